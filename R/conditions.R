@@ -1,0 +1,60 @@
+# Classed errors, and the notes that a result signals once and keeps.
+
+# `message` is cli markup. User text must enter it only through `{}`, which keeps it literal.
+abort_input <- function(kind, message, ..., envir = parent.frame()) {
+  cli::cli_abort(
+    message, ...,
+    class = c(paste0("truemobility_error_", kind), "truemobility_error"),
+    call = entry_frame(), .envir = envir
+  )
+}
+
+# The frame of the function that the user called.
+entry_frame <- function() {
+  package <- environment(entry_frame)
+  for (frame in seq_len(sys.nframe())) {
+    if (identical(environment(sys.function(frame)), package)) {
+      return(sys.frame(frame))
+    }
+  }
+}
+
+# Notes are plain text: cli's formatting would take longer than a small fit.
+note <- function(kind, ..., warn = TRUE) {
+  list(list(kind = kind, text = paste0(...), warn = warn))
+}
+
+signal_notes <- function(notes) {
+  for (one in notes) {
+    family <- if (one$warn) "truemobility_warning" else "truemobility_message"
+    classes <- c(paste0(family, "_", one$kind), family)
+    if (one$warn) {
+      warning(warningCondition(one$text, class = classes))
+    } else {
+      rlang::inform(one$text, class = classes)
+    }
+  }
+}
+
+# "a, b, c and 4 more". `total` lets a caller build only the items that will show.
+enumerate <- function(items, total = length(items), most = 4) {
+  shown <- utils::head(items, most)
+  if (total > length(shown)) {
+    shown <- c(shown, paste(format_count(total - length(shown)), "more"))
+  }
+  last <- length(shown)
+  if (last < 2) shown else paste(paste(shown[-last], collapse = ", "), "and", shown[last])
+}
+
+quoted <- function(labels) {
+  encodeString(labels, quote = "\"")
+}
+
+format_count <- function(n) {
+  trimws(formatC(n, format = "fg", digits = 12, big.mark = ","))
+}
+
+# "1 row", "2,000 rows".
+count_of <- function(n, one, many = paste0(one, "s")) {
+  paste(format_count(n), ifelse(n == 1, one, many))
+}

@@ -1,0 +1,21 @@
+#' A simulated linked census
+#'
+#' **Simulated data**: no record describes a real person. Boys seen with their fathers in a 1910
+#' census are linked to the censuses of 1930 and 1940, and some links find the wrong man.
+#'
+#' In each census, 25% of the links from the North and 35% of those from the South are false, and
+#' report the class of a random man of that region. Besides, 15% of the men held a neighbouring
+#' class in 1930. So `error_linkage()` is right for 1940, and 1930 needs `error_flexible()`.
+#'
+#' @format A data frame of 50,000 rows. The classes are factors, ordered from low to high status.
+#' \describe{
+#'   \item{father}{The father's class in 1910.}
+#'   \item{son_1940, son_1930}{The class of the man that the son was linked to in that year.}
+#'   \item{region}{Where the son was born.}
+#'   \item{true_son_1940}{The son's own class in 1940, which real data would not have.}
+#' }
+#' @source `data-raw/simulated_census.R` in the package's repository.
+#' @examples
+#' rank_slope(mobility_table(son_1940 ~ father, simulated_census))
+#' rank_slope(mobility_table(true_son_1940 ~ father, simulated_census))
+"simulated_census"

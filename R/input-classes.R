@@ -1,0 +1,145 @@
+# Reads one column as classes.
+#
+# The result has the integer `codes` of the rows, and for each code a label or the reason to drop
+# its rows. A factor's own codes are used as they are, so that it is never copied.
+
+max_classes <- 5000L
+drop_reasons <- c("missing", "blank", "infinite")
+
+read_classes <- function(values, name, most = max_classes) {
+  column <- if (is.factor(values)) {
+    check_class_count(nlevels(values), name, most)
+    reason <- replace(rep(NA, nlevels(values)), attr(values, "infinite", exact = TRUE), "infinite")
+    list(codes = values, labels = as_utf8(levels(values), name), ordered = TRUE, reason = reason)
+  } else if (inherits(values, "haven_labelled")) {
+    read_labelled(values, name, most)
+  } else if (is.character(values)) {
+    read_text(values, name, most)
+  } else if (is.numeric(values) || is.logical(values)) {
+    read_codes(if (is.object(values)) as.double(values) else values, name, most)
+  } else if (inherits(values, c("Date", "POSIXct"))) {
+    read_classes(factor(values), name, most)
+  } else {
+    abort_input("column", "{.field {name}} must hold classes, not {typeof(values)} values.")
+  }
+  reason <- column$reason %||% rep(NA_character_, length(column$labels))
+  reason[is.na(reason) & is.na(column$labels)] <- "missing"
+  reason[is.na(reason) & !grepl("[^[:space:]\u00a0]", column$labels)] <- "blank"
+  column$labels[!is.na(reason)] <- NA
+  column$reason <- reason
+  column$name <- name
+  column
+}
+
+check_class_count <- function(count, name, most, exact = TRUE) {
+  if (count > most) {
+    abort_input("size", c(
+      "{.field {name}} has {if (exact) '' else 'at least '}{format_count(count)} distinct values,
+       and the limit is {format_count(most)} classes.",
+      i = "If it is an identifier, it is not a class. If it is an amount, group it with {.fn cut}."
+    ))
+  }
+}
+
+# The first rows of an identifier give it away, so the rest are never hashed.
+distinct_values <- function(values, name, most) {
+  if (length(values) > 40 * most) {
+    first <- unique(values[seq_len(10 * most)])
+    check_class_count(sum(!is.na(first)), name, most, exact = FALSE)
+  }
+  distinct <- unique(values)
+  distinct <- distinct[!is.na(distinct)]
+  check_class_count(length(distinct), name, most)
+  distinct
+}
+
+read_codes <- function(values, name, most) {
+  distinct <- sort(distinct_values(values, name, most))
+  check_not_continuous(distinct[is.finite(distinct)], length(values), name)
+  list(
+    codes = match(values, distinct), labels = format_codes(distinct), ordered = TRUE,
+    values = distinct, reason = ifelse(is.infinite(distinct), "infinite", NA)
+  )
+}
+
+format_codes <- function(codes) {
+  if (is.double(codes)) trimws(formatC(codes, digits = 15, format = "fg")) else as.character(codes)
+}
+
+# Scores such as 1.5 and 2.5 are classes. Values that hardly ever repeat are measurements.
+check_not_continuous <- function(distinct, rows, name) {
+  fractional <- any(distinct != round(distinct))
+  count <- length(distinct)
+  if ((fractional && (count > 300 || (count > 10 && count > rows / 5))) ||
+        (count > 100 && count > rows / 2)) {
+    abort_input("classes", c(
+      "{.field {name}} looks continuous: it has {format_count(count)} distinct values in
+       {format_count(rows)} rows.",
+      i = "Group it with {.fn cut}, or with {.arg quantiles} or {.arg breaks} where there are such
+           arguments. If each value really is a class, make it a {.fn factor}."
+    ))
+  }
+}
+
+read_text <- function(values, name, most) {
+  check_not_numbers(utils::head(values, 2000), name)
+  distinct <- distinct_values(values, name, most)
+  labels <- as_utf8(distinct, name)
+  # Sorted only so that the order of the rows never matters.
+  sorted <- order(labels, method = "radix")
+  list(codes = match(values, distinct[sorted]), labels = labels[sorted], ordered = FALSE)
+}
+
+check_not_numbers <- function(values, name) {
+  text <- as_utf8(unique(values[!is.na(values)]), name)
+  text <- trimws(text[grepl("[^[:space:]]", text)])
+  numeric <- grepl("^[-+]?[$\u00a3\u20ac]? ?[0-9][0-9,.' \u00a0]*[%\u20ac]?$", text)
+  formatted <- text[numeric & grepl("[^0-9+-]", text)]
+  if (length(formatted) > 0 && mean(numeric) >= 0.8) {
+    abort_input("classes", c(
+      "{.field {name}} holds numbers stored as text, such as {.val {formatted[1]}}.",
+      i = "Convert it with {.fn readr::parse_number}, or if these are classes, make it a
+           {.fn factor}."
+    ))
+  }
+}
+
+read_labelled <- function(values, name, most) {
+  known <- attr(values, "labels", exact = TRUE)
+  plain <- as.vector(unclass(values))
+  distinct <- sort(union(distinct_values(plain, name, most), known), method = "radix")
+  labels <- as_utf8(names(known) %||% character(), name)[match(distinct, known)]
+  reason <- ifelse(is_user_missing(distinct, values), "missing", NA)
+  reason[is.infinite(distinct)] <- "infinite"
+  bare <- is.na(labels) & is.na(reason)
+  if (is.numeric(plain)) {
+    check_not_continuous(distinct[bare], length(plain), name)
+  }
+  labels[bare] <- as_utf8(format_codes(distinct[bare]), name)
+  list(
+    codes = match(plain, distinct), labels = labels, ordered = is.numeric(plain), reason = reason
+  )
+}
+
+# Whether SPSS declares each of `codes` missing in `column`.
+is_user_missing <- function(codes, column) {
+  range <- attr(column, "na_range", exact = TRUE)
+  listed <- codes %in% attr(column, "na_values", exact = TRUE)
+  if (is.null(range)) listed else listed | (!is.na(codes) & codes >= range[1] & codes <= range[2])
+}
+
+as_utf8 <- function(text, name) {
+  unmarked <- Encoding(text) %in% c("unknown", "bytes") & !l10n_info()[["Latin-1"]]
+  broken <- (unmarked | Encoding(text) == "UTF-8") & !validUTF8(text)
+  if (any(broken)) {
+    abort_input("classes", c(
+      "{.field {name}} has labels in an unknown encoding, such as
+       {.val {iconv(text[broken][1], 'latin1', 'ASCII', sub = 'byte')}}.",
+      i = "Give the file's encoding when you read it, or convert the column with {.fn iconv}."
+    ))
+  }
+  if (any(unmarked)) {
+    Encoding(text)[unmarked] <- "UTF-8"
+  }
+  enc2utf8(as.vector(text))
+}

@@ -1,0 +1,96 @@
+# Turns amounts into classes, at fixed breaks or at quantiles.
+
+# A `prepare` step for `read_columns()`, or `NULL` if the columns are classes already.
+cut_step <- function(quantiles, breaks) {
+  if (is.null(quantiles) && is.null(breaks)) {
+    return(NULL)
+  }
+  if (!is.null(quantiles) && !is.null(breaks)) {
+    abort_input("argument", "Give {.arg quantiles} or {.arg breaks}, not both.")
+  }
+  if (is.null(breaks)) {
+    check_whole(quantiles, 2, 100)
+  }
+  function(raw, input) {
+    amounts <- Map(read_numbers, raw, names(raw), "an amount to cut")
+    if (is.null(breaks)) {
+      cut_at_quantiles(amounts, quantiles, input)
+    } else {
+      list(columns = Map(cut_at_breaks, amounts, breaks_for_each(breaks)))
+    }
+  }
+}
+
+breaks_for_each <- function(breaks) {
+  each <- if (is.list(breaks)) breaks[c("origin", "destination")] else list(breaks, breaks)
+  valid <- function(x) is.numeric(x) && !anyNA(x) && any(is.finite(x)) && all(diff(x) > 0)
+  if (!all(vapply(each, function(x) isTRUE(valid(x)), NA))) {
+    wanted <- "increasing numbers, or a list of such named origin and destination"
+    abort_argument("breaks", wanted, breaks)
+  }
+  lapply(each, function(x) x[is.finite(x)])
+}
+
+cut_at_breaks <- function(amounts, breaks) {
+  ends <- format_codes(as.double(breaks))
+  labels <- paste0("(", c("-Inf", ends), ", ", c(ends, "Inf"), c(rep("]", length(ends)), ")"))
+  cut_column(amounts, breaks, labels)
+}
+
+# An infinite amount gets a class of its own, which `read_classes()` drops under that name.
+cut_column <- function(amounts, cuts, labels) {
+  class <- findInterval(amounts, cuts, left.open = TRUE) + 1L
+  class[is.infinite(amounts)] <- length(labels) + 1L
+  structure(class, levels = c(labels, NA), class = "factor", infinite = length(labels) + 1L)
+}
+
+cut_at_quantiles <- function(amounts, quantiles, input) {
+  usable <- is.finite(amounts[[1]]) & is.finite(amounts[[2]])
+  for (column in input$cell_columns) {
+    usable <- usable & !is.na(column$labels[column$codes])
+  }
+  count <- usable * (input$counts %||% 1)
+  mass <- count * (input$weights %||% 1)
+  rows <- which(mass > 0)
+  if (length(rows) == 0) {
+    abort_input("data", "No row has a finite {enumerate(names(amounts))}.")
+  }
+  found <- lapply(amounts, find_quantiles, rows, mass, quantiles, sum(count[rows]))
+  labels <- paste0("Q", seq_len(quantiles))
+  list(
+    columns = Map(function(x, own) cut_column(x, own$cuts, labels), amounts, found),
+    cuts = found, mass = mass,
+    notes = do.call(c, unname(Map(note_ties, found, names(amounts))))
+  )
+}
+
+# Each cut is the smallest amount with at least its share at or below it, so ties stay together.
+# `near` holds the rows around each cut that sampling can move: one inside a large tie stays put.
+find_quantiles <- function(amounts, rows, mass, quantiles, n) {
+  rows <- rows[order(amounts[rows])]
+  sorted <- amounts[rows]
+  share <- c(0, cumsum(mass[rows])) / sum(mass[rows])
+  wanted <- seq_len(quantiles - 1) / quantiles
+  at_share <- function(p) sorted[pmin(pmax(findInterval(p - 1e-10, share), 1), length(sorted))]
+  cuts <- at_share(wanted)
+  through <- share[findInterval(cuts, sorted) + 1]
+  tie <- through - share[findInterval(cuts, sorted, left.open = TRUE) + 1]
+  movable <- tie < 2 * sqrt(wanted * (1 - wanted) / n)
+  window <- min(0.5 / quantiles, 0.5 * n^(-1 / 3))
+  near <- lapply(seq_along(cuts), function(k) {
+    ends <- at_share(wanted[k] + c(-window, window))
+    if (movable[k]) rows[sorted >= ends[1] & sorted <= ends[2]]
+  })
+  list(cuts = cuts, shares = diff(c(0, through, 1)), near = near, largest_row = 1 / n)
+}
+
+note_ties <- function(found, name) {
+  shares <- found$shares
+  if (max(abs(shares - 1 / length(shares))) > max(0.01, found$largest_row)) {
+    note(
+      "ties", "Tied values stay together, so the quantile classes of ", name, " hold ",
+      enumerate(sprintf("%.1f%%", 100 * shares), most = 10), " of the records.",
+      warn = FALSE
+    )
+  }
+}

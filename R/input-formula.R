@@ -1,0 +1,97 @@
+# Takes the formula apart, and finds its columns in the data.
+
+# `child ~ parent | conditioning` as lists of expressions: `measures`, `origin` and `cells`.
+parse_formula <- function(formula, measures, example) {
+  fail <- function(problem) {
+    abort_input("formula", c("{problem}", i = "Write the formula as {.code {example}}."))
+  }
+  if (!rlang::is_formula(formula, lhs = TRUE)) {
+    fail(paste0("The formula must have two sides, not be ", describe_formula(formula), "."))
+  }
+  if ("." %in% all.vars(formula)) {
+    fail("The formula must name its columns, not use `.`.")
+  }
+  parts <- attributes(Formula::Formula(formula))
+  if (length(parts$lhs) != 1 || length(parts$rhs) > 2) {
+    fail("The formula may have one `|`, on its right side.")
+  }
+  terms <- list(
+    measures = split_terms(parts$lhs[[1]], "+"),
+    origin = split_terms(parts$rhs[[1]], c("+", "*", ":")),
+    cells = if (length(parts$rhs) == 2) split_terms(parts$rhs[[2]], c("+", "*", ":"))
+  )
+  if (length(terms$measures) < measures[1] || length(terms$measures) > measures[2]) {
+    fail(paste0(
+      "The left side needs ", paste(unique(measures), collapse = " to "),
+      " of the child's class, but has ", count_of(length(terms$measures), "measure"), "."
+    ))
+  }
+  if (length(terms$origin) != 1) {
+    fail("The right side takes one origin. Conditioning columns go after `|`.")
+  }
+  terms
+}
+
+describe_formula <- function(formula) {
+  if (rlang::is_formula(formula)) paste0("`", deparse1(formula), "`") else describe_value(formula)
+}
+
+split_terms <- function(expression, operators) {
+  if (rlang::is_call(expression, c(operators, "("))) {
+    return(do.call(c, lapply(as.list(expression)[-1], split_terms, operators)))
+  }
+  name <- if (is.symbol(expression)) as.character(expression) else deparse1(expression)
+  stats::setNames(list(expression), name)
+}
+
+check_data <- function(data, name = "data") {
+  if (!is.null(data) && !is.data.frame(data)) {
+    abort_argument(name, "a data frame", data)
+  }
+}
+
+# The value of `expression`, which must have one element for each of `rows`.
+find_column <- function(expression, name, data, envir, rows = nrow(data)) {
+  column <- if (is.symbol(expression)) .subset2(data %||% list(), as.character(expression))
+  column <- column %||% evaluate_column(expression, name, data, envir)
+  if (inherits(column, "POSIXlt") || !is.atomic(column) || NCOL(column) != 1) {
+    abort_input("column", "{.field {name}} must be a plain column, not {describe_value(column)}.")
+  }
+  if (!is.null(rows) && length(column) != rows) {
+    abort_input("column", "{.field {name}} has {length(column)} value{?s}, but the data have
+                           {format_count(rows)} rows.")
+  }
+  column
+}
+
+evaluate_column <- function(expression, name, data, envir) {
+  column <- tryCatch(rlang::eval_tidy(expression, data, envir), error = identity)
+  failed <- inherits(column, "error")
+  if (is.symbol(expression) && (failed || is.function(column) || is.null(column))) {
+    abort_input("column", c(
+      "The data have no column {.field {name}}.",
+      i = if (length(data) > 0) "Their columns are {enumerate(names(data), most = 12)}."
+    ))
+  }
+  if (failed) {
+    abort_input("column", "{.code {name}} could not be computed from the data.", parent = column)
+  }
+  column
+}
+
+# The column that an argument such as `weights` names, bare or as a string. `NULL` if there is none.
+find_argument_column <- function(quosure, data, rows) {
+  expression <- rlang::quo_get_expr(quosure)
+  envir <- rlang::quo_get_env(quosure)
+  if (!(is.symbol(expression) && as.character(expression) %in% names(data))) {
+    value <- tryCatch(rlang::eval_tidy(quosure, data), error = function(cause) NA)
+    if (is.null(value)) {
+      return(NULL)
+    }
+    if (rlang::is_string(value) && nzchar(value)) {
+      expression <- as.symbol(value)
+    }
+  }
+  name <- rlang::as_label(expression)
+  list(name = name, values = find_column(expression, name, data, envir, rows))
+}

@@ -1,0 +1,103 @@
+# Sets of classes: their labels and order, shared between the columns that report them.
+
+# The classes that `columns` report between them, matched by label.
+#
+# `values` holds the numbers or logicals behind the labels, if all columns have such.
+class_set <- function(columns) {
+  own <- lapply(columns, function(column) unique(column$labels[!is.na(column$labels)]))
+  check_overlap(own, columns)
+  classes <- list(name = columns[[1]]$name)
+  values <- lapply(columns, function(column) column$values[!is.na(column$labels)])
+  if (!any(vapply(values, is.null, NA)) && length(unique(vapply(values, is.logical, NA))) == 1) {
+    values <- sort(unlist(values, use.names = FALSE))
+    labels <- format_codes(values)
+    first <- !duplicated(labels)
+    return(c(classes, list(labels = labels[first], ordered = TRUE, values = values[first])))
+  }
+  orders <- own[vapply(columns, `[[`, NA, "ordered")]
+  labels <- Reduce(merge_orders, orders, character())
+  loose <- sort(setdiff(unlist(own), labels), method = "radix")
+  # Neighbours are in a known order only if some column has them both.
+  known <- Reduce(`|`, lapply(orders, function(order) {
+    labels[-1] %in% order & labels[-length(labels)] %in% order
+  }), FALSE)
+  ordered <- length(loose) == 0 && all(known)
+  c(classes, list(labels = c(labels, loose), ordered = ordered))
+}
+
+# Puts each new label of `more` after the label that it follows there.
+merge_orders <- function(labels, more) {
+  at <- match(more, labels)
+  new <- is.na(at)
+  after <- c(0, at[!new])[cumsum(!new) + 1]
+  c(labels, more[new])[order(c(seq_along(labels), after[new] + 0.5))]
+}
+
+check_overlap <- function(own, columns) {
+  for (other in seq_along(own)[-1]) {
+    if (min(lengths(own[c(1, other)])) > 0 && !any(own[[other]] %in% own[[1]])) {
+      abort_input("classes", c(
+        "{.field {columns[[1]]$name}} and {.field {columns[[other]]$name}} have no class in
+         common.",
+        x = "One has {enumerate(quoted(own[[1]]))}; the other {enumerate(quoted(own[[other]]))}.",
+        i = "Classes are matched by label, so recode them to the same labels."
+      ))
+    }
+  }
+}
+
+# Where origin and destination have the same classes, they share one order: the origin's, if it
+# has one.
+align_classes <- function(origin, destination) {
+  if (setequal(origin$labels, destination$labels)) {
+    if (origin$ordered) {
+      destination <- replace(origin, "name", destination$name)
+    } else {
+      origin <- replace(destination, "name", origin$name)
+    }
+  }
+  list(origin = origin, destination = destination)
+}
+
+note_reordered <- function(columns, classes) {
+  differs <- function(column) {
+    column$ordered && is.unsorted(match(unique(column$labels), classes$labels), na.rm = TRUE)
+  }
+  names <- vapply(Filter(differs, columns), `[[`, "", "name")
+  if (length(names) > 0) {
+    note(
+      "order", "The columns order their classes differently. They were matched by label, and ",
+      enumerate(names), " put in the order ", enumerate(quoted(classes$labels), most = 8), ".",
+      warn = FALSE
+    )
+  }
+}
+
+note_look_alikes <- function(labels, names) {
+  labels <- unique(labels)
+  key <- tolower(trimws(gsub("[[:space:]\u00a0]+", " ", labels)))
+  if (!anyDuplicated(key)) {
+    return(NULL)
+  }
+  twins <- key %in% key[duplicated(key)]
+  groups <- vapply(split(quoted(labels[twins]), key[twins]), paste, "", collapse = " / ")
+  note(
+    "labels", "In ", enumerate(names), ", these labels differ only in case or spacing, and were ",
+    "kept as separate classes: ", enumerate(groups), ". Recode them if they are the same."
+  )
+}
+
+# The classes at `index`, in the type that the user's column had.
+class_values <- function(classes, index) {
+  if (!is.null(classes$values)) {
+    classes$values[index]
+  } else if (classes$ordered) {
+    as_factor(index, classes$labels)
+  } else {
+    classes$labels[index]
+  }
+}
+
+as_factor <- function(index, labels) {
+  structure(as.integer(index), levels = labels, class = "factor")
+}

@@ -1,0 +1,114 @@
+# Reads a table that is already counted: a matrix, a `table`, or a data frame typed as one.
+
+# The table as long data, and the `terms` that read it. Dimensions past two are conditioning cells.
+read_matrix <- function(x) {
+  x <- as_count_array(x)
+  notes <- NULL
+  totals <- find_totals(x)
+  if (any(totals)) {
+    keep <- c(Map(function(size, drop) seq_len(size - drop), dim(x)[1:2], totals), dim(x)[-(1:2)] > 0)
+    x <- do.call(`[`, c(list(x), keep, drop = FALSE))
+    which <- enumerate(c("row", "column")[totals])
+    notes <- note("totals", "Left out the totals in the last ", which, ".", warn = FALSE)
+  }
+  shares <- any(abs(x - round(x)) > 1e-8) || all(rowSums(x) %in% 0:1)
+  names <- dimension_names(x)
+  data <- Map(function(along, size) {
+    labels <- dimnames(x)[[along]] %||% as.character(seq_len(size))
+    if (anyDuplicated(labels)) {
+      abort_input("classes", "The table has {.val {labels[duplicated(labels)][1]}} twice among
+                              the labels of {.field {names[along]}}.")
+    }
+    as_factor(slice.index(x, along), labels)
+  }, seq_along(dim(x)), dim(x))
+  data <- list2DF(stats::setNames(c(data, list(as.double(x))), c(names, ".count")))
+  terms <- stats::setNames(lapply(names, as.symbol), names)
+  list(
+    data = data, terms = list(origin = terms[1], measures = terms[2], cells = terms[-(1:2)]),
+    shares = shares, notes = c(notes, note_row_shares(x, shares))
+  )
+}
+
+as_count_array <- function(x) {
+  if (is.data.frame(x)) {
+    x <- typed_table(x)
+  } else if (inherits(x, "ftable")) {
+    x <- as.table(x)
+  }
+  if (length(dim(x)) < 2 || !is.numeric(x)) {
+    abort_argument("x", "a formula, or a numeric matrix or table", x)
+  }
+  if (length(x) == 0) {
+    abort_input("data", "The table is empty.")
+  }
+  bad <- which(!is.finite(x) | x < 0, arr.ind = TRUE)
+  if (length(bad) > 0) {
+    abort_input("data", "Counts must be finite and not negative, but row {bad[1, 1]}, column
+                         {bad[1, 2]} of the table is {x[bad[1, , drop = FALSE]]}.")
+  }
+  unclass(x)
+}
+
+# The origins are the row names, or else the first column.
+typed_table <- function(x) {
+  x <- as.data.frame(x)
+  labelled <- ncol(x) > 1 && !is.numeric(x[[1]]) && !anyDuplicated(x[[1]]) && !anyNA(x[[1]])
+  if (labelled) {
+    x <- `rownames<-`(x[-1], as.character(x[[1]]))
+  }
+  if (!all(vapply(x, is.numeric, NA)) || .row_names_info(x) < 0) {
+    abort_input("argument", c(
+      "{.arg x} is a data frame, but not a table of counts with labelled rows.",
+      i = "For records, give the formula first: {.code mobility_table(child ~ parent, data)}."
+    ))
+  }
+  as.matrix(x)
+}
+
+# Whether the last row, and the last column, are totals: so labelled, or both the sums of the rest.
+find_totals <- function(x) {
+  sums_up <- function(along, tolerance) {
+    slices <- matrix(aperm(x, c(along, seq_along(dim(x))[-along])), dim(x)[along])
+    last <- slices[nrow(slices), ]
+    nrow(slices) > 2 && all(abs(colSums(slices) - 2 * last) <= tolerance * last)
+  }
+  labelled <- vapply(1:2, function(along) {
+    last <- as_utf8(c("", dimnames(x)[[along]]), "x")
+    grepl("^ *((grand|row|col|column) )?(totals?|sum|all)[ :]*$", last[length(last)], TRUE)
+  }, NA)
+  for (along in which(labelled & all(x == round(x)))) {
+    # A table of row percentages has overall percentages, not sums, in its last row.
+    if (!sums_up(along, 0.03) && !all(abs(rowSums(x) / (1 + labelled[2]) - 100) <= 3)) {
+      abort_input("data", c(
+        "The last {c('row', 'column')[along]} is labelled as a total, but is not the sum of the
+         others.",
+        i = "Check the counts, or leave it out."
+      ))
+    }
+  }
+  labelled | (sums_up(1, 1e-9) && sums_up(2, 1e-9))
+}
+
+dimension_names <- function(x) {
+  defaults <- c("origin", "destination", paste0("cell", seq_along(dim(x))))[seq_along(dim(x))]
+  given <- names(dimnames(x)) %||% defaults
+  make.unique(ifelse(is.na(given) | given == "", defaults, given))
+}
+
+note_row_shares <- function(x, shares) {
+  totals <- rowSums(x) / prod(dim(x)[-(1:2)])
+  near <- function(total) all(abs(totals / total - 1) <= 0.02)
+  if (shares && (near(1) || near(100))) {
+    note(
+      "shares", "Each row sums to the same total, so the origins count as equally common. ",
+      "Slopes depend on that; transition probabilities do not.",
+      warn = FALSE
+    )
+  } else if (near(100)) {
+    note(
+      "shares", "Each row sums to about 100, and was read as counts. If these are percentages, ",
+      "divide by 100, or the standard errors will be wrong.",
+      warn = FALSE
+    )
+  }
+}

@@ -1,0 +1,149 @@
+# The input stage. `read_columns()` checks the columns and finds their classes; an estimator can
+# then refuse a size before `count_patterns()` passes over the rows.
+
+max_cells <- 100000L
+max_table_size <- 5e7
+
+# `sampling` holds the quosures `counts`, `weights` and `cluster`. `prepare` may turn the raw
+# origin and measures into classes.
+read_columns <- function(terms, envir, data, sampling, prepare = NULL) {
+  check_data(data)
+  expressions <- c(terms$origin, terms$measures, terms$cells)
+  rows <- nrow(data) %||% length(find_column(expressions[[1]], names(expressions)[1], data, envir))
+  raw <- Map(find_column, expressions, names(expressions), MoreArgs = list(data, envir, rows))
+  if (rows == 0) {
+    abort_input("data", "The data have no rows.")
+  }
+  role <- rep(c("origin", "measure", "cell"), lengths(terms[c("origin", "measures", "cells")]))
+  input <- read_sampling(sampling, data, rows)
+  input$cell_columns <- Map(read_classes, raw[role == "cell"], names(raw)[role == "cell"], max_cells)
+  raw <- raw[role != "cell"]
+  if (!is.null(prepare)) {
+    input$prepared <- prepare(raw, input)
+    raw <- input$prepared$columns
+  }
+  columns <- Map(read_classes, raw, names(raw))
+  input$origin_column <- columns[[1]]
+  input$measure_columns <- columns[-1]
+  input$classes <- align_classes(class_set(columns[1]), class_set(columns[-1]))
+  input$cell_classes <- lapply(input$cell_columns, function(column) class_set(list(column)))
+  input$simulated <- isTRUE(attr(data, "simulated", exact = TRUE))
+  input$notes <- c(
+    note_look_alikes(unlist(lapply(input$classes, `[[`, "labels")), names(raw)),
+    do.call(c, unname(lapply(input$cell_classes, function(x) note_look_alikes(x$labels, x$name)))),
+    note_reordered(columns[-1], input$classes$destination),
+    input$prepared$notes
+  )
+  input
+}
+
+# The occupied patterns of cell, origin and measures, with the sampling design.
+count_patterns <- function(input, threads, index_rows = FALSE) {
+  columns <- c(input$cell_columns, list(input$origin_column), input$measure_columns)
+  measures <- length(input$measure_columns)
+  sets <- c(input$cell_classes, input$classes[c(1, rep(2, measures))])
+  if (prod(vapply(sets, function(set) length(set$labels), 0)) >= 2^62) {
+    abort_input("size", "The columns have over 2^62 combinations of classes. Use fewer of them.")
+  }
+  keys <- Map(key_column, columns, sets, seq_along(columns))
+  counted <- tabulate_rows(
+    keys, input, threads,
+    index_rows = index_rows || !is.null(input$cluster), reasons = length(keys) * length(drop_reasons)
+  )
+  dropped <- describe_dropped(counted$dropped, vapply(columns, `[[`, "", "name"))
+  n <- sum(counted$count)
+  shares <- input$shares %||% (!is.null(input$counts) && are_shares(input$counts))
+  check_enough_rows(n, length(counted$count), shares, dropped)
+
+  conditioning <- seq_along(input$cell_columns)
+  cells <- number_cells(counted$classes[conditioning], input$cell_classes, length(counted$count))
+  check_table_size(input$classes, nrow(cells$table))
+  # Weights are scaled to a mean of one, so that their own scale never matters.
+  input$scale <- n / sum(counted$mass)
+  own <- counted$classes[length(conditioning) + seq_len(measures + 1)]
+  sample <- list(
+    classes = input$classes, cells = cells$table, n = if (shares) NA_real_ else n,
+    patterns = list(
+      cell = cells$number, origin = own[[1]],
+      reports = stats::setNames(own[-1], names(input$measure_columns)),
+      mass = if (input$scale == 1) counted$mass else counted$mass * input$scale
+    ),
+    row_pattern = counted$row_pattern, dropped = dropped, simulated = input$simulated
+  )
+  sample$design <- sampling_design(input, counted, threads)
+  sample$notes <- c(
+    input$notes, note_dropped(dropped), if (shares) note_shares(), note_few_clusters(sample$design)
+  )
+  sample
+}
+
+# A column as Rust's `Column`. Each column has its own run of reasons for dropping a row.
+key_column <- function(column, classes, position) {
+  reason <- match(c("missing", column$reason), drop_reasons) + (position - 1L) * length(drop_reasons)
+  recode <- ifelse(is.na(reason), c(NA, match(column$labels, classes$labels)) - 1L, -reason)
+  list(codes = column$codes, recode = as.integer(recode), classes = length(classes$labels))
+}
+
+tabulate_rows <- function(keys, input, threads, index_rows = FALSE, reasons = 1L) {
+  call_core("tabulate", list(
+    columns = unname(keys), counts = input$counts, weights = input$weights,
+    reasons = reasons, index_rows = index_rows
+  ), threads, "Counting rows")
+}
+
+# Numbers the distinct combinations of the conditioning columns, which arrive sorted.
+number_cells <- function(classes, sets, patterns) {
+  first <- c(TRUE, logical(patterns - 1))
+  for (column in classes) {
+    first[-1] <- first[-1] | column[-1] != column[-patterns]
+  }
+  table <- Map(function(set, column) class_values(set, column[first]), sets, classes)
+  list(number = cumsum(first), table = list2DF(table, nrow = sum(first)))
+}
+
+check_table_size <- function(classes, cells) {
+  size <- c(length(classes$origin$labels), length(classes$destination$labels), cells)
+  if (cells > max_cells || prod(size) > max_table_size) {
+    abort_input("size", c(
+      "The table would have {size[1]} origins, {size[2]} destinations and
+       {count_of(cells, 'conditioning cell')}.",
+      i = "The limits are {format_count(max_cells)} cells and {format_count(max_table_size)}
+           entries in all. Merge classes or cells."
+    ))
+  }
+}
+
+describe_dropped <- function(rows, names) {
+  some <- rows > 0
+  list2DF(list(
+    column = rep(unname(names), each = length(drop_reasons))[some],
+    reason = rep(drop_reasons, length(names))[some],
+    rows = rows[some]
+  ))
+}
+
+note_dropped <- function(dropped) {
+  if (nrow(dropped) > 0) {
+    reasons <- paste(format_count(dropped$rows), "with", dropped$column, dropped$reason)
+    note(
+      "dropped", "Dropped ", count_of(sum(dropped$rows), "row"), ": ",
+      enumerate(reasons, most = 10), "."
+    )
+  }
+}
+
+note_shares <- function() {
+  note(
+    "shares", "These are shares rather than counts, so there are no standard errors.",
+    warn = FALSE
+  )
+}
+
+check_enough_rows <- function(n, patterns, shares, dropped) {
+  if (patterns == 0 || (n < 2 && !shares)) {
+    abort_input("data", c(
+      "The data have {count_of(n, 'usable row')}, which is too few.",
+      x = if (nrow(dropped) > 0) "{note_dropped(dropped)[[1]]$text}"
+    ))
+  }
+}

@@ -1,0 +1,96 @@
+#' Slopes of the child's status on the parent's
+#'
+#' The least-squares slope of the destination's rank or score on the origin's. A larger slope means
+#' less mobility.
+#'
+#' `rank_slope()` gives each class its mid-rank: the share of the table below it, plus half its
+#' own share. Those ranks are estimated, and the standard error allows for that. The classes need
+#' an order, which factor levels and numeric codes give and text labels do not.
+#'
+#' `score_slope()` takes the scores as known. Use it for incomes or years of schooling by class,
+#' and for ranks in a wider population, such as those of Mattheis (2024, Appendix B).
+#'
+#' Conditioning cells are pooled by their size, and the slope is that of the pooled table.
+#'
+#' @inheritParams transition_matrix
+#' @param origin,destination A score for each class, named by label. Classes with an order may
+#'   take them by position. For a numeric column the default is its own values.
+#' @return A data frame of `term`, `estimate`, `std.error`, `conf.low` and `conf.high`.
+#' @examples
+#' britain <- mobility_table(occupationalStatus)
+#' rank_slope(britain)
+#' score_slope(britain, origin = 8:1, destination = 8:1)
+#' @export
+rank_slope <- function(x, level = 0.95, by_group = FALSE) {
+  check_joint(x)
+  for (classes in x$classes) {
+    if (!classes$ordered) {
+      abort_input("order", c(
+        "Ranks need an order, and the classes of {.field {classes$name}} have none.",
+        i = "Make it a factor with its levels from low to high, or use {.fn score_slope}."
+      ))
+    }
+  }
+  slope_frame(x, rank_measure(), "rank_slope", level, by_group)
+}
+
+#' @rdname rank_slope
+#' @export
+score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_group = FALSE) {
+  check_joint(x)
+  origin <- read_scores(origin, x$classes$origin, "origin")
+  destination <- read_scores(destination, x$classes$destination, "destination")
+  measure <- scalar_measure(
+    function(shares) regress(shares, origin, destination)$slope,
+    function(shares) slope_gradient(regress(shares, origin, destination))
+  )
+  slope_frame(x, measure, "score_slope", level, by_group)
+}
+
+slope_frame <- function(x, measure, term, level, by_group) {
+  result <- measure_frame(x, measure, term, level, by_group)
+  if (all(is.na(result$estimate))) {
+    abort_input("unsupported", "There is no slope, because the rank or score of
+                                {.field {x$classes$origin$name}} does not vary.")
+  }
+  result
+}
+
+read_scores <- function(scores, classes, name) {
+  scores <- scores %||% if (!is.null(classes$values)) as.double(classes$values)
+  if (!is.numeric(scores) || !all(is.finite(scores))) {
+    abort_argument(name, paste("a finite score for each class of", classes$name), scores)
+  }
+  match_to_classes(scores, classes, name)
+}
+
+# The slope, with the centred scores `a` and `b` and the variance of `a`.
+regress <- function(shares, origin, destination) {
+  sizes <- rowSums(shares)
+  a <- origin - sum(sizes * origin)
+  b <- destination - sum(colSums(shares) * destination)
+  variance <- if (length(unique(origin[sizes > 0])) > 1) sum(sizes * a^2) else NA
+  list(slope = sum(a * (shares %*% b)) / variance, a = a, b = b, variance = variance)
+}
+
+# By the shares, with the scores held fixed.
+slope_gradient <- function(line) {
+  (outer(line$a, line$b) - line$slope * line$a^2) / line$variance
+}
+
+rank_measure <- function() {
+  mid_ranks <- function(sizes) cumsum(sizes) - sizes / 2
+  on_ranks <- function(shares) {
+    regress(shares, mid_ranks(rowSums(shares)), mid_ranks(colSums(shares)))
+  }
+  gradient <- function(shares) {
+    line <- on_ranks(shares)
+    by_origin_rank <- drop(shares %*% line$b) - 2 * line$slope * rowSums(shares) * line$a
+    by_destination_rank <- drop(line$a %*% shares)
+    # A class's share raises the ranks above it, and its own by half as much.
+    through_ranks <- function(slopes) rev(mid_ranks(rev(slopes))) / line$variance
+    slope_gradient(line) +
+      outer(through_ranks(by_origin_rank), through_ranks(by_destination_rank), `+`)
+  }
+  scalar_measure(function(shares) on_ranks(shares)$slope, gradient)
+}

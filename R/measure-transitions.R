@@ -1,0 +1,89 @@
+#' Transition probabilities
+#'
+#' The probability of each destination class, given the origin: as a plain matrix, or as a data
+#' frame with standard errors and intervals.
+#'
+#' Conditioning cells are pooled by their size first. An origin that never occurs has `NA`.
+#'
+#' An observed table gets Wilson intervals, which hold up at small counts. A fit gets normal
+#' intervals cut off at 0 and 1, or percentile intervals from its draws. A fitted probability of
+#' exactly 0 or 1 is on the boundary, and gets no standard error or interval.
+#'
+#' @param x A [mobility_table()], or a fit such as [fit_misclassification()] returns.
+#' @param by_group Whether to give a result for each conditioning cell.
+#' @param level The confidence level.
+#' @return `transition_matrix()`: a matrix with origins in rows, each summing to 1; with `by_group`,
+#'   a list of them. `transitions()`: a data frame of `origin`, `destination`, `estimate`,
+#'   `std.error`, `conf.low` and `conf.high`.
+#' @examples
+#' britain <- mobility_table(occupationalStatus)
+#' round(transition_matrix(britain), 2)
+#' head(transitions(britain))
+#' @export
+transition_matrix <- function(x, by_group = FALSE) {
+  check_joint(x)
+  each <- lapply(cell_groups(x, by_group), function(cells) row_shares(joint_matrix(x$joint, cells)))
+  if (by_group) each else each[[1]]
+}
+
+#' @rdname transition_matrix
+#' @export
+transitions <- function(x, level = 0.95, by_group = FALSE) {
+  check_joint(x)
+  columns <- estimate_columns(x, transition_statistics(x, by_group), level)
+  if (inherits(x, "truemobility_table")) {
+    columns <- wilson_intervals(x, columns, level, by_group)
+  }
+  labels <- lapply(x$classes, function(set) as_factor(seq_along(set$labels), set$labels))
+  pairs <- list(
+    origin = rep(labels$origin, each = length(labels$destination)),
+    destination = rep(labels$destination, length(labels$origin))
+  )
+  estimate_frame(x, pairs, columns, by_group)
+}
+
+row_shares <- function(joint) {
+  totals <- rowSums(joint)
+  joint / replace(totals, totals == 0, NA)
+}
+
+# Destinations run within origins.
+transition_statistics <- function(x, by_group) {
+  if (prod(dim(x$joint), ncol(x$joint)) > max_table_size) {
+    abort_input("size", c(
+      "This table is too large for a standard error of every transition probability.",
+      i = "{.fn transition_matrix} gives the estimates, and the slopes come with intervals."
+    ))
+  }
+  value <- function(joint) as.vector(t(row_shares(joint)))
+  gradients <- function(joint) {
+    classes <- ncol(joint)
+    term <- rep(seq_along(joint), each = classes)
+    origin <- (term - 1L) %/% classes + 1L
+    other <- rep_len(seq_len(classes), length(term))
+    own <- other == (term - 1L) %% classes + 1L
+    slopes <- (own - value(joint)[term]) / rowSums(joint)[origin]
+    triplets(term, origin + (other - 1L) * nrow(joint), slopes, length(joint))
+  }
+  held <- if (!inherits(x, "truemobility_table")) function(joint) value(joint) %in% 0:1
+  measure <- list(value = value, gradients = gradients, limits = c(0, 1), held = held)
+  measure_statistics(x, measure, by_group)
+}
+
+# Wilson's interval at the effective sample size, which at a share of 0 or 1 is the origin's count.
+wilson_intervals <- function(x, columns, level, by_group) {
+  totals <- lapply(cell_groups(x, by_group), function(cells) rowSums(joint_matrix(x$joint, cells)))
+  counts <- rep(unlist(totals, use.names = FALSE), each = ncol(x$joint)) * x$n
+  p <- columns$estimate
+  size <- ifelse(p %in% 0:1, counts, p * (1 - p) / columns$std.error^2)
+  pull <- stats::qnorm((1 + level) / 2)^2 / size
+  half <- sqrt(pull * p * (1 - p) + pull^2 / 4)
+  columns$conf.low <- pmax((p + pull / 2 - half) / (1 + pull), 0)
+  columns$conf.high <- pmin((p + pull / 2 + half) / (1 + pull), 1)
+  columns
+}
+
+transition_names <- function(x) {
+  labels <- lapply(x$classes, `[[`, "labels")
+  paste0("transition[", rep(labels$origin, each = ncol(x$joint)), " -> ", labels$destination, "]")
+}

@@ -1,0 +1,116 @@
+#' Model methods for tables and fits
+#'
+#' The coefficients are the transition probabilities of each conditioning cell. A misclassification
+#' fit adds its error parameters: `error[measure: true -> reported]` for a flexible model, and
+#' `false_link_rate[measure]` and `draw[measure: class]` for a linkage model. Probabilities that
+#' sum to one are all listed, so `vcov()` is singular. A coefficient on the boundary, or one that
+#' the data do not identify, has a variance of `NA`.
+#'
+#' `logLik()` is conditional on the cell, and omits the multinomial constant. With weights it is
+#' the pseudo-log-likelihood, with the weights scaled to a mean of one.
+#'
+#' @param x,object A [mobility_table()] or a fit.
+#' @param level,conf.level The confidence level.
+#' @param parm Names or positions of coefficients. By default, all.
+#' @param ... Not used.
+#' @return `tidy()` gives a data frame with a row for each coefficient: `term`, `estimate`,
+#'   `std.error`, `conf.low` and `conf.high`. `glance()` gives one row about the whole fit, in
+#'   which `starts` and `agreeing` are those of the cell where the starts agree least. The others
+#'   return what they do for any model.
+#' @examples
+#' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
+#' summary(fit)
+#' glance(fit)
+#' head(tidy(fit))
+#' logLik(fit)
+#' @name truemobility-methods
+NULL
+
+coefficient_statistics <- function(x) {
+  UseMethod("coefficient_statistics")
+}
+
+coefficient_names <- function(x) {
+  UseMethod("coefficient_names")
+}
+
+#' @export
+coefficient_statistics.truemobility <- function(x) {
+  transition_statistics(x, by_group = TRUE)
+}
+
+#' @export
+coefficient_names.truemobility <- function(x) {
+  names_in_cells(transition_names(x), x)
+}
+
+names_in_cells <- function(names, x) {
+  if (ncol(x$cells) == 0) names else paste(names, "|", rep(dimnames(x$joint)[[3]], each = length(names)))
+}
+
+#' @rdname truemobility-methods
+#' @export
+tidy.truemobility <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
+  check_joint(x)
+  statistics <- coefficient_statistics(x)
+  variance <- x$variances %||% statistic_covariance(x, statistics)
+  columns <- estimate_columns(x, statistics, level, variance)
+  if (inherits(x, "truemobility_table")) {
+    columns <- wilson_intervals(x, columns, level, by_group = TRUE)
+  }
+  estimate_frame(x, list(term = coefficient_names(x)), columns)
+}
+
+#' @rdname truemobility-methods
+#' @export
+coef.truemobility <- function(object, ...) {
+  check_joint(object)
+  stats::setNames(coefficient_statistics(object)$value(parameters(object)), coefficient_names(object))
+}
+
+#' @rdname truemobility-methods
+#' @export
+vcov.truemobility <- function(object, ...) {
+  check_joint(object)
+  statistics <- coefficient_statistics(object)
+  names <- coefficient_names(object)
+  if (length(names)^2 > max_table_size) {
+    abort_input("size", c(
+      "There are {format_count(length(names))} coefficients, too many for a covariance matrix.",
+      i = "{.fn tidy} and the measures give standard errors without one."
+    ))
+  }
+  covariance <- statistic_covariance(object, statistics, full = TRUE)
+  structure(replace(covariance, is.nan(covariance), NA), dimnames = list(names, names))
+}
+
+#' @rdname truemobility-methods
+#' @export
+confint.truemobility <- function(object, parm, level = 0.95, ...) {
+  table <- tidy(object, level = level)
+  ends <- cbind(table$conf.low, table$conf.high)
+  dimnames(ends) <- list(table$term, paste(signif(50 * (1 + c(-level, level)), 4), "%"))
+  if (missing(parm)) {
+    return(ends)
+  }
+  if (!all(parm %in% if (is.character(parm)) table$term else seq_along(table$term))) {
+    abort_argument("parm", "names or positions of coefficients", parm)
+  }
+  ends[parm, , drop = FALSE]
+}
+
+#' @rdname truemobility-methods
+#' @export
+nobs.truemobility <- function(object, ...) {
+  object$n
+}
+
+#' @rdname truemobility-methods
+#' @export
+glance.truemobility <- function(x, ...) {
+  check_joint(x)
+  list2DF(list(
+    nobs = x$n, dropped = sum(x$dropped$rows), origins = nrow(x$joint), destinations = ncol(x$joint),
+    cells = nrow(x$cells), converged = all(x$search$converged)
+  ))
+}

@@ -1,0 +1,143 @@
+#' Check a misclassification fit's assumptions
+#'
+#' Reports what the data can say about the three assumptions of [fit_misclassification()].
+#'
+#' * `goodness_of_fit` is the deviance from the saturated table, with its chi-squared test. It
+#'   tests Assumption 1 and the error models together, and holds if the test does not reject. It
+#'   needs a table that is not sparse: with over a tenth of the patterns empty, or no degrees of
+#'   freedom, there is no p-value. See [anova()][anova.truemobility_misclassification] for weights
+#'   and clusters.
+#' * `distinct_origins` is Assumption 2. For the two true classes that are hardest to tell apart, it
+#'   gives the total variation distance between their distributions of origins, and a Wald test
+#'   that these are equal. It holds if the test rejects. Flexible errors rely on it most.
+#' * `smallest_diagonal` is Assumption 3, for each measure: the lowest probability of a correct
+#'   report, which should exceed 1/2. This is stronger than what `dominant = TRUE` imposes.
+#' * `largest_inflow` is the rest of Assumption 3: the largest sum, over the other true classes, of
+#'   the probabilities of one report. It should be below 1/2.
+#'
+#' With conditioning cells, each row describes the cell where the assumption is weakest, and the
+#' deviance is summed.
+#'
+#' @inheritParams false_link_rate
+#' @param level One minus the size of the tests.
+#' @return A data frame of `term`, `assumption`, `detail`, `value`, `df`, `p.value` and `holds`.
+#' @examples
+#' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
+#' diagnostics(fit)
+#' @export
+diagnostics <- function(x, level = 0.95) {
+  check_misclassification(x)
+  check_fraction(level)
+  test <- goodness_of_fit(x)
+  rows <- c(
+    list(
+      diagnostic_row(
+        "goodness_of_fit", 1L, test$detail, test$deviance, test$p.value > 1 - level, test$df, test$p.value
+      ),
+      check_distinct_origins(x, level)
+    ),
+    do.call(c, lapply(seq_along(x$model$errors), check_dominance, x))
+  )
+  do.call(rbind, rows)
+}
+
+diagnostic_row <- function(term, assumption, detail, value, holds, df = NA_real_, p = NA_real_) {
+  list2DF(list(
+    term = term, assumption = assumption, detail = detail, value = value, df = df, p.value = p,
+    holds = holds
+  ))
+}
+
+in_cell <- function(fit, cell) {
+  if (ncol(fit$cells) > 0) paste0(" (", dimnames(fit$joint)[[3]][cell], ")") else ""
+}
+
+check_dominance <- function(measure, fit) {
+  labels <- quoted(fit$classes$destination$labels)
+  slots <- error_slots(fit$model, measure)
+  occurs <- colSums(fit$joint) > 0
+  diagonal <- inflow <- array(NA_real_, dim(occurs))
+  for (cell in seq_len(ncol(occurs))) {
+    own <- occurs[, cell]
+    errors <- cell_error_matrix(fit$model, fit$parameters, measure, cell, slots)[own, own, drop = FALSE]
+    diagonal[own, cell] <- diag(errors)
+    inflow[own, cell] <- colSums(errors) - diag(errors)
+  }
+  row <- function(term, values, worst, holds) {
+    at <- arrayInd(worst, dim(values))
+    detail <- paste0(names(fit$model$errors)[measure], ": ", labels[at[1]], in_cell(fit, at[2]))
+    diagnostic_row(term, 3L, detail, values[worst], holds(values[worst], 0.5))
+  }
+  list(
+    row("smallest_diagonal", diagonal, which.min(diagonal), `>`),
+    row("largest_inflow", inflow, which.max(inflow), `<`)
+  )
+}
+
+check_distinct_origins <- function(fit, level) {
+  slots <- joint_slots(fit)
+  pairs <- lapply(seq_len(nrow(fit$cells)), function(cell) closest_classes(fit, slots, cell))
+  pairs <- do.call(rbind, pairs)
+  if (is.null(pairs)) {
+    return(diagnostic_row("distinct_origins", 2L, "no cell has two true classes", NA_real_, FALSE))
+  }
+  # A test that cannot be made, because the classes are not identified, is the worst result.
+  worst <- pairs[order(pairs[, "log_p"], -pairs[, "distance"], decreasing = TRUE, na.last = FALSE)[1], ]
+  labels <- quoted(fit$classes$destination$labels[worst[c("first", "second")]])
+  p <- exp(worst[["log_p"]])
+  diagnostic_row(
+    "distinct_origins", 2L, paste0(enumerate(labels), in_cell(fit, worst[["cell"]])),
+    worst[["distance"]], if (is.na(fit$n)) NA else isTRUE(p < 1 - level), worst[["df"]], p
+  )
+}
+
+# Wald tests for the few pairs of true classes that the chi-squared distance puts closest.
+closest_classes <- function(fit, slots, cell, candidates = 3) {
+  joint <- joint_matrix(fit$joint, cell)
+  origins <- which(rowSums(joint) > 0)
+  classes <- which(colSums(joint) > 0)
+  if (length(classes) < 2) {
+    return(NULL)
+  }
+  sizes <- colSums(joint)[classes]
+  profiles <- t(joint[origins, classes, drop = FALSE]) / sizes
+  scaled <- sweep(profiles, 2, sqrt(rowSums(joint)[origins]), `/`)
+  squares <- rowSums(scaled^2)
+  apart <- (outer(squares, squares, `+`) - 2 * tcrossprod(scaled)) / outer(1 / sizes, 1 / sizes, `+`)
+  apart[lower.tri(apart, diag = TRUE)] <- Inf
+  nearest <- order(apart)[seq_len(min(candidates, choose(length(classes), 2)))]
+  t(apply(arrayInd(nearest, dim(apart)), 1, function(pair) {
+    own <- matrix(slots[origins, classes[pair], cell], ncol = 2)
+    c(
+      cell = cell, first = classes[[pair[1]]], second = classes[[pair[2]]],
+      distance = sum(abs(profiles[pair[1], ] - profiles[pair[2], ])) / 2,
+      wald_test(fit, profile_difference(own))
+    )
+  }))
+}
+
+# The difference between the distributions in the two columns of `slots`, less its last entry.
+profile_difference <- function(slots) {
+  terms <- nrow(slots) - 1
+  shares <- function(parameters, side) proportions(parameters[slots[, side]])[seq_len(terms)]
+  gradients <- function(parameters) {
+    slopes <- function(side) {
+      (diag(1, terms, terms + 1) - shares(parameters, side)) / sum(parameters[slots[, side]])
+    }
+    triplets(seq_len(terms), rep(slots, each = terms), c(slopes(1), -slopes(2)), terms)
+  }
+  list(value = function(parameters) shares(parameters, 1) - shares(parameters, 2), gradients = gradients)
+}
+
+# That all of `statistics` are zero.
+wald_test <- function(fit, statistics) {
+  estimate <- statistics$value(fit$parameters)
+  covariance <- if (length(estimate) > 0) statistic_covariance(fit, statistics, full = TRUE) else NA
+  if (anyNA(covariance)) {
+    return(c(df = length(estimate), log_p = NA))
+  }
+  axes <- eigen(covariance, symmetric = TRUE)
+  kept <- axes$values > 1e-10 * axes$values[1]
+  wald <- sum(crossprod(axes$vectors, estimate)[kept]^2 / axes$values[kept])
+  c(df = sum(kept), log_p = stats::pchisq(wald, sum(kept), lower.tail = FALSE, log.p = TRUE))
+}

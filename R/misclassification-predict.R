@@ -1,0 +1,84 @@
+#' Predict each record's true class
+#'
+#' The probability of each true class given a record's origin, cell and reports, or the likeliest
+#' class.
+#'
+#' Do not tabulate the likeliest classes to measure mobility: they lean towards the origin, and
+#' ignore the uncertainty. The measures apply to the fit itself.
+#'
+#' @param object A fit from [fit_misclassification()].
+#' @param newdata A data frame with the columns of the formula. By default, the rows that were
+#'   given to the fit.
+#' @param type `"class"` or `"prob"`.
+#' @param ... Not used.
+#' @return A factor, or a matrix with a column for each class. Each has one entry for each row of
+#'   the data, which is `NA` if the row was dropped or the fit gives it no probability.
+#' @examples
+#' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
+#' head(predict(fit))
+#' predict(fit, data.frame(father = "farmer", son_1940 = "clerical", son_1930 = "farmer"), "prob")
+#' @export
+predict.truemobility_misclassification <- function(object, newdata = NULL,
+                                                   type = c("class", "prob"), ...) {
+  check_misclassification(object)
+  type <- match_choice(type, c("class", "prob"))
+  records <- if (is.null(newdata)) object else match_records(object, newdata)
+  labels <- object$classes$destination$labels
+  row <- replace(records$row_pattern, records$row_pattern == 0L, NA)
+  if (type == "prob" && as.double(length(row)) * length(labels) > 10 * max_table_size) {
+    abort_input("size", c(
+      "That is over {format_count(10 * max_table_size)} probabilities, which is the limit.",
+      i = "Pass fewer rows as {.arg newdata}."
+    ))
+  }
+  args <- c(replace(core_estimate(object), "patterns", list(records$patterns)), probabilities = type == "prob")
+  result <- call_core("misclass_predict", args, task = "Predicting")
+  if (type == "class") {
+    return(as_factor(result[row], labels))
+  }
+  result[is.nan(result)] <- NA
+  matrix(result, ncol = length(labels), byrow = TRUE, dimnames = list(NULL, labels))[row, , drop = FALSE]
+}
+
+# The complete rows of `data` as patterns of the fit's own classes and cells.
+match_records <- function(fit, data) {
+  check_data(data, "newdata")
+  labels_of <- function(terms) {
+    Map(function(expression, name) {
+      column <- read_classes(find_column(expression, name, data, environment(fit$formula)), name, max_cells)
+      as_factor(column$codes, column$labels)
+    }, terms, names(terms))
+  }
+  as_text <- function(column) levels(column)[column]
+  origin <- match_known(as_text(labels_of(fit$terms$origin)[[1]]), fit$classes$origin$labels, names(fit$terms$origin))
+  reports <- Map(function(column, name) {
+    match_known(as_text(column), fit$classes$destination$labels, name)
+  }, labels_of(fit$terms$measures), names(fit$terms$measures))
+  cell <- rep(1L, nrow(data))
+  if (ncol(fit$cells) > 0) {
+    columns <- list2DF(lapply(labels_of(fit$terms$cells), as_text))
+    names <- replace(cell_names(columns), !stats::complete.cases(columns), NA)
+    cell <- match_known(names, dimnames(fit$joint)[[3]], "the conditioning cell")
+  }
+  kept <- which(!is.na(Reduce(`+`, reports, origin + cell)))
+  kept <- kept[order(cell[kept])]
+  list(
+    patterns = list(
+      cell = cell[kept], origin = origin[kept], reports = lapply(reports, `[`, kept),
+      mass = rep(1, length(kept))
+    ),
+    row_pattern = replace(integer(nrow(data)), kept, seq_along(kept))
+  )
+}
+
+match_known <- function(labels, known, name) {
+  at <- match(labels, known)
+  unknown <- unique(labels[is.na(at) & !is.na(labels)])
+  if (length(unknown) > 0) {
+    abort_input("classes", c(
+      "In {.arg newdata}, {name} has values that the fit has not seen: {enumerate(quoted(unknown))}.",
+      i = "It knows {enumerate(quoted(known), most = 10)}."
+    ))
+  }
+  at
+}

@@ -1,0 +1,127 @@
+#' Compare error models
+#'
+#' Likelihood-ratio tests between fits to the same data, each against the next smaller one. With a
+#' single fit, the test is of goodness of fit, against the saturated table.
+#'
+#' Fits whose error models are not nested get no test; compare their `AIC`. With weights or
+#' clusters, the statistic is divided by `Scale`, Rao and Scott's first-order correction, before it
+#' is referred to the chi-squared distribution.
+#'
+#' An observed `draw` is not fitted, so it does not count as parameters. The tests are approximate
+#' when estimates are on the boundary.
+#'
+#' @param object,... Fits from [fit_misclassification()].
+#' @return A data frame of class `anova`.
+#' @examples
+#' linkage <- fit_misclassification(
+#'   son_1940 + son_1930 ~ father, simulated_census,
+#'   error = error_linkage()
+#' )
+#' mixed <- update(linkage, error = list(error_linkage(), error_flexible()))
+#' anova(linkage, mixed)
+#' @export
+anova.truemobility_misclassification <- function(object, ...) {
+  fits <- list(object, ...)
+  check_comparable(fits)
+  fits <- fits[order(vapply(fits, function(fit) model_df(fit)[["model"]], 0))]
+  models <- lapply(fits, fitted_likelihood)
+  titles <- vapply(fits, describe_errors, "")
+  if (length(fits) == 1) {
+    saturated <- saturated_likelihood(object)
+    models <- c(models, list(saturated))
+    titles <- c(titles, paste0("saturated", if (saturated$sparse) " (too sparse for a test)"))
+    testable <- !saturated$sparse
+  } else {
+    testable <- mapply(is_nested_fit, fits[-length(fits)], fits[-1])
+    titles[-1] <- paste0(titles[-1], ifelse(testable, "", " (does not nest the model above)"))
+  }
+  tests <- do.call(rbind, Map(likelihood_ratio, models[-length(models)], models[-1], testable))
+  each <- function(field) vapply(models, `[[`, 0, field)
+  table <- data.frame(
+    npar = each("df"), logLik = each("value"), AIC = 2 * (each("df") - each("value")),
+    rbind(NA, tests), check.names = FALSE
+  )
+  if (!object$design$complex) {
+    table$Scale <- NULL
+  }
+  heading <- c(
+    paste0("Likelihood-ratio tests", simulated_label(object), "\n"),
+    paste0("Model ", seq_along(titles), ": ", titles, collapse = "\n")
+  )
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}
+
+check_comparable <- function(fits) {
+  data_of <- function(fit) list(fit$patterns, fit$design)
+  for (fit in fits) {
+    if (!inherits(fit, "truemobility_misclassification")) {
+      abort_argument("...", "fits from fit_misclassification()", fit)
+    }
+    if (!isTRUE(all.equal(data_of(fit), data_of(fits[[1]]), check.attributes = FALSE))) {
+      abort_input("argument", "The fits must have the same formula, records, weights and clusters.")
+    }
+    if (is.na(fit$n)) {
+      abort_input("unsupported", "A test needs the sample size, but {.arg counts} holds shares.")
+    }
+    if (!all(fit$search$converged)) {
+      abort_input("model", c(
+        "The fit with errors {describe_errors(fit)} did not converge, so it cannot be tested.",
+        i = "Refit it with a higher {.arg max_iterations}."
+      ))
+    }
+  }
+}
+
+is_nested_fit <- function(inner, outer) {
+  inner$model$dominant >= outer$model$dominant &&
+    all(mapply(is_nested_error, inner$model$errors, outer$model$errors))
+}
+
+# `spread` is the expected doubled gain in log-likelihood from fitting the model to noise. With
+# independent, unweighted rows that is the number of parameters, counting each cell's total.
+fitted_likelihood <- function(fit) {
+  df <- model_df(fit)[["model"]]
+  effect <- 1
+  if (fit$design$complex) {
+    effect <- call_core("misclass_design_effect", c(core_estimate(fit), list(design = fit$design)))
+  }
+  list(value = sum(fit$search$log_likelihood), df = df, spread = effect * (df + nrow(fit$cells)))
+}
+
+saturated_likelihood <- function(fit) {
+  mass <- fit$patterns$mass
+  cells <- nrow(fit$cells)
+  df <- model_df(fit)[["saturated"]]
+  design <- fit$design
+  squares <- design$squares %||% sum_by(design$mass^2, design$slot, length(mass))
+  list(
+    value = sum(mass * log(mass / sum_by(mass, fit$patterns$cell, cells)[fit$patterns$cell])),
+    df = df, spread = mean(squares / mass) * (df + cells), sparse = length(mass) < 0.9 * (df + cells)
+  )
+}
+
+likelihood_ratio <- function(inner, outer, testable) {
+  df <- outer$df - inner$df
+  statistic <- 2 * (outer$value - inner$value)
+  scale <- if (df > 0) (outer$spread - inner$spread) / df else NA
+  valid <- testable && isTRUE(scale > 0)
+  p <- if (valid) stats::pchisq(statistic / scale, df, lower.tail = FALSE) else NA_real_
+  c(Chisq = statistic, Df = df, Scale = scale, `Pr(>Chisq)` = p)
+}
+
+goodness_of_fit <- function(fit) {
+  saturated <- saturated_likelihood(fit)
+  df <- saturated$df - model_df(fit)[["model"]]
+  obstacles <- c(
+    "shares, not counts" = is.na(fit$n), "no degrees of freedom" = df <= 0,
+    "too sparse for a test" = saturated$sparse, "not converged" = !all(fit$search$converged)
+  )
+  p <- NA_real_
+  if (!any(obstacles)) {
+    p <- likelihood_ratio(fitted_likelihood(fit), saturated, TRUE)[["Pr(>Chisq)"]]
+  }
+  list(
+    deviance = max(2 * (saturated$value - sum(fit$search$log_likelihood)), 0), df = df, p.value = p,
+    detail = c(names(which(obstacles)), "against the saturated table")[1]
+  )
+}

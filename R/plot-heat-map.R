@@ -1,0 +1,68 @@
+# The heat map that every matrix is drawn as, and the look that all plots share.
+
+# Blue and orange stay apart under every common colour blindness.
+palette_ends <- c(negative = "#B35806", zero = "#FBFBFB", positive = "#0B559F")
+max_labelled_classes <- 14
+max_named_classes <- 40
+
+theme_truemobility <- function() {
+  ggplot2::theme_minimal(base_size = 11) + ggplot2::theme(
+    plot.title.position = "plot",
+    plot.title = ggplot2::element_text(face = "bold"),
+    plot.caption = ggplot2::element_text(colour = "grey35"),
+    plot.background = ggplot2::element_rect(fill = "white", colour = NA),
+    strip.text = ggplot2::element_text(face = "bold", size = 10),
+    panel.spacing = ggplot2::unit(1.2, "lines")
+  )
+}
+
+# One panel for each of `matrices`. The `signed` ones are differences, with a scale of their own.
+heat_map <- function(matrices, x, labels, signed = logical(length(matrices))) {
+  size <- dim(matrices[[1]])
+  if (prod(size) > 1e6) {
+    abort_input("size", "A heat map shows up to 1,000,000 entries, and this one would have
+                         {format_count(prod(size))}.")
+  }
+  largest <- vapply(c(FALSE, TRUE), function(kind) {
+    max(abs(as.double(unlist(matrices[signed == kind]))), 1e-6, na.rm = TRUE)
+  }, 0)
+  tiles <- do.call(rbind, Map(heat_tiles, matrices, names(matrices), signed, largest[signed + 1]))
+  tiles$panel <- factor(tiles$panel, names(matrices))
+  labelled <- max(size) <= max_labelled_classes
+  axis <- function(names) if (length(names) <= max_named_classes) names
+  scale_note <- paste0(
+    "The darkest shade is a probability of ", signif(largest[1], 2),
+    if (any(signed)) paste0(", or a difference of ", signif(largest[2], 2), " (blue up, orange down)"), "."
+  )
+  ggplot2::ggplot(tiles, ggplot2::aes(.data$column, .data$row, fill = .data$fill)) +
+    (if (labelled) ggplot2::geom_tile(colour = "white", linewidth = 0.6) else ggplot2::geom_raster()) +
+    (if (labelled) {
+      text <- ggplot2::aes(label = .data$label, colour = .data$ink)
+      list(ggplot2::geom_text(text, size = min(3.4, 24 / size[2])), ggplot2::scale_colour_identity())
+    }) +
+    ggplot2::scale_fill_identity() +
+    ggplot2::scale_x_discrete(breaks = axis(colnames(matrices[[1]])), expand = c(0, 0)) +
+    ggplot2::scale_y_discrete(breaks = axis(rownames(matrices[[1]])), limits = rev, expand = c(0, 0)) +
+    ggplot2::facet_wrap("panel") +
+    ggplot2::labs(!!!labels, subtitle = if (x$simulated) "Simulated data", caption = scale_note) +
+    theme_truemobility() +
+    ggplot2::theme(
+      panel.grid = ggplot2::element_blank(), aspect.ratio = min(max(size[1] / size[2], 0.4), 2),
+      axis.text.x = if (max(nchar(colnames(matrices[[1]]))) > 3) ggplot2::element_text(angle = 35, hjust = 1)
+    )
+}
+
+heat_tiles <- function(values, panel, signed, largest) {
+  value <- as.vector(values)
+  strength <- replace(value / largest, is.na(value), 0)
+  shade <- grDevices::colorRamp(palette_ends, space = "Lab")((strength + 1) / 2)
+  rounded <- round(value, 2 + (signed && largest < 0.02))
+  label <- formatC(rounded, format = "f", digits = 2 + (signed && largest < 0.02), flag = if (signed) "+" else "")
+  data.frame(
+    panel = panel, row = as_factor(row(values), rownames(values)),
+    column = as_factor(col(values), colnames(values)), value = value,
+    fill = ifelse(is.na(value), "grey85", grDevices::rgb(shade, maxColorValue = 255)),
+    ink = ifelse(abs(strength) > 0.65, "white", "grey10"),
+    label = ifelse(is.na(value), "NA", ifelse(rounded == 0, sub("[-+]", "", label), label))
+  )
+}

@@ -1,0 +1,54 @@
+#' Heat maps of a table or fit
+#'
+#' For an observed table, the transition matrix. For a misclassification fit, the corrected
+#' transition matrix beside its difference from the observed one, as in Figure 4 of Mattheis (2024);
+#' or the error matrix of each measure, as in Figure 2. Conditioning cells are pooled.
+#'
+#' @param x,object A [mobility_table()] or a fit.
+#' @param type `"transitions"`, or for a misclassification fit `"errors"`.
+#' @param ... Passed from `plot()` to `autoplot()`.
+#' @return A ggplot. `plot()` draws it, and returns it invisibly.
+#' @inherit fit_misclassification references
+#' @examples
+#' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
+#' plot(fit)
+#' plot(fit, type = "errors")
+#' @export
+plot.truemobility <- function(x, ...) {
+  picture <- autoplot(x, ...)
+  print(picture)
+  invisible(picture)
+}
+
+#' @rdname plot.truemobility
+#' @export
+autoplot.truemobility <- function(object, type = "transitions", ...) {
+  match_choice(type, "transitions")
+  heat_map(list(Observed = transition_matrix(object)), object, transition_labels(object))
+}
+
+#' @rdname plot.truemobility
+#' @export
+autoplot.truemobility_misclassification <- function(object, # nolint: object_length_linter.
+                                                    type = c("transitions", "errors"), ...) {
+  if (match_choice(type, c("transitions", "errors")) == "errors") {
+    measures <- stats::setNames(nm = names(object$model$errors))
+    labels <- list(
+      title = "Probability of each report, given the true class", x = "Reported class", y = "True class"
+    )
+    return(heat_map(lapply(measures, error_matrix, x = object), object, labels))
+  }
+  corrected <- transition_matrix(object)
+  panels <- list(
+    Corrected = corrected, "Corrected minus observed" = corrected - transition_matrix(object$observed)
+  )
+  heat_map(panels, object, transition_labels(object), signed = c(FALSE, TRUE))
+}
+
+transition_labels <- function(x) {
+  list(
+    title = "Probability of each destination, given the origin",
+    x = paste0("Destination (", x$classes$destination$name, ")"),
+    y = paste0("Origin (", x$classes$origin$name, ")")
+  )
+}

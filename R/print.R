@@ -1,0 +1,135 @@
+# The one layout in which every table and fit prints.
+
+# The parts of that layout: `title`, `details`, a `headline` data frame, and optionally a `status`.
+overview <- function(x, level) {
+  UseMethod("overview")
+}
+
+#' @export
+overview.truemobility_table <- function(x, level) {
+  list(title = "Observed mobility table", details = describe_sample(x), headline = headline_measures(x, level))
+}
+
+#' @rdname truemobility-methods
+#' @export
+summary.truemobility <- function(object, level = 0.95, ...) {
+  new_summary(object, level, transitions = TRUE)
+}
+
+#' @rdname truemobility-methods
+#' @export
+print.truemobility <- function(x, ...) {
+  print(new_summary(x, 0.95, transitions = is.null(x$observed)))
+  invisible(x)
+}
+
+new_summary <- function(x, level, transitions) {
+  check_joint(x)
+  result <- c(overview(x, level), list(level = level, notes = x$notes))
+  result$title <- paste0(result$title, simulated_label(x))
+  if (transitions) {
+    result$transitions <- transition_matrix(x)
+    result$origin_shares <- rowSums(x$joint)
+  }
+  structure(result, class = "truemobility_summary")
+}
+
+#' @export
+print.truemobility_summary <- function(x, ...) {
+  writeLines(c(cli::style_bold(x$title), wrap_lines(x$details)))
+  if (!is.null(x$transitions)) {
+    print_transitions(x$transitions, x$origin_shares)
+  }
+  if (nrow(x$headline) > 0) {
+    print_headline(x$headline, x$level)
+  }
+  if (!is.null(x$diagnostics)) {
+    print_diagnostics(x$diagnostics)
+  }
+  notes <- vapply(x$notes, function(one) paste(if (one$warn) "Warning:" else "Note:", one$text), "")
+  if (length(c(x$status, notes)) > 0) {
+    writeLines(c("", wrap_lines(c(x$status, notes))))
+  }
+  invisible(x)
+}
+
+wrap_lines <- function(lines) {
+  strwrap(lines, getOption("width"), exdent = 2)
+}
+
+simulated_label <- function(x) {
+  if (x$simulated) " (simulated data)" else ""
+}
+
+describe_sample <- function(x) {
+  design <- x$design %||% x$uncertainty$design
+  source <- x$uncertainty$source
+  paste(c(
+    if (is.na(x$n)) "Shares" else count_of(round(x$n, 2), "record"),
+    paste(count_of(nrow(x$joint), "origin"), "by", count_of(ncol(x$joint), "destination")),
+    if (ncol(x$cells) > 0) paste(count_of(nrow(x$cells), "cell"), "pooled"),
+    if (isTRUE(design$weighted)) "weighted",
+    if (!is.null(design$unit)) count_of(length(design$copies), "cluster"),
+    if (!is.null(source)) count_of(ncol(x$uncertainty$draws), paste(source, "draw"))
+  ), collapse = ", ")
+}
+
+# Those of the rank slope and the immobile share that the classes allow.
+headline_measures <- function(x, level, errors = TRUE) {
+  ordered <- x$classes$origin$ordered && x$classes$destination$ordered
+  measures <- c(
+    if (ordered) list("Rank slope" = rank_measure()),
+    list("Same class as parent" = immobility_measure(x$classes))
+  )
+  measures <- Filter(Negate(is.null), measures)
+  if (length(measures) == 0) {
+    none <- numeric()
+    return(data.frame(term = character(), estimate = none, std.error = none, conf.low = none, conf.high = none))
+  }
+  if (!errors) {
+    x$uncertainty$kind <- "none"
+  }
+  statistics <- stack_statistics(lapply(measures, measure_statistics, x = x))
+  estimate_frame(x, list(term = names(measures)), estimate_columns(x, statistics, level))
+}
+
+format_fixed <- function(values, digits = 3) {
+  ifelse(is.na(values), "", formatC(values, format = "f", digits = digits))
+}
+
+print_headline <- function(headline, level) {
+  interval <- paste(format_fixed(headline$conf.low), "to", format_fixed(headline$conf.high))
+  columns <- list(
+    Observed = format_fixed(headline$observed), Estimate = format_fixed(headline$estimate),
+    `Std. error` = format_fixed(headline$std.error, 4), ifelse(is.na(headline$conf.low), "", interval)
+  )
+  names(columns)[4] <- paste0(signif(100 * level, 4), "% interval")
+  if (!is.null(headline$observed)) {
+    names(columns)[2] <- "Corrected"
+  }
+  print_columns(columns[vapply(columns, function(text) any(nzchar(text)), NA)], headline$term)
+}
+
+print_columns <- function(columns, rows) {
+  cat("\n")
+  print(`rownames<-`(do.call(cbind, columns), rows), quote = FALSE, right = TRUE, print.gap = 2)
+}
+
+print_transitions <- function(transitions, shares, most = 12) {
+  if (max(dim(transitions)) > most) {
+    writeLines(c("", "The transition matrix is too large to show; use transition_matrix()."))
+    return()
+  }
+  writeLines(c("", "Transition probabilities, and each origin's share of the records:"))
+  table <- cbind(transitions, `(share)` = shares)
+  names(dimnames(table)) <- names(dimnames(transitions))
+  print(formatC(table, format = "f", digits = 3), quote = FALSE, right = TRUE)
+}
+
+print_diagnostics <- function(checks) {
+  print_columns(list(
+    Value = format_fixed(checks$value), df = format_fixed(checks$df, 0),
+    p = format_fixed(checks$p.value), Holds = ifelse(is.na(checks$holds), "", ifelse(checks$holds, "yes", "NO")),
+    Where = checks$detail
+  ), paste0("A", checks$assumption, " ", gsub("_", " ", checks$term)))
+}

@@ -1,0 +1,60 @@
+#' Simulate records from a misclassification fit
+#'
+#' Draws independent, unweighted records from the fitted joint table and error models.
+#'
+#' @inheritParams predict.truemobility_misclassification
+#' @param nsim The number of data sets.
+#' @param seed A seed for this call alone, as in [stats::simulate()].
+#' @param n The number of records in each data set.
+#' @return A data frame with the columns of the formula, the true class as `.true`, and the number
+#'   of the data set as `.simulation`. Its attribute `simulated` is `TRUE`, so that tables and fits
+#'   made from it say so when they print or plot.
+#' @examples
+#' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
+#' simulate(fit, seed = 1, n = 5)
+#' @export
+simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NULL,
+                                                    n = round(nobs(object)), ...) {
+  check_misclassification(object)
+  check_whole(nsim, 1)
+  check_whole(n, 1, floor(2e8 / nsim))
+  local_seed(seed)
+  entry <- sample.int(length(object$joint), n * nsim, replace = TRUE, prob = object$joint)
+  at <- arrayInd(entry, dim(object$joint))
+  classes <- object$classes
+  reports <- lapply(seq_along(object$model$errors), function(measure) {
+    class_values(classes$destination, draw_reports(object, measure, at[, 2], at[, 3]))
+  })
+  columns <- c(
+    stats::setNames(list(class_values(classes$origin, at[, 1])), classes$origin$name),
+    stats::setNames(reports, names(object$model$errors)),
+    lapply(object$cells, `[`, at[, 3]),
+    list(.true = class_values(classes$destination, at[, 2]), .simulation = rep(seq_len(nsim), each = n))
+  )
+  structure(list2DF(columns), simulated = TRUE)
+}
+
+draw_reports <- function(fit, measure, true, cell) {
+  slots <- error_slots(fit$model, measure)
+  reports <- true
+  for (rows in split(seq_along(true), cell)) {
+    errors <- cell_error_matrix(fit$model, fit$parameters, measure, cell[rows[1]], slots)
+    for (same in split(rows, true[rows])) {
+      reports[same] <- sample.int(ncol(errors), length(same), TRUE, errors[true[same[1]], ])
+    }
+  }
+  reports
+}
+
+# Seeds R's generator until the calling function returns, unless `seed` is `NULL`.
+local_seed <- function(seed, frame = parent.frame()) {
+  if (is.null(seed)) {
+    return()
+  }
+  check_whole(seed, -.Machine$integer.max, .Machine$integer.max)
+  if (!exists(".Random.seed", globalenv())) {
+    stats::runif(1)
+  }
+  rlang::local_bindings(.Random.seed = globalenv()$.Random.seed, .env = globalenv(), .frame = frame)
+  set.seed(seed)
+}

@@ -1,0 +1,102 @@
+#' The observed mobility table
+#'
+#' Counts children by their parent's class and their own, with no correction. Every measure applies
+#' to the result, with standard errors that allow for weights and clusters.
+#'
+#' @section Classes:
+#' A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
+#' matched by label. Factor levels and numeric codes give an order, and text does not. When origin
+#' and destination have the same labels they share one order, the origin's if it has one. A column
+#' may have up to 5,000 classes.
+#'
+#' Rows with a missing, blank or infinite value are dropped, and counted by reason in `dropped`.
+#'
+#' @section Tables that are already counted:
+#' Origins are in rows, and any dimensions past the second are conditioning cells. A last row or
+#' column of totals is left out. Entries that are not whole numbers are shares, which give estimates
+#' but no standard errors.
+#'
+#' @param x A formula, `child ~ parent` or `child ~ parent | cell1 + cell2`. Or a matrix, `table`
+#'   or `xtabs` of counts. Or a fit, to get the observed table that it corrects.
+#' @param data A data frame.
+#' @param counts A column of frequencies, as a bare name: 2 means two such rows. Fractions are
+#'   allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.
+#' @param weights A column of sampling weights, as a bare name. Their scale never matters.
+#' @param cluster A column that identifies clusters, such as families, as a bare name.
+#' @param quantiles The number of quantile classes to cut numeric columns into, each generation at
+#'   its own quantiles. Tied values stay together, so the classes may differ in size. Standard
+#'   errors allow for the estimated cut points.
+#' @param breaks Fixed cut points instead, or `list(origin = , destination = )` of them. A value
+#'   on a cut point belongs to the class below it.
+#' @param threads The number of threads. It never changes a result.
+#' @return A list of class `truemobility_table`. Its `joint` is an array of shares by origin,
+#'   destination and cell, and its `cells` is a data frame of the conditioning cells.
+#' @seealso [transition_matrix()], [rank_slope()] and [truemobility-methods].
+#' @examples
+#' mobility_table(occupationalStatus)
+#'
+#' mobility_table(son_1940 ~ father, simulated_census)
+#' @export
+mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluster = NULL,
+                           quantiles = NULL, breaks = NULL,
+                           threads = getOption("truemobility.threads", 2L)) {
+  if (missing(x)) {
+    abort_argument("x", "a formula, or a numeric matrix or table", NULL)
+  }
+  check_threads(threads)
+  sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
+  if (rlang::is_formula(x)) {
+    terms <- parse_formula(x, c(1, 1), "child ~ parent | conditioning")
+    input <- read_columns(terms, environment(x), data, sampling, cut_step(quantiles, breaks))
+  } else {
+    counted <- if (!inherits(x, "truemobility")) read_matrix(x)
+    given <- !vapply(sampling, rlang::quo_is_null, NA)
+    check_formula_only(c(data = !is.null(data), given, lengths(list(quantiles = quantiles, breaks = breaks)) > 0))
+    if (is.null(counted)) {
+      return(x$observed %||% x)
+    }
+    input <- read_columns(counted$terms, baseenv(), counted$data, list(counts = rlang::quo(".count")))
+    input$shares <- counted$shares
+    input$notes <- c(input$notes, counted$notes)
+  }
+  sample <- count_patterns(input, threads, index_rows = !is.null(quantiles))
+  table <- observed_table(sample, input$prepared)
+  signal_notes(table$notes)
+  table
+}
+
+check_formula_only <- function(given) {
+  if (any(given)) {
+    abort_input("argument", "{.arg {names(given)[given]}} can be used only when {.arg x} is a formula.")
+  }
+}
+
+# The table of the origin against the first measure.
+observed_table <- function(sample, prepared = NULL) {
+  patterns <- sample$patterns
+  size <- c(lengths(lapply(sample$classes, `[[`, "labels"), FALSE), nrow(sample$cells))
+  slots <- patterns$origin + size[1] * (patterns$reports[[1]] - 1L + size[2] * (patterns$cell - 1L))
+  mass <- array(sum_by(patterns$mass, slots, prod(size)), size)
+  uncertainty <- list(
+    kind = "delta", design = collapse_design(sample$design, slots, prod(size)),
+    cuts = if (!is.null(prepared$cuts)) flows_at_cuts(prepared, slots, sample$row_pattern, size)
+  )
+  notes <- c(sample$notes, note_empty_classes(mass, sample$classes))
+  extra <- list(notes = notes, cuts = lapply(prepared$cuts, `[[`, "cuts"))
+  new_joint(mass / sum(mass), sample, uncertainty, extra, class = "truemobility_table")
+}
+
+#' @export
+joint_slots.truemobility_table <- function(x) { # nolint: object_name_linter.
+  array(seq_along(x$joint), dim(x$joint))
+}
+
+#' @export
+delta_covariance.truemobility_table <- function(x, gradients, full, threads) { # nolint
+  if (!is.null(x$uncertainty$cuts)) {
+    gradients <- allow_for_cuts(gradients, x$uncertainty$cuts, x$joint)
+  }
+  gradients$value <- gradients$value / x$n
+  args <- list(design = x$uncertainty$design, gradients = gradients, full = full)
+  call_core("table_covariance", args, threads, "Standard errors")
+}

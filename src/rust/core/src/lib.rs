@@ -1,0 +1,14 @@
+//! The numerical core of truemobility: estimators over shared ground. It knows nothing of R.
+
+pub mod cholesky;
+pub mod control;
+pub mod design;
+pub mod error;
+pub mod misclassification;
+pub mod optimize;
+pub mod random;
+pub mod simd;
+pub mod sparse;
+pub mod tabulate;
+
+pub use error::{Error, Result};

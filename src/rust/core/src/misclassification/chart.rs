@@ -1,0 +1,145 @@
+//! Coordinates in which every constraint of the model is a bound on one number.
+//!
+//! A simplex is stored as ratios to one reference entry. With the true class as the reference,
+//! dominance is a ratio of at most one. A false-link rate is stored as a fraction of its cap, the
+//! largest rate that keeps the true class the likeliest report. A joint table is stored as it is,
+//! with its total free, as in a Poisson likelihood.
+
+use super::problem::{Link, Problem, SimplexKind};
+use crate::optimize::Domain;
+
+#[derive(Clone)]
+pub struct Chart<'a> {
+    problem: &'a Problem<'a>,
+    pub domain: Vec<Domain>,
+    /// The slot of the largest entry of each draw.
+    tops: Vec<usize>,
+    /// For each rate, the link with the lowest cap.
+    binding: Vec<Link>,
+    /// The sum of each simplex's coordinates at the latest point.
+    pub totals: Vec<f64>,
+}
+
+fn largest(slots: impl Iterator<Item = usize>, values: &[f64]) -> usize {
+    slots.max_by(|&a, &b| values[a].total_cmp(&values[b])).expect("a simplex has entries")
+}
+
+impl<'a> Chart<'a> {
+    pub fn new(problem: &'a Problem<'a>) -> Self {
+        let open = |&open: &bool| if open { Domain::Positive } else { Domain::Fixed };
+        let mut domain: Vec<Domain> = problem.estimated.iter().map(open).collect();
+        let binding: Vec<Link> = problem.rates.iter().map(|links| links[0]).collect();
+        binding.iter().for_each(|link| domain[link.rate] = Domain::Unit);
+        Chart {
+            problem,
+            domain,
+            tops: vec![0; problem.draws.len()],
+            binding,
+            totals: vec![1.0; problem.simplexes.len()],
+        }
+    }
+
+    /// Rewrites `values` from parameters to coordinates. What breaks a constraint is clipped.
+    pub fn enter(&mut self, values: &mut [f64]) {
+        self.centre(values);
+        let mut parameters = values.to_vec();
+        self.leave(&mut parameters);
+        for (rate, links) in self.problem.rates.iter().enumerate() {
+            let slot = links[0].rate;
+            values[slot] = (values[slot] / self.cap(rate, &parameters)).min(1.0);
+        }
+    }
+
+    /// Chooses the references that suit `point`, and rescales it to them.
+    pub fn centre(&mut self, point: &mut [f64]) {
+        let problem = self.problem;
+        for (top, draw) in self.tops.iter_mut().zip(&problem.draws) {
+            *top = largest(draw.clone(), point);
+        }
+        for simplex in &problem.simplexes {
+            let (reference, domain) = match simplex.kind {
+                SimplexKind::Dominated(slot) => (slot, Domain::Unit),
+                SimplexKind::Limiting => {
+                    (largest(simplex.slots.iter().copied(), point), Domain::Unit)
+                }
+                SimplexKind::Free => {
+                    (largest(simplex.slots.iter().copied(), point), Domain::Positive)
+                }
+            };
+            let scale = point[reference];
+            for &slot in &simplex.slots {
+                point[slot] = (point[slot] / scale).min(1.0);
+                self.domain[slot] = domain;
+            }
+            self.domain[reference] = Domain::Fixed;
+        }
+        let totals: Vec<f64> =
+            problem.draws.iter().map(|draw| point[draw.clone()].iter().sum()).collect();
+        let gap = |link: &Link| (point[self.tops[link.draw]] - point[link.own]) / totals[link.draw];
+        for (binding, links) in self.binding.iter_mut().zip(&problem.rates) {
+            *binding =
+                *links.iter().max_by(|a, b| gap(a).total_cmp(&gap(b))).expect("a rate has links");
+        }
+    }
+
+    /// Where an entry of a draw has caught up with the reference and would pass it, makes that
+    /// entry the reference. Says whether any did.
+    pub fn pass_references(&mut self, point: &[f64], gradient: &[f64]) -> bool {
+        let mut changed = false;
+        for (top, draw) in self.tops.iter_mut().zip(&self.problem.draws) {
+            let passing = |&slot: &usize| {
+                self.domain[slot] == Domain::Unit && point[slot] == 1.0 && gradient[slot] > 0.0
+            };
+            if let Some(slot) = draw.clone().find(passing) {
+                self.domain.swap(slot, *top);
+                *top = slot;
+                changed = true;
+            }
+        }
+        changed
+    }
+
+    /// The largest value that dominance allows a rate: 1 - a + a r_own >= a r_top.
+    fn cap(&self, rate: usize, parameters: &[f64]) -> f64 {
+        let link = self.binding[rate];
+        if self.problem.spec.dominant {
+            (1.0 + parameters[self.tops[link.draw]] - parameters[link.own]).recip()
+        } else {
+            1.0
+        }
+    }
+
+    /// Rewrites `values` from coordinates to parameters.
+    pub fn leave(&mut self, values: &mut [f64]) {
+        for (simplex, total) in self.problem.simplexes.iter().zip(&mut self.totals) {
+            *total = simplex.slots.iter().map(|&slot| values[slot]).sum();
+            let scale = total.recip();
+            simplex.slots.iter().for_each(|&slot| values[slot] *= scale);
+        }
+        for (rate, links) in self.problem.rates.iter().enumerate() {
+            let value = values[links[0].rate] * self.cap(rate, values);
+            links.iter().for_each(|link| values[link.rate] = value);
+        }
+    }
+
+    /// Rewrites a `gradient` by the `parameters` that `leave` last gave as one by the coordinates.
+    pub fn pull_back(&self, parameters: &[f64], gradient: &mut [f64]) {
+        for (rate, links) in self.problem.rates.iter().enumerate() {
+            let total: f64 =
+                links.iter().map(|link| std::mem::take(&mut gradient[link.rate])).sum();
+            let by_fraction = total * self.cap(rate, parameters);
+            gradient[links[0].rate] = by_fraction;
+            if self.problem.spec.dominant {
+                let link = self.binding[rate];
+                gradient[self.tops[link.draw]] -= by_fraction * parameters[link.rate];
+                gradient[link.own] += by_fraction * parameters[link.rate];
+            }
+        }
+        for (simplex, total) in self.problem.simplexes.iter().zip(&self.totals) {
+            let mean: f64 =
+                simplex.slots.iter().map(|&slot| parameters[slot] * gradient[slot]).sum();
+            let scale = total.recip();
+            simplex.slots.iter().for_each(|&slot| gradient[slot] = (gradient[slot] - mean) * scale);
+        }
+    }
+}

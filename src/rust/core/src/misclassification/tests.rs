@@ -1,0 +1,208 @@
+//! The estimator against a naive twin and against tables with a known truth.
+
+use super::likelihood::Likelihood;
+use super::problem::Problem;
+use super::start::start;
+use super::*;
+use crate::control::{supervise, Control};
+use crate::optimize::{Domain, Em, Smooth, Stopping};
+use crate::random::{multinomial, stream};
+
+const OPTIONS: Options = Options {
+    starts: 4,
+    max_starts: 4,
+    stopping: Stopping { max_iterations: 1000, tolerance: 1e-9 },
+    seed: 1,
+};
+
+/// Every pattern of one cell.
+struct Grid {
+    codes: [Vec<u32>; 4],
+    mass: Vec<f64>,
+}
+
+impl Grid {
+    fn new(spec: &Spec) -> Self {
+        let (len, classes) = (spec.origins * spec.classes * spec.classes, spec.classes as u32);
+        let column = |code: &dyn Fn(u32) -> u32| (0..len as u32).map(code).collect();
+        let codes = [
+            column(&|_| 0),
+            column(&|k| k / classes / classes),
+            column(&|k| k / classes % classes),
+            column(&|k| k % classes),
+        ];
+        Grid { codes, mass: vec![1.0; len] }
+    }
+
+    fn counts(&self) -> Counts<'_> {
+        let [cell, origin, first, second] = &self.codes;
+        Counts { cell, origin, reports: vec![first, second], mass: &self.mass }
+    }
+
+    /// Equation (1), term by term.
+    fn probabilities(&self, spec: &Spec, parameters: &[f64]) -> Vec<f64> {
+        let classes = spec.classes;
+        let term = |pattern: usize, class: usize| {
+            let mut product = parameters[self.codes[1][pattern] as usize * classes + class];
+            let mut own = &parameters[spec.origins * classes..];
+            for (error, reports) in spec.errors.iter().zip(&self.codes[2..]) {
+                let report = reports[pattern] as usize;
+                product *= match error {
+                    ErrorModel::Flexible => own[report * classes + class],
+                    ErrorModel::Linkage { .. } => {
+                        (1.0 - own[class]) * f64::from(report == class)
+                            + own[class] * own[classes + report]
+                    }
+                };
+                own = &own[spec.error_len(error)..];
+            }
+            product
+        };
+        (0..self.mass.len())
+            .map(|pattern| (0..classes).map(|class| term(pattern, class)).sum())
+            .collect()
+    }
+
+    /// Sets the counts to their expectation under random parameters, and returns those.
+    fn expect(&mut self, spec: &Spec, size: f64, seed: u64) -> Vec<f64> {
+        let counts = self.counts();
+        let problem = Problem::new(spec, &counts, 0..1);
+        let mut truth = start(&problem, Some(stream(seed, &[])));
+        Likelihood::new(&problem).repair(&mut truth);
+        self.mass = self.probabilities(spec, &truth).iter().map(|p| size * p).collect();
+        truth
+    }
+
+    fn sample(&mut self, size: u64, seed: u64) {
+        let weights = std::mem::replace(&mut self.mass, vec![0.0; self.codes[0].len()]);
+        multinomial(size, &weights, &mut stream(seed, &[]), |pattern, n| {
+            self.mass[pattern] = n as f64
+        });
+    }
+}
+
+fn specs(origins: usize, classes: usize) -> Vec<Spec> {
+    let known = Draw::Known(
+        (1..=classes).map(|k| (2 * k) as f64 / (classes * (classes + 1)) as f64).collect(),
+    );
+    let models = [
+        ErrorModel::Flexible,
+        ErrorModel::Linkage { rate: Rate::ByClass, draw: Draw::Estimated },
+        ErrorModel::Linkage { rate: Rate::Common, draw: Draw::Estimated },
+        ErrorModel::Linkage { rate: Rate::ByClass, draw: known.clone() },
+        ErrorModel::Linkage { rate: Rate::Common, draw: known },
+    ];
+    let pairs = (0..5).flat_map(|first| (0..=first).map(move |second| (first, second)));
+    let spec = |(first, second): (usize, usize)| Spec {
+        origins,
+        classes,
+        cells: 1,
+        errors: vec![models[first].clone(), models[second].clone()],
+        dominant: true,
+    };
+    pairs.map(spec).collect()
+}
+
+#[test]
+fn the_kernel_and_chart_match_the_naive_likelihood_and_its_differences() {
+    for classes in [2, 5, 9, 13, 35] {
+        for spec in specs(2, classes).into_iter().step_by(if classes > 9 { 7 } else { 1 }) {
+            let mut grid = Grid::new(&spec);
+            grid.expect(&spec, 1.0, 2);
+            let counts = grid.counts();
+            let problem = Problem::new(&spec, &counts, 0..1);
+            let mut likelihood = Likelihood::new(&problem);
+            let mut point = start(&problem, Some(stream(3, &[])));
+            likelihood.chart.enter(&mut point);
+            let mut gradient = point.clone();
+            let value = likelihood.anchor(&mut point, &mut gradient);
+            let mut naive = |slot: usize, change: f64| {
+                let mut moved = point.clone();
+                moved[slot] += change;
+                likelihood.move_to(&moved);
+                let probabilities = grid.probabilities(&spec, &likelihood.parameters);
+                let poisson = 1.0 - moved[..2 * classes].iter().sum::<f64>();
+                poisson + grid.mass.iter().zip(probabilities).map(|(n, p)| n * p.ln()).sum::<f64>()
+            };
+            assert!((value - naive(0, 0.0)).abs() < 1e-11);
+            for slot in (0..point.len()).step_by(1 + point.len() / 60) {
+                let slope = (naive(slot, 1e-7) - naive(slot, -1e-7)) / 2e-7;
+                assert!(
+                    (gradient[slot] - slope).abs() < 1e-5 * (1.0 + slope.abs()),
+                    "{spec:?} {slot}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn em_never_lowers_the_likelihood() {
+    for (seed, mut spec) in (0..).zip(specs(3, 4)) {
+        spec.dominant = seed == 0;
+        let mut grid = Grid::new(&spec);
+        grid.expect(&spec, 1.0, seed);
+        grid.sample(60, seed);
+        let counts = grid.counts();
+        let problem = Problem::new(&spec, &counts, 0..1);
+        let mut likelihood = Likelihood::new(&problem);
+        let mut from = start(&problem, None);
+        likelihood.repair(&mut from);
+        let (mut to, mut previous) = (from.clone(), f64::NEG_INFINITY);
+        for _ in 0..200 {
+            likelihood.update(&from, &mut to);
+            assert!(likelihood.value() >= previous - 1e-13, "{spec:?}");
+            previous = likelihood.value();
+            std::mem::swap(&mut from, &mut to);
+        }
+    }
+}
+
+#[test]
+fn every_model_recovers_the_truth_from_expected_counts() {
+    for (seed, spec) in (0..).zip(specs(5, 4)) {
+        let mut grid = Grid::new(&spec);
+        let truth = grid.expect(&spec, 1e5, seed);
+        let result = fit(&spec, &grid.counts(), &OPTIONS, &Control::default()).unwrap();
+        assert!(result.reports[0].best.converged);
+        let worst =
+            truth.iter().zip(&result.parameters).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+        assert!(worst < 1e-4, "{spec:?}: {worst}");
+    }
+}
+
+#[test]
+fn small_samples_converge_within_the_constraints() {
+    for seed in 0..10 {
+        for spec in specs(3, 3) {
+            let mut grid = Grid::new(&spec);
+            grid.expect(&spec, 1.0, seed);
+            grid.sample(20 << (seed % 5), seed);
+            let counts = grid.counts();
+            let result = fit(&spec, &counts, &OPTIONS, &Control::default()).unwrap();
+            assert!(result.reports[0].best.converged, "{seed} {spec:?} {:?}", result.reports);
+            let problem = Problem::new(&spec, &counts, 0..1);
+            let mut likelihood = Likelihood::new(&problem);
+            let mut repaired = result.parameters.clone();
+            likelihood.repair(&mut repaired);
+            assert!(likelihood.domain().contains(&Domain::Positive));
+            assert!(repaired
+                .iter()
+                .zip(&result.parameters)
+                .all(|(a, b)| *b >= 0.0 && (a - b).abs() < 1e-12));
+        }
+    }
+}
+
+#[test]
+fn the_number_of_threads_changes_nothing() {
+    let spec = &specs(4, 4)[0];
+    let mut grid = Grid::new(spec);
+    grid.expect(spec, 1.0, 1);
+    grid.sample(500, 1);
+    let counts = grid.counts();
+    let with = |threads| {
+        supervise(threads, |control| fit(spec, &counts, &OPTIONS, control), |_, _| true).unwrap()
+    };
+    assert_eq!(with(1).parameters, with(3).parameters);
+}

@@ -1,0 +1,75 @@
+//! Maximising a likelihood: accelerated EM to get close, then Newton steps to finish.
+
+mod newton;
+mod squarem;
+mod step;
+
+pub use newton::{newton, Outcome, Stopping};
+pub use squarem::{squarem, Em};
+
+/// The values that one coordinate may take.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Domain {
+    Fixed,
+    /// From zero up.
+    Positive,
+    /// From zero to one.
+    Unit,
+}
+
+impl Domain {
+    /// The least and greatest value of a coordinate that is now at `value`.
+    pub fn limits(self, value: f64) -> (f64, f64) {
+        match self {
+            Domain::Fixed => (value, value),
+            Domain::Positive => (0.0, f64::INFINITY),
+            Domain::Unit => (0.0, 1.0),
+        }
+    }
+}
+
+/// A log-likelihood for one observation, on a box.
+pub trait Smooth {
+    /// Moves to `point`, which it may rewrite in coordinates better suited to that place. Returns
+    /// the value there, and fills in the gradient.
+    fn anchor(&mut self, point: &mut [f64], gradient: &mut [f64]) -> f64;
+
+    /// The gradient close to the anchor, which may be just outside the box.
+    fn gradient(&mut self, point: &[f64], gradient: &mut [f64]);
+
+    /// A positive approximation of the information's diagonal. Call it right after `anchor`.
+    fn metric(&mut self, metric: &mut [f64]);
+
+    fn domain(&self) -> &[Domain];
+
+    /// The share of the rarest observation.
+    fn resolution(&self) -> f64;
+}
+
+/// The length of `vector` under the diagonal `metric`.
+pub fn length(vector: &[f64], metric: &[f64]) -> f64 {
+    sum_of(vector, metric, |x, m| x * x * m).sqrt()
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum_of(a, b, |a, b| a * b)
+}
+
+/// Sums in eight interleaved parts, so that the loop vectorises.
+#[inline]
+fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let (a, b) = (a.chunks_exact(8), b[..a.len()].chunks_exact(8));
+    let rest: f64 = a.remainder().iter().zip(b.remainder()).map(|(&a, &b)| term(a, b)).sum();
+    let mut parts = [0.0; 8];
+    for (a, b) in a.zip(b) {
+        for k in 0..8 {
+            parts[k] += term(a[k], b[k]);
+        }
+    }
+    rest + parts.iter().sum::<f64>()
+}
+
+/// `target += scale * source`.
+pub fn add_scaled(target: &mut [f64], scale: f64, source: &[f64]) {
+    target.iter_mut().zip(source).for_each(|(target, source)| *target += scale * source);
+}

@@ -1,0 +1,95 @@
+//! Reads the named lists that R passes.
+
+use extendr_api::prelude::*;
+use truemobility_core::sparse::{Shape, Sparse};
+use truemobility_core::{Error, Result};
+
+pub struct Args(Vec<(&'static str, Robj)>);
+
+fn malformed(name: &str) -> Error {
+    Error::Invalid(format!("argument `{name}`"))
+}
+
+impl Args {
+    pub fn new(list: &Robj) -> Result<Self> {
+        Ok(Args(list.as_list().ok_or_else(|| malformed("args"))?.iter().collect()))
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.get(name).is_ok()
+    }
+
+    /// A `NULL` element counts as absent.
+    pub fn get(&self, name: &str) -> Result<&Robj> {
+        let found = self.0.iter().find(|(key, value)| *key == name && !value.is_null());
+        found.map(|(_, value)| value).ok_or_else(|| malformed(name))
+    }
+
+    pub fn list(&self, name: &str) -> Result<Args> {
+        Args::new(self.get(name)?)
+    }
+
+    /// The elements of a list of lists.
+    pub fn lists(&self, name: &str) -> Result<Vec<Args>> {
+        self.list(name)?.0.iter().map(|(_, value)| Args::new(value)).collect()
+    }
+
+    pub fn doubles(&self, name: &str) -> Result<&[f64]> {
+        self.get(name)?.as_real_slice().ok_or_else(|| malformed(name))
+    }
+
+    pub fn optional_doubles(&self, name: &str) -> Result<Option<&[f64]>> {
+        self.has(name).then(|| self.doubles(name)).transpose()
+    }
+
+    /// Also reads a factor's codes.
+    pub fn integers(&self, name: &str) -> Result<&[i32]> {
+        self.get(name)?.as_integer_slice().ok_or_else(|| malformed(name))
+    }
+
+    /// R's positions, counted from 0.
+    pub fn indices(&self, name: &str) -> Result<Vec<u32>> {
+        from_zero(self.get(name)?, name)
+    }
+
+    /// A list of vectors of positions.
+    pub fn index_lists(&self, name: &str) -> Result<Vec<Vec<u32>>> {
+        self.list(name)?.0.iter().map(|(_, value)| from_zero(value, name)).collect()
+    }
+
+    pub fn number(&self, name: &str) -> Result<f64> {
+        let value = self.get(name)?;
+        value.as_real().or(value.as_integer().map(f64::from)).ok_or_else(|| malformed(name))
+    }
+
+    pub fn count(&self, name: &str) -> Result<usize> {
+        Ok(self.number(name)? as usize)
+    }
+
+    pub fn flag(&self, name: &str) -> Result<bool> {
+        self.get(name)?.as_bool().ok_or_else(|| malformed(name))
+    }
+
+    /// `None` unless the element is one string.
+    pub fn word(&self, name: &str) -> Option<&str> {
+        self.get(name).ok()?.as_str()
+    }
+
+    /// The triplets in `gradients`, as one vector for each term, and the covariance wanted of them.
+    pub fn gradients(&self) -> Result<(Vec<Sparse>, Shape)> {
+        let triplets = self.list("gradients")?;
+        let mut gradients = vec![Sparse::default(); triplets.count("terms")?];
+        let entries = triplets.integers("slot")?.iter().zip(triplets.doubles("value")?);
+        for (&term, (&slot, &value)) in triplets.integers("term")?.iter().zip(entries) {
+            let gradient = gradients.get_mut((term as usize).wrapping_sub(1)).filter(|_| slot > 0);
+            gradient.ok_or_else(|| malformed("gradients"))?.push(slot as usize - 1, value);
+        }
+        Ok((gradients, if self.flag("full")? { Shape::Full } else { Shape::Diagonal }))
+    }
+}
+
+/// `NA` becomes `u32::MAX`.
+fn from_zero(positions: &Robj, name: &str) -> Result<Vec<u32>> {
+    let positions = positions.as_integer_slice().ok_or_else(|| malformed(name))?;
+    Ok(positions.iter().map(|&position| (position.max(0) as u32).wrapping_sub(1)).collect())
+}

@@ -1,0 +1,16 @@
+//! The R bindings: convert, call, wrap. The statistics are in the core crate.
+//!
+//! Every routine takes one named list, and returns `list(value = )` or `list(failure = , detail = )`.
+
+use extendr_api::prelude::*;
+
+mod args;
+mod misclassification;
+mod session;
+mod table;
+
+extendr_module! {
+    mod truemobility;
+    use misclassification;
+    use table;
+}

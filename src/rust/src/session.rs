@@ -1,0 +1,58 @@
+//! Keeps R safe while Rust works: catches panics, and watches for Ctrl-C on R's own thread.
+
+use crate::args::Args;
+use extendr_api::prelude::*;
+use std::ffi::{c_int, c_void};
+use std::panic::{catch_unwind, set_hook, AssertUnwindSafe};
+use std::sync::Once;
+use truemobility_core::control::{supervise, Control};
+use truemobility_core::{Error, Result};
+
+extern "C" {
+    fn R_CheckUserInterrupt();
+    fn R_ToplevelExec(function: extern "C" fn(*mut c_void), data: *mut c_void) -> c_int;
+}
+
+/// Runs a routine, and returns any failure as a value for R to raise.
+///
+/// extendr's own route would hand the text to R as a printf format.
+pub fn guard(args: Robj, routine: impl FnOnce(&Args) -> Result<Robj>) -> Robj {
+    static SILENCE: Once = Once::new();
+    SILENCE.call_once(|| set_hook(Box::new(|_| {})));
+    let (failure, detail) = match catch_unwind(AssertUnwindSafe(|| routine(&Args::new(&args)?))) {
+        Ok(Ok(value)) => return list!(value = value).into(),
+        Ok(Err(error)) => {
+            let failure = match error {
+                Error::Cancelled => "cancelled",
+                Error::Threads(_) => "threads",
+                Error::Impossible => "impossible",
+                Error::Invalid(_) => "internal",
+            };
+            (failure, error.to_string())
+        }
+        Err(panic) => {
+            let text = panic.downcast_ref::<&str>().map(|text| text.to_string());
+            ("internal", text.or(panic.downcast_ref::<String>().cloned()).unwrap_or_default())
+        }
+    };
+    list!(failure = failure, detail = detail).into()
+}
+
+/// Runs `work` on `args$threads` threads, reporting to the R function `args$progress`.
+pub fn run<T: Send>(args: &Args, work: impl FnOnce(&Control) -> Result<T> + Send) -> Result<T> {
+    let progress = args.get("progress")?;
+    // The callback fails only if Ctrl-C arrives while it runs.
+    let watch = |done: usize, total: usize| {
+        !interrupted() && progress.call(pairlist!(done as f64, total as f64)).is_ok()
+    };
+    supervise(args.count("threads")?, work, watch)
+}
+
+fn interrupted() -> bool {
+    extern "C" fn check(_: *mut c_void) {
+        // SAFETY: this is R's thread, and the jump that an interrupt makes skips no destructor.
+        unsafe { R_CheckUserInterrupt() }
+    }
+    // SAFETY: as above. `R_ToplevelExec` is where that jump lands.
+    unsafe { R_ToplevelExec(check, std::ptr::null_mut()) == 0 }
+}

@@ -1,0 +1,91 @@
+//! Routines of the shared ground: counting rows, and the variance of a table of counts.
+
+use crate::args::Args;
+use crate::session::{guard, run};
+use extendr_api::prelude::*;
+use truemobility_core::design::{Design, Units};
+use truemobility_core::tabulate::{tabulate, Column, Rows, Sums};
+use truemobility_core::Result;
+
+/// Owns what a [`Design`] borrows.
+pub struct DesignArgs {
+    args: Args,
+    slot: Vec<u32>,
+    unit: Vec<u32>,
+}
+
+impl DesignArgs {
+    pub fn new(args: Args) -> Result<Self> {
+        let indices =
+            |name: &str| if args.has("squares") { Ok(Vec::new()) } else { args.indices(name) };
+        Ok(DesignArgs { slot: indices("slot")?, unit: indices("unit")?, args })
+    }
+
+    pub fn units(&self) -> Result<Units<'_>> {
+        let (mass, copies) = (self.args.doubles("mass")?, self.args.doubles("copies")?);
+        Ok(Units { slot: &self.slot, unit: &self.unit, mass, copies })
+    }
+
+    pub fn design(&self) -> Result<Design<'_>> {
+        match self.args.optional_doubles("squares")? {
+            Some(squares) => Ok(Design::Independent(squares)),
+            None => self.units().map(Design::Clustered),
+        }
+    }
+}
+
+fn column(args: &Args) -> Result<Column<'_>> {
+    Ok(Column {
+        codes: args.integers("codes")?,
+        recode: args.integers("recode")?,
+        classes: args.count("classes")?,
+    })
+}
+
+#[extendr]
+fn core_tabulate(args: Robj) -> Robj {
+    guard(args, |args| {
+        let columns = args.lists("columns")?;
+        let columns: Vec<Column> = columns.iter().map(column).collect::<Result<_>>()?;
+        let rows = Rows {
+            columns: &columns,
+            counts: args.optional_doubles("counts")?,
+            weights: args.optional_doubles("weights")?,
+            reasons: args.count("reasons")?,
+        };
+        let len = if args.flag("index_rows")? { columns[0].codes.len() } else { 0 };
+        let mut row_pattern = Robj::alloc_vector(extendr_api::rtype_to_sxp(Rtype::Integers), len);
+        let output = row_pattern.as_integer_slice_mut().unwrap_or_default();
+        let table = run(args, |control| tabulate(&rows, output, control))?;
+        let classes =
+            |at: usize| table.classes(&columns, at).map(|class| class as i32 + 1).collect_robj();
+        let sums = |part: fn(&Sums) -> f64| table.sums.iter().map(part).collect_robj();
+        let count = sums(|sums| sums.count);
+        let weighted = |part| if rows.weights.is_some() { sums(part) } else { count.clone() };
+        Ok(list!(
+            classes = List::from_values((0..columns.len()).map(classes)),
+            mass = weighted(|sums| sums.mass),
+            square = weighted(|sums| sums.square),
+            count = count.clone(),
+            dropped = table.dropped.clone(),
+            row_pattern = row_pattern
+        )
+        .into())
+    })
+}
+
+#[extendr]
+fn core_table_covariance(args: Robj) -> Robj {
+    guard(args, |args| {
+        let design = DesignArgs::new(args.list("design")?)?;
+        let design = design.design()?;
+        let (gradients, shape) = args.gradients()?;
+        Ok(run(args, |control| design.covariance(&gradients, shape, control))?.into())
+    })
+}
+
+extendr_module! {
+    mod table;
+    fn core_tabulate;
+    fn core_table_covariance;
+}
