@@ -51,7 +51,8 @@ quoted <- function(labels) {
 }
 
 format_count <- function(n) {
-  trimws(formatC(n, format = "fg", digits = 12, big.mark = ","))
+  text <- sprintf("%.15g", n)
+  if (any(n >= 1000)) prettyNum(text, big.mark = ",", preserve.width = "none") else text
 }
 
 # "1 row", "2,000 rows".

@@ -24,7 +24,7 @@ read_classes <- function(values, name, most = max_classes) {
   }
   reason <- column$reason %||% rep(NA_character_, length(column$labels))
   reason[is.na(reason) & is.na(column$labels)] <- "missing"
-  reason[is.na(reason) & !grepl("[^[:space:]\u00a0]", column$labels)] <- "blank"
+  reason[is.na(reason) & !grepl("[^[:space:]\u00a0]", column$labels, perl = TRUE)] <- "blank"
   column$labels[!is.na(reason)] <- NA
   column$reason <- reason
   column$name <- name
@@ -91,10 +91,11 @@ read_text <- function(values, name, most) {
 }
 
 check_not_numbers <- function(values, name) {
-  text <- as_utf8(unique(values[!is.na(values)]), name)
-  text <- trimws(text[grepl("[^[:space:]]", text)])
-  numeric <- grepl("^[-+]?[$\u00a3\u20ac]? ?[0-9][0-9,.' \u00a0]*[%\u20ac]?$", text)
-  formatted <- text[numeric & grepl("[^0-9+-]", text)]
+  text <- as_utf8(unique(values[!is.na(values) & nzchar(values)]), name)
+  numeric <- grepl(
+    "^ *[-+]?[$\u00a3\u20ac]? ?[0-9][0-9,.' \u00a0]*[%\u20ac]? *$", text, perl = TRUE
+  )
+  formatted <- text[numeric & !grepl("^ *[-+]?[0-9]+ *$", text, perl = TRUE)]
   if (length(formatted) > 0 && mean(numeric) >= 0.8) {
     abort_input("classes", c(
       "{.field {name}} holds numbers stored as text, such as {.val {formatted[1]}}.",

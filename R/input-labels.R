@@ -75,7 +75,7 @@ note_reordered <- function(columns, classes) {
 
 note_look_alikes <- function(labels, names) {
   labels <- unique(labels)
-  key <- tolower(trimws(gsub("[[:space:]\u00a0]+", " ", labels)))
+  key <- tolower(gsub("[[:space:]\u00a0]+", "", labels, perl = TRUE))
   if (!anyDuplicated(key)) {
     return(NULL)
   }

@@ -6,7 +6,9 @@ read_matrix <- function(x) {
   notes <- NULL
   totals <- find_totals(x)
   if (any(totals)) {
-    keep <- c(Map(function(size, drop) seq_len(size - drop), dim(x)[1:2], totals), dim(x)[-(1:2)] > 0)
+    keep <- c(
+      Map(function(size, drop) seq_len(size - drop), dim(x)[1:2], totals), dim(x)[-(1:2)] > 0
+    )
     x <- do.call(`[`, c(list(x), keep, drop = FALSE))
     which <- enumerate(c("row", "column")[totals])
     notes <- note("totals", "Left out the totals in the last ", which, ".", warn = FALSE)

@@ -16,7 +16,9 @@ read_columns <- function(terms, envir, data, sampling, prepare = NULL) {
   }
   role <- rep(c("origin", "measure", "cell"), lengths(terms[c("origin", "measures", "cells")]))
   input <- read_sampling(sampling, data, rows)
-  input$cell_columns <- Map(read_classes, raw[role == "cell"], names(raw)[role == "cell"], max_cells)
+  input$cell_columns <- Map(
+    read_classes, raw[role == "cell"], names(raw)[role == "cell"], max_cells
+  )
   raw <- raw[role != "cell"]
   if (!is.null(prepare)) {
     input$prepared <- prepare(raw, input)
@@ -48,7 +50,8 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
   keys <- Map(key_column, columns, sets, seq_along(columns))
   counted <- tabulate_rows(
     keys, input, threads,
-    index_rows = index_rows || !is.null(input$cluster), reasons = length(keys) * length(drop_reasons)
+    index_rows = index_rows || !is.null(input$cluster),
+    reasons = length(keys) * length(drop_reasons)
   )
   dropped <- describe_dropped(counted$dropped, vapply(columns, `[[`, "", "name"))
   n <- sum(counted$count)
@@ -79,7 +82,9 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
 
 # A column as Rust's `Column`. Each column has its own run of reasons for dropping a row.
 key_column <- function(column, classes, position) {
-  reason <- match(c("missing", column$reason), drop_reasons) + (position - 1L) * length(drop_reasons)
+  reason <- match(
+    c("missing", column$reason), drop_reasons
+  ) + (position - 1L) * length(drop_reasons)
   recode <- ifelse(is.na(reason), c(NA, match(column$labels, classes$labels)) - 1L, -reason)
   list(codes = column$codes, recode = as.integer(recode), classes = length(classes$labels))
 }

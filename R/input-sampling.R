@@ -24,7 +24,7 @@ read_amounts <- function(column, argument) {
     abort_input("column", c(
       "{.arg {argument}} must be finite and not negative, but {.field {column$name}} is
        {values[bad[1]]} in row {bad[1]}.",
-      i = "Correct or remove the {count_of(length(bad), 'row')} like this."
+      i = paste("Correct or remove the", count_of(length(bad), "row"), "like this.")
     ))
   }
   values

@@ -62,14 +62,14 @@ statistic_covariance <- function(x, statistics, full = FALSE, threads = default_
     },
     delta = {
       gradients <- statistics$gradients(parameters(x))
-      if (any(blank)) {
-        gradients$value[blank[gradients$term]] <- 0
+      if (anyNA(estimate)) {
+        gradients$value[is.na(estimate)[gradients$term]] <- 0
       }
       delta_covariance(x, gradients, full, threads)
     }
   )
   if (!full) {
-    return(replace(pmax(values, 0), blank, NA))
+    return(replace(pmax(values, 0), blank & !is.nan(values), NA))
   }
   values <- matrix(values, size, size)
   values[blank, ] <- NA

@@ -29,7 +29,7 @@ joint_slots <- function(x) {
   UseMethod("joint_slots")
 }
 
-# `gradients` are `triplets()` over the parameters. Returns the variances, or with `full` the matrix.
+# `gradients` are `triplets()` over the parameters. Gives variances, or with `full` the matrix.
 delta_covariance <- function(x, gradients, full, threads) {
   UseMethod("delta_covariance")
 }
@@ -53,7 +53,10 @@ cell_names <- function(cells) {
     return("all")
   }
   label <- function(column) if (is.factor(column)) as.character(column) else format_codes(column)
-  do.call(paste, c(unname(Map(paste, names(cells), "=", lapply(cells, label))), sep = ", "))
+  do.call(
+    paste,
+    c(unname(Map(paste, names(cells), "=", lapply(cells, label), recycle0 = TRUE)), sep = ", ")
+  )
 }
 
 # The joint table of one cell, or of all together, as a matrix.

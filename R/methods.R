@@ -45,7 +45,8 @@ coefficient_names.truemobility <- function(x) {
 }
 
 names_in_cells <- function(names, x) {
-  if (ncol(x$cells) == 0) names else paste(names, "|", rep(dimnames(x$joint)[[3]], each = length(names)))
+  cells <- rep(dimnames(x$joint)[[3]], each = length(names))
+  if (ncol(x$cells) == 0) names else paste(names, "|", cells)
 }
 
 #' @rdname truemobility-methods
@@ -65,7 +66,9 @@ tidy.truemobility <- function(x, level = conf.level, conf.level = 0.95, ...) { #
 #' @export
 coef.truemobility <- function(object, ...) {
   check_joint(object)
-  stats::setNames(coefficient_statistics(object)$value(parameters(object)), coefficient_names(object))
+  stats::setNames(
+    coefficient_statistics(object)$value(parameters(object)), coefficient_names(object)
+  )
 }
 
 #' @rdname truemobility-methods
@@ -110,7 +113,8 @@ nobs.truemobility <- function(object, ...) {
 glance.truemobility <- function(x, ...) {
   check_joint(x)
   list2DF(list(
-    nobs = x$n, dropped = sum(x$dropped$rows), origins = nrow(x$joint), destinations = ncol(x$joint),
+    nobs = x$n, dropped = sum(x$dropped$rows), origins = nrow(x$joint),
+    destinations = ncol(x$joint),
     cells = nrow(x$cells), converged = all(x$search$converged)
   ))
 }

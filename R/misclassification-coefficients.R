@@ -21,8 +21,9 @@ measure_coefficients <- function(measure, fit) {
   rates <- matrix(slots[, 1, ], length(labels))
   # A common rate stands in the slot of every class that occurs.
   first <- max.col(t(matrix(!has_status(fit, rates, "fixed"), nrow(rates))), "first")
+  common <- rates[cbind(first, seq_along(first))]
   c(
-    if (identical(error$rate, "common")) run(rates[cbind(first, seq_along(first))], "false_link_rate"),
+    if (identical(error$rate, "common")) run(common, "false_link_rate"),
     if (identical(error$rate, "by_class")) run(rates, "false_link_rate", paste0(": ", labels)),
     if (identical(error$draw, "estimated")) run(slots[, 2, ], "draw", paste0(": ", labels))
   )
@@ -49,6 +50,8 @@ coefficient_names.truemobility_misclassification <- function(x) { # nolint
 
 # The status of each coefficient, in the same order.
 coefficient_status <- function(fit) {
-  status <- as.integer(fit$status[c(aperm(joint_slots(fit), c(2, 1, 3)), error_coefficient_slots(fit))])
+  status <- as.integer(
+    fit$status[c(aperm(joint_slots(fit), c(2, 1, 3)), error_coefficient_slots(fit))]
+  )
   names(status_codes)[status + 1L]
 }

@@ -32,7 +32,8 @@ diagnostics <- function(x, level = 0.95) {
   rows <- c(
     list(
       diagnostic_row(
-        "goodness_of_fit", 1L, test$detail, test$deviance, test$p.value > 1 - level, test$df, test$p.value
+        "goodness_of_fit", 1L, test$detail, test$deviance, test$p.value > 1 - level, test$df,
+        test$p.value
       ),
       check_distinct_origins(x, level)
     ),
@@ -59,7 +60,9 @@ check_dominance <- function(measure, fit) {
   diagonal <- inflow <- array(NA_real_, dim(occurs))
   for (cell in seq_len(ncol(occurs))) {
     own <- occurs[, cell]
-    errors <- cell_error_matrix(fit$model, fit$parameters, measure, cell, slots)[own, own, drop = FALSE]
+    errors <- cell_error_matrix(
+      fit$model, fit$parameters, measure, cell, slots
+    )[own, own, drop = FALSE]
     diagonal[own, cell] <- diag(errors)
     inflow[own, cell] <- colSums(errors) - diag(errors)
   }
@@ -82,7 +85,9 @@ check_distinct_origins <- function(fit, level) {
     return(diagnostic_row("distinct_origins", 2L, "no cell has two true classes", NA_real_, FALSE))
   }
   # A test that cannot be made, because the classes are not identified, is the worst result.
-  worst <- pairs[order(pairs[, "log_p"], -pairs[, "distance"], decreasing = TRUE, na.last = FALSE)[1], ]
+  worst <- pairs[order(
+    pairs[, "log_p"], -pairs[, "distance"], decreasing = TRUE, na.last = FALSE
+  )[1], ]
   labels <- quoted(fit$classes$destination$labels[worst[c("first", "second")]])
   p <- exp(worst[["log_p"]])
   diagnostic_row(
@@ -103,7 +108,9 @@ closest_classes <- function(fit, slots, cell, candidates = 3) {
   profiles <- t(joint[origins, classes, drop = FALSE]) / sizes
   scaled <- sweep(profiles, 2, sqrt(rowSums(joint)[origins]), `/`)
   squares <- rowSums(scaled^2)
-  apart <- (outer(squares, squares, `+`) - 2 * tcrossprod(scaled)) / outer(1 / sizes, 1 / sizes, `+`)
+  apart <- (outer(squares, squares, `+`) - 2 * tcrossprod(scaled)) / outer(
+    1 / sizes, 1 / sizes, `+`
+  )
   apart[lower.tri(apart, diag = TRUE)] <- Inf
   nearest <- order(apart)[seq_len(min(candidates, choose(length(classes), 2)))]
   t(apply(arrayInd(nearest, dim(apart)), 1, function(pair) {
@@ -126,7 +133,10 @@ profile_difference <- function(slots) {
     }
     triplets(seq_len(terms), rep(slots, each = terms), c(slopes(1), -slopes(2)), terms)
   }
-  list(value = function(parameters) shares(parameters, 1) - shares(parameters, 2), gradients = gradients)
+  list(
+    value = function(parameters) shares(parameters, 1) - shares(parameters, 2),
+    gradients = gradients
+  )
 }
 
 # That all of `statistics` are zero.

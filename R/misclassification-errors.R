@@ -78,7 +78,8 @@ print.truemobility_error_model <- function(x, ...) {
 resolve_errors <- function(error, measures, classes) {
   is_model <- function(x) inherits(x, "truemobility_error_model")
   models <- if (is_model(error)) rep(list(error), length(measures)) else error
-  if (!is.list(models) || length(models) != length(measures) || !all(vapply(models, is_model, NA))) {
+  valid <- is.list(models) && all(vapply(models, is_model, NA))
+  if (!valid || length(models) != length(measures)) {
     wanted <- paste("a model such as error_linkage(), or a list of", length(measures))
     abort_argument("error", wanted, error)
   }

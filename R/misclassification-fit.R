@@ -84,7 +84,9 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
 
   fit <- maximise_likelihood(model, sample, options, threads)
   if (replicates > 0) {
-    fit <- add_bootstrap(fit, resampling_units(input, sample, threads), replicates, options, threads)
+    fit <- add_bootstrap(
+      fit, resampling_units(input, sample, threads), replicates, options, threads
+    )
   }
   # The formula's own environment could hold the data, which would then be saved with the fit.
   fit$formula <- `environment<-`(formula, topenv(environment(formula)))
@@ -127,13 +129,18 @@ maximise_likelihood <- function(model, sample, options, threads) {
 
 add_bootstrap <- function(fit, units, replicates, options, threads) {
   args <- c(core_estimate(fit), list(units = units, replicates = replicates, options = options))
-  draws <- matrix(call_core("misclass_bootstrap", args, threads, "Bootstrap"), length(fit$parameters))
+  draws <- matrix(
+    call_core("misclass_bootstrap", args, threads, "Bootstrap"), length(fit$parameters)
+  )
   failed <- replicates - ncol(draws)
   fit$uncertainty <- list(
-    kind = if (ncol(draws) > 1) "draws" else "none", draws = draws, source = "bootstrap", failed = failed
+    kind = if (ncol(draws) > 1) "draws" else "none", draws = draws, source = "bootstrap",
+    failed = failed
   )
   unidentified <- is.nan(fit$variances)
-  fit$variances <- replace(statistic_covariance(fit, coefficient_statistics(fit)), unidentified, NaN)
+  fit$variances <- replace(
+    statistic_covariance(fit, coefficient_statistics(fit)), unidentified, NaN
+  )
   if (failed > 0) {
     fit$notes <- c(fit$notes, note(
       "replicates", format_count(failed), " of ", count_of(replicates, "bootstrap replicate"),

@@ -19,7 +19,8 @@ glance.truemobility_misclassification <- function(x, ...) {
     logLik = as.numeric(likelihood), df = attr(likelihood, "df"),
     AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood),
     deviance = test$deviance, df.residual = test$df, p.value = test$p.value,
-    iterations = max(search$iterations), starts = search$starts[worst], agreeing = search$agreeing[worst],
+    iterations = max(search$iterations), starts = search$starts[worst],
+    agreeing = search$agreeing[worst],
     boundary = sum(coefficient_status(x) %in% c("boundary", "dominance"))
   )))
 }

@@ -77,7 +77,7 @@ error_slots <- function(model, measure) {
 }
 
 # A measure's error matrix in one cell, with true classes in rows.
-cell_error_matrix <- function(model, parameters, measure, cell, slots = error_slots(model, measure)) {
+cell_error_matrix <- function(model, parameters, measure, cell, slots) {
   own <- matrix(parameters[slots[, , cell]], model$classes)
   if (model$errors[[measure]]$kind != "linkage") {
     return(own)

@@ -13,7 +13,9 @@ note_search <- function(fit) {
     if (any(stalled)) {
       note(
         "convergence", "The fit did not converge", where(stalled), ": the gradient is still ",
-        signif(max(search$gradient), 2), " after ", count_of(max(search$iterations[stalled]), "iteration"),
+        signif(max(search$gradient), 2), " after ", count_of(
+          max(search$iterations[stalled]), "iteration"
+        ),
         ". Raise `max_iterations`, or simplify the model."
       )
     },
@@ -28,7 +30,7 @@ note_search <- function(fit) {
 }
 
 note_boundary <- function(fit) {
-  status <- coefficient_status(fit)
+  status <- replace(coefficient_status(fit), is.nan(fit$variances), "unidentified")
   if (!any(status %in% c("boundary", "dominance"))) {
     return(NULL)
   }
@@ -36,7 +38,10 @@ note_boundary <- function(fit) {
   sentence <- function(kind, place) {
     held <- names[status == kind]
     if (length(held) > 0) {
-      paste0(count_of(length(held), "estimate is", "estimates are"), " ", place, ": ", enumerate(held), ". ")
+      paste0(
+        count_of(length(held), "estimate is", "estimates are"), " ", place, ": ", enumerate(held),
+        ". "
+      )
     }
   }
   note(

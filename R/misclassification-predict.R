@@ -31,13 +31,18 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
       i = "Pass fewer rows as {.arg newdata}."
     ))
   }
-  args <- c(replace(core_estimate(object), "patterns", list(records$patterns)), probabilities = type == "prob")
+  args <- c(
+    replace(core_estimate(object), "patterns", list(records$patterns)),
+    probabilities = type == "prob"
+  )
   result <- call_core("misclass_predict", args, task = "Predicting")
   if (type == "class") {
     return(as_factor(result[row], labels))
   }
   result[is.nan(result)] <- NA
-  matrix(result, ncol = length(labels), byrow = TRUE, dimnames = list(NULL, labels))[row, , drop = FALSE]
+  matrix(
+    result, ncol = length(labels), byrow = TRUE, dimnames = list(NULL, labels)
+  )[row, , drop = FALSE]
 }
 
 # The complete rows of `data` as patterns of the fit's own classes and cells.
@@ -45,12 +50,16 @@ match_records <- function(fit, data) {
   check_data(data, "newdata")
   labels_of <- function(terms) {
     Map(function(expression, name) {
-      column <- read_classes(find_column(expression, name, data, environment(fit$formula)), name, max_cells)
+      column <- read_classes(
+        find_column(expression, name, data, environment(fit$formula)), name, max_cells
+      )
       as_factor(column$codes, column$labels)
     }, terms, names(terms))
   }
   as_text <- function(column) levels(column)[column]
-  origin <- match_known(as_text(labels_of(fit$terms$origin)[[1]]), fit$classes$origin$labels, names(fit$terms$origin))
+  origin <- match_known(
+    as_text(labels_of(fit$terms$origin)[[1]]), fit$classes$origin$labels, names(fit$terms$origin)
+  )
   reports <- Map(function(column, name) {
     match_known(as_text(column), fit$classes$destination$labels, name)
   }, labels_of(fit$terms$measures), names(fit$terms$measures))
@@ -76,7 +85,7 @@ match_known <- function(labels, known, name) {
   unknown <- unique(labels[is.na(at) & !is.na(labels)])
   if (length(unknown) > 0) {
     abort_input("classes", c(
-      "In {.arg newdata}, {name} has values that the fit has not seen: {enumerate(quoted(unknown))}.",
+      "In {.arg newdata}, {name} has values new to the fit: {enumerate(quoted(unknown))}.",
       i = "It knows {enumerate(quoted(known), most = 10)}."
     ))
   }

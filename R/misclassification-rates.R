@@ -48,7 +48,9 @@ error_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE) {
 error_matrix <- function(x, measure = 1, by_group = FALSE) {
   check_misclassification(x)
   measures <- names(x$model$errors)
-  position <- if (length(measure) == 1) match(measure, if (is.character(measure)) measures else seq_along(measures))
+  position <- if (length(measure) == 1) match(
+    measure, if (is.character(measure)) measures else seq_along(measures)
+  )
   if (!isTRUE(position > 0)) {
     abort_argument("measure", paste("a position or one of", toString(quoted(measures))), measure)
   }
@@ -58,10 +60,14 @@ error_matrix <- function(x, measure = 1, by_group = FALSE) {
   each <- lapply(cell_groups(x, by_group), function(cells) {
     total <- 0
     for (cell in cells) {
-      total <- total + sizes[, cell] * cell_error_matrix(x$model, x$parameters, position, cell, slots)
+      total <- total + sizes[, cell] * cell_error_matrix(
+        x$model, x$parameters, position, cell, slots
+      )
     }
     mass <- rowSums(sizes[, cells, drop = FALSE])
-    structure(total / replace(mass, mass == 0, NA), dimnames = list(true = labels, reported = labels))
+    structure(
+      total / replace(mass, mass == 0, NA), dimnames = list(true = labels, reported = labels)
+    )
   })
   if (by_group) each else each[[1]]
 }
@@ -111,7 +117,10 @@ mean_rate_statistics <- function(rates, fit, joint, cells, by_class) {
     kept <- if (is.null(rates$second)) 1 else 1 - parameters[rates$second]
     rate <- replace(first * kept, size == 0, 0)
     mass <- total(size)
-    list(size = size, first = first, kept = kept, rate = rate, mass = mass, mean = total(size * rate) / mass)
+    list(
+      size = size, first = first, kept = kept, rate = rate, mass = mass,
+      mean = total(size * rate) / mass
+    )
   }
   gradients <- function(parameters) {
     at <- evaluate(parameters)
@@ -120,7 +129,9 @@ mean_rate_statistics <- function(rates, fit, joint, cells, by_class) {
     # A rate that all classes share does not depend on their sizes; rounding must not say it does.
     by_size[abs(at$rate - at$mean[term]) < 1e-14] <- 0
     triplets(
-      c(rep(term, each = nrow(joint)), rep(term, length(rates))), c(joint, rates$first, rates$second),
+      c(
+        rep(term, each = nrow(joint)), rep(term, length(rates))
+      ), c(joint, rates$first, rates$second),
       c(
         rep(by_size, each = nrow(joint)), if (!is.null(rates$first)) weight * at$kept,
         if (!is.null(rates$second)) -weight * at$first

@@ -96,7 +96,8 @@ saturated_likelihood <- function(fit) {
   squares <- design$squares %||% sum_by(design$mass^2, design$slot, length(mass))
   list(
     value = sum(mass * log(mass / sum_by(mass, fit$patterns$cell, cells)[fit$patterns$cell])),
-    df = df, spread = mean(squares / mass) * (df + cells), sparse = length(mass) < 0.9 * (df + cells)
+    df = df, spread = mean(squares / mass) * (df + cells),
+    sparse = length(mass) < 0.9 * (df + cells)
   )
 }
 

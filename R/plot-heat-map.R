@@ -32,23 +32,32 @@ heat_map <- function(matrices, x, labels, signed = logical(length(matrices))) {
   axis <- function(names) if (length(names) <= max_named_classes) names
   scale_note <- paste0(
     "The darkest shade is a probability of ", signif(largest[1], 2),
-    if (any(signed)) paste0(", or a difference of ", signif(largest[2], 2), " (blue up, orange down)"), "."
+    if (any(signed)) paste(", or a difference of", signif(largest[2], 2), "(blue up, orange down)"),
+    "."
   )
   ggplot2::ggplot(tiles, ggplot2::aes(.data$column, .data$row, fill = .data$fill)) +
-    (if (labelled) ggplot2::geom_tile(colour = "white", linewidth = 0.6) else ggplot2::geom_raster()) +
+    (if (labelled) ggplot2::geom_tile(
+      colour = "white", linewidth = 0.6
+    ) else ggplot2::geom_raster()) +
     (if (labelled) {
       text <- ggplot2::aes(label = .data$label, colour = .data$ink)
-      list(ggplot2::geom_text(text, size = min(3.4, 24 / size[2])), ggplot2::scale_colour_identity())
+      list(
+        ggplot2::geom_text(text, size = min(3.4, 24 / size[2])), ggplot2::scale_colour_identity()
+      )
     }) +
     ggplot2::scale_fill_identity() +
     ggplot2::scale_x_discrete(breaks = axis(colnames(matrices[[1]])), expand = c(0, 0)) +
-    ggplot2::scale_y_discrete(breaks = axis(rownames(matrices[[1]])), limits = rev, expand = c(0, 0)) +
+    ggplot2::scale_y_discrete(
+      breaks = axis(rownames(matrices[[1]])), limits = rev, expand = c(0, 0)
+    ) +
     ggplot2::facet_wrap("panel") +
     ggplot2::labs(!!!labels, subtitle = if (x$simulated) "Simulated data", caption = scale_note) +
     theme_truemobility() +
     ggplot2::theme(
       panel.grid = ggplot2::element_blank(), aspect.ratio = min(max(size[1] / size[2], 0.4), 2),
-      axis.text.x = if (max(nchar(colnames(matrices[[1]]))) > 3) ggplot2::element_text(angle = 35, hjust = 1)
+      axis.text.x = if (max(
+        nchar(colnames(matrices[[1]]))
+      ) > 3) ggplot2::element_text(angle = 35, hjust = 1)
     )
 }
 
@@ -57,7 +66,9 @@ heat_tiles <- function(values, panel, signed, largest) {
   strength <- replace(value / largest, is.na(value), 0)
   shade <- grDevices::colorRamp(palette_ends, space = "Lab")((strength + 1) / 2)
   rounded <- round(value, 2 + (signed && largest < 0.02))
-  label <- formatC(rounded, format = "f", digits = 2 + (signed && largest < 0.02), flag = if (signed) "+" else "")
+  label <- formatC(
+    rounded, format = "f", digits = 2 + (signed && largest < 0.02), flag = if (signed) "+" else ""
+  )
   data.frame(
     panel = panel, row = as_factor(row(values), rownames(values)),
     column = as_factor(col(values), colnames(values)), value = value,

@@ -34,13 +34,15 @@ autoplot.truemobility_misclassification <- function(object, # nolint: object_len
   if (match_choice(type, c("transitions", "errors")) == "errors") {
     measures <- stats::setNames(nm = names(object$model$errors))
     labels <- list(
-      title = "Probability of each report, given the true class", x = "Reported class", y = "True class"
+      title = "Probability of each report, given the true class", x = "Reported class",
+      y = "True class"
     )
     return(heat_map(lapply(measures, error_matrix, x = object), object, labels))
   }
   corrected <- transition_matrix(object)
   panels <- list(
-    Corrected = corrected, "Corrected minus observed" = corrected - transition_matrix(object$observed)
+    Corrected = corrected,
+    "Corrected minus observed" = corrected - transition_matrix(object$observed)
   )
   heat_map(panels, object, transition_labels(object), signed = c(FALSE, TRUE))
 }

@@ -7,7 +7,10 @@ overview <- function(x, level) {
 
 #' @export
 overview.truemobility_table <- function(x, level) {
-  list(title = "Observed mobility table", details = describe_sample(x), headline = headline_measures(x, level))
+  list(
+    title = "Observed mobility table", details = describe_sample(x),
+    headline = headline_measures(x, level)
+  )
 }
 
 #' @rdname truemobility-methods
@@ -84,7 +87,11 @@ headline_measures <- function(x, level, errors = TRUE) {
   measures <- Filter(Negate(is.null), measures)
   if (length(measures) == 0) {
     none <- numeric()
-    return(data.frame(term = character(), estimate = none, std.error = none, conf.low = none, conf.high = none))
+    return(
+      data.frame(
+        term = character(), estimate = none, std.error = none, conf.low = none, conf.high = none
+      )
+    )
   }
   if (!errors) {
     x$uncertainty$kind <- "none"
@@ -101,7 +108,9 @@ print_headline <- function(headline, level) {
   interval <- paste(format_fixed(headline$conf.low), "to", format_fixed(headline$conf.high))
   columns <- list(
     Observed = format_fixed(headline$observed), Estimate = format_fixed(headline$estimate),
-    `Std. error` = format_fixed(headline$std.error, 4), ifelse(is.na(headline$conf.low), "", interval)
+    `Std. error` = format_fixed(headline$std.error, 4), ifelse(
+      is.na(headline$conf.low), "", interval
+    )
   )
   names(columns)[4] <- paste0(signif(100 * level, 4), "% interval")
   if (!is.null(headline$observed)) {
@@ -129,7 +138,9 @@ print_transitions <- function(transitions, shares, most = 12) {
 print_diagnostics <- function(checks) {
   print_columns(list(
     Value = format_fixed(checks$value), df = format_fixed(checks$df, 0),
-    p = format_fixed(checks$p.value), Holds = ifelse(is.na(checks$holds), "", ifelse(checks$holds, "yes", "NO")),
+    p = format_fixed(checks$p.value), Holds = ifelse(
+      is.na(checks$holds), "", ifelse(checks$holds, "yes", "NO")
+    ),
     Where = checks$detail
   ), paste0("A", checks$assumption, " ", gsub("_", " ", checks$term)))
 }

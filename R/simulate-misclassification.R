@@ -29,7 +29,9 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
     stats::setNames(list(class_values(classes$origin, at[, 1])), classes$origin$name),
     stats::setNames(reports, names(object$model$errors)),
     lapply(object$cells, `[`, at[, 3]),
-    list(.true = class_values(classes$destination, at[, 2]), .simulation = rep(seq_len(nsim), each = n))
+    list(
+      .true = class_values(classes$destination, at[, 2]), .simulation = rep(seq_len(nsim), each = n)
+    )
   )
   structure(list2DF(columns), simulated = TRUE)
 }

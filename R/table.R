@@ -50,12 +50,14 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
     input <- read_columns(terms, environment(x), data, sampling, cut_step(quantiles, breaks))
   } else {
     counted <- if (!inherits(x, "truemobility")) read_matrix(x)
-    given <- !vapply(sampling, rlang::quo_is_null, NA)
-    check_formula_only(c(data = !is.null(data), given, lengths(list(quantiles = quantiles, breaks = breaks)) > 0))
+    others <- list(data = data, quantiles = quantiles, breaks = breaks)
+    check_formula_only(c(others, lapply(sampling, rlang::quo_get_expr)))
     if (is.null(counted)) {
       return(x$observed %||% x)
     }
-    input <- read_columns(counted$terms, baseenv(), counted$data, list(counts = rlang::quo(".count")))
+    input <- read_columns(
+      counted$terms, baseenv(), counted$data, list(counts = rlang::quo(".count"))
+    )
     input$shares <- counted$shares
     input$notes <- c(input$notes, counted$notes)
   }
@@ -65,9 +67,10 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
   table
 }
 
-check_formula_only <- function(given) {
-  if (any(given)) {
-    abort_input("argument", "{.arg {names(given)[given]}} can be used only when {.arg x} is a formula.")
+check_formula_only <- function(arguments) {
+  given <- names(Filter(Negate(is.null), arguments))
+  if (length(given) > 0) {
+    abort_input("argument", "{.arg {given}} can be used only when {.arg x} is a formula.")
   }
 }
 

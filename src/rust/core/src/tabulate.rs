@@ -11,13 +11,11 @@ const BLOCK: usize = 1024;
 /// The pieces that are counted in parallel. Fixed, so that sums never depend on the threads.
 const PIECES: usize = 8;
 const ROWS_FOR_THREADS: usize = 1 << 17;
-/// A key at or above this marks a dropped row, and the excess is the reason.
-const DROPPED: u64 = 1 << 63;
 
 /// A column of codes, and the class that each code stands for.
 #[derive(Debug, Clone, Copy)]
 pub struct Column<'a> {
-    /// From 1. A negative code, such as R's `NA`, reads as 0.
+    /// From 1. A code out of range, such as R's `NA`, reads as 0.
     pub codes: &'a [i32],
     /// For each code from 0, its class from 0, or `-1 - reason` to drop the row for that reason.
     pub recode: &'a [i32],
@@ -82,8 +80,7 @@ pub fn tabulate(rows: &Rows, pattern: &mut [i32], control: &Control) -> Result<T
         .columns
         .iter()
         .try_fold(1, |cells: u64, column| cells.checked_mul(column.classes as u64));
-    let cells =
-        cells.filter(|&cells| cells < DROPPED).ok_or(Error::Invalid("too many cells".into()))?;
+    let cells = cells.ok_or(Error::Invalid("too many cells".into()))?;
     let row_bits = usize::BITS - len.leading_zeros();
     if cells as usize <= (len / 64).max(1 << 14) {
         count_densely(rows, len, cells as usize, pattern, control)
@@ -91,6 +88,13 @@ pub fn tabulate(rows: &Rows, pattern: &mut [i32], control: &Control) -> Result<T
         count_by_sorting::<u64>(rows, len, row_bits, pattern, control)
     } else {
         count_by_sorting::<u128>(rows, len, row_bits, pattern, control)
+    }
+}
+
+impl Column<'_> {
+    #[inline]
+    fn class_of(&self, code: i32) -> i32 {
+        *self.recode.get(code as u32 as usize).unwrap_or(&self.recode[0])
     }
 }
 
@@ -116,23 +120,27 @@ impl Rows<'_> {
             control.check()?;
             let mut keys = [0; BLOCK];
             let keys = &mut keys[..BLOCK.min(range.end - first)];
+            // A dropped row's key is nonsense, but one test then serves the whole block.
+            let mut signs = 0;
             for column in self.columns {
                 for (key, &code) in keys.iter_mut().zip(&column.codes[first..]) {
-                    let class =
-                        *column.recode.get(code.max(0) as usize).unwrap_or(&column.recode[0]);
-                    if *key < DROPPED {
-                        *key = match u64::try_from(class) {
-                            Ok(class) => *key * column.classes as u64 + class,
-                            Err(_) => DROPPED + (-1 - class) as u64,
-                        };
-                    }
+                    let class = column.class_of(code);
+                    signs |= class;
+                    *key =
+                        u64::wrapping_mul(*key, column.classes as u64).wrapping_add(class as u64);
                 }
             }
+            if signs >= 0 && plain {
+                (first..).zip(keys).for_each(|(row, key)| visit(row, *key));
+                continue;
+            }
             for (row, &key) in (first..).zip(keys.iter()) {
-                if key >= DROPPED {
-                    dropped[(key - DROPPED) as usize] += self.sums(row).count;
-                } else if plain || self.sums(row).mass > 0.0 {
-                    visit(row, key);
+                let mut classes =
+                    self.columns.iter().map(|column| column.class_of(column.codes[row]));
+                match (signs < 0).then(|| classes.find(|&class| class < 0)).flatten() {
+                    Some(class) => dropped[(-1 - class) as usize] += self.sums(row).count,
+                    None if self.sums(row).mass > 0.0 => visit(row, key),
+                    None => {}
                 }
             }
         }

@@ -1,0 +1,4 @@
+library(testthat)
+library(truemobility)
+
+test_check("truemobility", stop_on_warning = TRUE)

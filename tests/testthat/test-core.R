@@ -1,0 +1,49 @@
+long_fit <- function() {
+  fit_quietly(linked_records(500, 6), starts = 1e6)
+}
+
+test_that("Ctrl-C stops a long fit, and R carries on", {
+  skip_on_cran()
+  skip_on_os("windows")
+  set.seed(1)
+  outcome <- tryCatch(
+    {
+      system(paste("(sleep 1; kill -INT", Sys.getpid(), ")"), wait = FALSE)
+      long_fit()
+    },
+    interrupt = function(condition) "interrupted"
+  )
+  expect_identical(outcome, "interrupted")
+  expect_true(glance(fit_quietly(linked_records(500)))$converged)
+})
+
+test_that("long work reports its progress", {
+  withr::local_options(
+    cli.progress_show_after = 0, cli.dynamic = TRUE, cli.progress_handlers_only = "logger"
+  )
+  set.seed(2)
+  expect_output(fit_quietly(linked_records(500, 6), starts = 400), "/400")
+})
+
+test_that("fits work in forked processes after the parent has used threads", {
+  skip_on_cran()
+  skip_on_os("windows")
+  set.seed(3)
+  data <- linked_records(2000)
+  slope <- function(...) rank_slope(fit_quietly(data))$estimate
+  expected <- slope()
+  expect_equal(
+    unlist(parallel::mclapply(1:2, slope, mc.cores = 2)), rep(expected, 2), tolerance = 1e-6
+  )
+})
+
+test_that("a damaged fit gives a classed error, not Rust's message", {
+  set.seed(4)
+  fit <- fit_quietly(linked_records(500), error_linkage())
+  fit$design$squares <- 1
+  error <- expect_error(rank_slope(fit), class = "truemobility_error_internal")
+  expect_match(error$detail, "out of bounds")
+  expect_false(grepl("out of bounds", conditionMessage(error)))
+  fit$patterns$origin[1] <- 99L
+  expect_refusal(predict(fit), "internal")
+})

@@ -1,0 +1,135 @@
+# How often 95% intervals for the rank slope cover the truth, in 1,000 simulated samples each.
+#
+#   Rscript tools/bench/coverage.R [designs] [boundary] [tests]
+
+source("tools/bench/common.R")
+options(truemobility.threads = 1)
+
+repeated <- function(run, times = 1000) {
+  seeds <- sample.int(1e9, times)
+  one <- function(seed) {
+    set.seed(seed)
+    suppressMessages(suppressWarnings(run()))
+  }
+  do.call(rbind, parallel::mclapply(seeds, one, mc.cores = 2))
+}
+
+summarise_coverage <- function(slopes, truth) {
+  data.frame(
+    coverage = 100 * mean(
+      !is.na(slopes$conf.low) & slopes$conf.low <= truth & truth <= slopes$conf.high
+    ),
+    bias = round(mean(slopes$estimate) - truth, 4), sd = round(stats::sd(slopes$estimate), 4),
+    mean_se = round(mean(slopes$std.error), 4)
+  )
+}
+
+models <- list(
+  flexible = error_flexible(), linkage = error_linkage(),
+  by_class = error_linkage("by_class", "estimated"), mixed = list(error_linkage(), error_flexible())
+)
+
+true_errors <- function(model, joint, rate) {
+  classes <- ncol(joint)
+  linkage <- linkage_matrix(rate, colSums(joint))
+  drifting <- drifting_matrix(classes, 0.7 * rate)
+  by_class <- linkage_matrix(
+    rate * seq(0.7, 1.3, length.out = classes), proportions(classes + 1:classes)
+  )
+  switch(model,
+    flexible = list(drifting, drifting), linkage = list(linkage, linkage),
+    by_class = list(by_class, by_class), mixed = list(linkage, drifting)
+  )
+}
+
+# Cells differ in size, margins, mobility and error rate.
+population <- function(cells, classes = 4) {
+  all <- list(
+    list(share = 0.5, joint = true_joint(classes, pull = 3, tilt = 0.5), rate = 0.35),
+    list(share = 0.3, joint = true_joint(classes, pull = 2, tilt = -1), rate = 0.2),
+    list(share = 0.2, joint = true_joint(classes, pull = 4, tilt = 1.5), rate = 0.3)
+  )
+  all[seq_len(cells)]
+}
+
+draw_sample <- function(n, cells, model, sampling) {
+  sizes <- stats::rmultinom(1, n, vapply(cells, `[[`, 0, "share"))
+  data <- do.call(rbind, Map(function(cell, size, number) {
+    cbind(draw_records(size, cell$joint, true_errors(model, cell$joint, cell$rate)), cell = number)
+  }, cells, sizes, seq_along(cells)))
+  if (sampling == "weights") {
+    # The mobile are undersampled, so the unweighted estimate is biased.
+    chance <- ifelse(data$x == data$true, 0.9, 0.4) * stats::runif(n, 0.5, 1)
+    data <- cbind(data, weight = 1 / chance)[stats::runif(n) < chance, ]
+  } else if (sampling == "clusters") {
+    # Up to three brothers with identical records: the strongest clustering there is.
+    data$family <- seq_len(n)
+    data <- data[rep(seq_len(n), sample(3, n, TRUE)), ]
+  }
+  data
+}
+
+fit_sample <- function(data, error) {
+  fit_misclassification(
+    y1 + y2 ~ x | cell, data, error, weights = data$weight, cluster = data$family
+  )
+}
+
+designs <- function() {
+  grid <- expand.grid(
+    sampling = c("plain", "weights", "clusters"), cells = c(1, 3), model = names(models),
+    stringsAsFactors = FALSE
+  )
+  results <- Map(function(sampling, cells, model) {
+    cells <- population(cells)
+    truth <- true_rank_slope(Reduce(`+`, lapply(cells, function(cell) cell$share * cell$joint)))
+    slopes <- repeated(function() {
+      rank_slope(fit_sample(draw_sample(30000, cells, model, sampling), models[[model]]))
+    })
+    summarise_coverage(slopes, truth)
+  }, grid$sampling, grid$cells, grid$model)
+  cbind(grid[3:1], do.call(rbind, results))
+}
+
+# Flexible errors where most samples put some estimate on the boundary.
+boundary <- function() {
+  joint <- true_joint(5, pull = 2)
+  rare <- drifting_matrix(5, 0.15)
+  adjacent <- proportions(rare * (abs(row(rare) - col(rare)) <= 1), 1)
+  cases <- list(
+    "small sample" = list(n = 2000, errors = list(rare, rare)),
+    "true zeros" = list(n = 3000, errors = list(adjacent, adjacent)),
+    "true zeros, large sample" = list(n = 50000, errors = list(adjacent, adjacent)),
+    "first measure exact" = list(n = 5000, errors = list(diag(5), rare))
+  )
+  rows <- lapply(cases, function(case) {
+    slopes <- repeated(function() {
+      fit <- fit_misclassification(y1 + y2 ~ x, draw_records(case$n, joint, case$errors))
+      cbind(rank_slope(fit), boundary = glance(fit)$boundary)
+    })
+    cbind(
+      n = case$n, summarise_coverage(slopes, true_rank_slope(joint)),
+      on_boundary = mean(slopes$boundary)
+    )
+  })
+  cbind(case = names(cases), do.call(rbind, rows))
+}
+
+# How often the tests reject a true linkage model at 5%.
+tests <- function() {
+  samplings <- c("plain", "weights", "clusters")
+  rows <- lapply(samplings, function(sampling) {
+    p <- repeated(function() {
+      data <- draw_sample(30000, population(1), "linkage", sampling)
+      fits <- lapply(models[c("linkage", "mixed", "flexible")], fit_sample, data = data)
+      c(
+        linkage_v_mixed = anova(fits$linkage, fits$mixed)[2, "Pr(>Chisq)"],
+        fit_linkage = glance(fits$linkage)$p.value, fit_flexible = glance(fits$flexible)$p.value
+      )
+    })
+    100 * colMeans(p < 0.05)
+  })
+  data.frame(sampling = samplings, do.call(rbind, rows))
+}
+
+run_cases(list(designs = designs, boundary = boundary, tests = tests))
