@@ -1,10 +1,12 @@
-# The one door to Rust: threads, seeds, progress, Ctrl-C and failures.
+# The one door to Rust: threads, seeds, progress, Ctrl-C, callbacks and failures.
 
-call_core <- function(routine, args, threads = default_threads(), task = "Working") {
+# `evaluate(number, points)` serves Rust's requests for the values of a user's function.
+call_core <- function(routine, args, threads = default_threads(), task = "Working", evaluate = NULL) {
   check_threads(threads)
   progress <- progress_reporter(task)
   on.exit(progress$close())
-  args <- c(args, list(threads = threads, progress = progress$update))
+  callback <- guard_callback(evaluate)
+  args <- c(args, list(threads = threads, progress = progress$update, evaluate = callback$run))
   result <- switch(routine,
     tabulate = .Call(wrap__core_tabulate, args),
     table_covariance = .Call(wrap__core_table_covariance, args),
@@ -12,12 +14,39 @@ call_core <- function(routine, args, threads = default_threads(), task = "Workin
     misclass_covariance = .Call(wrap__core_misclass_covariance, args),
     misclass_design_effect = .Call(wrap__core_misclass_design_effect, args),
     misclass_bootstrap = .Call(wrap__core_misclass_bootstrap, args),
-    misclass_predict = .Call(wrap__core_misclass_predict, args)
+    misclass_predict = .Call(wrap__core_misclass_predict, args),
+    misclass_sample = .Call(wrap__core_misclass_sample, args),
+    misclass_tilt = .Call(wrap__core_misclass_tilt, args)
   )
+  callback$raise()
   if (is.null(result$failure)) result$value else raise_failure(result, threads)
 }
 
-raise_failure <- function(result, threads) {
+# No condition can pass through Rust. So `run` keeps the error or first warning of `evaluate`, and
+# returns `NULL` to cancel after an error; `raise` signals them once Rust has returned.
+guard_callback <- function(evaluate) {
+  failure <- NULL
+  caution <- NULL
+  keep_warning <- function(condition) {
+    caution <<- caution %||% condition
+    tryInvokeRestart("muffleWarning")
+  }
+  keep_error <- function(condition) {
+    failure <<- condition
+    NULL
+  }
+  list(
+    run = function(number, points) {
+      tryCatch(withCallingHandlers(evaluate(number, points), warning = keep_warning), error = keep_error)
+    },
+    raise = function() {
+      if (!is.null(caution)) warning(caution)
+      if (!is.null(failure)) stop(failure)
+    }
+  )
+}
+
+raise_failure <- function(result, threads = 1) {
   if (result$failure == "cancelled") {
     # Rust has used up the interrupt, so R must signal it again.
     rlang::interrupt()
@@ -29,7 +58,7 @@ raise_failure <- function(result, threads) {
     )),
     impossible = abort_input("model", c(
       "The error models give some of the records a probability of zero.",
-      i = "Check for a fixed {.arg rate} of 0, or a zero in a known {.arg draw}."
+      i = "Check for a fixed {.arg rate} of 0, or zeros in a known {.arg draw} or a custom model."
     )),
     abort_input(
       "internal",
@@ -37,6 +66,13 @@ raise_failure <- function(result, threads) {
       detail = result$detail
     )
   )
+}
+
+# The sum of `values` at each `index` from 1 to `size`, leaving out `NA` indices. `rowsum()` would
+# take seconds to hash millions of them.
+sum_by <- function(values, index, size) {
+  result <- .Call(wrap__core_sum_by, list(values = as.double(values), index = as.integer(index), size = size))
+  result$value %||% raise_failure(result)
 }
 
 default_threads <- function() {

@@ -75,3 +75,16 @@ match_to_classes <- function(values, classes, name) {
   }
   as.double(values)
 }
+
+# The positions in the array `values` of each combination of `sets` of classes, matched likewise.
+order_by_classes <- function(values, sets, name) {
+  along <- function(classes, dimension) {
+    positions <- stats::setNames(seq_len(dim(values)[dimension]), dimnames(values)[[dimension]])
+    if (length(positions) != length(classes$labels)) {
+      abort_input("argument", "{.arg {name}} is for {length(positions)} class{?es}, but
+                               {.field {classes$name}} has {length(classes$labels)}.")
+    }
+    match_to_classes(positions, classes, name)
+  }
+  as.vector(do.call(`[`, c(list(array(seq_along(values), dim(values))), Map(along, sets, seq_along(sets)))))
+}

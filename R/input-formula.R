@@ -23,7 +23,7 @@ parse_formula <- function(formula, measures, example) {
   if (length(terms$measures) < measures[1] || length(terms$measures) > measures[2]) {
     fail(paste0(
       "The left side needs ", paste(unique(measures), collapse = " to "),
-      " of the child's class, but has ", count_of(length(terms$measures), "measure"), "."
+      " for the child's class, but has ", count_of(length(terms$measures), "measure"), "."
     ))
   }
   if (length(terms$origin) != 1) {

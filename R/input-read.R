@@ -39,21 +39,27 @@ read_columns <- function(terms, envir, data, sampling, prepare = NULL) {
   input
 }
 
-# The occupied patterns of cell, origin and measures, with the sampling design.
+# The occupied patterns of cell, origin and measures, with the sampling design. A record with only
+# some of several measures is kept, with `NA` for the others.
 count_patterns <- function(input, threads, index_rows = FALSE) {
   columns <- c(input$cell_columns, list(input$origin_column), input$measure_columns)
   measures <- length(input$measure_columns)
   sets <- c(input$cell_classes, input$classes[c(1, rep(2, measures))])
-  if (prod(vapply(sets, function(set) length(set$labels), 0)) >= 2^62) {
+  if (prod(vapply(sets, function(set) length(set$labels) + 1, 0)) >= 2^62) {
     abort_input("size", "The columns have over 2^62 combinations of classes. Use fewer of them.")
   }
-  keys <- Map(key_column, columns, sets, seq_along(columns))
+  optional <- measures > 1 & seq_along(columns) > length(columns) - measures
+  keys <- Map(key_column, columns, sets, seq_along(columns), optional)
   counted <- tabulate_rows(
     keys, input, threads,
     index_rows = index_rows || !is.null(input$cluster),
     reasons = length(keys) * length(drop_reasons)
   )
   dropped <- describe_dropped(counted$dropped, vapply(columns, `[[`, "", "name"))
+  if (measures > 1) {
+    counted <- mark_missing(counted, optional, length(input$classes$destination$labels))
+    dropped <- add_dropped(dropped, "every measure", counted$unmeasured)
+  }
   n <- sum(counted$count)
   shares <- input$shares %||% (!is.null(input$counts) && are_shares(input$counts))
   check_enough_rows(n, length(counted$count), shares, dropped)
@@ -71,22 +77,25 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
       reports = stats::setNames(own[-1], names(input$measure_columns)),
       mass = if (input$scale == 1) counted$mass else counted$mass * input$scale
     ),
-    row_pattern = counted$row_pattern, dropped = dropped, simulated = input$simulated
+    count = counted$count, row_pattern = counted$row_pattern, dropped = dropped, simulated = input$simulated
   )
   sample$design <- sampling_design(input, counted, threads)
   sample$notes <- c(
-    input$notes, note_dropped(dropped), if (shares) note_shares(), note_few_clusters(sample$design)
+    input$notes, note_dropped(dropped), note_partial(sample, input$measure_columns), if (shares) note_shares(), note_few_clusters(sample$design)
   )
   sample
 }
 
-# A column as Rust's `Column`. Each column has its own run of reasons for dropping a row.
-key_column <- function(column, classes, position) {
-  reason <- match(
-    c("missing", column$reason), drop_reasons
-  ) + (position - 1L) * length(drop_reasons)
-  recode <- ifelse(is.na(reason), c(NA, match(column$labels, classes$labels)) - 1L, -reason)
-  list(codes = column$codes, recode = as.integer(recode), classes = length(classes$labels))
+# A column as Rust's `Column`. Each column has its own run of reasons for dropping a row. An
+# `optional` one instead has a last class for where it is missing or blank.
+key_column <- function(column, classes, position, optional) {
+  size <- length(classes$labels)
+  reason <- c("missing", column$reason)
+  recode <- c(NA, match(column$labels, classes$labels)) - 1L
+  recode[optional & reason %in% c("missing", "blank")] <- size
+  drop <- match(reason, drop_reasons) + (position - 1L) * length(drop_reasons)
+  recode <- as.integer(ifelse(is.na(recode), -drop, recode))
+  list(codes = column$codes, recode = recode, classes = size + optional)
 }
 
 tabulate_rows <- function(keys, input, threads, index_rows = FALSE, reasons = 1L) {
@@ -114,41 +123,6 @@ check_table_size <- function(classes, cells) {
        {count_of(cells, 'conditioning cell')}.",
       i = "The limits are {format_count(max_cells)} cells and {format_count(max_table_size)}
            entries in all. Merge classes or cells."
-    ))
-  }
-}
-
-describe_dropped <- function(rows, names) {
-  some <- rows > 0
-  list2DF(list(
-    column = rep(unname(names), each = length(drop_reasons))[some],
-    reason = rep(drop_reasons, length(names))[some],
-    rows = rows[some]
-  ))
-}
-
-note_dropped <- function(dropped) {
-  if (nrow(dropped) > 0) {
-    reasons <- paste(format_count(dropped$rows), "with", dropped$column, dropped$reason)
-    note(
-      "dropped", "Dropped ", count_of(sum(dropped$rows), "row"), ": ",
-      enumerate(reasons, most = 10), "."
-    )
-  }
-}
-
-note_shares <- function() {
-  note(
-    "shares", "These are shares rather than counts, so there are no standard errors.",
-    warn = FALSE
-  )
-}
-
-check_enough_rows <- function(n, patterns, shares, dropped) {
-  if (patterns == 0 || (n < 2 && !shares)) {
-    abort_input("data", c(
-      "The data have {count_of(n, 'usable row')}, which is too few.",
-      x = if (nrow(dropped) > 0) "{note_dropped(dropped)[[1]]$text}"
     ))
   }
 }

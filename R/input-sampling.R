@@ -96,13 +96,13 @@ sampling_design <- function(input, counted, threads) {
   )
 }
 
-# Counts the rows of each pattern by a further column of `codes`.
-split_patterns <- function(row_pattern, codes, input, threads) {
+# Counts the rows of each pattern by a further column of `codes`. A code of 0 drops its row.
+split_patterns <- function(row_pattern, codes, input, threads, index_rows = FALSE) {
   key <- function(codes) {
     classes <- max(codes)
     list(codes = codes, recode = c(-1L, seq_len(classes) - 1L), classes = classes)
   }
-  tabulate_rows(list(key(row_pattern), key(codes)), input, threads)
+  tabulate_rows(list(key(row_pattern), key(codes)), input, threads, index_rows)
 }
 
 # What a bootstrap resamples: clusters, or else rows, taken together where they are identical.
@@ -122,7 +122,7 @@ resampling_units <- function(input, sample, threads) {
   list(slot = slot, unit = seq_along(slot), mass = mass, copies = copies)
 }
 
-# The design of a coarser table, whose `slots` the patterns fall into.
+# The design of a coarser table, whose `slots` the patterns fall into. `NA` leaves a pattern out.
 collapse_design <- function(design, slots, size) {
   if (is.null(design$unit)) {
     design$squares <- sum_by(design$squares, slots, size)
@@ -130,7 +130,7 @@ collapse_design <- function(design, slots, size) {
   }
   design$slot <- slots[design$slot]
   entries <- c("slot", "unit", "mass")
-  design[entries] <- lapply(design[entries], `[`, order(design$slot))
+  design[entries] <- lapply(design[entries], `[`, order(design$slot, na.last = NA))
   design
 }
 
@@ -142,11 +142,4 @@ note_few_clusters <- function(design) {
       "tend to be too small."
     )
   }
-}
-
-# The sum of `values` at each `index` from 1 to `size`.
-sum_by <- function(values, index, size) {
-  totals <- numeric(size)
-  totals[unique(index)] <- rowsum(values, index, reorder = FALSE)
-  totals
 }

@@ -3,7 +3,7 @@
 # A set of *statistics* is a list of:
 # * `value(parameters)`: their values;
 # * `gradients(parameters)`: their derivatives, as `triplets()`;
-# * `limits`: the range that they lie in;
+# * `limits`: the range that they all lie in, or a function giving a row for each;
 # * `held`, optionally: which of them are on a boundary, and so get no ordinary interval.
 
 # The derivative of `term` by the parameter in `slot` is `value`, for `terms` statistics in all.
@@ -29,45 +29,52 @@ stack_statistics <- function(sets) {
   list(
     value = function(parameters) unlist(each("value", parameters), use.names = FALSE),
     gradients = function(parameters) stack_triplets(each("gradients", parameters)),
-    limits = sets[[1]]$limits,
+    limits = function(parameters) do.call(rbind, lapply(sets, statistic_limits, parameters)),
     held = unlist(lapply(sets, `[[`, "held"), use.names = FALSE)
   )
 }
 
-# Statistics that are simply the parameters in `slots`.
-slot_statistics <- function(slots, held) {
+statistic_limits <- function(statistics, parameters) {
+  if (is.function(statistics$limits)) {
+    return(statistics$limits(parameters))
+  }
+  matrix(statistics$limits, length(statistics$value(parameters)), 2, byrow = TRUE)
+}
+
+# Statistics that are simply the parameters in `slots`. Those that are `absent` are `NA`.
+slot_statistics <- function(slots, held, absent, limits) {
   list(
-    value = function(parameters) parameters[slots],
+    value = function(parameters) replace(parameters[slots], absent, NA),
     gradients = function(parameters) triplets(seq_along(slots), slots, 1, length(slots)),
-    limits = c(0, 1), held = held
+    limits = limits, held = held
   )
 }
 
-# One row for each draw.
+# One row for each draw, or `NULL` if the uncertainty is not of that kind.
 statistic_draws <- function(x, statistics) {
-  draws <- x$uncertainty$draws
-  do.call(rbind, lapply(seq_len(ncol(draws)), function(draw) statistics$value(draws[, draw])))
+  if (x$uncertainty$kind == "draws") {
+    draws <- x$uncertainty$draws
+    do.call(rbind, lapply(seq_len(ncol(draws)), function(draw) statistics$value(draws[, draw])))
+  }
 }
 
 # The variances, or with `full` the covariance matrix. `NaN` marks what the data do not identify.
-statistic_covariance <- function(x, statistics, full = FALSE, threads = default_threads()) {
+statistic_covariance <- function(x, statistics, full = FALSE, threads = default_threads(),
+                                 draws = statistic_draws(x, statistics)) {
   estimate <- statistics$value(parameters(x))
   size <- length(estimate)
   blank <- is.na(estimate) | (statistics$held %||% FALSE)
-  values <- switch(x$uncertainty$kind,
-    none = rep(NA_real_, size^(1 + full)),
-    draws = {
-      draws <- statistic_draws(x, statistics)
-      if (full) stats::cov(draws, use = "pairwise") else apply(draws, 2, stats::var, na.rm = TRUE)
-    },
-    delta = {
-      gradients <- statistics$gradients(parameters(x))
-      if (anyNA(estimate)) {
-        gradients$value[is.na(estimate)[gradients$term]] <- 0
-      }
-      delta_covariance(x, gradients, full, threads)
+  values <- if (!is.null(draws)) {
+    if (full) stats::cov(draws, use = "pairwise") else apply(draws, 2, stats::var, na.rm = TRUE)
+  } else if (x$uncertainty$kind == "delta" && can_afford(x, size)) {
+    gradients <- statistics$gradients(parameters(x))
+    if (anyNA(estimate)) {
+      gradients$value[is.na(estimate)[gradients$term]] <- 0
     }
-  )
+    delta_covariance(x, gradients, full, threads)
+  } else {
+    rep(NA_real_, size^(1 + full))
+  }
   if (!full) {
     return(replace(pmax(values, 0), blank & !is.nan(values), NA))
   }
@@ -76,24 +83,39 @@ statistic_covariance <- function(x, statistics, full = FALSE, threads = default_
   (values + t(values)) / 2
 }
 
+can_afford <- function(x, terms) {
+  most <- x$uncertainty$max_terms %||% Inf
+  if (terms > most) {
+    signal_notes(note(
+      "size", "At this size, standard errors are computed for up to ", format_count(most),
+      " quantities at a time, so these ", format_count(terms), " have none. The slopes do.",
+      warn = FALSE
+    ))
+  }
+  terms <= most
+}
+
 # The estimate columns. Draws give percentile intervals; the delta method gives normal ones.
-estimate_columns <- function(x, statistics, level, variance = statistic_covariance(x, statistics)) {
+estimate_columns <- function(x, statistics, level, variance = NULL) {
   check_fraction(level)
   estimate <- statistics$value(parameters(x))
   estimate[is.nan(estimate)] <- NA
-  error <- sqrt(replace(variance, is.nan(variance), NA))
+  draws <- statistic_draws(x, statistics)
+  variance <- variance %||% statistic_covariance(x, statistics, draws = draws)
+  error <- sqrt(replace(variance, is.nan(variance) | isFALSE(x$identified), NA))
   tails <- (1 + c(-level, level)) / 2
-  if (x$uncertainty$kind == "draws") {
-    draws <- statistic_draws(x, statistics)
+  if (!is.null(x$uncertainty$sets)) {
+    ends <- set_limits(x, statistics, level)
+  } else if (!is.null(draws)) {
     ends <- t(apply(draws, 2, stats::quantile, tails, na.rm = TRUE, names = FALSE, type = 6))
     ends[is.na(error), ] <- NA
   } else {
     ends <- estimate + outer(error, stats::qnorm(tails))
   }
+  limits <- statistic_limits(statistics, parameters(x))
   list(
     estimate = estimate, std.error = error,
-    conf.low = pmax(ends[, 1], statistics$limits[1]),
-    conf.high = pmin(ends[, 2], statistics$limits[2])
+    conf.low = pmax(ends[, 1], limits[, 1]), conf.high = pmin(ends[, 2], limits[, 2])
   )
 }
 

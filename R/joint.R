@@ -2,7 +2,9 @@
 #
 # The uncertainty concerns the vector `parameters(x)`, in which `joint_slots(x)` finds the table.
 # Its `kind` is "none", "draws" (a matrix, with the parameters in rows), or "delta", for which
-# `delta_covariance()` gives the covariance of any statistics from their gradients.
+# `delta_covariance()` gives the covariance of any statistics from their gradients. It may also
+# have `max_terms`, the most statistics that can be afforded at once, and `sets`, which replaces
+# the intervals by those of `set_limits()`.
 
 format_version <- 1L
 
@@ -32,6 +34,11 @@ joint_slots <- function(x) {
 # `gradients` are `triplets()` over the parameters. Gives variances, or with `full` the matrix.
 delta_covariance <- function(x, gradients, full, threads) {
   UseMethod("delta_covariance")
+}
+
+# A matrix of the least and greatest value of each of `statistics` in a confidence set.
+set_limits <- function(x, statistics, level) {
+  UseMethod("set_limits")
 }
 
 check_joint <- function(x, class = "truemobility", wanted = "a mobility table or a fit") {
@@ -81,7 +88,9 @@ note_empty_classes <- function(joint, classes) {
       note("empty", "No record has ", set$name, " ", labels, consequence, warn = FALSE)
     }
   }
-  origins <- colSums(aperm(joint, c(2, 1, 3))) == 0
+  size <- dim(joint)
+  origins <- if (size[3] == 1) cbind(rowSums(joint)) else colSums(aperm(joint, c(2, 1, 3)))
+  origins <- origins == 0
   nowhere <- rowSums(!origins) == 0
   c(
     absent(nowhere, classes$origin, ", so the transition matrix has NA there."),

@@ -49,12 +49,6 @@ row_shares <- function(joint) {
 
 # Destinations run within origins.
 transition_statistics <- function(x, by_group) {
-  if (prod(dim(x$joint), ncol(x$joint)) > max_table_size) {
-    abort_input("size", c(
-      "This table is too large for a standard error of every transition probability.",
-      i = "{.fn transition_matrix} gives the estimates, and the slopes come with intervals."
-    ))
-  }
   value <- function(joint) as.vector(t(row_shares(joint)))
   gradients <- function(joint) {
     classes <- ncol(joint)

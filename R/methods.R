@@ -2,12 +2,14 @@
 #'
 #' The coefficients are the transition probabilities of each conditioning cell. A misclassification
 #' fit adds its error parameters: `error[measure: true -> reported]` for a flexible model, and
-#' `false_link_rate[measure]` and `draw[measure: class]` for a linkage model. Probabilities that
+#' `false_link_rate[measure]` and `draw[measure: class]` for a linkage model. A custom model has
+#' its own, as `parameter[measure: name]` or `parameter[joint: name]`. Probabilities that
 #' sum to one are all listed, so `vcov()` is singular. A coefficient on the boundary, or one that
 #' the data do not identify, has a variance of `NA`.
 #'
 #' `logLik()` is conditional on the cell, and omits the multinomial constant. With weights it is
-#' the pseudo-log-likelihood, with the weights scaled to a mean of one.
+#' the pseudo-log-likelihood, with the weights scaled to a mean of one, and with stacked outcomes
+#' the sum over them. For a Bayesian fit it is the maximum.
 #'
 #' @param x,object A [mobility_table()] or a fit.
 #' @param level,conf.level The confidence level.
@@ -54,8 +56,7 @@ names_in_cells <- function(names, x) {
 tidy.truemobility <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
   check_joint(x)
   statistics <- coefficient_statistics(x)
-  variance <- x$variances %||% statistic_covariance(x, statistics)
-  columns <- estimate_columns(x, statistics, level, variance)
+  columns <- estimate_columns(x, statistics, level, x$variances)
   if (inherits(x, "truemobility_table")) {
     columns <- wilson_intervals(x, columns, level, by_group = TRUE)
   }
@@ -115,6 +116,6 @@ glance.truemobility <- function(x, ...) {
   list2DF(list(
     nobs = x$n, dropped = sum(x$dropped$rows), origins = nrow(x$joint),
     destinations = ncol(x$joint),
-    cells = nrow(x$cells), converged = all(x$search$converged)
+    cells = nrow(x$cells), converged = x$converged %||% TRUE
   ))
 }

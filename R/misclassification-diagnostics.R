@@ -9,7 +9,8 @@
 #'   and clusters.
 #' * `distinct_origins` is Assumption 2. For the two true classes that are hardest to tell apart, it
 #'   gives the total variation distance between their distributions of origins, and a Wald test
-#'   that these are equal. It holds if the test rejects. Flexible errors rely on it most.
+#'   that these are equal. It holds if the test rejects. Flexible errors rely on it most. Models
+#'   with over 5,000 parameters get only the distance.
 #' * `smallest_diagonal` is Assumption 3, for each measure: the lowest probability of a correct
 #'   report, which should exceed 1/2. This is stronger than what `dominant = TRUE` imposes.
 #' * `largest_inflow` is the rest of Assumption 3: the largest sum, over the other true classes, of
@@ -37,7 +38,7 @@ diagnostics <- function(x, level = 0.95) {
       ),
       check_distinct_origins(x, level)
     ),
-    do.call(c, lapply(seq_along(x$model$errors), check_dominance, x))
+    do.call(c, lapply(seq_along(x$model$measures), check_dominance, x))
   )
   do.call(rbind, rows)
 }
@@ -55,20 +56,18 @@ in_cell <- function(fit, cell) {
 
 check_dominance <- function(measure, fit) {
   labels <- quoted(fit$classes$destination$labels)
-  slots <- error_slots(fit$model, measure)
+  matrices <- error_matrices(fit, part_of(fit$model, measure), measure)
   occurs <- colSums(fit$joint) > 0
   diagonal <- inflow <- array(NA_real_, dim(occurs))
   for (cell in seq_len(ncol(occurs))) {
     own <- occurs[, cell]
-    errors <- cell_error_matrix(
-      fit$model, fit$parameters, measure, cell, slots
-    )[own, own, drop = FALSE]
+    errors <- matrices(cell)[own, own, drop = FALSE]
     diagonal[own, cell] <- diag(errors)
     inflow[own, cell] <- colSums(errors) - diag(errors)
   }
   row <- function(term, values, worst, holds) {
     at <- arrayInd(worst, dim(values))
-    detail <- paste0(names(fit$model$errors)[measure], ": ", labels[at[1]], in_cell(fit, at[2]))
+    detail <- paste0(fit$model$measures[measure], ": ", labels[at[1]], in_cell(fit, at[2]))
     diagnostic_row(term, 3L, detail, values[worst], holds(values[worst], 0.5))
   }
   list(
@@ -92,8 +91,12 @@ check_distinct_origins <- function(fit, level) {
   p <- exp(worst[["log_p"]])
   diagnostic_row(
     "distinct_origins", 2L, paste0(enumerate(labels), in_cell(fit, worst[["cell"]])),
-    worst[["distance"]], if (is.na(fit$n)) NA else isTRUE(p < 1 - level), worst[["df"]], p
+    worst[["distance"]], if (can_test_origins(fit)) isTRUE(p < 1 - level) else NA, worst[["df"]], p
   )
+}
+
+can_test_origins <- function(fit) {
+  fit$uncertainty$kind != "none" && fit$identified && is.null(fit$uncertainty$max_terms)
 }
 
 # Wald tests for the few pairs of true classes that the chi-squared distance puts closest.
@@ -142,7 +145,8 @@ profile_difference <- function(slots) {
 # That all of `statistics` are zero.
 wald_test <- function(fit, statistics) {
   estimate <- statistics$value(fit$parameters)
-  covariance <- if (length(estimate) > 0) statistic_covariance(fit, statistics, full = TRUE) else NA
+  testable <- length(estimate) > 0 && can_test_origins(fit)
+  covariance <- if (testable) statistic_covariance(fit, statistics, full = TRUE) else NA
   if (anyNA(covariance)) {
     return(c(df = length(estimate), log_p = NA))
   }

@@ -18,17 +18,31 @@
 #' The paper's main model is `list(error_linkage(), error_flexible())`. That ties the true class to
 #' the date of the first measure, and lets the second differ from it for any reason.
 #'
+#' `error_dependent()` lets the two measures err together, as when both links find the same wrong
+#' person (Assumptions 4 and 5). It stands for both measures. On its own **it is not point
+#' identified**: many tables fit equally well, the estimate is only one of them, and every interval
+#' is a [confidence set][confidence_sets] for the whole range. With a third measure it can be
+#' identified, as in `list(error_dependent(), error_flexible())`.
+#'
+#' For a model of your own, see [error_custom()].
+#'
 #' @param rate `"common"` for one false-link rate, `"by_class"` for one in each true class, or the
 #'   known rate: one number, or one for each class.
 #' @param draw Where a false link's class comes from. `"observed"` takes the measure's own
 #'   distribution in each cell, and the standard errors allow for its sampling error. `"estimated"`
 #'   fits it by maximum likelihood. Or give the known share or count of each class, named by label.
+#' @param shared Whether all conditioning cells have the same rate. Each still has its own draw.
+#' @param change A known matrix of real change between the date of the true class, in rows, and the
+#'   date of this measure. A true link reports a class drawn from its row, and dominance is not
+#'   imposed. Label its rows and columns, unless the classes have an order.
 #' @return An object of class `truemobility_error_model`.
 #' @inherit fit_misclassification references
 #' @examples
 #' error_flexible()
 #' error_linkage("by_class")
 #' error_linkage(draw = c(farmer = 0.4, labourer = 0.35, clerk = 0.25))
+#' error_linkage(shared = TRUE, change = rbind(c(0.9, 0.1), c(0.05, 0.95)))
+#' error_dependent()
 #' @name error_models
 NULL
 
@@ -40,7 +54,8 @@ error_flexible <- function() {
 
 #' @rdname error_models
 #' @export
-error_linkage <- function(rate = c("common", "by_class"), draw = c("observed", "estimated")) {
+error_linkage <- function(rate = c("common", "by_class"), draw = c("observed", "estimated"),
+                          shared = FALSE, change = NULL) {
   if (!is.numeric(rate)) {
     rate <- match_choice(rate, c("common", "by_class"))
   } else if (length(rate) == 0 || anyNA(rate) || any(rate < 0 | rate >= 1)) {
@@ -51,7 +66,30 @@ error_linkage <- function(rate = c("common", "by_class"), draw = c("observed", "
   } else if (!all(is.finite(draw)) || any(draw < 0) || sum(draw) == 0) {
     abort_argument("draw", "shares that are not negative or all zero", draw)
   }
-  new_error_model("linkage", rate = rate, draw = draw)
+  check_flag(shared)
+  if (!is.null(change)) {
+    change <- check_change(change)
+  }
+  new_error_model("linkage", rate = rate, draw = draw, shared = shared && !is.numeric(rate), change = change)
+}
+
+#' @rdname error_models
+#' @export
+error_dependent <- function() {
+  new_error_model("dependent", paired = TRUE)
+}
+
+check_change <- function(change) {
+  square <- is.numeric(change) && is.matrix(change) && nrow(change) == ncol(change)
+  if (!square || !all(is.finite(change)) || any(change < 0)) {
+    abort_argument("change", "a square matrix of probabilities", change)
+  }
+  worst <- which.max(abs(rowSums(change) - 1))
+  if (abs(sum(change[worst, ]) - 1) > 0.011) {
+    abort_input("argument", "Each row of {.arg change} must sum to 1, but row {worst} sums to
+                             {signif(sum(change[worst, ]), 4)}.")
+  }
+  unclass(change / rowSums(change))
 }
 
 new_error_model <- function(kind, ...) {
@@ -65,7 +103,12 @@ format.truemobility_error_model <- function(x, ...) {
   }
   rate <- if (is.numeric(x$rate)) "fixed" else x$rate
   rate <- c(fixed = "fixed rate", common = "common rate", by_class = "rate by class")[[rate]]
-  paste0("linkage (", rate, ", ", if (is.numeric(x$draw)) "known" else x$draw, " draw)")
+  parts <- c(
+    paste0(rate, if (x$shared) " in all cells"),
+    paste(if (is.numeric(x$draw)) "known" else x$draw, "draw"),
+    if (!is.null(x$change)) "known change"
+  )
+  paste0("linkage (", toString(parts), ")")
 }
 
 #' @export
@@ -74,26 +117,44 @@ print.truemobility_error_model <- function(x, ...) {
   invisible(x)
 }
 
-# One model for each measure, in their order, with its numbers in the order of the classes.
+is_error_model <- function(x) {
+  inherits(x, "truemobility_error_model")
+}
+
+# The models in the order of the measures and named by them, with their numbers in the order of the
+# classes. Each has the positions of its `measures`.
 resolve_errors <- function(error, measures, classes) {
-  is_model <- function(x) inherits(x, "truemobility_error_model")
-  models <- if (is_model(error)) rep(list(error), length(measures)) else error
-  valid <- is.list(models) && all(vapply(models, is_model, NA))
-  if (!valid || length(models) != length(measures)) {
-    wanted <- paste("a model such as error_linkage(), or a list of", length(measures))
-    abort_argument("error", wanted, error)
+  models <- if (is_error_model(error)) list(error) else error
+  if (!is.list(models) || length(models) == 0 || !all(vapply(models, is_error_model, NA))) {
+    abort_argument("error", "a model such as error_linkage(), or a list of them", error)
   }
   if (!is.null(names(models))) {
-    if (!setequal(names(models), measures)) {
+    if (!setequal(names(models), measures) || length(models) != length(measures)) {
       abort_input("argument", "The names of {.arg error} must be {.field {measures}}, not
                                {.val {names(models)}}.")
     }
     models <- models[measures]
   }
-  stats::setNames(lapply(models, resolve_error, classes), measures)
+  models <- lapply(models, resolve_error, classes)
+  if (is_error_model(error) && !isTRUE(models[[1]]$paired)) {
+    models <- rep(models, length(measures))
+  }
+  owner <- rep(seq_along(models), 1 + vapply(models, function(model) isTRUE(model$paired), NA))
+  if (length(owner) != length(measures)) {
+    abort_input("argument", "{.arg error} describes {length(owner)} measure{?s}, but the formula has
+                             {length(measures)}.")
+  }
+  models <- Map(function(model, own) replace(model, "measures", list(own)), models, split(seq_along(owner), owner))
+  stats::setNames(models, vapply(split(measures, owner), paste, "", collapse = " & "))
 }
 
 resolve_error <- function(model, classes) {
+  if (model$kind == "custom") {
+    return(resolve_custom_error(model, classes))
+  }
+  if (!is.null(model$change)) {
+    model$change <- as.vector(model$change)[order_by_classes(model$change, list(classes, classes), "change")]
+  }
   if (is.numeric(model$rate)) {
     model$rate <- if (length(model$rate) == 1) {
       rep(as.double(model$rate), length(classes$labels))
@@ -108,23 +169,17 @@ resolve_error <- function(model, classes) {
   model
 }
 
-# The parameters that a model estimates in a cell where `classes` occur.
-error_df <- function(model, classes) {
-  flexible <- classes * (classes - 1)
-  if (model$kind == "flexible") {
-    return(flexible)
-  }
-  rates <- identical(model$rate, "common") + identical(model$rate, "by_class") * classes
-  pmin(rates + identical(model$draw, "estimated") * (classes - 1), flexible)
-}
-
 # Whether every error matrix of `inner` is one of `outer`.
 is_nested_error <- function(inner, outer) {
-  if (outer$kind == "flexible" || inner$kind == "flexible") {
-    return(outer$kind == "flexible")
+  if (inner$kind != "linkage" || outer$kind != "linkage") {
+    return(outer$kind %in% c("flexible", "dependent") || identical(inner, outer))
   }
   one_rate <- is.numeric(inner$rate) && length(unique(inner$rate)) == 1
-  rate <- identical(inner$rate, outer$rate) || identical(outer$rate, "by_class") ||
-    (one_rate && identical(outer$rate, "common"))
-  rate && (identical(inner$draw, outer$draw) || identical(outer$draw, "estimated"))
+  all(
+    identical(inner$rate, outer$rate) | identical(outer$rate, "by_class") |
+      (one_rate & identical(outer$rate, "common")),
+    identical(inner$draw, outer$draw) | identical(outer$draw, "estimated"),
+    inner$shared | is.numeric(inner$rate) | !outer$shared,
+    identical(inner$change, outer$change)
+  )
 }

@@ -1,12 +1,12 @@
 #' Correct a mobility table for false links and misreports
 #'
-#' Estimates the joint distribution of the parent's class and the child's true class, from two
-#' error-prone measures of the child's: typically links to two later censuses.
+#' Estimates the joint distribution of the parent's class and the child's true class, from two or
+#' more error-prone measures of the child's: typically links to two later censuses.
 #'
 #' @section Assumptions:
 #' Within each conditioning cell (Mattheis 2024, section 2.1):
 #'
-#' 1. Given the child's true class, the two measures and the parent's class are independent. This
+#' 1. Given the child's true class, the measures and the parent's class are independent. This
 #'    fails if both links tend to find the same wrong person, or if occupation was used in linking.
 #'    Condition on what predicts a false link, such as birthplace.
 #' 2. No two true classes have the same distribution of parents.
@@ -16,9 +16,12 @@
 #' [diagnostics()] checks what the data can say about the three assumptions.
 #'
 #' @section Estimation:
-#' Each cell has its own table and error rates. From each start, accelerated EM is followed by
-#' Newton steps until the gradient vanishes. Starts agree when their log-likelihoods are within
-#' 0.001 of the best.
+#' Each cell has its own table and error rates, unless a rate is `shared`. From each start,
+#' accelerated EM is followed by Newton steps until the gradient vanishes. Starts agree when their
+#' log-likelihoods are within 0.001 of the best.
+#'
+#' A record that lacks some measures is used for those it has. That assumes that whether a measure
+#' is missing depends only on what is seen of the record.
 #'
 #' @section Standard errors:
 #' They come from the inverse of the whole information matrix, so they include the uncertainty of
@@ -27,30 +30,79 @@
 #'
 #' A parameter on the boundary is named in a warning and gets no interval of its own. The other
 #' standard errors still treat it as uncertain, the more so the less the likelihood presses on the
-#' bound. A quantity that the data do not identify has a standard error of `NA`.
+#' bound; in very thin or large models they treat it as known. A quantity that the data do not identify has a standard error of `NA`.
+#'
+#' @section Stacked outcomes:
+#' A link that is false for one outcome is false for all. Give a named list of formulas, with their
+#' measures in the same order of links and the same conditioning columns, and every common
+#' [error_linkage()] rate is estimated from all of them. The result is the fit of the first, and
+#' its `outcomes` holds the fits of the others. Standard errors allow for the same records being
+#' counted in each.
+#'
+#' @section Bayes:
+#' Every free distribution gets a symmetric Dirichlet prior, truncated to the dominance constraint,
+#' and is sampled by data-augmentation Gibbs. [Custom models][error_custom] are sampled by adaptive
+#' Metropolis. An observed `draw` is taken as known. Estimates are those of the posterior mean
+#' table, with posterior standard deviations and equal-tailed intervals. The fit warns if an R-hat
+#' is over 1.05 or an effective size under 100. It takes whole `counts`, but no weights, clusters
+#' or stacked outcomes. See [as_draws()][as_draws.truemobility].
+#'
+#' @section Size:
+#' | Model | Most classes |
+#' |---|---|
+#' | Two linkage models without `change` | 5,000 |
+#' | Flexible errors, `change`, or three to six measures | 400 |
+#' | Custom models | 100 |
+#' | `method = "bayes"` | 40 |
+#' | Two measures modelled jointly | 20 |
+#'
+#' With over 40 classes, two linkage models keep the joint table only where some record of that
+#' origin reports that class. That loses nothing with common rates. A model with over 2,000
+#' parameters fitted together computes standard errors when they are asked for, and with over
+#' 5,000 only for a few quantities at a time, without forming a covariance matrix.
+#'
+#' @section Thin tables:
+#' A probability cannot be negative, so a false link that lands in an otherwise empty entry of the
+#' table is partly taken for a real move. With many such entries the correction falls short: slopes
+#' are too low, and so are false-link rates. The standard errors do not show this, so the fit warns
+#' of it. The remedies:
+#'
+#' * For slopes, merge classes or cells until few records are in entries of five or fewer, or give
+#'   the table a [parametric form][joint_custom].
+#' * For the rates, estimate them on merged classes. Passing them
+#'   back as a fixed `rate` removes little of the slope's bias.
 #'
 #' @inheritSection mobility_table Classes
 #' @inheritParams mobility_table
-#' @param formula `measure1 + measure2 ~ parent`, with any conditioning columns after `|`.
-#' @param error One of the [error_models] for both measures, or a list with one for each.
-#' @param method `"ml"`, for maximum likelihood.
+#' @param formula `measure1 + measure2 ~ parent`, with any conditioning columns after `|`. Or a list
+#'   of such, to stack outcomes.
+#' @param error One of the [error_models] for all measures, or a list with one for each. For
+#'   stacked outcomes it may also be a list of such, named by outcome.
+#' @param method `"ml"` for maximum likelihood, or `"bayes"`.
 #' @param dominant Whether each true class must be its own likeliest report. This also fixes which
 #'   latent class has which label. Without it, flexible models take the labels that make the
-#'   reports most often right. Fixed rates are exempt.
+#'   reports most often right. Fixed rates and custom models are exempt.
+#' @param joint A parametric model of the joint table, from [joint_custom()]. By default it is free.
 #' @param starts The number of starting values. By default 10, and then more in rounds, up to 50,
-#'   until three reach the best value.
+#'   until three reach the best value; or one for a very large table.
 #' @param replicates The number of bootstrap replicates, which resample rows or clusters. With any,
 #'   every standard error and interval comes from them. Those that fail to converge are counted and
 #'   left out.
 #' @param max_iterations The most EM cycles and Newton steps from one start.
 #' @param tolerance The largest gradient that counts as converged, for one record and in units of
-#'   the square root of the information.
+#'   the square root of the information. Custom and dependent models use at least 1e-6.
+#' @param chains,draws,warmup The number of chains, the draws kept in each, and the number
+#'   discarded before those.
+#' @param thin The sweeps of the sampler for each draw. By default up to 25, and fewer for larger
+#'   or custom models.
+#' @param prior The parameter of every Dirichlet and beta prior. 1 is uniform.
 #' @return A list of class `truemobility_misclassification`. Its `joint` is the corrected array of
 #'   shares by origin, true class and cell; `observed` is the [mobility_table()] of the first
 #'   measure; and `search` says how the optimiser fared in each cell.
 #' @references Mattheis, R. (2024). *Spurious Mobility in Imperfectly Linked Historical Data*. Job
 #'   market paper, Harvard University.
 #' @seealso [rank_slope()], [transitions()], [false_link_rate()], [diagnostics()],
+#'   [confidence_sets()],
 #'   [predict()][predict.truemobility_misclassification], [plot()][plot.truemobility] and
 #'   [truemobility-methods].
 #' @examples
@@ -61,39 +113,53 @@
 #' fit
 #' rank_slope(fit)
 #' @export
-fit_misclassification <- function(formula, data = NULL, error = error_flexible(), method = "ml",
-                                  dominant = TRUE, counts = NULL, weights = NULL, cluster = NULL,
-                                  starts = NULL, replicates = 0, max_iterations = 1000,
-                                  tolerance = 1e-9,
+fit_misclassification <- function(formula, data = NULL, error = error_flexible(),
+                                  method = c("ml", "bayes"), dominant = TRUE, joint = NULL,
+                                  counts = NULL, weights = NULL, cluster = NULL, starts = NULL,
+                                  replicates = 0, max_iterations = 2000, tolerance = 1e-9,
+                                  chains = 2, draws = 1000, warmup = 500, thin = NULL, prior = 1,
                                   threads = getOption("truemobility.threads", 2L)) {
-  terms <- parse_formula(if (!missing(formula)) formula, c(2, 2), "measure1 + measure2 ~ parent")
-  method <- match_choice(method, "ml")
+  formulas <- outcome_formulas(if (!missing(formula)) formula)
+  method <- match_choice(method, c("ml", "bayes"))
   check_flag(dominant)
   check_whole(replicates, 0)
   check_threads(threads)
   options <- search_options(starts, max_iterations, tolerance)
+  schedule <- if (method == "bayes") sampler_schedule(chains, draws, warmup, thin, prior)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
-  names(terms$measures) <- make.unique(names(terms$measures))
 
+  joints <- c(list(joint), vector("list", length(formulas) - 1))
+  outcomes <- Map(function(formula, error, joint) {
+    read_outcome(formula, data, sampling, error, joint, dominant, method, threads)
+  }, formulas, outcome_errors(error, formulas), joints)
+  stack <- stack_outcomes(outcomes, threads)
+  check_inference(stack, outcomes[[1]]$sample, replicates, schedule)
+
+  fits <- maximise_likelihood(stack, outcomes, options, threads)
+  if (replicates > 0) {
+    units <- stack$units %||% resampling_units(outcomes[[1]]$input, outcomes[[1]]$sample, threads)
+    fits <- add_bootstrap(fits, units, replicates, threads)
+  }
+  fit <- if (method == "bayes") add_posterior(fits[[1]], schedule, threads) else fits[[1]]
+  fit$call <- match.call()
+  if (length(fits) > 1) {
+    fit$outcomes <- fits[-1]
+  }
+  signal_notes(unique(do.call(c, unname(lapply(c(list(fit), fits[-1]), `[[`, "notes")))))
+  fit
+}
+
+read_outcome <- function(formula, data, sampling, error, joint, dominant, method, threads) {
+  terms <- parse_formula(formula, c(2, max_measures), "measure1 + measure2 ~ parent")
+  names(terms$measures) <- make.unique(names(terms$measures))
   input <- read_columns(terms, environment(formula), data, sampling)
-  errors <- resolve_errors(error, names(terms$measures), input$classes$destination)
-  model <- misclassification_model(input$classes, errors, dominant)
+  model <- misclassification_model(input$classes, names(terms$measures), error, joint, dominant, method)
   sample <- count_patterns(input, threads, index_rows = TRUE)
   model$cells <- nrow(sample$cells)
-  check_model_data(model, sample, replicates)
-
-  fit <- maximise_likelihood(model, sample, options, threads)
-  if (replicates > 0) {
-    fit <- add_bootstrap(
-      fit, resampling_units(input, sample, threads), replicates, options, threads
-    )
-  }
+  check_model_data(model, sample)
   # The formula's own environment could hold the data, which would then be saved with the fit.
-  fit$formula <- `environment<-`(formula, topenv(environment(formula)))
-  fit$call <- match.call()
-  fit$terms <- terms
-  signal_notes(fit$notes)
-  fit
+  environment(formula) <- topenv(environment(formula))
+  list(formula = formula, terms = terms, input = input, sample = sample, model = model)
 }
 
 search_options <- function(starts, max_iterations, tolerance) {
@@ -102,57 +168,87 @@ search_options <- function(starts, max_iterations, tolerance) {
   }
   check_whole(max_iterations, 1, 1e9)
   check_fraction(tolerance)
-  list(
-    starts = starts %||% 10, max_starts = starts %||% 50, max_iterations = max_iterations,
-    tolerance = tolerance, seed = draw_seed()
-  )
+  list(starts = starts, max_iterations = max_iterations, tolerance = tolerance, seed = draw_seed())
 }
 
-maximise_likelihood <- function(model, sample, options, threads) {
-  args <- list(model = model, patterns = sample$patterns, options = options)
-  result <- call_core("misclass_fit", args, threads, "Fitting")
+# One fit for each outcome. They share the parameter vector, and each knows its own place in it.
+maximise_likelihood <- function(stack, outcomes, options, threads) {
+  cost <- stack_cost(stack)
+  rounds <- options$starts %||% if (cost$sweep > large_sweep) 1 else c(10, 50)
+  options[c("starts", "max_starts")] <- as.list(range(rounds))
+  result <- call_misclassification("fit", stack, list(options = options), threads, "Fitting")
+  search <- list2DF(result$search)
+  identified <- !any(vapply(stack$models, is_unidentified, NA))
+  Map(function(outcome, model) {
+    sample <- outcome$sample
+    fit <- new_joint(
+      fitted_joint(model, result$parameters), sample, first_uncertainty(stack, cost, identified),
+      result[c("parameters", "status")], sample[c("patterns", "design", "row_pattern")],
+      outcome[c("formula", "terms")],
+      list(
+        model = model, search = search, options = options, converged = all(search$converged),
+        identified = identified, observed = observed_table(sample),
+        stack = if (length(outcomes) > 1) stack
+      ),
+      class = "truemobility_misclassification"
+    )
+    if (identified && cost$together <= 2000) {
+      fit$variances <- statistic_covariance(fit, coefficient_statistics(fit), threads = threads)
+    }
+    fit$notes <- c(
+      sample$notes, model$notes, note_empty_classes(fit$joint, fit$classes), note_search(fit),
+      note_boundary(fit), note_unidentified(fit), note_thin(fit)
+    )
+    fit
+  }, outcomes, stack$models)
+}
+
+fitted_joint <- function(model, parameters) {
   slots <- model_joint_slots(model)
-  observed <- observed_table(sample)
-  fit <- new_joint(
-    array(result$parameters[slots], dim(slots)), sample, list(kind = "delta"),
-    result[c("parameters", "status")], sample[c("patterns", "design", "row_pattern")],
-    list(model = model, search = list2DF(result$search), observed = observed),
-    class = "truemobility_misclassification"
-  )
-  fit$variances <- statistic_covariance(fit, coefficient_statistics(fit), threads = threads)
-  fit$notes <- c(
-    sample$notes, note_empty_classes(fit$joint, fit$classes),
-    note_search(fit), note_boundary(fit), note_unidentified(fit)
-  )
-  fit
+  joint <- parameters[slots]
+  array(joint / sum(joint), dim(slots))
 }
 
-add_bootstrap <- function(fit, units, replicates, options, threads) {
-  args <- c(core_estimate(fit), list(units = units, replicates = replicates, options = options))
-  draws <- matrix(
-    call_core("misclass_bootstrap", args, threads, "Bootstrap"), length(fit$parameters)
-  )
-  failed <- replicates - ncol(draws)
-  fit$uncertainty <- list(
-    kind = if (ncol(draws) > 1) "draws" else "none", draws = draws, source = "bootstrap",
-    failed = failed
-  )
-  unidentified <- is.nan(fit$variances)
-  fit$variances <- replace(
-    statistic_covariance(fit, coefficient_statistics(fit)), unidentified, NaN
-  )
-  if (failed > 0) {
-    fit$notes <- c(fit$notes, note(
-      "replicates", format_count(failed), " of ", count_of(replicates, "bootstrap replicate"),
-      " did not converge, and were left out."
-    ))
+first_uncertainty <- function(stack, cost, identified) {
+  if (!identified) {
+    return(list(kind = "none", sets = if (!stack$design$complex) "profile"))
   }
-  fit
+  # Past 5,000 parameters Rust solves for each statistic apart, at about a hundred sweeps.
+  apart <- cost$together > 5000
+  list(
+    kind = "delta", slow = apart && cost$sweep > large_sweep,
+    max_terms = if (apart) max(12, 2e8 %/% max(cost$sweep, 10 * cost$together))
+  )
 }
 
-# What the Rust routines read of a fit.
-core_estimate <- function(fit) {
-  unclass(fit)[c("model", "patterns", "parameters")]
+add_bootstrap <- function(fits, units, replicates, threads) {
+  first <- fits[[1]]
+  args <- list(units = units, replicates = replicates, options = first$options, status = first$status)
+  draws <- call_misclassification("bootstrap", first, args, threads, "Bootstrap")
+  draws <- matrix(draws, length(first$parameters))
+  failed <- replicates - ncol(draws)
+  lapply(fits, function(fit) {
+    kind <- if (ncol(draws) > 1) "draws" else "none"
+    fit$uncertainty <- list(kind = kind, draws = draws, source = "bootstrap", failed = failed)
+    variances <- statistic_covariance(fit, coefficient_statistics(fit))
+    fit$variances <- replace(variances, is.nan(fit$variances), NaN)
+    fit$notes <- c(fit$notes, if (failed > 0) {
+      note(
+        "replicates", format_count(failed), " of ", count_of(replicates, "bootstrap replicate"),
+        " did not converge, and were left out."
+      )
+    })
+    fit
+  })
+}
+
+# Calls one of the estimator's Rust routines on a fit, or on a stack that is yet to be fitted.
+call_misclassification <- function(routine, x, args, threads = default_threads(), task = "Working") {
+  stack <- as_stack(x)
+  defaults <- list(models = stack$models, patterns = stack$patterns, parameters = x$parameters)
+  args <- c(args, defaults[setdiff(names(defaults), names(args))])
+  evaluate <- custom_evaluator(stack$models, with_prior = routine == "sample")
+  call_core(paste0("misclass_", routine), args, threads, task, evaluate)
 }
 
 #' @export
@@ -162,10 +258,10 @@ joint_slots.truemobility_misclassification <- function(x) { # nolint
 
 #' @export
 delta_covariance.truemobility_misclassification <- function(x, gradients, full, threads) { # nolint
-  plugged_in <- vapply(x$model$errors, function(error) identical(error$draw, "observed"), NA)
-  design <- if (x$design$complex || any(plugged_in)) x$design
-  args <- c(core_estimate(x), list(design = design, gradients = gradients, full = full))
-  call_core("misclass_covariance", args, threads, "Standard errors")
+  stack <- as_stack(x)
+  plugged_in <- any_error(stack, function(error) identical(error$draw, "observed"))
+  args <- list(design = if (stack$design$complex || plugged_in) stack$design, gradients = gradients, full = full)
+  call_misclassification("covariance", x, args, threads, "Standard errors")
 }
 
 check_misclassification <- function(x) {

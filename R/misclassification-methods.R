@@ -5,7 +5,7 @@
 logLik.truemobility_misclassification <- function(object, ...) {
   check_misclassification(object)
   value <- sum(object$search$log_likelihood)
-  structure(value, df = model_df(object)[["model"]], nobs = object$n, class = "logLik")
+  structure(value, df = model_df(object), nobs = object$n, class = "logLik")
 }
 
 #' @export
@@ -21,38 +21,53 @@ glance.truemobility_misclassification <- function(x, ...) {
     deviance = test$deviance, df.residual = test$df, p.value = test$p.value,
     iterations = max(search$iterations), starts = search$starts[worst],
     agreeing = search$agreeing[worst],
-    boundary = sum(coefficient_status(x) %in% c("boundary", "dominance"))
-  )))
+    boundary = sum(tabulate(coefficient_status(x), 2))
+  ), if (!is.null(x$mixing)) list(rhat = max(x$mixing$rhat), ess = min(x$mixing$ess))))
 }
 
 describe_errors <- function(fit) {
-  paste(names(fit$model$errors), vapply(fit$model$errors, format, ""), collapse = "; ")
+  parts <- paste(names(fit$model$errors), vapply(fit$model$errors, format, ""))
+  paste(c(parts, if (!is.null(fit$model$joint)) "custom joint table"), collapse = "; ")
 }
 
 #' @export
 overview.truemobility_misclassification <- function(x, level) { # nolint
-  search <- x$search
-  worst <- which.min(search$agreeing / search$starts)
-  headline <- headline_measures(x, level)
-  headline$observed <- headline_measures(x$observed, level, errors = FALSE)$estimate
+  slow <- isTRUE(x$uncertainty$slow)
+  shown <- if (slow) without_uncertainty(x) else x
+  headline <- headline_measures(shown, level)
+  headline$observed <- headline_measures(without_uncertainty(x$observed), level)$estimate
   linkage <- linkage_measures(x)
+  others <- setdiff(seq_along(x$model$measures), linkage)
   rates <- rbind(
-    if (length(linkage) > 0) false_link_rate(x, level = level),
-    error_rate(x, level = level)[setdiff(seq_along(x$model$errors), linkage), ]
+    if (length(linkage) > 0) rate_frame(shown, "false_link_rate", linkage, FALSE, level, FALSE),
+    if (length(others) > 0) rate_frame(shown, "error_rate", others, FALSE, level, FALSE)
   )
   kind <- ifelse(rates$term == "error_rate", "Wrong reports,", "False-link rate,")
   rates$term <- paste(kind, rates$measure)
   rates$observed <- NA_real_
   list(
     title = "Mobility corrected for misclassification",
-    details = c(deparse1(x$formula), describe_sample(x), paste("Errors:", describe_errors(x))),
+    details = c(
+      deparse1(x$formula), describe_sample(x), paste("Errors:", describe_errors(x)),
+      if (!is.null(x$stack)) paste("Stacked outcomes:", toString(names(x$stack$models)))
+    ),
     headline = rbind(headline, rates[names(headline)]),
-    status = paste0(
-      "Log-likelihood ", formatC(sum(search$log_likelihood), format = "f", digits = 3), "; ",
-      if (all(search$converged)) "converged" else "NOT converged", "; ",
-      search$agreeing[worst], " of ", search$starts[worst], " starts agree",
-      if (nrow(search) > 1) " in the cell where fewest do", "."
+    status = c(
+      if (is.null(x$mixing)) describe_search(x$search) else describe_mixing(x),
+      if (!is.null(x$uncertainty$sets)) paste0("The intervals are ", x$uncertainty$sets, " confidence sets."),
+      if (slow) "At this size each interval takes a while, so ask for it with a measure such as rank_slope()."
     )
+  )
+}
+
+describe_search <- function(search) {
+  worst <- which.min(search$agreeing / search$starts)
+  agreement <- paste(search$agreeing[worst], "of", search$starts[worst], "starts agree")
+  paste0(
+    "Log-likelihood ", formatC(sum(search$log_likelihood), format = "f", digits = 3), "; ",
+    if (all(search$converged)) "converged" else "NOT converged", "; ",
+    if (search$starts[worst] == 1) "one start" else agreement,
+    if (any(search$agreeing < search$starts) && nrow(search) > 1) " in the worst cell", "."
   )
 }
 

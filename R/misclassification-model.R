@@ -1,67 +1,44 @@
-# The model's size, and where its parameters are. Rust's `Spec` describes the same layout.
+# One outcome's model, and where its parameters are. Rust's `Spec` describes the same layout.
 
-max_parameters <- 5000L
-
-misclassification_model <- function(classes, errors, dominant) {
+misclassification_model <- function(classes, measures, error, joint, dominant, method) {
   model <- list(
     origins = length(classes$origin$labels), classes = length(classes$destination$labels),
-    cells = 1L, errors = errors, dominant = dominant
+    measures = measures, errors = resolve_errors(error, measures, classes$destination),
+    joint = resolve_custom_joint(joint, classes), dominant = dominant
   )
-  if (block_length(model) > max_parameters) {
-    abort_input("size", c(
-      "With {model$origins} origins and {model$classes} classes, this model has
-       {format_count(block_length(model))} parameters in each cell, and the limit is
-       {format_count(max_parameters)}.",
-      i = "Merge classes, or use {.fn error_linkage}, which has fewer parameters."
-    ))
-  }
+  check_model_size(model, method)
+  model$notes <- unique(do.call(c, unname(lapply(custom_parts(model), `[[`, "notes"))))
   model
 }
 
-check_model_data <- function(model, sample, replicates) {
-  present <- present_classes(sample$patterns, model)
-  if (sum(rowSums(present$classes) > 0) < 2) {
-    abort_input("data", "The measures report a single class, so there is nothing to correct.")
-  }
-  if (sum(rowSums(present$origins) > 0) < 2) {
-    abort_input("data", "{.field {sample$classes$origin$name}} has a single class, and the model
-                         needs at least two.")
-  }
-  if (replicates > 0 && is.na(sample$n)) {
-    abort_input("argument", "{.arg replicates} needs a sample to draw from, but {.arg counts} holds
-                             shares.")
-  }
-  if (block_length(model) * model$cells * max(replicates, 1) > 4 * max_table_size) {
-    abort_input("size", c(
-      "The fit would hold over {format_count(4 * max_table_size)} numbers, which is the limit.",
-      i = "Use fewer classes, cells or {.arg replicates}."
-    ))
-  }
+is_unidentified <- function(model) {
+  length(model$errors) == 1 && model$errors[[1]]$kind == "dependent" && is.null(model$joint)
 }
 
-# Which origins, and which classes, occur in each cell: matrices with the cells in columns.
-present_classes <- function(patterns, model) {
-  occurs <- function(codes, size) {
-    matrix(tabulate(codes + size * (patterns$cell - 1L), size * model$cells) > 0, size)
-  }
-  list(
-    origins = occurs(patterns$origin, model$origins),
-    classes = Reduce(`|`, lapply(patterns$reports, occurs, model$classes))
-  )
+# Whether Rust's sparse kernel serves the model, given enough classes.
+is_plain_linkage <- function(model) {
+  plain <- vapply(model$errors, function(error) error$kind == "linkage" && is.null(error$change), NA)
+  length(plain) == 2 && all(plain) && is.null(model$joint)
 }
 
-error_lengths <- function(model) {
-  size <- function(error) model$classes * if (error$kind == "linkage") 2 else model$classes
-  vapply(model$errors, size, 0)
+# The columns of each error model's matrix: its reports, or its rate and draw.
+error_columns <- function(model) {
+  columns <- function(error) if (error$kind == "linkage") 2 else model$classes^length(error$measures)
+  vapply(model$errors, columns, 0)
 }
 
-block_length <- function(model) {
-  as.double(model$origins) * model$classes + sum(error_lengths(model))
+# The lengths of the parts of a block: the joint table, each error model, and a custom joint model.
+block_parts <- function(model) {
+  own <- vapply(model$errors, function(error) length(error$start), 0L)
+  joint <- if (is.null(model$joint)) 0 else 1 + length(model$joint$start)
+  c(as.double(model$origins) * model$classes, model$classes * error_columns(model) + own, joint)
 }
 
-# `within` a block, for each of `cells`.
-in_cells <- function(within, model, cells = seq_len(model$cells)) {
-  outer(within, as.integer((cells - 1) * block_length(model)), `+`)
+# The slots `within` this outcome's block, in each cell.
+in_cells <- function(within, model) {
+  starts <- as.integer(model$offset + (seq_len(model$cells) - 1) * model$stride)
+  slots <- as.integer(within) + if (model$cells == 1) starts else rep(starts, each = length(within))
+  `dim<-`(slots, c(dim(within) %||% length(within), model$cells))
 }
 
 # By origin, class and cell.
@@ -69,35 +46,43 @@ model_joint_slots <- function(model) {
   in_cells(matrix(seq_len(model$origins * model$classes), model$origins, byrow = TRUE), model)
 }
 
-# By true class, then report (or rate and draw), then cell.
-error_slots <- function(model, measure) {
-  sizes <- error_lengths(model)
-  before <- model$origins * model$classes + sum(sizes[seq_len(measure - 1)])
-  in_cells(matrix(as.integer(before) + seq_len(sizes[measure]), model$classes), model)
+# Of the error model numbered `part`: by true class, column and cell.
+error_slots <- function(model, part) {
+  before <- sum(block_parts(model)[seq_len(part)])
+  in_cells(matrix(before + seq_len(model$classes * error_columns(model)[part]), model$classes), model)
 }
 
-# A measure's error matrix in one cell, with true classes in rows.
-cell_error_matrix <- function(model, parameters, measure, cell, slots) {
-  own <- matrix(parameters[slots[, , cell]], model$classes)
-  if (model$errors[[measure]]$kind != "linkage") {
-    return(own)
+# Of the custom parameters that end a `part`, by parameter and cell. The joint model is the last.
+custom_slots <- function(model, part, size) {
+  in_cells(sum(block_parts(model)[seq_len(part + 1)]) - size + seq_len(size), model)
+}
+
+# The number of the error model that describes `measure`.
+part_of <- function(model, measure) {
+  Position(function(error) measure %in% error$measures, model$errors)
+}
+
+# A function that gives an error model's matrix in a cell, with true classes in rows. For a pair of
+# measures the columns are pairs of reports, unless `measure` picks one of the two.
+error_matrices <- function(fit, part, measure = NULL) {
+  model <- fit$model
+  error <- model$errors[[part]]
+  slots <- error_slots(model, part)
+  function(cell) {
+    own <- matrix(fit$parameters[slots[, , cell]], model$classes)
+    if (error$kind == "linkage") {
+      (1 - own[, 1]) * (error$change %||% diag(model$classes)) + outer(own[, 1], own[, 2])
+    } else if (isTRUE(error$paired) && !is.null(measure)) {
+      apply(array(own, rep(model$classes, 3)), c(1, 1 + match(measure, error$measures)), sum)
+    } else {
+      own
+    }
   }
-  diag(1 - own[, 1], model$classes) + outer(own[, 1], own[, 2])
-}
-
-# The free parameters, and the free probabilities of a saturated table, summed over the cells.
-model_df <- function(fit) {
-  present <- lapply(present_classes(fit$patterns, fit$model), colSums)
-  errors <- vapply(fit$model$errors, function(error) sum(error_df(error, present$classes)), 0)
-  c(
-    model = sum(present$origins * present$classes - 1) + sum(errors),
-    saturated = sum(present$origins * present$classes^length(errors) - 1)
-  )
 }
 
 # The values of Rust's `Status`.
 status_codes <- c(interior = 0L, boundary = 1L, dominance = 2L, fixed = 3L)
 
 has_status <- function(fit, slots, status) {
-  as.integer(fit$status[slots]) %in% status_codes[status]
+  as.integer(fit$status[slots]) == status_codes[[status]]
 }

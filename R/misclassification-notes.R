@@ -30,18 +30,16 @@ note_search <- function(fit) {
 }
 
 note_boundary <- function(fit) {
-  status <- replace(coefficient_status(fit), is.nan(fit$variances), "unidentified")
-  if (!any(status %in% c("boundary", "dominance"))) {
+  status <- replace(coefficient_status(fit), is.nan(fit$variances), status_codes[["fixed"]])
+  counts <- stats::setNames(tabulate(status, 2), c("boundary", "dominance"))
+  if (sum(counts) == 0 || !fit$identified) {
     return(NULL)
   }
-  names <- coefficient_names(fit)
+  names <- if (length(status) <= 1e5) coefficient_names(fit)
   sentence <- function(kind, place) {
-    held <- names[status == kind]
-    if (length(held) > 0) {
-      paste0(
-        count_of(length(held), "estimate is", "estimates are"), " ", place, ": ", enumerate(held),
-        ". "
-      )
+    if (counts[[kind]] > 0) {
+      held <- if (!is.null(names)) paste(":", enumerate(names[status == status_codes[[kind]]]))
+      paste0(count_of(counts[[kind]], "estimate is", "estimates are"), " ", place, held, ". ")
     }
   }
   note(
@@ -51,12 +49,38 @@ note_boundary <- function(fit) {
   )
 }
 
-note_unidentified <- function(fit) {
+note_unidentified <- function(fit, consequence = NULL) {
+  if (!fit$identified) {
+    intervals <- if (is.null(fit$uncertainty$sets)) {
+      "With weights or clusters there are no intervals either."
+    } else {
+      "Intervals are confidence sets for the whole range."
+    }
+    return(note(
+      "identification", "With dependent errors the table is not point identified: many fit equally ",
+      "well, and the estimate is only one of them. ", intervals
+    ))
+  }
   aliased <- is.nan(fit$variances)
   if (any(aliased)) {
     note(
-      "identification", "The data do not identify ", enumerate(coefficient_names(fit)[aliased]),
-      ". Other values fit equally well, so these get no standard error."
+      "identification", "The data do not identify ", enumerate(coefficient_names(fit)[aliased]), ". ",
+      consequence %||% "They get no standard error; confidence_sets() gives their range."
+    )
+  }
+}
+
+# The bias of a slope grows with the share of records in thin entries, and its standard error falls
+# with the root of their number. Past this threshold the bias is about half a standard error.
+note_thin <- function(fit) {
+  counts <- fit$observed$joint * fit$observed$n
+  thin <- counts[which(counts > 0 & counts < 5.5)]
+  share <- sum(thin) / fit$observed$n
+  if (is.null(fit$model$joint) && length(thin) >= 30 && share * sqrt(fit$n) > 2) {
+    note(
+      "thin", sprintf("%.0f%%", max(100 * share, 1)), " of the records are in entries of the table that hold ",
+      "five or fewer. That biases slopes towards zero and false-link rates down, by more than the ",
+      "standard errors show. Merge classes or cells, or see 'Thin tables' in ?fit_misclassification."
     )
   }
 }

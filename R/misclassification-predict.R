@@ -1,7 +1,7 @@
 #' Predict each record's true class
 #'
 #' The probability of each true class given a record's origin, cell and reports, or the likeliest
-#' class.
+#' class. A missing measure is left out of the calculation.
 #'
 #' Do not tabulate the likeliest classes to measure mobility: they lean towards the origin, and
 #' ignore the uncertainty. The measures apply to the fit itself.
@@ -31,9 +31,11 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
       i = "Pass fewer rows as {.arg newdata}."
     ))
   }
-  args <- c(
-    replace(core_estimate(object), "patterns", list(records$patterns)),
-    probabilities = type == "prob"
+  # One outcome of a stack is predicted as if it stood alone.
+  model <- object$model
+  args <- list(
+    models = list(model), patterns = records$patterns, probabilities = type == "prob",
+    parameters = object$parameters[in_cells(seq_len(sum(block_parts(model))), model)]
   )
   result <- call_core("misclass_predict", args, task = "Predicting")
   if (type == "class") {
@@ -45,7 +47,8 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
   )[row, , drop = FALSE]
 }
 
-# The complete rows of `data` as patterns of the fit's own classes and cells.
+# The rows of `data` that have an origin and a cell, as patterns
+# of the fit's own classes and cells.
 match_records <- function(fit, data) {
   check_data(data, "newdata")
   labels_of <- function(terms) {
@@ -69,8 +72,8 @@ match_records <- function(fit, data) {
     names <- replace(cell_names(columns), !stats::complete.cases(columns), NA)
     cell <- match_known(names, dimnames(fit$joint)[[3]], "the conditioning cell")
   }
-  kept <- which(!is.na(Reduce(`+`, reports, origin + cell)))
-  kept <- kept[order(cell[kept])]
+  kept <- which(!is.na(origin + cell))
+  kept <- kept[order(cell[kept], origin[kept])]
   list(
     patterns = list(
       cell = cell[kept], origin = origin[kept], reports = lapply(reports, `[`, kept),

@@ -40,14 +40,14 @@ false_link_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE)
 #' @export
 error_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE) {
   check_misclassification(x)
-  rate_frame(x, "error_rate", seq_along(x$model$errors), by_class, level, by_group)
+  rate_frame(x, "error_rate", seq_along(x$model$measures), by_class, level, by_group)
 }
 
 #' @rdname false_link_rate
 #' @export
 error_matrix <- function(x, measure = 1, by_group = FALSE) {
   check_misclassification(x)
-  measures <- names(x$model$errors)
+  measures <- x$model$measures
   position <- if (length(measure) == 1) match(
     measure, if (is.character(measure)) measures else seq_along(measures)
   )
@@ -55,14 +55,12 @@ error_matrix <- function(x, measure = 1, by_group = FALSE) {
     abort_argument("measure", paste("a position or one of", toString(quoted(measures))), measure)
   }
   sizes <- colSums(x$joint)
-  slots <- error_slots(x$model, position)
+  in_cell <- error_matrices(x, part_of(x$model, position), position)
   labels <- x$classes$destination$labels
   each <- lapply(cell_groups(x, by_group), function(cells) {
     total <- 0
     for (cell in cells) {
-      total <- total + sizes[, cell] * cell_error_matrix(
-        x$model, x$parameters, position, cell, slots
-      )
+      total <- total + sizes[, cell] * in_cell(cell)
     }
     mass <- rowSums(sizes[, cells, drop = FALSE])
     structure(
@@ -73,7 +71,8 @@ error_matrix <- function(x, measure = 1, by_group = FALSE) {
 }
 
 linkage_measures <- function(fit) {
-  which(vapply(fit$model$errors, `[[`, "", "kind", USE.NAMES = FALSE) == "linkage")
+  linked <- Filter(function(error) error$kind == "linkage", fit$model$errors)
+  unlist(lapply(linked, `[[`, "measures"), use.names = FALSE)
 }
 
 rate_frame <- function(x, term, measures, by_class, level, by_group) {
@@ -85,7 +84,7 @@ rate_frame <- function(x, term, measures, by_class, level, by_group) {
   })
   columns <- estimate_columns(x, stack_statistics(do.call(c, sets)), level)
   classes <- x$classes$destination$labels
-  measure <- rep(names(x$model$errors)[measures], each = if (by_class) length(classes) else 1)
+  measure <- rep(x$model$measures[measures], each = if (by_class) length(classes) else 1)
   labels <- list(term = rep(term, length(measure)), measure = measure)
   if (by_class) {
     labels$class <- as_factor(rep(seq_along(classes), length(measures)), classes)
@@ -93,53 +92,53 @@ rate_frame <- function(x, term, measures, by_class, level, by_group) {
   estimate_frame(x, labels, columns, by_group)
 }
 
-# The rate of each class in each cell is `first * (1 - second)`, for the parameters in these two
-# matrices of slots. An absent `first` stands for 1, and an absent `second` for 0.
+# How each class's rate depends on the parameters: their `slots`, by class, parameter and cell, and
+# functions of their values, a row for each class in each cell, for the `rate` and its `slopes`.
 class_rates <- function(measure, fit, term) {
-  slots <- error_slots(fit$model, measure)
-  classes <- fit$model$classes
-  if (fit$model$errors[[measure]]$kind == "linkage") {
-    second <- if (term == "error_rate") matrix(slots[, 2, ], classes)
-    list(first = matrix(slots[, 1, ], classes), second = second)
-  } else {
-    list(second = matrix(slots[slice.index(slots, 1) == slice.index(slots, 2)], classes))
+  model <- fit$model
+  error <- model$errors[[part_of(model, measure)]]
+  slots <- error_slots(model, part_of(model, measure))
+  classes <- model$classes
+  if (term == "false_link_rate") {
+    return(list(slots = slots[, 1, , drop = FALSE], rate = function(x) x[, 1], slopes = function(x) 1))
   }
+  if (error$kind == "linkage") {
+    stays <- if (is.null(error$change)) 1 else diag(matrix(error$change, classes))
+    rate <- function(x) 1 - (1 - x[, 1]) * stays - x[, 1] * x[, 2]
+    return(list(slots = slots, rate = rate, slopes = function(x) cbind(stays - x[, 2], -x[, 1])))
+  }
+  report <- (seq_len(ncol(slots)) - 1) %/% classes^(match(measure, error$measures) - 1) %% classes + 1
+  right <- vapply(seq_len(classes), function(class) slots[class, report == class, ], numeric(length(slots) / classes^2))
+  right <- array(t(matrix(right, ncol = classes)), c(classes, ncol(slots) / classes, model$cells))
+  list(slots = right, rate = function(x) 1 - rowSums(x), slopes = function(x) -1)
 }
 
 # The mean of `rates` over `cells`, and over the classes unless `by_class`, weighted by size.
 mean_rate_statistics <- function(rates, fit, joint, cells, by_class) {
-  rates <- lapply(Filter(Negate(is.null), rates), function(slots) as.vector(slots[, cells]))
+  slots <- matrix(aperm(rates$slots[, , cells, drop = FALSE], c(1, 3, 2)), ncol = ncol(rates$slots))
   term <- rep(if (by_class) seq_len(ncol(joint)) else rep(1L, ncol(joint)), length(cells))
   total <- function(values) sum_by(values, term, max(term))
   evaluate <- function(parameters) {
-    size <- colSums(matrix(parameters[joint], nrow(joint)))
-    first <- if (is.null(rates$first)) 1 else parameters[rates$first]
-    kept <- if (is.null(rates$second)) 1 else 1 - parameters[rates$second]
-    rate <- replace(first * kept, size == 0, 0)
+    size <- .colSums(parameters[joint], nrow(joint), nrow(slots))
+    values <- matrix(parameters[slots], nrow(slots))
+    rate <- replace(rates$rate(values), size == 0, 0)
     mass <- total(size)
-    list(
-      size = size, first = first, kept = kept, rate = rate, mass = mass,
-      mean = total(size * rate) / mass
-    )
+    list(size = size, values = values, rate = rate, mass = mass[term], mean = total(size * rate) / mass)
   }
   gradients <- function(parameters) {
     at <- evaluate(parameters)
-    weight <- at$size / at$mass[term]
-    by_size <- (at$rate - at$mean[term]) / at$mass[term]
     # A rate that all classes share does not depend on their sizes; rounding must not say it does.
-    by_size[abs(at$rate - at$mean[term]) < 1e-14] <- 0
+    sized <- which(abs(at$rate - at$mean[term]) > 1e-14)
+    by_size <- ((at$rate - at$mean[term]) / at$mass)[sized]
+    by_rate <- array(at$size / at$mass * rates$slopes(at$values), dim(slots))
     triplets(
-      c(
-        rep(term, each = nrow(joint)), rep(term, length(rates))
-      ), c(joint, rates$first, rates$second),
-      c(
-        rep(by_size, each = nrow(joint)), if (!is.null(rates$first)) weight * at$kept,
-        if (!is.null(rates$second)) -weight * at$first
-      ), max(term)
+      c(rep(term[sized], each = nrow(joint)), rep(term, ncol(slots))),
+      c(matrix(joint, nrow(joint))[, sized], slots), c(rep(by_size, each = nrow(joint)), by_rate), max(term)
     )
   }
+  free <- rowSums(matrix(has_status(fit, slots, "interior"), nrow(slots)))
   list(
     value = function(parameters) evaluate(parameters)$mean, gradients = gradients, limits = c(0, 1),
-    held = total(as.double(has_status(fit, rates[[1]], "interior"))) == 0
+    held = total(free) == 0 | evaluate(fit$parameters)$mean %in% 0:1
   )
 }

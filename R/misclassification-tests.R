@@ -8,7 +8,11 @@
 #' is referred to the chi-squared distribution.
 #'
 #' An observed `draw` is not fitted, so it does not count as parameters. The tests are approximate
-#' when estimates are on the boundary.
+#' when estimates are on the boundary. A free joint table nests a custom one; two different custom
+#' models count as not nested.
+#'
+#' Where records lack a measure, the saturated table lets that depend on the origin. Its test also
+#' rejects if it depends on the other reports.
 #'
 #' @param object,... Fits from [fit_misclassification()].
 #' @return A data frame of class `anova`.
@@ -23,7 +27,7 @@
 anova.truemobility_misclassification <- function(object, ...) {
   fits <- list(object, ...)
   check_comparable(fits)
-  fits <- fits[order(vapply(fits, function(fit) model_df(fit)[["model"]], 0))]
+  fits <- fits[order(vapply(fits, model_df, 0))]
   models <- lapply(fits, fitted_likelihood)
   titles <- vapply(fits, describe_errors, "")
   if (length(fits) == 1) {
@@ -63,6 +67,10 @@ check_comparable <- function(fits) {
     if (is.na(fit$n)) {
       abort_input("unsupported", "A test needs the sample size, but {.arg counts} holds shares.")
     }
+    if (!is.null(fit$stack) || !fit$identified) {
+      abort_input("unsupported", "There is no likelihood-ratio test for stacked outcomes, or for a
+                                  model that is not identified.")
+    }
     if (!all(fit$search$converged)) {
       abort_input("model", c(
         "The fit with errors {describe_errors(fit)} did not converge, so it cannot be tested.",
@@ -72,32 +80,52 @@ check_comparable <- function(fits) {
   }
 }
 
+model_df <- function(fit) {
+  if (fit$identified) sum(fit$search$df) else NA_real_
+}
+
 is_nested_fit <- function(inner, outer) {
-  inner$model$dominant >= outer$model$dominant &&
-    all(mapply(is_nested_error, inner$model$errors, outer$model$errors))
+  parts <- function(fit) lapply(fit$model$errors, `[[`, "measures")
+  holder <- lapply(parts(inner), function(measures) outer$model$errors[[part_of(outer$model, measures[1])]])
+  covered <- mapply(function(measures, error) all(measures %in% error$measures), parts(inner), holder)
+  all(
+    inner$model$dominant >= outer$model$dominant, covered,
+    mapply(is_nested_error, inner$model$errors, holder),
+    is.null(outer$model$joint) | identical(inner$model$joint$fn, outer$model$joint$fn)
+  )
 }
 
 # `spread` is the expected doubled gain in log-likelihood from fitting the model to noise. With
 # independent, unweighted rows that is the number of parameters, counting each cell's total.
 fitted_likelihood <- function(fit) {
-  df <- model_df(fit)[["model"]]
   effect <- 1
   if (fit$design$complex) {
-    effect <- call_core("misclass_design_effect", c(core_estimate(fit), list(design = fit$design)))
+    effect <- call_misclassification("design_effect", fit, list(design = fit$design))
   }
+  df <- model_df(fit)
   list(value = sum(fit$search$log_likelihood), df = df, spread = effect * (df + nrow(fit$cells)))
 }
 
+# The origins are free in each cell, and so are the reports of each origin and set of measures.
 saturated_likelihood <- function(fit) {
-  mass <- fit$patterns$mass
-  cells <- nrow(fit$cells)
-  df <- model_df(fit)[["saturated"]]
+  patterns <- fit$patterns
+  mass <- patterns$mass
+  total_by <- function(key) sum_by(mass, key, max(key))[key]
+  origin <- (patterns$cell - 1L) * fit$model$origins + patterns$origin
+  seen <- lapply(patterns$reports, Negate(is.na))
+  stratum <- number_values(Reduce(function(key, seen) 2 * key + seen, seen, origin))
+  reported <- Reduce(`|`, lapply(patterns$reports, function(report) {
+    size <- fit$model$classes
+    matrix(tabulate(report + size * (patterns$cell - 1L), size * nrow(fit$cells)) > 0, size)
+  }))
+  first <- !duplicated(stratum)
+  possible <- sum(colSums(reported)[patterns$cell[first]]^Reduce(`+`, seen)[first])
+  df <- possible - sum(first) + sum(!duplicated(origin)) - nrow(fit$cells)
   design <- fit$design
   squares <- design$squares %||% sum_by(design$mass^2, design$slot, length(mass))
   list(
-    value = sum(mass * log(mass / sum_by(mass, fit$patterns$cell, cells)[fit$patterns$cell])),
-    df = df, spread = mean(squares / mass) * (df + cells),
-    sparse = length(mass) < 0.9 * (df + cells)
+    value = sum(mass * log(mass / total_by(stratum) * total_by(origin) / total_by(patterns$cell))),
+    df = df, spread = mean(squares / mass) * (df + nrow(fit$cells)), sparse = length(mass) < 0.9 * possible
   )
 }
 
@@ -111,10 +139,13 @@ likelihood_ratio <- function(inner, outer, testable) {
 }
 
 goodness_of_fit <- function(fit) {
+  if (!is.null(fit$stack)) {
+    return(list(deviance = NA_real_, df = NA_real_, p.value = NA_real_, detail = "stacked outcomes"))
+  }
   saturated <- saturated_likelihood(fit)
-  df <- saturated$df - model_df(fit)[["model"]]
+  df <- saturated$df - model_df(fit)
   obstacles <- c(
-    "shares, not counts" = is.na(fit$n), "no degrees of freedom" = df <= 0,
+    "shares, not counts" = is.na(fit$n), "no degrees of freedom" = !isTRUE(df > 0),
     "too sparse for a test" = saturated$sparse, "not converged" = !all(fit$search$converged)
   )
   p <- NA_real_

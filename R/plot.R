@@ -5,7 +5,8 @@
 #' or the error matrix of each measure, as in Figure 2. Conditioning cells are pooled.
 #'
 #' @param x,object A [mobility_table()] or a fit.
-#' @param type `"transitions"`, or for a misclassification fit `"errors"`.
+#' @param type `"transitions"`, or for a misclassification fit `"errors"`, or for a Bayesian one
+#'   `"trace"`, which shows the chains.
 #' @param ... Passed from `plot()` to `autoplot()`.
 #' @return A ggplot. `plot()` draws it, and returns it invisibly.
 #' @inherit fit_misclassification references
@@ -30,9 +31,14 @@ autoplot.truemobility <- function(object, type = "transitions", ...) {
 #' @rdname plot.truemobility
 #' @export
 autoplot.truemobility_misclassification <- function(object, # nolint: object_length_linter.
-                                                    type = c("transitions", "errors"), ...) {
-  if (match_choice(type, c("transitions", "errors")) == "errors") {
-    measures <- stats::setNames(nm = names(object$model$errors))
+                                                    type = c("transitions", "errors", "trace"),
+                                                    ...) {
+  type <- match_choice(type, c("transitions", "errors", "trace"))
+  if (type == "trace") {
+    return(trace_plot(object))
+  }
+  if (type == "errors") {
+    measures <- stats::setNames(nm = object$model$measures)
     labels <- list(
       title = "Probability of each report, given the true class", x = "Reported class",
       y = "True class"

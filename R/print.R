@@ -77,27 +77,19 @@ describe_sample <- function(x) {
   ), collapse = ", ")
 }
 
-# Those of the rank slope and the immobile share that the classes allow.
-headline_measures <- function(x, level, errors = TRUE) {
-  ordered <- x$classes$origin$ordered && x$classes$destination$ordered
-  measures <- c(
-    if (ordered) list("Rank slope" = rank_measure()),
-    list("Same class as parent" = immobility_measure(x$classes))
-  )
-  measures <- Filter(Negate(is.null), measures)
+without_uncertainty <- function(x) {
+  replace(x, "uncertainty", list(list(kind = "none")))
+}
+
+headline_measures <- function(x, level) {
+  measures <- headline_set(x)
   if (length(measures) == 0) {
-    none <- numeric()
-    return(
-      data.frame(
-        term = character(), estimate = none, std.error = none, conf.low = none, conf.high = none
-      )
-    )
+    columns <- c("term", "estimate", "std.error", "conf.low", "conf.high")
+    return(list2DF(sapply(columns, function(name) numeric(), simplify = FALSE)))
   }
-  if (!errors) {
-    x$uncertainty$kind <- "none"
-  }
+  terms <- c(rank_slope = "Rank slope", immobility = "Same class as parent")[names(measures)]
   statistics <- stack_statistics(lapply(measures, measure_statistics, x = x))
-  estimate_frame(x, list(term = names(measures)), estimate_columns(x, statistics, level))
+  estimate_frame(x, list(term = unname(terms)), estimate_columns(x, statistics, level))
 }
 
 format_fixed <- function(values, digits = 3) {

@@ -1,6 +1,6 @@
 #' Simulate records from a misclassification fit
 #'
-#' Draws independent, unweighted records from the fitted joint table and error models.
+#' Draws independent, unweighted, complete records from the fitted joint table and error models.
 #'
 #' @inheritParams predict.truemobility_misclassification
 #' @param nsim The number of data sets.
@@ -22,12 +22,11 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
   entry <- sample.int(length(object$joint), n * nsim, replace = TRUE, prob = object$joint)
   at <- arrayInd(entry, dim(object$joint))
   classes <- object$classes
-  reports <- lapply(seq_along(object$model$errors), function(measure) {
-    class_values(classes$destination, draw_reports(object, measure, at[, 2], at[, 3]))
-  })
+  reports <- lapply(seq_along(object$model$errors), draw_reports, object, at[, 2], at[, 3])
+  reports <- lapply(do.call(c, reports), class_values, classes = classes$destination)
   columns <- c(
     stats::setNames(list(class_values(classes$origin, at[, 1])), classes$origin$name),
-    stats::setNames(reports, names(object$model$errors)),
+    stats::setNames(reports, object$model$measures),
     lapply(object$cells, `[`, at[, 3]),
     list(
       .true = class_values(classes$destination, at[, 2]), .simulation = rep(seq_len(nsim), each = n)
@@ -36,16 +35,18 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
   structure(list2DF(columns), simulated = TRUE)
 }
 
-draw_reports <- function(fit, measure, true, cell) {
-  slots <- error_slots(fit$model, measure)
-  reports <- true
+# A list of the reports of the one or two measures that an error model describes.
+draw_reports <- function(part, fit, true, cell) {
+  matrices <- error_matrices(fit, part)
+  column <- true
   for (rows in split(seq_along(true), cell)) {
-    errors <- cell_error_matrix(fit$model, fit$parameters, measure, cell[rows[1]], slots)
+    errors <- matrices(cell[rows[1]])
     for (same in split(rows, true[rows])) {
-      reports[same] <- sample.int(ncol(errors), length(same), TRUE, errors[true[same[1]], ])
+      column[same] <- sample.int(ncol(errors), length(same), TRUE, errors[true[same[1]], ])
     }
   }
-  reports
+  measures <- length(fit$model$errors[[part]]$measures)
+  lapply(asplit(arrayInd(column, rep(fit$model$classes, measures)), 2), as.vector)
 }
 
 # Seeds R's generator until the calling function returns, unless `seed` is `NULL`.

@@ -80,8 +80,11 @@ observed_table <- function(sample, prepared = NULL) {
   size <- c(lengths(lapply(sample$classes, `[[`, "labels"), FALSE), nrow(sample$cells))
   slots <- patterns$origin + size[1] * (patterns$reports[[1]] - 1L + size[2] * (patterns$cell - 1L))
   mass <- array(sum_by(patterns$mass, slots, prod(size)), size)
+  if (anyNA(slots)) {
+    sample$n <- sample$n * sum(sample$count[!is.na(slots)]) / sum(sample$count)
+  }
   uncertainty <- list(
-    kind = "delta", design = collapse_design(sample$design, slots, prod(size)),
+    kind = "delta", max_terms = max_table_size %/% (size[2] * size[3]), mass = sum(mass), design = collapse_design(sample$design, slots, prod(size)),
     cuts = if (!is.null(prepared$cuts)) flows_at_cuts(prepared, slots, sample$row_pattern, size)
   )
   notes <- c(sample$notes, note_empty_classes(mass, sample$classes))
@@ -99,7 +102,7 @@ delta_covariance.truemobility_table <- function(x, gradients, full, threads) { #
   if (!is.null(x$uncertainty$cuts)) {
     gradients <- allow_for_cuts(gradients, x$uncertainty$cuts, x$joint)
   }
-  gradients$value <- gradients$value / x$n
+  gradients$value <- gradients$value / x$uncertainty$mass
   args <- list(design = x$uncertainty$design, gradients = gradients, full = full)
   call_core("table_covariance", args, threads, "Standard errors")
 }

@@ -10,7 +10,7 @@
 #'
 #' Trouble that leaves a result standing is signalled once, stored in the result's `notes` and
 #' shown by `print()`. Warnings have the class `truemobility_warning_` followed by `dropped`,
-#' `labels`, `clusters`, `convergence`, `starts`, `boundary`, `identification` or `replicates`.
+#' `labels`, `clusters`, `convergence`, `starts`, `boundary`, `identification`, `thin` or `replicates`.
 #' Lesser notes are messages of class `truemobility_message`.
 #'
 #' @keywords internal

@@ -4,14 +4,19 @@
 \alias{error_models}
 \alias{error_flexible}
 \alias{error_linkage}
+\alias{error_dependent}
 \title{Models of error in a measure}
 \usage{
 error_flexible()
 
 error_linkage(
   rate = c("common", "by_class"),
-  draw = c("observed", "estimated")
+  draw = c("observed", "estimated"),
+  shared = FALSE,
+  change = NULL
 )
+
+error_dependent()
 }
 \arguments{
 \item{rate}{\code{"common"} for one false-link rate, \code{"by_class"} for one in each true class, or the
@@ -20,6 +25,12 @@ known rate: one number, or one for each class.}
 \item{draw}{Where a false link's class comes from. \code{"observed"} takes the measure's own
 distribution in each cell, and the standard errors allow for its sampling error. \code{"estimated"}
 fits it by maximum likelihood. Or give the known share or count of each class, named by label.}
+
+\item{shared}{Whether all conditioning cells have the same rate. Each still has its own draw.}
+
+\item{change}{A known matrix of real change between the date of the true class, in rows, and the
+date of this measure. A true link reports a class drawn from its row, and dominance is not
+imposed. Label its rows and columns, unless the classes have an order.}
 }
 \value{
 An object of class \code{truemobility_error_model}.
@@ -43,11 +54,21 @@ may happen to be its own. In the equations of Mattheis (2024):\tabular{ll}{
 
 The paper's main model is \code{list(error_linkage(), error_flexible())}. That ties the true class to
 the date of the first measure, and lets the second differ from it for any reason.
+
+\code{error_dependent()} lets the two measures err together, as when both links find the same wrong
+person (Assumptions 4 and 5). It stands for both measures. On its own \strong{it is not point
+identified}: many tables fit equally well, the estimate is only one of them, and every interval
+is a \link[=confidence_sets]{confidence set} for the whole range. With a third measure it can be
+identified, as in \code{list(error_dependent(), error_flexible())}.
+
+For a model of your own, see \code{\link[=error_custom]{error_custom()}}.
 }
 \examples{
 error_flexible()
 error_linkage("by_class")
 error_linkage(draw = c(farmer = 0.4, labourer = 0.35, clerk = 0.25))
+error_linkage(shared = TRUE, change = rbind(c(0.9, 0.1), c(0.05, 0.95)))
+error_dependent()
 }
 \references{
 Mattheis, R. (2024). \emph{Spurious Mobility in Imperfectly Linked Historical Data}. Job

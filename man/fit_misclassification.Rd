@@ -8,30 +8,40 @@ fit_misclassification(
   formula,
   data = NULL,
   error = error_flexible(),
-  method = "ml",
+  method = c("ml", "bayes"),
   dominant = TRUE,
+  joint = NULL,
   counts = NULL,
   weights = NULL,
   cluster = NULL,
   starts = NULL,
   replicates = 0,
-  max_iterations = 1000,
+  max_iterations = 2000,
   tolerance = 1e-09,
+  chains = 2,
+  draws = 1000,
+  warmup = 500,
+  thin = NULL,
+  prior = 1,
   threads = getOption("truemobility.threads", 2L)
 )
 }
 \arguments{
-\item{formula}{\code{measure1 + measure2 ~ parent}, with any conditioning columns after \code{|}.}
+\item{formula}{\code{measure1 + measure2 ~ parent}, with any conditioning columns after \code{|}. Or a list
+of such, to stack outcomes.}
 
 \item{data}{A data frame.}
 
-\item{error}{One of the \link{error_models} for both measures, or a list with one for each.}
+\item{error}{One of the \link{error_models} for all measures, or a list with one for each. For
+stacked outcomes it may also be a list of such, named by outcome.}
 
-\item{method}{\code{"ml"}, for maximum likelihood.}
+\item{method}{\code{"ml"} for maximum likelihood, or \code{"bayes"}.}
 
 \item{dominant}{Whether each true class must be its own likeliest report. This also fixes which
 latent class has which label. Without it, flexible models take the labels that make the
-reports most often right. Fixed rates are exempt.}
+reports most often right. Fixed rates and custom models are exempt.}
+
+\item{joint}{A parametric model of the joint table, from \code{\link[=joint_custom]{joint_custom()}}. By default it is free.}
 
 \item{counts}{A column of frequencies, as a bare name: 2 means two such rows. Fractions are
 allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.}
@@ -41,7 +51,7 @@ allowed, but if they sum to 1 or 100 they are shares, and give no standard error
 \item{cluster}{A column that identifies clusters, such as families, as a bare name.}
 
 \item{starts}{The number of starting values. By default 10, and then more in rounds, up to 50,
-until three reach the best value.}
+until three reach the best value; or one for a very large table.}
 
 \item{replicates}{The number of bootstrap replicates, which resample rows or clusters. With any,
 every standard error and interval comes from them. Those that fail to converge are counted and
@@ -50,7 +60,15 @@ left out.}
 \item{max_iterations}{The most EM cycles and Newton steps from one start.}
 
 \item{tolerance}{The largest gradient that counts as converged, for one record and in units of
-the square root of the information.}
+the square root of the information. Custom and dependent models use at least 1e-6.}
+
+\item{chains, draws, warmup}{The number of chains, the draws kept in each, and the number
+discarded before those.}
+
+\item{thin}{The sweeps of the sampler for each draw. By default up to 100, and fewer for larger
+or custom models.}
+
+\item{prior}{The parameter of every Dirichlet and beta prior. 1 is uniform.}
 
 \item{threads}{The number of threads. It never changes a result.}
 }
@@ -60,14 +78,14 @@ shares by origin, true class and cell; \code{observed} is the \code{\link[=mobil
 measure; and \code{search} says how the optimiser fared in each cell.
 }
 \description{
-Estimates the joint distribution of the parent's class and the child's true class, from two
-error-prone measures of the child's: typically links to two later censuses.
+Estimates the joint distribution of the parent's class and the child's true class, from two or
+more error-prone measures of the child's: typically links to two later censuses.
 }
 \section{Assumptions}{
 
 Within each conditioning cell (Mattheis 2024, section 2.1):
 \enumerate{
-\item Given the child's true class, the two measures and the parent's class are independent. This
+\item Given the child's true class, the measures and the parent's class are independent. This
 fails if both links tend to find the same wrong person, or if occupation was used in linking.
 Condition on what predicts a false link, such as birthplace.
 \item No two true classes have the same distribution of parents.
@@ -80,9 +98,12 @@ The parent's class is taken as correct, and may have its own number of classes.
 
 \section{Estimation}{
 
-Each cell has its own table and error rates. From each start, accelerated EM is followed by
-Newton steps until the gradient vanishes. Starts agree when their log-likelihoods are within
-0.001 of the best.
+Each cell has its own table and error rates, unless a rate is \code{shared}. From each start,
+accelerated EM is followed by Newton steps until the gradient vanishes. Starts agree when their
+log-likelihoods are within 0.001 of the best.
+
+A record that lacks some measures is used for those it has. That assumes that whether a measure
+is missing depends only on what is seen of the record.
 }
 
 \section{Standard errors}{
@@ -94,6 +115,44 @@ come from the sandwich.
 A parameter on the boundary is named in a warning and gets no interval of its own. The other
 standard errors still treat it as uncertain, the more so the less the likelihood presses on the
 bound. A quantity that the data do not identify has a standard error of \code{NA}.
+}
+
+\section{Stacked outcomes}{
+
+A link that is false for one outcome is false for all. Give a named list of formulas, with their
+measures in the same order of links and the same conditioning columns, and every common
+\code{\link[=error_linkage]{error_linkage()}} rate is estimated from all of them. The result is the fit of the first, and
+its \code{outcomes} holds the fits of the others. Standard errors allow for the same records being
+counted in each.
+}
+
+\section{Bayes}{
+
+Every free distribution gets a symmetric Dirichlet prior, truncated to the dominance constraint,
+and is sampled by data-augmentation Gibbs. \link[=error_custom]{Custom models} are sampled by adaptive
+Metropolis. An observed \code{draw} is taken as known. Estimates are those of the posterior mean
+table, with posterior standard deviations and equal-tailed intervals. The fit warns if an R-hat
+is over 1.05 or an effective size under 100. It takes whole \code{counts}, but no weights, clusters
+or stacked outcomes. See \link[=as_draws.truemobility]{as_draws()}.
+}
+
+\section{Size}{
+\tabular{ll}{
+   Model \tab Most classes \cr
+   Two linkage models without \code{change} \tab 5,000 \cr
+   Flexible errors, \code{change}, or three to six measures \tab 400 \cr
+   Custom models \tab 100 \cr
+   \code{method = "bayes"} \tab 40 \cr
+   Two measures modelled jointly \tab 20 \cr
+}
+
+
+With over 40 classes, two linkage models keep the joint table only where some record of that
+origin reports that class. That loses nothing with common rates. A model with over 2,000
+parameters fitted together computes standard errors when they are asked for, and with over
+5,000 only for a few quantities at a time, without forming a covariance matrix.
+
+With few records for each entry of the joint table, the table absorbs noise: THINTEXT
 }
 
 \section{Classes}{
@@ -120,6 +179,7 @@ market paper, Harvard University.
 }
 \seealso{
 \code{\link[=rank_slope]{rank_slope()}}, \code{\link[=transitions]{transitions()}}, \code{\link[=false_link_rate]{false_link_rate()}}, \code{\link[=diagnostics]{diagnostics()}},
+\code{\link[=confidence_sets]{confidence_sets()}},
 \link[=predict.truemobility_misclassification]{predict()}, \link[=plot.truemobility]{plot()} and
 \link{truemobility-methods}.
 }

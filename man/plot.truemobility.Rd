@@ -10,14 +10,15 @@
 
 \method{autoplot}{truemobility}(object, type = "transitions", ...)
 
-\method{autoplot}{truemobility_misclassification}(object, type = c("transitions", "errors"), ...)
+\method{autoplot}{truemobility_misclassification}(object, type = c("transitions", "errors", "trace"), ...)
 }
 \arguments{
 \item{x, object}{A \code{\link[=mobility_table]{mobility_table()}} or a fit.}
 
 \item{...}{Passed from \code{plot()} to \code{autoplot()}.}
 
-\item{type}{\code{"transitions"}, or for a misclassification fit \code{"errors"}.}
+\item{type}{\code{"transitions"}, or for a misclassification fit \code{"errors"}, or for a Bayesian one
+\code{"trace"}, which shows the chains.}
 }
 \value{
 A ggplot. \code{plot()} draws it, and returns it invisibly.

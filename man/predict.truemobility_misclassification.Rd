@@ -22,7 +22,7 @@ the data, which is \code{NA} if the row was dropped or the fit gives it no proba
 }
 \description{
 The probability of each true class given a record's origin, cell and reports, or the likeliest
-class.
+class. A missing measure is left out of the calculation.
 }
 \details{
 Do not tabulate the likeliest classes to measure mobility: they lean towards the origin, and

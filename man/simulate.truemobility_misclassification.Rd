@@ -23,7 +23,7 @@ of the data set as \code{.simulation}. Its attribute \code{simulated} is \code{T
 made from it say so when they print or plot.
 }
 \description{
-Draws independent, unweighted records from the fitted joint table and error models.
+Draws independent, unweighted, complete records from the fitted joint table and error models.
 }
 \examples{
 fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)

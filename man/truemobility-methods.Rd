@@ -50,13 +50,15 @@ return what they do for any model.
 \description{
 The coefficients are the transition probabilities of each conditioning cell. A misclassification
 fit adds its error parameters: \code{error[measure: true -> reported]} for a flexible model, and
-\code{false_link_rate[measure]} and \code{draw[measure: class]} for a linkage model. Probabilities that
+\code{false_link_rate[measure]} and \code{draw[measure: class]} for a linkage model. A custom model has
+its own, as \code{parameter[measure: name]} or \code{parameter[joint: name]}. Probabilities that
 sum to one are all listed, so \code{vcov()} is singular. A coefficient on the boundary, or one that
 the data do not identify, has a variance of \code{NA}.
 }
 \details{
 \code{logLik()} is conditional on the cell, and omits the multinomial constant. With weights it is
-the pseudo-log-likelihood, with the weights scaled to a mean of one.
+the pseudo-log-likelihood, with the weights scaled to a mean of one, and with stacked outcomes
+the sum over them. For a Bayesian fit it is the maximum.
 }
 \examples{
 fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)

@@ -6,7 +6,7 @@
 \alias{truemobility-package}
 \title{truemobility: Intergenerational Mobility Net of Errors in the Data}
 \description{
-Estimates how status passes from parent to child when records are falsely linked or classes are misreported. Fits the misclassification models of Mattheis (2024) by maximum likelihood, and gives transition matrices and slopes with standard errors that allow for the correction, sampling weights and clusters. The numerical work is done in 'Rust'.
+Estimates how status passes from parent to child when records are falsely linked or classes are misreported. Fits the misclassification models of Mattheis (2024) by maximum likelihood or Bayes, and gives transition matrices and slopes with standard errors that allow for the correction, sampling weights and clusters. The numerical work is done in 'Rust'.
 }
 \section{Threads and seeds}{
 

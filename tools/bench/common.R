@@ -33,6 +33,16 @@ peak_megabytes <- function(run) {
   max(status("^VmHWM") - before, sum(gc()[, 6]) - heap)
 }
 
+# The rows that `run` returns, from two processes with one thread each.
+repeated <- function(run, times = 1000) {
+  one <- function(seed) {
+    options(truemobility.threads = 1)
+    set.seed(seed)
+    suppressMessages(suppressWarnings(run()))
+  }
+  do.call(rbind, parallel::mclapply(sample.int(1e9, times), one, mc.cores = 2))
+}
+
 has_peer <- function(name) {
   found <- requireNamespace(name, quietly = TRUE)
   if (!found) {

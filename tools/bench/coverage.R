@@ -1,18 +1,8 @@
 # How often 95% intervals for the rank slope cover the truth, in 1,000 simulated samples each.
 #
-#   Rscript tools/bench/coverage.R [designs] [boundary] [tests]
+#   Rscript tools/bench/coverage.R [designs] [boundary] [tests] [stacked] [sets] [calibration]
 
 source("tools/bench/common.R")
-options(truemobility.threads = 1)
-
-repeated <- function(run, times = 1000) {
-  seeds <- sample.int(1e9, times)
-  one <- function(seed) {
-    set.seed(seed)
-    suppressMessages(suppressWarnings(run()))
-  }
-  do.call(rbind, parallel::mclapply(seeds, one, mc.cores = 2))
-}
 
 summarise_coverage <- function(slopes, truth) {
   data.frame(
@@ -132,4 +122,57 @@ tests <- function() {
   data.frame(sampling = samplings, do.call(rbind, rows))
 }
 
-run_cases(list(designs = designs, boundary = boundary, tests = tests))
+# A rate shared by three cells and by two outcomes, one a coarser view of the other.
+stacked <- function() {
+  cells <- lapply(population(3), replace, "rate", 0.3)
+  truth <- true_rank_slope(Reduce(`+`, lapply(cells, function(cell) cell$share * cell$joint)))
+  formulas <- list(y1 + y2 ~ x | cell, I(y1 > 2) + I(y2 > 2) ~ x | cell)
+  runs <- repeated(function() {
+    data <- draw_sample(10000, cells, "linkage", "plain")
+    fit <- fit_misclassification(formulas, data, error_linkage(shared = TRUE), starts = 2)
+    rbind(rank_slope(fit), false_link_rate(fit)[1, -2])
+  })
+  cbind(term = unique(runs$term), rbind(
+    summarise_coverage(runs[runs$term == "rank_slope", ], truth),
+    summarise_coverage(runs[runs$term != "rank_slope", ], 0.3)
+  ))
+}
+
+# How often a confidence set holds the whole identified set, which is found by brute force.
+sets <- function() {
+  truth <- dependent_population()
+  identified <- identified_slopes(truth$observed)
+  cat("The identified set is", round(identified, 4), "\n")
+  rows <- lapply(c(1000, 10000, 100000), function(n) {
+    runs <- repeated(times = 500, function() {
+      data <- cbind(truth$patterns, n = as.vector(stats::rmultinom(1, n, truth$observed)))
+      fit <- fit_misclassification(
+        y1 + y2 ~ x, data, error_dependent(), "bayes",
+        counts = "n", draws = 200, warmup = 50, thin = 10
+      )
+      draws <- posterior::as_draws(fit)[, , "rank_slope"]
+      ends <- rbind(
+        profile = unlist(rank_slope(fit)[4:5]),
+        projection = unlist(rank_slope(confidence_sets(fit, "projection"))[4:5]),
+        credible = stats::quantile(draws, c(0.025, 0.975))
+      )
+      100 * (ends[, 1] <= identified[1] & identified[2] <= ends[, 2])
+    })
+    c(n = n, colMeans(runs))
+  })
+  as.data.frame(do.call(rbind, rows))
+}
+
+# Simulation-based calibration: the truth's rank among the draws is uniform if the sampler is right.
+calibration <- function() {
+  rows <- lapply(stats::setNames(nm = c("flexible", "linkage", "dependent")), function(model) {
+    ranks <- repeated(times = 500, function() calibration_ranks(model, thin = 50))
+    round(apply(ranks, 2, uniformity), 3)
+  })
+  data.frame(model = names(rows), p = do.call(rbind, rows))
+}
+
+run_cases(list(
+  designs = designs, boundary = boundary, tests = tests, stacked = stacked, sets = sets,
+  calibration = calibration
+))

@@ -1,6 +1,6 @@
 # Times the whole default call, and then the slope's standard error, beside each installed peer.
 #
-#   Rscript tools/bench/speed.R [gss] [ancienregime] [polca] [tabulate]
+#   Rscript tools/bench/speed.R [gss] [ancienregime] [polca] [tabulate] [sampler]
 
 source("tools/bench/common.R")
 
@@ -24,9 +24,13 @@ with_ratio <- function(...) {
 }
 
 # Only the peer's estimator is timed, with its plots off. Its tabulation is not.
-misclassifyr_row <- function(...) {
+misclassifyr_arguments <- function(...) {
   input <- suppressMessages(misclassifyr::prep_misclassification_data(...))
-  arguments <- c(input[c("tab", "J", "K", "X_names", "Y1_names", "Y2_names")], makeplots = FALSE)
+  c(input[c("tab", "J", "K", "X_names", "Y1_names", "Y2_names")], makeplots = FALSE)
+}
+
+misclassifyr_row <- function(...) {
+  arguments <- misclassifyr_arguments(...)
   run <- timed(function() do.call(misclassifyr::misclassifyr, arguments))
   row_for("misclassifyr", run$seconds, run$value$log_likelihood_mle)
 }
@@ -96,4 +100,22 @@ tabulate <- function() {
   )
 }
 
-run_cases(list(gss = gss, ancienregime = ancienregime, polca = polca, tabulate = tabulate))
+# Effective draws of the slowest entry of the joint table, each second of the whole default call.
+sampler <- function() {
+  data <- linked_records(20000)
+  row <- function(package, run, ess) {
+    data.frame(package = package, seconds = signif(run$seconds, 3), ess = round(min(ess)), rate = signif(min(ess) / run$seconds, 3))
+  }
+  run <- timed(function() fit_misclassification(y1 + y2 ~ x, data, method = "bayes"), 5)
+  rows <- row("truemobility", run, apply(run$value$uncertainty$draws[1:9, ], 1, function(x) posterior::ess_bulk(matrix(x, ncol = 2))))
+  if (has_peer("misclassifyr")) {
+    labels <- as.character(1:3)
+    arguments <- misclassifyr_arguments(list2DF(lapply(data, as.character)), "y1", "y2", "x", X_names = labels, Y1_names = labels, Y2_names = labels)
+    run <- timed(function() do.call(misclassifyr::misclassifyr, c(arguments, bayesian = TRUE)))
+    draws <- run$value$posterior_Pi
+    rows <- rbind(rows, row("misclassifyr", run, tapply(draws$Pi_hat, draws[c("X_name", "Y_name")], posterior::ess_bulk)))
+  }
+  cbind(rows, ratio = round(rows$rate[1] / rows$rate))
+}
+
+run_cases(list(sampler = sampler, gss = gss, ancienregime = ancienregime, polca = polca, tabulate = tabulate))

@@ -5,15 +5,18 @@ use crate::session::{guard, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
 use truemobility_core::misclassification::{
-    self as core, Counts, Draw, ErrorModel, Estimate, Options, Rate, Report, Spec,
+    self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, Options, Outcome, Rate,
+    Report, Spec, Status,
 };
 use truemobility_core::optimize::Stopping;
+use truemobility_core::sampler::Schedule;
 use truemobility_core::Result;
 
-fn error_model(args: &Args) -> Result<ErrorModel> {
-    if args.word("kind") == Some("flexible") {
-        return Ok(ErrorModel::Flexible);
-    }
+fn custom(args: &Args) -> Result<Custom> {
+    Ok(Custom { function: args.count("callback")?, start: args.doubles("start")?.to_vec() })
+}
+
+fn linkage(args: &Args) -> Result<Linkage> {
     let rate = match args.word("rate") {
         Some("common") => Rate::Common,
         Some("by_class") => Rate::ByClass,
@@ -24,7 +27,26 @@ fn error_model(args: &Args) -> Result<ErrorModel> {
         Some("estimated") => Draw::Estimated,
         _ => Draw::Known(args.doubles("draw")?.to_vec()),
     };
-    Ok(ErrorModel::Linkage { rate, draw })
+    let change = args.optional_doubles("change")?.map(<[f64]>::to_vec);
+    Ok(Linkage { rate, draw, shared: args.flag("shared")?, change })
+}
+
+fn error_model(args: &Args) -> Result<ErrorModel> {
+    Ok(match args.word("kind") {
+        Some("flexible") => ErrorModel::Flexible,
+        Some("dependent") => ErrorModel::Dependent,
+        Some("custom") => ErrorModel::Custom { model: custom(args)?, paired: args.flag("paired")? },
+        _ => ErrorModel::Linkage(linkage(args)?),
+    })
+}
+
+fn outcome(args: &Args) -> Result<Outcome> {
+    Ok(Outcome {
+        origins: args.count("origins")?,
+        classes: args.count("classes")?,
+        errors: args.lists("errors")?.iter().map(error_model).collect::<Result<_>>()?,
+        joint: args.list("joint").ok().as_ref().map(custom).transpose()?,
+    })
 }
 
 fn options(args: &Args) -> Result<Options> {
@@ -40,20 +62,18 @@ fn options(args: &Args) -> Result<Options> {
     })
 }
 
-/// Guards a routine, and gives it `args$model`, `args$patterns` and any `args$parameters`.
+/// Guards a routine, and gives it `args$models`, `args$patterns` and any `args$parameters`.
 fn with_estimate(args: Robj, routine: impl FnOnce(&Args, &Estimate) -> Result<Robj>) -> Robj {
     guard(args, |args| {
-        let (model, patterns) = (args.list("model")?, args.list("patterns")?);
+        let (models, patterns) = (args.lists("models")?, args.list("patterns")?);
         let spec = Spec {
-            origins: model.count("origins")?,
-            classes: model.count("classes")?,
-            cells: model.count("cells")?,
-            errors: model.lists("errors")?.iter().map(error_model).collect::<Result<_>>()?,
-            dominant: model.flag("dominant")?,
+            outcomes: models.iter().map(outcome).collect::<Result<_>>()?,
+            cells: models[0].count("cells")?,
+            dominant: models[0].flag("dominant")?,
         };
         let reports = patterns.index_lists("reports")?;
         let counts = Counts {
-            cell: &patterns.indices("cell")?,
+            table: &patterns.indices("cell")?,
             origin: &patterns.indices("origin")?,
             reports: reports.iter().map(Vec::as_slice).collect(),
             mass: patterns.doubles("mass")?,
@@ -71,6 +91,7 @@ fn core_misclass_fit(args: Robj) -> Robj {
         let each = |part: fn(&Report) -> f64| fit.reports.iter().map(part).collect_robj();
         let search = list!(
             log_likelihood = each(|report| report.log_likelihood),
+            df = each(|report| report.df as f64),
             converged = fit.reports.iter().map(|report| report.best.converged).collect_robj(),
             gradient = each(|report| report.best.gradient),
             iterations = each(|report| report.best.iterations as f64),
@@ -111,8 +132,12 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
         let units = DesignArgs::new(args.list("units")?)?;
         let (units, options, replicates) =
             (units.units()?, options(args)?, args.count("replicates")?);
-        let draws =
-            run(args, |control| core::bootstrap(estimate, &units, replicates, &options, control))?;
+        let status = args.get("status")?.as_raw_slice().unwrap_or_default();
+        let estimated: Vec<bool> =
+            status.iter().map(|&status| status != Status::Fixed as u8).collect();
+        let draws = run(args, |control| {
+            core::bootstrap(estimate, &estimated, &units, replicates, &options, control)
+        })?;
         Ok(draws.into_iter().flatten().flatten().collect::<Vec<f64>>().into())
     })
 }
@@ -121,13 +146,42 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
 fn core_misclass_predict(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
         if args.flag("probabilities")? {
-            return Ok(run(args, |control| estimate.posteriors(control))?.into());
+            return Ok(run(args, |control| estimate.posteriors(control, <[f64]>::to_vec))?
+                .concat()
+                .into());
         }
-        let classes = run(args, |control| estimate.likeliest(control))?;
-        Ok(classes
-            .iter()
-            .map(|class| class.map_or(i32::na(), |class| class as i32 + 1))
-            .collect_robj())
+        let likeliest = |row: &[f64]| {
+            let most = row.iter().fold(0.0, |most, &entry| if entry > most { entry } else { most });
+            row.iter().position(|&entry| entry == most).map_or(i32::na(), |class| class as i32 + 1)
+        };
+        Ok(run(args, |control| estimate.posteriors(control, likeliest))?.into())
+    })
+}
+
+#[extendr]
+fn core_misclass_sample(args: Robj) -> Robj {
+    with_estimate(args, |args, estimate| {
+        let own = args.list("schedule")?;
+        let schedule = Schedule {
+            chains: own.count("chains")?,
+            warmup: own.count("warmup")?,
+            draws: own.count("draws")?,
+            thin: own.count("thin")?,
+            seed: own.number("seed")? as u64,
+        };
+        let prior = own.number("prior")?;
+        let draws = run(args, |control| core::sample(estimate, prior, &schedule, control))?;
+        Ok(list!(parameters = draws.parameters, log_likelihood = draws.log_likelihood).into())
+    })
+}
+
+#[extendr]
+fn core_misclass_tilt(args: Robj) -> Robj {
+    with_estimate(args, |args, estimate| {
+        let (reward, stopping) = (args.doubles("reward")?, options(args)?.stopping);
+        let (parameters, value) =
+            run(args, |control| core::tilt(estimate, reward, stopping, control))?;
+        Ok(list!(parameters = parameters, log_likelihood = value).into())
     })
 }
 
@@ -138,4 +192,6 @@ extendr_module! {
     fn core_misclass_design_effect;
     fn core_misclass_bootstrap;
     fn core_misclass_predict;
+    fn core_misclass_sample;
+    fn core_misclass_tilt;
 }

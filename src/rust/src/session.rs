@@ -5,7 +5,7 @@ use extendr_api::prelude::*;
 use std::ffi::{c_int, c_void};
 use std::panic::{catch_unwind, set_hook, AssertUnwindSafe};
 use std::sync::Once;
-use truemobility_core::control::{supervise, Control};
+use truemobility_core::control::{supervise, Control, Host};
 use truemobility_core::{Error, Result};
 
 extern "C" {
@@ -38,14 +38,24 @@ pub fn guard(args: Robj, routine: impl FnOnce(&Args) -> Result<Robj>) -> Robj {
     list!(failure = failure, detail = detail).into()
 }
 
-/// Runs `work` on `args$threads` threads, reporting to the R function `args$progress`.
+/// The R functions `args$progress` and `args$evaluate`.
+struct Session<'a>(&'a Args);
+
+impl Host for Session<'_> {
+    fn watch(&mut self, done: usize, total: usize) -> bool {
+        // The callback fails only if Ctrl-C arrives while it runs.
+        let report = |progress: &Robj| progress.call(pairlist!(done as f64, total as f64)).is_ok();
+        !interrupted() && self.0.get("progress").is_ok_and(report)
+    }
+
+    fn evaluate(&mut self, function: usize, points: &[f64]) -> Option<Vec<f64>> {
+        self.0.get("evaluate").ok()?.call(pairlist!(function as f64, points)).ok()?.as_real_vector()
+    }
+}
+
+/// Runs `work` on `args$threads` threads.
 pub fn run<T: Send>(args: &Args, work: impl FnOnce(&Control) -> Result<T> + Send) -> Result<T> {
-    let progress = args.get("progress")?;
-    // The callback fails only if Ctrl-C arrives while it runs.
-    let watch = |done: usize, total: usize| {
-        !interrupted() && progress.call(pairlist!(done as f64, total as f64)).is_ok()
-    };
-    supervise(args.count("threads")?, work, watch)
+    supervise(args.count("threads")?, work, Session(args))
 }
 
 fn interrupted() -> bool {

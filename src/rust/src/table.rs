@@ -84,8 +84,22 @@ fn core_table_covariance(args: Robj) -> Robj {
     })
 }
 
+#[extendr]
+fn core_sum_by(args: Robj) -> Robj {
+    guard(args, |args| {
+        let mut totals = vec![0.0; args.count("size")?];
+        for (&index, value) in args.integers("index")?.iter().zip(args.doubles("values")?) {
+            if index > 0 {
+                totals[index as usize - 1] += value;
+            }
+        }
+        Ok(totals.into())
+    })
+}
+
 extendr_module! {
     mod table;
+    fn core_sum_by;
     fn core_tabulate;
     fn core_table_covariance;
 }

@@ -1,19 +1,44 @@
-//! Threads, progress and cancellation.
+//! Threads, progress, cancellation, and calls back to the caller's thread.
 
 use crate::{Error, Result};
 use std::panic::{catch_unwind, resume_unwind, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{channel, RecvTimeoutError};
-use std::time::Duration;
+use std::sync::mpsc::{channel, Receiver, Sender};
+use std::time::{Duration, Instant};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
+const BRIEFLY: Duration = Duration::from_micros(300);
 
-/// What the workers share with the thread that watches them.
+/// The caller's side of a computation. It is only ever used on the calling thread.
+pub trait Host {
+    /// Hears the units of work done and planned. Returns false to cancel.
+    fn watch(&mut self, done: usize, total: usize) -> bool;
+
+    /// The values of the caller's numbered `function` at each of `points`, or `None` to cancel.
+    fn evaluate(&mut self, _function: usize, _points: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+}
+
+impl<F: FnMut(usize, usize) -> bool> Host for F {
+    fn watch(&mut self, done: usize, total: usize) -> bool {
+        self(done, total)
+    }
+}
+
+#[derive(Debug)]
+enum Message {
+    Evaluate { function: usize, points: Vec<f64>, reply: Sender<Vec<f64>> },
+    Finished,
+}
+
+/// What the workers share with the calling thread.
 #[derive(Debug, Default)]
 pub struct Control {
     cancelled: AtomicBool,
     done: AtomicUsize,
     total: AtomicUsize,
+    host: Option<Sender<Message>>,
 }
 
 impl Control {
@@ -35,44 +60,74 @@ impl Control {
     pub fn advance(&self) {
         self.done.fetch_add(1, Relaxed);
     }
+
+    /// Waits for [`Host::evaluate`]. `None` means that the work is cancelled.
+    pub fn evaluate(&self, function: usize, points: Vec<f64>) -> Option<Vec<f64>> {
+        let (reply, answer) = channel();
+        self.host.as_ref()?.send(Message::Evaluate { function, points, reply }).ok()?;
+        await_briefly(&answer).or_else(|| answer.recv().ok())
+    }
 }
 
-/// Runs `work` on `threads` threads, while the calling thread passes the units done and planned
-/// to `watch`, which returns false to cancel.
+/// Waits without sleeping, for a moment. Waking a thread takes longer than a small callback does.
+fn await_briefly<T>(receiver: &Receiver<T>) -> Option<T> {
+    let start = Instant::now();
+    while start.elapsed() < BRIEFLY {
+        if let Ok(value) = receiver.try_recv() {
+            return Some(value);
+        }
+        std::thread::yield_now();
+    }
+    None
+}
+
+/// Runs `work` on `threads` threads, while the calling thread serves as `host`.
 ///
 /// Each call has its own pool, because rayon's global one hangs in a forked process.
 pub fn supervise<T: Send>(
     threads: usize,
     work: impl FnOnce(&Control) -> Result<T> + Send,
-    mut watch: impl FnMut(usize, usize) -> bool,
+    mut host: impl Host,
 ) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads.max(1))
         .build()
         .map_err(|cause| Error::Threads(cause.to_string()))?;
-    let control = &Control::default();
     let (sender, receiver) = channel();
-    let outcome = pool.in_place_scope(|scope| {
+    let control = &Control { host: Some(sender.clone()), ..Control::default() };
+    let mut outcome = None;
+    let result = &mut outcome;
+    pool.in_place_scope(move |scope| {
         scope.spawn(move |_| {
-            // The receiver outlives the scope, so sending cannot fail.
-            let _ = sender.send(catch_unwind(AssertUnwindSafe(|| work(control))));
+            *result = Some(catch_unwind(AssertUnwindSafe(|| work(control))));
+            // Sending fails only if the host has panicked, and then nobody is waiting.
+            let _ = sender.send(Message::Finished);
         });
+        let (mut watched, mut busy) = (Instant::now(), false);
         loop {
-            match receiver.recv_timeout(POLL_INTERVAL) {
-                Ok(outcome) => break outcome,
-                Err(RecvTimeoutError::Disconnected) => unreachable!("the worker always reports"),
-                Err(RecvTimeoutError::Timeout) => {
-                    let (done, total) = (control.done.load(Relaxed), control.total.load(Relaxed));
-                    if control.check().is_ok() && !watch(done, total) {
-                        control.cancelled.store(true, Relaxed);
-                    }
+            let mut go_on = true;
+            let soon = busy.then(|| await_briefly(&receiver)).flatten();
+            let message = soon.or_else(|| receiver.recv_timeout(POLL_INTERVAL).ok());
+            busy = message.is_some();
+            match message {
+                Some(Message::Finished) => break,
+                Some(Message::Evaluate { function, points, reply }) if control.check().is_ok() => {
+                    go_on = host
+                        .evaluate(function, &points)
+                        .is_some_and(|values| reply.send(values).is_ok());
                 }
+                _ => {}
             }
+            if go_on && control.check().is_ok() && watched.elapsed() >= POLL_INTERVAL {
+                watched = Instant::now();
+                go_on = host.watch(control.done.load(Relaxed), control.total.load(Relaxed));
+            }
+            control.cancelled.fetch_or(!go_on, Relaxed);
         }
     });
-    // A cancellation counts even if the work finished first: the watcher has used up the request.
+    // A cancellation counts even if the work finished first: the host has used up the request.
     control.check()?;
-    outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    outcome.expect("the scope waits for the work").unwrap_or_else(|panic| resume_unwind(panic))
 }
 
 #[cfg(test)]

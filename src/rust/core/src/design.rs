@@ -64,7 +64,12 @@ impl Design<'_> {
         };
         let roots = influences.par_iter().map_init(Vec::new, root);
         let roots = roots.collect::<Result<Vec<_>>>()?;
-        gram(&roots, &roots, shape, control)
+        let mut covariance = gram(&roots, &roots, shape, control)?;
+        if let Design::Clustered(units) = self {
+            let size: f64 = units.copies.iter().sum();
+            covariance.iter_mut().for_each(|entry| *entry *= size / (size - 1.0));
+        }
+        Ok(covariance)
     }
 
     /// A vector whose squared length is the variance. `totals` is zeroed scratch space.
@@ -77,8 +82,7 @@ impl Design<'_> {
                 }
             }
             Design::Clustered(units) => {
-                let clusters = units.copies.len();
-                totals.resize(clusters, 0.0);
+                totals.resize(units.copies.len(), 0.0);
                 let mut touched = Vec::new();
                 for (slot, value) in influence.iter() {
                     let first = units.slot.partition_point(|&other| (other as usize) < slot);
@@ -92,9 +96,9 @@ impl Design<'_> {
                         totals[cluster] += value * units.mass[entry];
                     }
                 }
-                let correction = (clusters as f64 / (clusters as f64 - 1.0)).sqrt();
                 for cluster in touched {
-                    root.push(cluster, correction * std::mem::take(&mut totals[cluster]));
+                    let total = std::mem::take(&mut totals[cluster]);
+                    root.push(cluster, total * units.copies[cluster].sqrt());
                 }
             }
         }

@@ -7,6 +7,7 @@ pub mod error;
 pub mod misclassification;
 pub mod optimize;
 pub mod random;
+pub mod sampler;
 pub mod simd;
 pub mod sparse;
 pub mod tabulate;

@@ -56,6 +56,13 @@ pub trait Simd: Copy {
         self.sum(total)
     }
 
+    #[inline(always)]
+    fn multiply(self, target: &mut [Lanes], source: &[Lanes]) {
+        for (target, &source) in target.iter_mut().zip(source) {
+            *target = self.mul(*target, source);
+        }
+    }
+
     /// `target += scale * source`.
     #[inline(always)]
     fn add_scaled(self, target: &mut [Lanes], scale: f64, source: &[Lanes]) {

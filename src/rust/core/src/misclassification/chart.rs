@@ -4,8 +4,12 @@
 //! dominance is a ratio of at most one. A false-link rate is stored as a fraction of its cap, the
 //! largest rate that keeps the true class the likeliest report. A joint table is stored as it is,
 //! with its total free, as in a Poisson likelihood.
+//!
+//! The order of dependent errors has no such coordinates, so only EM can keep to it.
 
-use super::problem::{Link, Problem, SimplexKind};
+use super::custom::Tangent;
+use super::dominance::Order;
+use super::problem::{Link, Problem};
 use crate::optimize::Domain;
 
 #[derive(Clone)]
@@ -14,10 +18,11 @@ pub struct Chart<'a> {
     pub domain: Vec<Domain>,
     /// The slot of the largest entry of each draw.
     tops: Vec<usize>,
-    /// For each rate, the link with the lowest cap.
-    binding: Vec<Link>,
+    /// For each rate, the link with the lowest cap, if any has one.
+    binding: Vec<Option<Link>>,
     /// The sum of each simplex's coordinates at the latest point.
     pub totals: Vec<f64>,
+    pub tangents: Vec<Tangent>,
 }
 
 fn largest(slots: impl Iterator<Item = usize>, values: &[f64]) -> usize {
@@ -28,26 +33,47 @@ impl<'a> Chart<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
         let open = |&open: &bool| if open { Domain::Positive } else { Domain::Fixed };
         let mut domain: Vec<Domain> = problem.estimated.iter().map(open).collect();
-        let binding: Vec<Link> = problem.rates.iter().map(|links| links[0]).collect();
-        binding.iter().for_each(|link| domain[link.rate] = Domain::Unit);
+        problem.rates.iter().for_each(|links| domain[links[0].rate] = Domain::Unit);
+        for map in &problem.maps {
+            domain[map.inputs.clone()].fill(Domain::Real);
+            map.total.iter().for_each(|&slot| domain[slot] = Domain::Positive);
+        }
         Chart {
             problem,
             domain,
             tops: vec![0; problem.draws.len()],
-            binding,
+            binding: vec![None; problem.rates.len()],
             totals: vec![1.0; problem.simplexes.len()],
+            tangents: vec![Tangent::default(); problem.maps.len()],
         }
     }
 
-    /// Rewrites `values` from parameters to coordinates. What breaks a constraint is clipped.
+    /// Rewrites `values` from parameters to coordinates. What breaks a bound is clipped.
     pub fn enter(&mut self, values: &mut [f64]) {
         self.centre(values);
-        let mut parameters = values.to_vec();
-        self.leave(&mut parameters);
-        for (rate, links) in self.problem.rates.iter().enumerate() {
-            let slot = links[0].rate;
-            values[slot] = (values[slot] / self.cap(rate, &parameters)).min(1.0);
+        let problem = self.problem;
+        let totals = self.draw_totals(values);
+        for (links, binding) in problem.rates.iter().zip(&self.binding) {
+            let gap = binding.map_or(0.0, |link| self.gap(link, values) / totals[link.draw]);
+            values[links[0].rate] = (values[links[0].rate] * (1.0 + gap)).min(1.0);
         }
+    }
+
+    /// What each draw's coordinates are divided by to give its probabilities.
+    fn draw_totals(&self, point: &[f64]) -> Vec<f64> {
+        let total = |draw: &std::ops::Range<usize>| {
+            let estimated = self.problem.estimated[draw.clone()].contains(&true);
+            if estimated {
+                point[draw.clone()].iter().sum()
+            } else {
+                1.0
+            }
+        };
+        self.problem.draws.iter().map(total).collect()
+    }
+
+    fn gap(&self, link: Link, values: &[f64]) -> f64 {
+        values[self.tops[link.draw]] - values[link.own]
     }
 
     /// Chooses the references that suit `point`, and rescales it to them.
@@ -57,14 +83,10 @@ impl<'a> Chart<'a> {
             *top = largest(draw.clone(), point);
         }
         for simplex in &problem.simplexes {
-            let (reference, domain) = match simplex.kind {
-                SimplexKind::Dominated(slot) => (slot, Domain::Unit),
-                SimplexKind::Limiting => {
-                    (largest(simplex.slots.iter().copied(), point), Domain::Unit)
-                }
-                SimplexKind::Free => {
-                    (largest(simplex.slots.iter().copied(), point), Domain::Positive)
-                }
+            let (reference, domain) = match simplex.order {
+                Order::Mode(position) => (simplex.slots[position], Domain::Unit),
+                Order::Limiting => (largest(simplex.slots.iter().copied(), point), Domain::Unit),
+                _ => (largest(simplex.slots.iter().copied(), point), Domain::Positive),
             };
             let scale = point[reference];
             for &slot in &simplex.slots {
@@ -73,12 +95,14 @@ impl<'a> Chart<'a> {
             }
             self.domain[reference] = Domain::Fixed;
         }
-        let totals: Vec<f64> =
-            problem.draws.iter().map(|draw| point[draw.clone()].iter().sum()).collect();
-        let gap = |link: &Link| (point[self.tops[link.draw]] - point[link.own]) / totals[link.draw];
-        for (binding, links) in self.binding.iter_mut().zip(&problem.rates) {
-            *binding =
-                *links.iter().max_by(|a, b| gap(a).total_cmp(&gap(b))).expect("a rate has links");
+        let totals = self.draw_totals(point);
+        for (rate, links) in problem.rates.iter().enumerate() {
+            let gap = |link: &Link| self.gap(*link, point) / totals[link.draw];
+            let capped = links.iter().filter(|link| link.capped);
+            self.binding[rate] = capped.max_by(|a, b| gap(a).total_cmp(&gap(b))).copied();
+        }
+        for (map, tangent) in problem.maps.iter().zip(&mut self.tangents) {
+            map.touch(tangent, point, problem.control);
         }
     }
 
@@ -101,12 +125,7 @@ impl<'a> Chart<'a> {
 
     /// The largest value that dominance allows a rate: 1 - a + a r_own >= a r_top.
     fn cap(&self, rate: usize, parameters: &[f64]) -> f64 {
-        let link = self.binding[rate];
-        if self.problem.spec.dominant {
-            (1.0 + parameters[self.tops[link.draw]] - parameters[link.own]).recip()
-        } else {
-            1.0
-        }
+        self.binding[rate].map_or(1.0, |link| (1.0 + self.gap(link, parameters)).recip())
     }
 
     /// Rewrites `values` from coordinates to parameters.
@@ -120,17 +139,24 @@ impl<'a> Chart<'a> {
             let value = values[links[0].rate] * self.cap(rate, values);
             links.iter().for_each(|link| values[link.rate] = value);
         }
+        self.problem
+            .maps
+            .iter()
+            .zip(&self.tangents)
+            .for_each(|(map, tangent)| map.follow(tangent, values));
     }
 
     /// Rewrites a `gradient` by the `parameters` that `leave` last gave as one by the coordinates.
     pub fn pull_back(&self, parameters: &[f64], gradient: &mut [f64]) {
+        for (map, tangent) in self.problem.maps.iter().zip(&self.tangents) {
+            map.pull_back(tangent, parameters, gradient);
+        }
         for (rate, links) in self.problem.rates.iter().enumerate() {
             let total: f64 =
                 links.iter().map(|link| std::mem::take(&mut gradient[link.rate])).sum();
             let by_fraction = total * self.cap(rate, parameters);
             gradient[links[0].rate] = by_fraction;
-            if self.problem.spec.dominant {
-                let link = self.binding[rate];
+            if let Some(link) = self.binding[rate] {
                 gradient[self.tops[link.draw]] -= by_fraction * parameters[link.rate];
                 gradient[link.own] += by_fraction * parameters[link.rate];
             }

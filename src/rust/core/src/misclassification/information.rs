@@ -6,67 +6,79 @@
 //! squared gradient: a likelihood that falls away from the bound at slope g confines it to a
 //! variance of 1 / g^2. So a bound that the data barely press on stays uncertain, and one that
 //! they press hard is as good as known.
+//!
+//! A bound that only a handful of records inform is taken as known, and so is every bound of a model
+//! with few records for each parameter, or too large for its matrix to be formed. The outer product
+//! is nearly singular there, and would inflate a variance many times over.
 
+use super::kernel::Weights;
 use super::likelihood::Likelihood;
 use super::problem::Problem;
-use super::spec::{Draw, ErrorModel};
+use super::spec::{Draw, MISSING};
 use crate::cholesky::Cholesky;
-use crate::control::Control;
-use crate::optimize::{add_scaled, length, Domain, Smooth};
+use crate::optimize::{add_scaled, dot, length, Domain, Smooth};
 use crate::Result;
 use rayon::prelude::*;
+
+/// Conjugate gradients stop at this relative residual, or fail after this many steps.
+const RESIDUAL: f64 = 1e-3;
+const MAX_STEPS: usize = 1000;
+/// A bound is known if the gradient is this many standard errors, or so few records inform it.
+const DECISIVE: f64 = 4.0;
+const HANDFUL: f64 = 10.0;
+const RECORDS_PER_PARAMETER: f64 = 15.0;
+const LARGEST_MATRIX: usize = 5000;
 
 pub struct Information<'a> {
     problem: &'a Problem<'a>,
     point: Vec<f64>,
     metric: Vec<f64>,
-    probabilities: Vec<f64>,
     /// Whether it is the outer product of the scores.
     outer: bool,
     /// What each boundary parameter adds to the diagonal.
     pub pressure: Vec<f64>,
-    /// The free coordinates, and the factor that brings the diagonal of each near one.
-    free: Vec<(usize, f64)>,
-    factor: Option<Cholesky>,
+    /// The factor that brings each coordinate's diagonal near one, or zero if it is fixed.
+    scale: Vec<f64>,
+    /// The free coordinates and their scaled matrix, if it has been formed.
+    factor: Option<(Vec<usize>, Cholesky)>,
     /// A likelihood with its chart centred on the point, to copy for each thread.
     anchored: Likelihood<'a>,
 }
 
 impl<'a> Information<'a> {
-    /// The information for one observation at `parameters`.
-    pub fn new(problem: &'a Problem<'a>, mut point: Vec<f64>, control: &Control) -> Result<Self> {
-        let mut anchored = Likelihood::new(problem);
+    /// The information for one observation at `parameters`. The matrix is formed only if that is
+    /// quicker than conjugate gradients for this many `solves`, or quick anyway.
+    pub fn new(problem: &'a Problem<'a>, parameters: Vec<f64>, solves: usize) -> Result<Self> {
+        let (mut anchored, mut point) = (Likelihood::new(problem), parameters);
         anchored.chart.enter(&mut point);
         let (gradient, metric) = anchored.settle(&mut point);
-        let mut information = Information {
-            problem,
-            probabilities: anchored.probabilities.clone(),
-            outer: false,
-            pressure: vec![0.0; point.len()],
-            free: Vec::new(),
-            factor: None,
-            point,
-            metric,
-            anchored,
-        };
-        for (slot, &domain) in information.anchored.chart.domain.iter().enumerate() {
-            if domain == Domain::Fixed {
-                continue;
+        let [mut pressure, mut scale] = [(); 2].map(|_| vec![0.0; point.len()]);
+        let price = prices(&anchored);
+        let thin = point.len() > LARGEST_MATRIX
+            || problem.mass < RECORDS_PER_PARAMETER * point.len() as f64;
+        let (mut outer, mut free) = (false, 0);
+        for (slot, &domain) in
+            anchored.chart.domain.iter().enumerate().filter(|entry| *entry.1 != Domain::Fixed)
+        {
+            let (lower, upper) = domain.limits(point[slot]);
+            if point[slot] == lower || point[slot] == upper {
+                let push = problem.mass * gradient[slot].powi(2);
+                // Kish's effective number, among the records whose probability depends on it.
+                let records = problem.mass * (price[slot] + gradient[slot]).powi(2) / metric[slot];
+                if thin || push > DECISIVE * DECISIVE * metric[slot] || records < HANDFUL {
+                    continue;
+                }
+                (outer, pressure[slot]) = (true, push);
             }
-            let (lower, upper) = domain.limits(information.point[slot]);
-            if information.point[slot] == lower || information.point[slot] == upper {
-                information.outer = true;
-                information.pressure[slot] = problem.mass * gradient[slot].powi(2);
-            }
-            information.free.push((
-                slot,
-                (information.metric[slot] + information.pressure[slot]).sqrt().recip(),
-            ));
+            scale[slot] = (metric[slot] + pressure[slot]).sqrt().recip();
+            free += 1;
         }
-        information.factorise(control)?;
-        if !information.outer && information.factor().indefinite {
+        let mut information =
+            Information { problem, point, metric, outer, pressure, scale, factor: None, anchored };
+        let worthwhile = free <= 600 || (free <= LARGEST_MATRIX && free / 100 < solves);
+        if worthwhile && information.factorise()? && !outer {
             information.outer = true;
-            information.factorise(control)?;
+            information.factorise()?;
         }
         Ok(information)
     }
@@ -76,30 +88,29 @@ impl<'a> Information<'a> {
         self.anchored.clone()
     }
 
-    fn factor(&self) -> &Cholesky {
-        self.factor.as_ref().expect("the constructor factorises")
-    }
-
-    fn factorise(&mut self, control: &Control) -> Result<()> {
-        let size = self.free.len();
-        let mut matrix = vec![0.0; size * size];
-        let column = |work: &mut Likelihood<'a>,
-                      (target, &(slot, scale)): (&mut [f64], &(usize, f64))| {
+    /// Forms and factors the matrix. Says whether it is indefinite.
+    fn factorise(&mut self) -> Result<bool> {
+        let control = self.problem.control;
+        let free: Vec<usize> =
+            (0..self.point.len()).filter(|&slot| self.scale[slot] > 0.0).collect();
+        let mut matrix = vec![0.0; free.len() * free.len()];
+        let column = |work: &mut Likelihood<'a>, (target, &slot): (&mut [f64], &usize)| {
             control.check()?;
             let mut direction = vec![0.0; self.point.len()];
-            direction[slot] = scale;
+            direction[slot] = self.scale[slot];
             let product = self.times(&direction, work);
-            for (entry, &(slot, scale)) in target.iter_mut().zip(&self.free) {
-                *entry = product[slot] * scale;
-            }
+            target
+                .iter_mut()
+                .zip(&free)
+                .for_each(|(entry, &slot)| *entry = product[slot] * self.scale[slot]);
             Ok(())
         };
         matrix
-            .par_chunks_mut(size.max(1))
-            .zip(&self.free)
+            .par_chunks_mut(free.len().max(1))
+            .zip(&free)
             .try_for_each_init(|| self.workspace(), column)?;
-        self.factor = Some(Cholesky::new(&matrix, size, control)?);
-        Ok(())
+        let factor = Cholesky::new(&matrix, free.len(), control)?;
+        Ok(self.factor.insert((free, factor)).1.indefinite)
     }
 
     /// The central difference of `evaluate` along `direction`.
@@ -130,12 +141,12 @@ impl<'a> Information<'a> {
         let mut unused = vec![0.0; direction.len()];
         let mut scores = self.differentiate(direction, |point| {
             work.move_to(point);
-            work.sweep(None, &mut unused);
+            work.sweep(|_| Weights::None, &mut unused);
             work.probabilities.clone()
         });
         scores
             .iter_mut()
-            .zip(&self.probabilities)
+            .zip(&self.anchored.probabilities)
             .for_each(|(score, probability)| *score /= probability);
         scores
     }
@@ -145,13 +156,15 @@ impl<'a> Information<'a> {
         let mut product = vec![0.0; direction.len()];
         if self.outer {
             let mut weights = self.scores(direction, work);
-            for ((weight, share), probability) in
-                weights.iter_mut().zip(work.shares()).zip(&self.probabilities)
+            for ((weight, share), probability) in weights
+                .iter_mut()
+                .zip(self.problem.tables.iter().flat_map(|table| &table.share))
+                .zip(&self.anchored.probabilities)
             {
                 *weight *= share / probability;
             }
             work.move_to(&self.point);
-            work.sweep(Some(&weights), &mut product);
+            work.sweep(|table| Weights::Given(&weights[table.patterns.clone()]), &mut product);
             work.chart.pull_back(&work.parameters, &mut product);
         } else {
             product = self.differentiate(direction, |point| {
@@ -172,25 +185,62 @@ impl<'a> Information<'a> {
         self.anchored.chart.pull_back(&self.anchored.parameters, gradient);
     }
 
-    fn unscale(&self, scaled: Vec<f64>) -> Vec<f64> {
+    fn unscale(&self, free: &[usize], scaled: Vec<f64>) -> Vec<f64> {
         let mut direction = vec![0.0; self.point.len()];
-        self.free
-            .iter()
+        free.iter()
             .zip(scaled)
-            .for_each(|(&(slot, scale), value)| direction[slot] = value * scale);
+            .for_each(|(&slot, value)| direction[slot] = value * self.scale[slot]);
         direction
     }
 
     /// The inverse information times `gradient`, or `None` if the data do not identify that.
-    pub fn solve(&self, gradient: &[f64]) -> Option<Vec<f64>> {
-        let scaled: Vec<f64> =
-            self.free.iter().map(|&(slot, scale)| gradient[slot] * scale).collect();
-        Some(self.unscale(self.factor().solve(&scaled)?))
+    pub fn solve(&self, gradient: &[f64], work: &mut Likelihood) -> Result<Option<Vec<f64>>> {
+        let Some((free, factor)) = &self.factor else {
+            return self.solve_iteratively(gradient, work);
+        };
+        let scaled: Vec<f64> = free.iter().map(|&slot| gradient[slot] * self.scale[slot]).collect();
+        Ok(factor.solve(&scaled).map(|solution| self.unscale(free, solution)))
     }
 
-    /// Directions that are orthonormal under the information, and span what is identified.
+    fn solve_iteratively(
+        &self,
+        gradient: &[f64],
+        work: &mut Likelihood,
+    ) -> Result<Option<Vec<f64>>> {
+        let precondition = |residual: &[f64]| {
+            residual.iter().zip(&self.scale).map(|(r, s)| r * s * s).collect::<Vec<f64>>()
+        };
+        let (mut residual, mut solution) = (gradient.to_vec(), vec![0.0; gradient.len()]);
+        let mut direction = precondition(&residual);
+        let first = dot(&residual, &direction);
+        let mut energy = first;
+        for _ in 0..MAX_STEPS {
+            self.problem.control.check()?;
+            if energy <= RESIDUAL * RESIDUAL * first {
+                return Ok(Some(solution));
+            }
+            let product = self.times(&direction, work);
+            let stride = energy / dot(&direction, &product);
+            // A stride beyond any that an identified model needs means a flat direction.
+            if !(0.0..1e8).contains(&stride) {
+                break;
+            }
+            add_scaled(&mut solution, stride, &direction);
+            add_scaled(&mut residual, -stride, &product);
+            let mut next = precondition(&residual);
+            let before = std::mem::replace(&mut energy, dot(&residual, &next));
+            add_scaled(&mut next, energy / before, &direction);
+            direction = next;
+        }
+        Ok(None)
+    }
+
+    /// Directions that are orthonormal under the information, and span what is identified. There
+    /// are none if the matrix was too large to form.
     pub fn whitened(&self) -> impl Iterator<Item = Vec<f64>> + '_ {
-        (0..self.factor().rank()).map(|k| self.unscale(self.factor().whitened(k)))
+        self.factor.iter().flat_map(move |(free, factor)| {
+            (0..factor.rank()).map(move |k| self.unscale(free, factor.whitened(k)))
+        })
     }
 
     /// Each pattern's influence on the statistic with this `gradient` and [`Self::solve`]d
@@ -208,22 +258,46 @@ impl<'a> Information<'a> {
         }
         let response = self.times(direction, work);
         for table in &self.problem.tables {
-            let size: f64 = table.share.iter().sum();
-            for (measure, error) in spec.errors.iter().enumerate() {
-                let ErrorModel::Linkage { draw: Draw::Observed, .. } = error else { continue };
-                let at = table.errors[measure] + spec.classes;
+            for part in &table.parts {
+                if !part.model.linkage().is_some_and(|linkage| linkage.draw == Draw::Observed) {
+                    continue;
+                }
+                let (at, (margin, mass)) =
+                    (part.slots.start + table.classes, &table.margins[part.measure]);
                 let effect = |class: usize| gradient[at + class] - response[at + class];
-                let mean: f64 = (0..spec.classes)
-                    .map(|class| effect(class) * table.margins[measure][class])
-                    .sum();
+                let mean: f64 =
+                    margin.iter().enumerate().map(|(class, share)| effect(class) * share).sum();
                 for (influence, &pattern) in
                     influence[table.patterns.clone()].iter_mut().zip(&table.source)
                 {
-                    *influence +=
-                        (effect(counts.reports[measure][pattern as usize] as usize) - mean) / size;
+                    let report = counts.reports[part.measure][pattern as usize];
+                    if report != MISSING {
+                        *influence += (effect(report as usize) - mean) / mass;
+                    }
                 }
             }
         }
         influence
     }
+}
+
+/// What each coordinate's gradient subtracts from the sum of its scores, to keep totals in place.
+/// The few parameters of a linkage model draw on all records, which infinity stands for.
+fn prices(anchored: &Likelihood) -> Vec<f64> {
+    let problem = anchored.problem;
+    let mut prices = vec![f64::INFINITY; problem.size()];
+    for table in &problem.tables {
+        prices[table.joint.clone()].fill(1.0);
+        let shares = table.class_totals(&anchored.parameters);
+        for part in table.parts.iter().filter(|part| part.model.linkage().is_none()) {
+            prices[part.slots.clone()]
+                .iter_mut()
+                .zip(shares.iter().cycle())
+                .for_each(|(price, share)| *price = *share);
+        }
+    }
+    for (simplex, total) in problem.simplexes.iter().zip(&anchored.chart.totals) {
+        simplex.slots.iter().for_each(|&slot| prices[slot] /= total);
+    }
+    prices
 }

@@ -1,10 +1,10 @@
 //! The log-likelihood of a problem (eq. 2) and its derivatives, with the scratch space they need.
 
 use super::chart::Chart;
-use super::dense::{Factors, Weights};
+use super::kernel::{Factors, Pass, Weights};
 use super::problem::Problem;
-use super::spec::ErrorModel;
-use crate::optimize::{Domain, Smooth};
+use super::table::Table;
+use crate::optimize::{add_scaled, dot, Domain, Smooth};
 
 const SMALLEST_METRIC: f64 = 1e-10;
 /// A squared distance from a bound, under the metric, that the optimiser cannot resolve.
@@ -18,6 +18,10 @@ pub struct Likelihood<'a> {
     pub parameters: Vec<f64>,
     /// Of each pattern, at the latest sweep.
     pub probabilities: Vec<f64>,
+    /// If set, EM maximises sparse joint tables outright, down to this gradient.
+    pub refine_to: Option<f64>,
+    /// The largest gradient that the latest such update met.
+    pub unrest: f64,
     factors: Factors,
 }
 
@@ -28,6 +32,8 @@ impl<'a> Likelihood<'a> {
             chart: Chart::new(problem),
             parameters: problem.fixed.clone(),
             probabilities: vec![0.0; problem.patterns()],
+            refine_to: None,
+            unrest: f64::INFINITY,
             factors: Factors::default(),
         }
     }
@@ -38,26 +44,23 @@ impl<'a> Likelihood<'a> {
         self.chart.leave(&mut self.parameters);
     }
 
-    /// Sums the gradients of the patterns' probabilities by the parameters, with these `weights`;
-    /// by default each pattern's share over its probability.
-    pub fn sweep(&mut self, weights: Option<&[f64]>, gradient: &mut [f64]) {
-        self.sweep_with(weights, false, gradient);
-    }
-
-    fn sweep_with(&mut self, weights: Option<&[f64]>, squared: bool, gradient: &mut [f64]) {
-        let spec = self.problem.spec;
+    /// Sums the gradients of the patterns' probabilities by the parameters, with each table's
+    /// `weights`.
+    pub fn sweep<'w>(
+        &mut self,
+        weights: impl Fn(&'a Table<'a>) -> Weights<'w>,
+        gradient: &mut [f64],
+    ) {
         for table in &self.problem.tables {
-            let patterns = table.patterns.clone();
-            let weights = match weights {
-                Some(weights) => Weights::Given(&weights[patterns.clone()]),
-                None => Weights::Ratio(&table.share),
-            };
-            self.factors.load(spec, table, &self.parameters);
-            if squared {
-                self.factors.square();
+            let probabilities = &mut self.probabilities[table.patterns.clone()];
+            Pass {
+                table,
+                parameters: &self.parameters,
+                weights: weights(table),
+                probabilities,
+                gradient,
             }
-            table.kernel.sweep(&mut self.factors, weights, &mut self.probabilities[patterns]);
-            self.factors.unload(spec, table, &self.parameters, gradient);
+            .run(&mut self.factors);
         }
     }
 
@@ -79,38 +82,47 @@ impl<'a> Likelihood<'a> {
         (gradient, metric)
     }
 
-    /// Each pattern's share of the mass.
-    pub fn shares(&self) -> impl Iterator<Item = f64> + 'a {
-        self.problem.tables.iter().flat_map(|table| table.share.iter().copied())
-    }
-
-    /// The log-likelihood for one observation at the latest sweep. The Poisson term is zero when
-    /// the joint tables sum to one, as they do at any optimum.
-    pub fn log_likelihood(&self) -> f64 {
-        let mut value = 1.0;
-        for table in &self.problem.tables {
-            value += log_sum(&table.share, &self.probabilities[table.patterns.clone()]);
-            value -= self.parameters[table.joint.clone()]
-                .chunks(256)
-                .map(|part| part.iter().sum::<f64>())
-                .sum::<f64>();
-        }
+    /// One table's term of the log-likelihood for one observation, at the latest sweep. Its
+    /// Poisson part is zero when the joint table sums to the table's mass, as at any optimum.
+    pub fn of_table(&self, table: &Table) -> f64 {
+        let total: f64 = self.parameters[table.joint.clone()]
+            .chunks(256)
+            .map(|part| part.iter().sum::<f64>())
+            .sum();
+        let value = log_sum(&table.share, &self.probabilities[table.patterns.clone()])
+            + (table.mass() - total);
         if value.is_nan() {
             f64::NEG_INFINITY
         } else {
             value
         }
     }
+
+    pub fn log_likelihood(&self) -> f64 {
+        self.problem.tables.iter().map(|table| self.of_table(table)).sum()
+    }
+
+    /// The log-likelihood with the problem's tilt.
+    pub fn objective(&self) -> f64 {
+        self.log_likelihood() + dot(&self.problem.tilt, &self.parameters)
+    }
 }
 
-/// The sum of `shares` times the logarithm of `probabilities`, in parts, to limit rounding.
+/// The sum of `shares` times the logarithm of `probabilities`, in halves, to limit rounding.
 fn log_sum(shares: &[f64], probabilities: &[f64]) -> f64 {
-    if shares.len() > 256 {
-        let half = shares.len() / 2;
-        return log_sum(&shares[..half], &probabilities[..half])
-            + log_sum(&shares[half..], &probabilities[half..]);
+    if shares.len() <= 256 {
+        return shares
+            .iter()
+            .zip(probabilities)
+            .map(|(share, probability)| share * probability.ln())
+            .sum();
     }
-    shares.iter().zip(probabilities).map(|(share, probability)| share * probability.ln()).sum()
+    let half = shares.len() / 2;
+    let first = || log_sum(&shares[..half], &probabilities[..half]);
+    let second = || log_sum(&shares[half..], &probabilities[half..]);
+    let (first, second) =
+        if half > 50_000 { rayon::join(first, second) } else { (first(), second()) };
+    first + second
 }
 
 impl Smooth for Likelihood<'_> {
@@ -120,48 +132,45 @@ impl Smooth for Likelihood<'_> {
         if self.chart.pass_references(point, gradient) {
             self.gradient(point, gradient);
         }
-        self.log_likelihood()
+        self.objective()
     }
 
     fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) {
         self.move_to(point);
-        self.sweep(None, gradient);
+        self.sweep(|table| Weights::Ratio(&table.share), gradient);
         for table in &self.problem.tables {
             gradient[table.joint.clone()].iter_mut().for_each(|slope| *slope -= 1.0);
         }
+        add_scaled(gradient, 1.0, &self.problem.tilt);
         self.chart.pull_back(&self.parameters, gradient);
     }
 
-    /// Squared scores for the joint table and flexible errors. They stay finite at zero, unlike
+    /// Squared scores for the joint table and error matrices. They stay finite at zero, unlike
     /// the complete-data information, which serves for the few parameters of a linkage model.
     fn metric(&mut self, metric: &mut [f64]) {
         let problem = self.problem;
-        let classes = problem.spec.classes;
-        let weights: Vec<f64> =
-            self.shares().zip(&self.probabilities).map(|(n, p)| n / (p * p)).collect();
-        let probabilities = self.probabilities.clone();
-        self.sweep_with(Some(&weights), true, metric);
-        self.probabilities = probabilities;
-
-        let class_shares = problem.class_shares(&self.parameters);
-        for (table, shares) in problem.tables.iter().zip(&class_shares) {
+        self.sweep(|table| Weights::Squared(&table.share), metric);
+        for table in &problem.tables {
+            let (classes, shares) = (table.classes, table.class_totals(&self.parameters));
             metric[table.joint.clone()].iter_mut().for_each(|entry| *entry += 1.0);
-            for (error, &at) in problem.spec.errors.iter().zip(&table.errors) {
-                let own = &mut metric[at..at + problem.spec.error_len(error)];
-                if let ErrorModel::Linkage { .. } = error {
-                    let (rates, draw) = self.parameters[at..at + 2 * classes].split_at(classes);
-                    let false_links: f64 =
-                        rates.iter().zip(shares).map(|(rate, share)| rate * share.max(0.0)).sum();
-                    for class in 0..classes {
-                        own[class] = shares[class] / (rates[class] * (1.0 - rates[class])).max(0.1);
-                        own[classes + class] = false_links / (draw[class] + 0.1 / classes as f64);
-                    }
-                } else {
+            for part in &table.parts {
+                let own = &mut metric[part.slots.clone()];
+                if part.model.linkage().is_none() {
                     own.iter_mut()
                         .zip(shares.iter().cycle())
                         .for_each(|(entry, share)| *entry += share);
+                    continue;
+                }
+                let (rates, draw) = self.parameters[part.slots.clone()].split_at(classes);
+                let false_links = dot(rates, &shares);
+                for class in 0..classes {
+                    own[class] = shares[class] / (rates[class] * (1.0 - rates[class])).max(0.1);
+                    own[classes + class] = false_links / (draw[class] + 0.1 / classes as f64);
                 }
             }
+        }
+        for (map, tangent) in problem.maps.iter().zip(&self.chart.tangents) {
+            map.pull_back_metric(tangent, &self.parameters, metric);
         }
         for links in &problem.rates {
             metric[links[0].rate] = links.iter().map(|link| metric[link.rate]).sum();

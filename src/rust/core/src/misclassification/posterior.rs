@@ -1,59 +1,51 @@
 //! The probability of each true class, given a record's origin and reports.
 
-use super::spec::ErrorModel;
-use super::variance::Estimate;
+use super::estimate::Estimate;
+use super::kernel::Factors;
+use super::problem::Problem;
 use crate::control::Control;
 use crate::Result;
 use rayon::prelude::*;
 
 impl Estimate<'_> {
-    /// Fills `row` with the pattern's posterior, which is `NaN` if the model rules the pattern out.
-    fn posterior(&self, pattern: usize, row: &mut [f64]) {
-        let (spec, counts, classes) = (self.spec, self.counts, self.spec.classes);
-        let block = &self.parameters[counts.cell[pattern] as usize * spec.block_len()..];
-        row.copy_from_slice(&block[counts.origin[pattern] as usize * classes..][..classes]);
-        let mut own = &block[spec.origins * classes..];
-        for (error, reports) in spec.errors.iter().zip(&counts.reports) {
-            let report = reports[pattern] as usize;
-            match error {
-                ErrorModel::Flexible => {
-                    row.iter_mut().zip(&own[report * classes..]).for_each(|(a, b)| *a *= b)
-                }
-                ErrorModel::Linkage { .. } => {
-                    let true_link = row[report] * (1.0 - own[report]);
-                    row.iter_mut()
-                        .zip(own)
-                        .for_each(|(entry, rate)| *entry *= rate * own[classes + report]);
-                    row[report] += true_link;
-                }
+    /// Passes each pattern's posterior to `keep`. It is `NaN` if the model rules the pattern out.
+    pub fn posteriors<T: Send>(
+        &self,
+        control: &Control,
+        keep: impl Fn(&[f64]) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        self.validate()?;
+        let mut kept = Vec::with_capacity(self.counts.mass.len());
+        let mut factors = Factors::default();
+        for number in 0..self.spec.tables() {
+            let problem = Problem::new(self.spec, self.counts, number..number + 1, control);
+            let table = &problem.tables[0];
+            factors.load(table, &problem.import(&self.parameters[problem.blocks.clone()], 1.0));
+            if table.support().is_some() {
+                // The fit's joint table may have entries that these patterns do not report.
+                let joint = self.parameters[problem.blocks.clone()].chunks_exact(table.classes);
+                (0..table.outcome.origins)
+                    .zip(joint)
+                    .for_each(|(origin, row)| factors.rows.row_mut(origin).copy_from_slice(row));
             }
-            own = &own[spec.error_len(error)..];
+            let one = |product: &mut Vec<f64>, pattern: usize| {
+                control.check()?;
+                product.fill(1.0);
+                for row in Factors::rows_of(table.outcome, self.counts, pattern) {
+                    product
+                        .iter_mut()
+                        .zip(factors.rows.row(row))
+                        .for_each(|(entry, factor)| *entry *= factor);
+                }
+                let scale = product.iter().sum::<f64>().recip();
+                product.iter_mut().for_each(|entry| *entry *= scale);
+                Ok(keep(product))
+            };
+            let patterns = self.counts.of_tables(&(number..number + 1)).into_par_iter();
+            kept.extend(
+                patterns.map_init(|| vec![0.0; table.classes], one).collect::<Result<Vec<T>>>()?,
+            );
         }
-        let total: f64 = row.iter().sum();
-        row.iter_mut().for_each(|entry| *entry /= total);
-    }
-
-    /// The posteriors, class by class within pattern.
-    pub fn posteriors(&self, control: &Control) -> Result<Vec<f64>> {
-        self.validate()?;
-        let mut result = vec![0.0; self.counts.mass.len() * self.spec.classes];
-        let rows = result.par_chunks_mut(self.spec.classes).enumerate();
-        rows.try_for_each(|(pattern, row)| control.check().map(|()| self.posterior(pattern, row)))?;
-        Ok(result)
-    }
-
-    /// The likeliest class of each pattern, without holding all posteriors at once.
-    pub fn likeliest(&self, control: &Control) -> Result<Vec<Option<usize>>> {
-        self.validate()?;
-        let mode = |row: &mut Vec<f64>, pattern: usize| {
-            control.check()?;
-            self.posterior(pattern, row);
-            let most = row.iter().copied().fold(0.0, f64::max);
-            Ok(row.iter().position(|&entry| entry == most))
-        };
-        (0..self.counts.mass.len())
-            .into_par_iter()
-            .map_init(|| vec![0.0; self.spec.classes], mode)
-            .collect()
+        Ok(kept)
     }
 }

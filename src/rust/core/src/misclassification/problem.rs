@@ -1,44 +1,20 @@
-//! One optimisation problem: the tables of the cells fitted together, and their constraints.
+//! One optimisation problem: the tables that are fitted together, and what is free in them.
 
-use super::dense::Dense;
-use super::spec::{Counts, Draw, ErrorModel, Rate, Spec};
+use super::custom::Map;
+use super::dominance::Order;
+use super::spec::{Counts, Draw, ErrorModel, Linkage, Rate, Spec};
+use super::table::{Part, Table};
+use crate::control::Control;
+use std::collections::BTreeMap;
 use std::ops::Range;
-
-/// The patterns of one cell that have mass, and where its parameters are.
-pub struct Table {
-    /// Each pattern's position among the caller's counts.
-    pub source: Vec<u32>,
-    /// Each pattern's share of the problem's mass.
-    pub share: Vec<f64>,
-    /// Where its patterns stand among all of the problem's.
-    pub patterns: Range<usize>,
-    /// The distribution of each measure.
-    pub margins: Vec<Vec<f64>>,
-    /// The classes that some measure reports. The model leaves out the others.
-    pub present: Vec<usize>,
-    pub block: Range<usize>,
-    pub joint: Range<usize>,
-    /// Where each measure's parameters start.
-    pub errors: Vec<usize>,
-    pub kernel: Dense,
-}
 
 /// Free probabilities that sum to one: a row of an error matrix, or an estimated draw.
 pub struct Simplex {
     pub slots: Vec<usize>,
-    pub kind: SimplexKind,
+    pub order: Order,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum SimplexKind {
-    Free,
-    /// No entry exceeds the one in this slot.
-    Dominated(usize),
-    /// A draw whose largest entry limits the rates.
-    Limiting,
-}
-
-/// The true class of a table, as far as one linkage model concerns it.
+/// A true class of a table, as far as one linkage model concerns it.
 #[derive(Clone, Copy)]
 pub struct Link {
     pub rate: usize,
@@ -48,53 +24,82 @@ pub struct Link {
     pub draw: usize,
     pub table: usize,
     pub class: usize,
+    /// Whether dominance limits the rate.
+    pub capped: bool,
 }
 
 pub struct Problem<'a> {
     pub spec: &'a Spec,
     pub counts: &'a Counts<'a>,
-    pub tables: Vec<Table>,
-    /// The sum of the counts.
+    pub control: &'a Control,
+    pub tables: Vec<Table<'a>>,
+    /// Where the caller stores its parameters.
+    pub blocks: Range<usize>,
+    /// The sum of the counts. Within the problem, joint tables are shares of this.
     pub mass: f64,
     /// The share of the rarest pattern.
     pub resolution: f64,
-    /// The values of the parameters that are not estimated, and zero for the others.
+    /// The parameters that are given, the starts of custom ones, and zero for the others.
     pub fixed: Vec<f64>,
-    /// Whether each parameter is an estimated entry of a joint table or of a simplex.
+    /// Whether each parameter is an entry of a free joint table or of a simplex.
     pub estimated: Vec<bool>,
     pub simplexes: Vec<Simplex>,
     /// The slots of every linkage model's draw.
     pub draws: Vec<Range<usize>>,
     /// The links that share each estimated rate. The first one's slot holds it.
     pub rates: Vec<Vec<Link>>,
+    pub maps: Vec<Map>,
+    /// A linear term that is added to the log-likelihood. Empty if there is none.
+    pub tilt: Vec<f64>,
 }
 
+/// Links share a rate if they agree on the measure, and on any cell, outcome and class given here.
+type RateKey = (usize, Option<usize>, Option<(usize, usize)>);
+
 impl<'a> Problem<'a> {
-    pub fn new(spec: &'a Spec, counts: &'a Counts<'a>, cells: Range<usize>) -> Self {
-        let patterns = counts.of_cell(cells.start).start..counts.of_cell(cells.end - 1).end;
-        let mass = counts.mass[patterns].iter().sum();
+    pub fn new(
+        spec: &'a Spec,
+        counts: &'a Counts<'a>,
+        tables: Range<usize>,
+        control: &'a Control,
+    ) -> Self {
         let mut problem = Problem {
             spec,
             counts,
+            control,
             tables: Vec::new(),
-            mass,
+            blocks: spec.blocks(&tables),
+            mass: counts.mass[counts.of_tables(&tables)].iter().sum(),
             resolution: 1.0,
             fixed: Vec::new(),
             estimated: Vec::new(),
             simplexes: Vec::new(),
             draws: Vec::new(),
             rates: Vec::new(),
+            maps: Vec::new(),
+            tilt: Vec::new(),
         };
-        for cell in cells {
-            problem.add_table(counts.of_cell(cell));
+        let mut rates = BTreeMap::new();
+        for number in tables {
+            let patterns = counts.of_tables(&(number..number + 1));
+            let table = Table::new(
+                spec.outcome(number),
+                counts,
+                patterns,
+                problem.mass,
+                problem.tables.last(),
+            );
+            problem.add(&table, number, &mut rates);
+            problem.tables.push(table);
         }
+        problem.rates = rates.into_values().collect();
         for &slot in problem.simplexes.iter().flat_map(|simplex| &simplex.slots) {
             problem.estimated[slot] = true;
         }
         problem
     }
 
-    /// The number of parameters.
+    /// The number of stored parameters.
     pub fn size(&self) -> usize {
         self.fixed.len()
     }
@@ -103,134 +108,169 @@ impl<'a> Problem<'a> {
         self.tables.last().map_or(0, |table| table.patterns.end)
     }
 
-    fn add_table(&mut self, patterns: Range<usize>) {
-        let (spec, counts) = (self.spec, self.counts);
-        let source: Vec<u32> =
-            patterns.filter(|&k| counts.mass[k] > 0.0).map(|k| k as u32).collect();
-        let share: Vec<f64> = source.iter().map(|&k| counts.mass[k as usize] / self.mass).collect();
-        self.resolution = share.iter().copied().fold(self.resolution, f64::min);
-        let margin = |codes: &[u32], len: usize| {
-            let mut totals = vec![0.0; len];
-            source
-                .iter()
-                .zip(&share)
-                .for_each(|(&k, share)| totals[codes[k as usize] as usize] += share);
-            normalise(&mut totals);
-            totals
-        };
-        let margins: Vec<_> =
-            counts.reports.iter().map(|codes| margin(codes, spec.classes)).collect();
-        let is_present = |class: usize| margins.iter().any(|margin| margin[class] > 0.0);
-        let present: Vec<usize> = (0..spec.classes).filter(|&class| is_present(class)).collect();
+    /// Each pattern's position among the caller's counts.
+    pub fn sources(&self) -> impl Iterator<Item = usize> + '_ {
+        self.tables.iter().flat_map(|table| &table.source).map(|&pattern| pattern as usize)
+    }
 
-        let start = self.size();
-        for origin in margin(counts.origin, spec.origins) {
-            self.estimated.extend((0..spec.classes).map(|class| origin > 0.0 && is_present(class)));
+    fn add(&mut self, table: &Table, number: usize, rates: &mut BTreeMap<RateKey, Vec<Link>>) {
+        self.fixed.resize(table.block.end, 0.0);
+        self.estimated.resize(table.block.end, false);
+        self.resolution = table.share.iter().copied().fold(self.resolution, f64::min);
+        if table.present.is_empty() {
+            return;
         }
-        let joint = start..self.estimated.len();
-        self.fixed.resize(joint.end, 0.0);
-        let mut errors = Vec::new();
-        for (error, margin) in spec.errors.iter().zip(&margins) {
-            let at = self.size();
-            errors.push(at);
-            self.fixed.resize(at + spec.error_len(error), 0.0);
-            match error {
-                ErrorModel::Flexible => self.add_flexible(at, &present),
-                ErrorModel::Linkage { rate, draw } => {
-                    self.add_draw(at + spec.classes, draw, margin, &present, rate);
-                    self.add_rates(at, rate, &present);
+        if let Some(model) = &table.outcome.joint {
+            let inputs = table.block.end - model.start.len()..table.block.end;
+            self.fixed[inputs.start - 1] = table.mass();
+            self.fixed[inputs.clone()].copy_from_slice(&model.start);
+            let total = Some(inputs.start - 1);
+            self.maps.push(Map {
+                function: model.function,
+                inputs,
+                outputs: table.joint.clone(),
+                total,
+                table: self.tables.len(),
+            });
+        } else {
+            let mut is_present = vec![false; table.classes];
+            table.present.iter().for_each(|&class| is_present[class] = true);
+            table.for_each_entry(|slot, origin, class| {
+                self.estimated[slot] = table.origins[origin] > 0.0 && is_present[class]
+            });
+        }
+        for part in &table.parts {
+            match part.model {
+                ErrorModel::Flexible | ErrorModel::Dependent => self.add_rows(table, part),
+                ErrorModel::Linkage(linkage) => {
+                    self.add_linkage(table, number, part, linkage, rates)
+                }
+                ErrorModel::Custom { model, .. } => {
+                    let inputs = part.slots.end - model.start.len()..part.slots.end;
+                    self.fixed[inputs.clone()].copy_from_slice(&model.start);
+                    let outputs = part.slots.start..inputs.start;
+                    self.maps.push(Map {
+                        function: model.function,
+                        inputs,
+                        outputs,
+                        total: None,
+                        table: self.tables.len(),
+                    });
                 }
             }
         }
-        self.estimated.resize(self.size(), false);
-        self.tables.push(Table {
-            kernel: Dense::new(spec, counts, &source),
-            patterns: self.patterns()..self.patterns() + source.len(),
-            block: start..self.size(),
-            source,
-            share,
-            margins,
-            present,
-            joint,
-            errors,
-        });
     }
 
-    fn add_flexible(&mut self, at: usize, present: &[usize]) {
-        let slot = |class: usize, report: usize| at + report * self.spec.classes + class;
-        for &class in present {
-            let dominated = SimplexKind::Dominated(slot(class, class));
-            self.simplexes.push(Simplex {
-                slots: present.iter().map(|&report| slot(class, report)).collect(),
-                kind: if self.spec.dominant { dominated } else { SimplexKind::Free },
+    fn add_rows(&mut self, table: &Table, part: &Part) {
+        let (present, classes, paired) = (&table.present, table.classes, part.model.is_paired());
+        let pairs = || {
+            present
+                .iter()
+                .flat_map(|second| present.iter().map(move |first| first + second * classes))
+        };
+        let reports: Vec<usize> = if paired { pairs().collect() } else { present.clone() };
+        for (position, &class) in present.iter().enumerate() {
+            let order = match (self.spec.dominant, paired) {
+                (false, _) => Order::Free,
+                (true, false) => Order::Mode(position),
+                (true, true) => Order::Cross { centre: position, side: present.len() },
+            };
+            let slots =
+                reports.iter().map(|report| part.slots.start + report * classes + class).collect();
+            self.simplexes.push(Simplex { slots, order });
+        }
+    }
+
+    fn add_linkage(
+        &mut self,
+        table: &Table,
+        number: usize,
+        part: &Part,
+        linkage: &Linkage,
+        rates: &mut BTreeMap<RateKey, Vec<Link>>,
+    ) {
+        let (at, classes) = (part.slots.start, table.classes);
+        let draw = at + classes..part.slots.end;
+        let capped = self.spec.dominant
+            && linkage.change.is_none()
+            && !matches!(linkage.rate, Rate::Fixed(_));
+        match &linkage.draw {
+            Draw::Observed => {
+                self.fixed[draw.clone()].copy_from_slice(&table.margins[part.measure].0)
+            }
+            Draw::Known(shares) => self.fixed[draw.clone()].copy_from_slice(shares),
+            Draw::Estimated => self.simplexes.push(Simplex {
+                slots: table.present.iter().map(|class| draw.start + class).collect(),
+                order: if capped { Order::Limiting } else { Order::Free },
+            }),
+        }
+        if let Rate::Fixed(rates) = &linkage.rate {
+            self.fixed[at..draw.start].copy_from_slice(rates);
+        } else {
+            let outcomes = self.spec.outcomes.len();
+            for &class in &table.present {
+                let cell = (!linkage.shared).then_some(number / outcomes);
+                let own_class =
+                    (linkage.rate == Rate::ByClass).then_some((number % outcomes, class));
+                let link = Link {
+                    rate: at + class,
+                    own: draw.start + class,
+                    draw: self.draws.len(),
+                    table: self.tables.len(),
+                    class,
+                    capped,
+                };
+                rates.entry((part.measure, cell, own_class)).or_default().push(link);
+            }
+        }
+        self.draws.push(draw);
+    }
+
+    /// Whether each parameter is estimated in any way.
+    pub fn free(&self) -> Vec<bool> {
+        let mut free = self.estimated.clone();
+        self.rates.iter().flatten().for_each(|link| free[link.rate] = true);
+        for map in &self.maps {
+            map.inputs
+                .clone()
+                .chain(map.outputs.clone())
+                .chain(map.total)
+                .for_each(|slot| free[slot] = true);
+        }
+        free
+    }
+
+    /// Visits each parameter's slot here, its slot in the caller's blocks, and whether it is an
+    /// entry of a joint table.
+    pub fn for_each_slot(&self, mut visit: impl FnMut(usize, usize, bool)) {
+        let mut start = 0;
+        for table in &self.tables {
+            table.for_each_entry(|slot, origin, class| {
+                visit(slot, start + origin * table.classes + class, true)
             });
+            let rest = start + table.outcome.origins * table.classes;
+            (table.joint.end..table.block.end)
+                .zip(rest..)
+                .for_each(|(slot, outer)| visit(slot, outer, false));
+            start += table.outcome.block_len();
         }
     }
 
-    fn add_draw(&mut self, at: usize, draw: &Draw, margin: &[f64], present: &[usize], rate: &Rate) {
-        let slots = at..at + self.spec.classes;
-        match draw {
-            Draw::Observed => self.fixed[slots.clone()].copy_from_slice(margin),
-            Draw::Known(shares) => self.fixed[slots.clone()].copy_from_slice(shares),
-            Draw::Estimated if present.is_empty() => {}
-            Draw::Estimated => {
-                let limiting = self.spec.dominant && !matches!(rate, Rate::Fixed(_));
-                self.simplexes.push(Simplex {
-                    slots: present.iter().map(|class| at + class).collect(),
-                    kind: if limiting { SimplexKind::Limiting } else { SimplexKind::Free },
-                });
-            }
-        }
-        self.draws.push(slots);
+    /// The caller's `blocks` in this problem's layout, with joint tables multiplied by `scale`.
+    pub fn import(&self, blocks: &[f64], scale: f64) -> Vec<f64> {
+        let mut values = vec![0.0; self.size()];
+        self.for_each_slot(|slot, outer, joint| {
+            values[slot] = blocks[outer] * if joint { scale } else { 1.0 }
+        });
+        values
     }
 
-    fn add_rates(&mut self, at: usize, rate: &Rate, present: &[usize]) {
-        let (draw, table, classes) = (self.draws.len() - 1, self.tables.len(), self.spec.classes);
-        let link = |&class: &usize| Link {
-            rate: at + class,
-            own: at + classes + class,
-            draw,
-            table,
-            class,
-        };
-        match rate {
-            Rate::Fixed(rates) => self.fixed[at..at + classes].copy_from_slice(rates),
-            Rate::ByClass => self.rates.extend(present.iter().map(|class| vec![link(class)])),
-            Rate::Common if present.is_empty() => {}
-            Rate::Common => self.rates.push(present.iter().map(link).collect()),
-        }
-    }
-
-    /// Overwrites the parameters that are not estimated with their values in this problem.
-    pub fn restore_fixed(&self, parameters: &mut [f64]) {
-        let rates: Vec<f64> = self.rates.iter().map(|links| parameters[links[0].rate]).collect();
-        for (slot, value) in parameters.iter_mut().enumerate() {
-            if !self.estimated[slot] {
-                *value = self.fixed[slot];
-            }
-        }
-        for (links, rate) in self.rates.iter().zip(rates) {
-            links.iter().for_each(|link| parameters[link.rate] = rate);
-        }
-    }
-
-    /// The mass of each true class in each table.
-    pub fn class_shares(&self, parameters: &[f64]) -> Vec<Vec<f64>> {
-        let of_table = |table: &Table| {
-            let mut shares = vec![0.0; self.spec.classes];
-            for row in parameters[table.joint.clone()].chunks_exact(self.spec.classes) {
-                shares.iter_mut().zip(row).for_each(|(share, value)| *share += value);
-            }
-            shares
-        };
-        self.tables.iter().map(of_table).collect()
-    }
-}
-
-/// Scales `values` to sum to one, unless they are all zero.
-pub fn normalise(values: &mut [f64]) {
-    let total: f64 = values.iter().sum();
-    if total > 0.0 {
-        values.iter_mut().for_each(|value| *value /= total);
+    /// The reverse of [`Self::import`].
+    pub fn export(&self, values: &[f64], scale: f64) -> Vec<f64> {
+        let mut blocks = vec![0.0; self.blocks.len()];
+        self.for_each_slot(|slot, outer, joint| {
+            blocks[outer] = values[slot] * if joint { scale } else { 1.0 }
+        });
+        blocks
     }
 }

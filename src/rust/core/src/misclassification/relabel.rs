@@ -2,18 +2,25 @@
 
 use super::problem::Problem;
 use super::spec::ErrorModel;
+use super::table::{Part, Table};
 
 /// Permutes the true classes so that the error matrices have the largest possible diagonals.
 pub fn relabel(problem: &Problem, parameters: &mut [f64]) {
-    let (spec, classes) = (problem.spec, problem.spec.classes);
-    if spec.dominant || spec.errors.iter().any(|error| *error != ErrorModel::Flexible) {
-        return;
-    }
-    for table in &problem.tables {
-        let present = &table.present;
+    let unnamed = |table: &&Table| {
+        let free =
+            |error: &ErrorModel| matches!(error, ErrorModel::Flexible | ErrorModel::Dependent);
+        !problem.spec.dominant
+            && table.outcome.joint.is_none()
+            && table.outcome.errors.iter().all(free)
+    };
+    for table in problem.tables.iter().filter(unnamed) {
+        let (present, classes) = (&table.present, table.classes);
         let agreement = |class: usize, label: usize| {
-            let entry = |at: &usize| parameters[at + present[label] * classes + present[class]];
-            table.errors.iter().map(entry).sum::<f64>()
+            let entry = |part: &Part| {
+                let report = present[label] * if part.model.is_paired() { classes + 1 } else { 1 };
+                parameters[part.slots.start + report * classes + present[class]]
+            };
+            table.parts.iter().map(entry).sum::<f64>()
         };
         let holder = assign(present.len(), agreement);
         // Every row of the block, in the joint table and the matrices alike, runs over true classes.

@@ -1,11 +1,15 @@
-//! What is fitted: the model, the counts, and where each parameter is stored.
+//! What is fitted: the model, the counts, and where the caller stores each parameter.
 
 use crate::error::require;
 use crate::Result;
 use std::ops::Range;
 
+/// The report of a measure that a record lacks.
+pub const MISSING: u32 = u32::MAX;
+
 #[derive(Debug, Clone, PartialEq)]
 pub enum Rate {
+    /// One for all classes, and for all outcomes read through the link.
     Common,
     ByClass,
     Fixed(Vec<f64>),
@@ -20,91 +24,188 @@ pub enum Draw {
     Known(Vec<f64>),
 }
 
+/// P(report i | true j) = (1 - rate_j) change_ji + rate_j draw_i (eqs. 5-7, transposed).
+#[derive(Debug, Clone, PartialEq)]
+pub struct Linkage {
+    pub rate: Rate,
+    pub draw: Draw,
+    /// Whether all cells have the same rate.
+    pub shared: bool,
+    /// What a true link reports, laid out like an error matrix. By default, the true class.
+    pub change: Option<Vec<f64>>,
+}
+
+/// Probabilities that come from one of the host's functions, which returns them and a log prior.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Custom {
+    pub function: usize,
+    pub start: Vec<f64>,
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub enum ErrorModel {
     Flexible,
-    /// P(report i | true j) = (1 - rate_j) 1{i = j} + rate_j draw_i (eqs. 5-7, transposed).
-    Linkage {
-        rate: Rate,
-        draw: Draw,
+    Linkage(Linkage),
+    /// A free joint distribution of two measures (Appendix D).
+    Dependent,
+    /// Of one measure, or if `paired` of two jointly.
+    Custom {
+        model: Custom,
+        paired: bool,
     },
 }
 
-/// The parameters are one block for each cell. A block holds the joint table, class by class
-/// within origin, as shares of the whole sample. Then, for each measure, comes its error matrix,
-/// true class by true class within report; or its rate for each class, and its draw.
+/// One origin and one latent class, with the measures of it.
 #[derive(Debug, Clone)]
-pub struct Spec {
+pub struct Outcome {
     pub origins: usize,
     pub classes: usize,
-    pub cells: usize,
     pub errors: Vec<ErrorModel>,
+    /// A parametric model of the joint table. By default it is free.
+    pub joint: Option<Custom>,
+}
+
+/// Each outcome has one *table* in each cell, numbered outcome by outcome within cell.
+///
+/// The parameters are one block for each table. A block holds the joint table, class by class
+/// within origin, as shares of all the counts. Then comes each error model: its matrix, true class
+/// by true class within report, and any custom parameters; or its rate for each class, and its
+/// draw. A custom joint table's total and parameters come last.
+#[derive(Debug, Clone)]
+pub struct Spec {
+    pub outcomes: Vec<Outcome>,
+    pub cells: usize,
     /// Whether the true class must be the likeliest report.
     pub dominant: bool,
 }
 
-/// The patterns that occur, ordered by cell, origin and each measure in turn, all counted from 0.
+/// The patterns that occur, ordered by table, origin and each measure in turn, all counted from 0.
 #[derive(Debug, Clone)]
 pub struct Counts<'a> {
-    pub cell: &'a [u32],
+    pub table: &'a [u32],
     pub origin: &'a [u32],
     pub reports: Vec<&'a [u32]>,
     /// Weighted counts, with the weights scaled to a mean of one.
     pub mass: &'a [f64],
 }
 
-impl Spec {
-    pub fn error_len(&self, error: &ErrorModel) -> usize {
-        match error {
-            ErrorModel::Flexible => self.classes * self.classes,
-            ErrorModel::Linkage { .. } => 2 * self.classes,
+impl ErrorModel {
+    /// Whether it describes two measures at once.
+    pub fn is_paired(&self) -> bool {
+        matches!(self, ErrorModel::Dependent | ErrorModel::Custom { paired: true, .. })
+    }
+
+    pub fn linkage(&self) -> Option<&Linkage> {
+        match self {
+            ErrorModel::Linkage(linkage) => Some(linkage),
+            _ => None,
         }
     }
 
-    /// The number of parameters in one cell's block.
+    /// The entries of its error matrix.
+    pub fn matrix_len(&self, classes: usize) -> usize {
+        classes.pow(if self.is_paired() { 3 } else { 2 })
+    }
+
+    /// The number of parameters that it stores.
+    pub fn size(&self, classes: usize) -> usize {
+        match self {
+            ErrorModel::Linkage(_) => 2 * classes,
+            ErrorModel::Custom { model, .. } => self.matrix_len(classes) + model.start.len(),
+            _ => self.matrix_len(classes),
+        }
+    }
+}
+
+impl Outcome {
     pub fn block_len(&self) -> usize {
-        let errors: usize = self.errors.iter().map(|error| self.error_len(error)).sum();
-        self.origins * self.classes + errors
+        let errors: usize = self.errors.iter().map(|error| error.size(self.classes)).sum();
+        self.origins * self.classes
+            + errors
+            + self.joint.as_ref().map_or(0, |joint| 1 + joint.start.len())
     }
 
-    /// Whether a draw is an observed margin, which makes the fit a two-step estimator.
-    pub fn plugs_in_margins(&self) -> bool {
-        self.errors
-            .iter()
-            .any(|error| matches!(error, ErrorModel::Linkage { draw: Draw::Observed, .. }))
-    }
-
-    /// The runs of cells that are fitted together.
-    pub fn groups(&self) -> Vec<Range<usize>> {
-        (0..self.cells).map(|cell| cell..cell + 1).collect()
-    }
-
-    pub fn validate(&self, counts: &Counts) -> Result<()> {
-        let within = |codes: &[u32], limit: usize| {
-            codes.len() == counts.mass.len() && codes.iter().all(|&code| (code as usize) < limit)
-        };
-        require(self.errors.len() >= 2 && self.errors.len() == counts.reports.len(), "measures")?;
-        require(within(counts.cell, self.cells), "cells")?;
-        require(counts.cell.windows(2).all(|pair| pair[0] <= pair[1]), "order of cells")?;
-        require(within(counts.origin, self.origins), "origins")?;
-        require(counts.reports.iter().all(|codes| within(codes, self.classes)), "reports")?;
-        require(counts.mass.iter().all(|mass| mass.is_finite() && *mass >= 0.0), "counts")?;
-        for error in &self.errors {
-            if let ErrorModel::Linkage { rate: Rate::Fixed(rates), .. } = error {
-                require(rates.len() == self.classes, "fixed rates")?;
-            }
-            if let ErrorModel::Linkage { draw: Draw::Known(shares), .. } = error {
-                require(shares.len() == self.classes, "known draw")?;
-            }
+    fn validate(&self, measures: usize) -> Result<()> {
+        let described: usize =
+            self.errors.iter().map(|error| 1 + usize::from(error.is_paired())).sum();
+        require(measures >= 2 && described == measures, "measures")?;
+        for linkage in self.errors.iter().filter_map(ErrorModel::linkage) {
+            require(
+                !matches!(&linkage.rate, Rate::Fixed(rates) if rates.len() != self.classes),
+                "rates",
+            )?;
+            require(
+                !matches!(&linkage.draw, Draw::Known(shares) if shares.len() != self.classes),
+                "draw",
+            )?;
+            require(
+                linkage.change.iter().all(|change| change.len() == self.classes.pow(2)),
+                "change",
+            )?;
         }
         Ok(())
     }
 }
 
+impl Spec {
+    pub fn outcome(&self, table: usize) -> &Outcome {
+        &self.outcomes[table % self.outcomes.len()]
+    }
+
+    pub fn tables(&self) -> usize {
+        self.cells * self.outcomes.len()
+    }
+
+    /// Where the blocks of `tables` are.
+    pub fn blocks(&self, tables: &Range<usize>) -> Range<usize> {
+        let before = |outcomes: usize| {
+            self.outcomes[..outcomes].iter().map(Outcome::block_len).sum::<usize>()
+        };
+        let each = self.outcomes.len();
+        let start = |table: usize| table / each * before(each) + before(table % each);
+        start(tables.start)..start(tables.end)
+    }
+
+    fn linkages(&self) -> impl Iterator<Item = &Linkage> {
+        self.outcomes.iter().flat_map(|outcome| &outcome.errors).filter_map(ErrorModel::linkage)
+    }
+
+    /// Whether a draw is an observed margin, which makes the fit a two-step estimator.
+    pub fn plugs_in_margins(&self) -> bool {
+        self.linkages().any(|linkage| linkage.draw == Draw::Observed)
+    }
+
+    /// The runs of tables that are fitted together. All are equally long.
+    pub fn groups(&self) -> Vec<Range<usize>> {
+        let shared = self.linkages().any(|linkage| linkage.shared);
+        let len = if shared { self.tables() } else { self.outcomes.len() };
+        (0..self.tables()).step_by(len).map(|first| first..first + len).collect()
+    }
+
+    pub fn validate(&self, counts: &Counts) -> Result<()> {
+        require(self.tables() > 0, "tables")?;
+        self.outcomes.iter().try_for_each(|outcome| outcome.validate(counts.reports.len()))?;
+        let mut columns = counts.reports.iter().chain([&counts.table, &counts.origin]);
+        require(columns.all(|codes| codes.len() == counts.mass.len()), "lengths")?;
+        require(counts.table.windows(2).all(|pair| pair[0] <= pair[1]), "order of tables")?;
+        require(counts.table.iter().all(|&table| (table as usize) < self.tables()), "tables")?;
+        require(counts.mass.iter().all(|mass| mass.is_finite() && *mass >= 0.0), "counts")?;
+        (0..self.tables()).try_for_each(|table| {
+            let (outcome, patterns) = (self.outcome(table), counts.of_tables(&(table..table + 1)));
+            require(
+                counts.origin[patterns.clone()].iter().all(|&x| (x as usize) < outcome.origins),
+                "origins",
+            )?;
+            let mut reports = counts.reports.iter().flat_map(|reports| &reports[patterns.clone()]);
+            require(reports.all(|&y| y == MISSING || (y as usize) < outcome.classes), "reports")
+        })
+    }
+}
+
 impl Counts<'_> {
-    /// The patterns of `cell`.
-    pub fn of_cell(&self, cell: usize) -> Range<usize> {
-        let before = |cell: usize| self.cell.partition_point(|&other| (other as usize) < cell);
-        before(cell)..before(cell + 1)
+    /// The patterns of `tables`.
+    pub fn of_tables(&self, tables: &Range<usize>) -> Range<usize> {
+        let before = |table: usize| self.table.partition_point(|&other| (other as usize) < table);
+        before(tables.start)..before(tables.end)
     }
 }

@@ -23,7 +23,8 @@ struct Grid {
 
 impl Grid {
     fn new(spec: &Spec) -> Self {
-        let (len, classes) = (spec.origins * spec.classes * spec.classes, spec.classes as u32);
+        let outcome = &spec.outcomes[0];
+        let (len, classes) = (outcome.origins * outcome.classes.pow(2), outcome.classes as u32);
         let column = |code: &dyn Fn(u32) -> u32| (0..len as u32).map(code).collect();
         let codes = [
             column(&|_| 0),
@@ -35,26 +36,27 @@ impl Grid {
     }
 
     fn counts(&self) -> Counts<'_> {
-        let [cell, origin, first, second] = &self.codes;
-        Counts { cell, origin, reports: vec![first, second], mass: &self.mass }
+        let [table, origin, first, second] = &self.codes;
+        Counts { table, origin, reports: vec![first, second], mass: &self.mass }
     }
 
     /// Equation (1), term by term.
     fn probabilities(&self, spec: &Spec, parameters: &[f64]) -> Vec<f64> {
-        let classes = spec.classes;
+        let Outcome { origins, classes, ref errors, .. } = spec.outcomes[0];
         let term = |pattern: usize, class: usize| {
             let mut product = parameters[self.codes[1][pattern] as usize * classes + class];
-            let mut own = &parameters[spec.origins * classes..];
-            for (error, reports) in spec.errors.iter().zip(&self.codes[2..]) {
+            let mut own = &parameters[origins * classes..];
+            for (error, reports) in errors.iter().zip(&self.codes[2..]) {
                 let report = reports[pattern] as usize;
                 product *= match error {
-                    ErrorModel::Flexible => own[report * classes + class],
-                    ErrorModel::Linkage { .. } => {
+                    _ if reports[pattern] == MISSING => 1.0,
+                    ErrorModel::Linkage(_) => {
                         (1.0 - own[class]) * f64::from(report == class)
                             + own[class] * own[classes + report]
                     }
+                    _ => own[report * classes + class],
                 };
-                own = &own[spec.error_len(error)..];
+                own = &own[error.size(classes)..];
             }
             product
         };
@@ -65,8 +67,8 @@ impl Grid {
 
     /// Sets the counts to their expectation under random parameters, and returns those.
     fn expect(&mut self, spec: &Spec, size: f64, seed: u64) -> Vec<f64> {
-        let counts = self.counts();
-        let problem = Problem::new(spec, &counts, 0..1);
+        let (counts, control) = (self.counts(), Control::default());
+        let problem = Problem::new(spec, &counts, 0..1, &control);
         let mut truth = start(&problem, Some(stream(seed, &[])));
         Likelihood::new(&problem).repair(&mut truth);
         self.mass = self.probabilities(spec, &truth).iter().map(|p| size * p).collect();
@@ -85,32 +87,37 @@ fn specs(origins: usize, classes: usize) -> Vec<Spec> {
     let known = Draw::Known(
         (1..=classes).map(|k| (2 * k) as f64 / (classes * (classes + 1)) as f64).collect(),
     );
+    let linkage =
+        |rate, draw| ErrorModel::Linkage(Linkage { rate, draw, shared: false, change: None });
     let models = [
         ErrorModel::Flexible,
-        ErrorModel::Linkage { rate: Rate::ByClass, draw: Draw::Estimated },
-        ErrorModel::Linkage { rate: Rate::Common, draw: Draw::Estimated },
-        ErrorModel::Linkage { rate: Rate::ByClass, draw: known.clone() },
-        ErrorModel::Linkage { rate: Rate::Common, draw: known },
+        linkage(Rate::ByClass, Draw::Estimated),
+        linkage(Rate::Common, Draw::Estimated),
+        linkage(Rate::ByClass, known.clone()),
+        linkage(Rate::Common, known),
     ];
     let pairs = (0..5).flat_map(|first| (0..=first).map(move |second| (first, second)));
-    let spec = |(first, second): (usize, usize)| Spec {
-        origins,
-        classes,
-        cells: 1,
-        errors: vec![models[first].clone(), models[second].clone()],
-        dominant: true,
+    let spec = |(first, second): (usize, usize)| {
+        let errors = vec![models[first].clone(), models[second].clone()];
+        Spec {
+            outcomes: vec![Outcome { origins, classes, errors, joint: None }],
+            cells: 1,
+            dominant: true,
+        }
     };
     pairs.map(spec).collect()
 }
 
 #[test]
 fn the_kernel_and_chart_match_the_naive_likelihood_and_its_differences() {
-    for classes in [2, 5, 9, 13, 35] {
-        for spec in specs(2, classes).into_iter().step_by(if classes > 9 { 7 } else { 1 }) {
+    // The widest uses the sparse kernel for two linkage models.
+    for classes in [2, 5, 9, 13, 45] {
+        for spec in specs(2, classes).into_iter().step_by(if classes > 9 { 2 } else { 1 }) {
             let mut grid = Grid::new(&spec);
             grid.expect(&spec, 1.0, 2);
-            let counts = grid.counts();
-            let problem = Problem::new(&spec, &counts, 0..1);
+            (grid.codes[2][1], grid.codes[3][2]) = (MISSING, MISSING);
+            let (counts, control) = (grid.counts(), Control::default());
+            let problem = Problem::new(&spec, &counts, 0..1, &control);
             let mut likelihood = Likelihood::new(&problem);
             let mut point = start(&problem, Some(stream(3, &[])));
             likelihood.chart.enter(&mut point);
@@ -143,8 +150,8 @@ fn em_never_lowers_the_likelihood() {
         let mut grid = Grid::new(&spec);
         grid.expect(&spec, 1.0, seed);
         grid.sample(60, seed);
-        let counts = grid.counts();
-        let problem = Problem::new(&spec, &counts, 0..1);
+        let (counts, control) = (grid.counts(), Control::default());
+        let problem = Problem::new(&spec, &counts, 0..1, &control);
         let mut likelihood = Likelihood::new(&problem);
         let mut from = start(&problem, None);
         likelihood.repair(&mut from);
@@ -178,10 +185,10 @@ fn small_samples_converge_within_the_constraints() {
             let mut grid = Grid::new(&spec);
             grid.expect(&spec, 1.0, seed);
             grid.sample(20 << (seed % 5), seed);
-            let counts = grid.counts();
+            let (counts, control) = (grid.counts(), Control::default());
             let result = fit(&spec, &counts, &OPTIONS, &Control::default()).unwrap();
             assert!(result.reports[0].best.converged, "{seed} {spec:?} {:?}", result.reports);
-            let problem = Problem::new(&spec, &counts, 0..1);
+            let problem = Problem::new(&spec, &counts, 0..1, &control);
             let mut likelihood = Likelihood::new(&problem);
             let mut repaired = result.parameters.clone();
             likelihood.repair(&mut repaired);

@@ -3,45 +3,19 @@
 //! Joint tables enter as Poisson totals. That makes the cells independent, and a function of their
 //! shares then picks up the variance of the cell sizes by itself.
 
+use super::estimate::Estimate;
 use super::information::Information;
-use super::problem::Problem;
-use super::spec::{Counts, Spec};
 use crate::control::Control;
 use crate::design::Design;
 use crate::error::require;
 use crate::sparse::{gram, Shape, Sparse};
 use crate::Result;
 use rayon::prelude::*;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 /// How many numbers the influences of one batch of statistics may hold.
 const BATCH: usize = 20_000_000;
-
-/// A fitted model with its data.
-#[derive(Clone, Copy)]
-pub struct Estimate<'a> {
-    pub spec: &'a Spec,
-    pub counts: &'a Counts<'a>,
-    pub parameters: &'a [f64],
-}
-
-impl Estimate<'_> {
-    pub(super) fn validate(&self) -> Result<()> {
-        self.spec.validate(self.counts)?;
-        require(self.parameters.len() == self.spec.cells * self.spec.block_len(), "parameters")
-    }
-
-    /// The parameters of `cells`, with their joint tables scaled to sum to one, and that scale.
-    pub(super) fn of(&self, problem: &Problem, cells: Range<usize>) -> (Vec<f64>, f64) {
-        let block = self.spec.block_len();
-        let mut values = self.parameters[cells.start * block..cells.end * block].to_vec();
-        let joints = || problem.tables.iter().flat_map(|table| table.joint.clone());
-        let share: f64 = joints().map(|slot| values[slot]).sum();
-        joints().for_each(|slot| values[slot] /= share);
-        (values, share)
-    }
-}
 
 /// One statistic. Its covariance with another is the product of `solved` with the other's `dual`,
 /// plus the design's covariance of their influences.
@@ -105,15 +79,18 @@ fn batches<'a>(
     gradients: &'a [Sparse],
     shape: Shape,
 ) -> Vec<&'a [Sparse]> {
-    let block = estimate.spec.block_len();
+    let groups = estimate.spec.groups();
+    let group_len = estimate.spec.blocks(&groups[0]).len();
     let (mut batches, mut start, mut size) = (Vec::new(), 0, 0);
     for (at, gradient) in gradients.iter().enumerate() {
-        let mut cells: Vec<usize> = gradient.iter().map(|(slot, _)| slot / block).collect();
-        cells.dedup();
-        cells.sort_unstable();
-        cells.dedup();
-        let patterns = |cell: usize| design.map_or(0, |_| estimate.counts.of_cell(cell).len());
-        size += cells.into_iter().map(|cell| block + patterns(cell)).sum::<usize>();
+        let touched: BTreeSet<usize> = gradient
+            .index
+            .chunk_by(|a, b| a / group_len as u32 == b / group_len as u32)
+            .map(|run| run[0] as usize / group_len)
+            .collect();
+        let patterns =
+            |group: usize| design.map_or(0, |_| estimate.counts.of_tables(&groups[group]).len());
+        size += touched.into_iter().map(|group| group_len + patterns(group)).sum::<usize>();
         if at + 1 == gradients.len() || (size > BATCH && shape == Shape::Diagonal) {
             batches.push(&gradients[start..=at]);
             (start, size) = (at + 1, 0);
@@ -129,7 +106,8 @@ fn linearise(
     control: &Control,
 ) -> Result<Vec<Linearised>> {
     let groups = estimate.spec.groups();
-    let group_len = groups[0].len() * estimate.spec.block_len();
+    let group_len = estimate.spec.blocks(&groups[0]).len();
+    let total: f64 = estimate.counts.mass.iter().sum();
     let mut pieces: BTreeMap<usize, Vec<(usize, Sparse)>> = BTreeMap::new();
     for (statistic, gradient) in gradients.iter().enumerate() {
         for (slot, value) in gradient.iter() {
@@ -142,28 +120,24 @@ fn linearise(
     }
     control.plan(pieces.len());
     let in_group = |(group, pieces): (usize, Vec<(usize, Sparse)>)| {
-        let cells = groups[group].clone();
-        let problem = Problem::new(estimate.spec, estimate.counts, cells.clone());
-        let (parameters, share) = estimate.of(&problem, cells);
-        let information = Information::new(&problem, parameters, control)?;
+        let (problem, parameters) = estimate.problem(groups[group].clone(), total, control);
+        let information = Information::new(&problem, parameters, pieces.len())?;
         let one = |work: &mut _, (statistic, piece): (usize, Sparse)| {
             control.check()?;
-            let mut gradient = vec![0.0; problem.size()];
+            let mut gradient = vec![0.0; group_len];
             piece.iter().for_each(|(slot, value)| gradient[slot] += value);
-            for table in &problem.tables {
-                gradient[table.joint.clone()].iter_mut().for_each(|slope| *slope *= share);
-            }
+            drop(piece);
+            gradient = problem.import(&gradient, problem.mass / total);
             information.pull_back(&mut gradient);
             let mut part = Linearised::default();
-            let Some(direction) = information.solve(&gradient) else {
+            let Some(direction) = information.solve(&gradient, work)? else {
                 return Ok((statistic, Linearised { unidentified: true, ..part }));
             };
             if sandwich {
-                let sources = problem.tables.iter().flat_map(|table| &table.source);
-                for (&pattern, influence) in
-                    sources.zip(information.influence(&gradient, &direction, work))
+                for (pattern, influence) in
+                    problem.sources().zip(information.influence(&gradient, &direction, work))
                 {
-                    part.influence.push(pattern as usize, influence / problem.mass);
+                    part.influence.push(pattern, influence / problem.mass);
                 }
                 // The scores say nothing of the pressure on the bounds, so it is added as it stands.
                 gradient =
@@ -197,17 +171,17 @@ fn linearise(
 /// The mean factor by which the `design` inflates the variance of the scores, against independent
 /// rows of equal weight. Rao and Scott's correction of a likelihood ratio is built from it.
 pub fn design_effect(estimate: &Estimate, design: &Design, control: &Control) -> Result<f64> {
-    estimate.validate()?;
-    let in_group = |cells: Range<usize>| {
-        let problem = Problem::new(estimate.spec, estimate.counts, cells.clone());
-        let information = Information::new(&problem, estimate.of(&problem, cells).0, control)?;
+    let total = estimate.validate()?;
+    let in_group = |tables: Range<usize>| {
+        let (problem, parameters) = estimate.problem(tables, total, control);
+        let information = Information::new(&problem, parameters, usize::MAX)?;
         let mut work = information.workspace();
         let mut sums = [0.0; 2];
         for direction in information.whitened() {
             let mut influence = Sparse::default();
-            let sources = problem.tables.iter().flat_map(|table| &table.source);
-            for (&pattern, score) in sources.zip(information.scores(&direction, &mut work)) {
-                influence.push(pattern as usize, score / problem.mass.sqrt());
+            for (pattern, score) in problem.sources().zip(information.scores(&direction, &mut work))
+            {
+                influence.push(pattern, score / problem.mass.sqrt());
             }
             let variance = |design: &Design| {
                 design.covariance(std::slice::from_ref(&influence), Shape::Diagonal, control)
@@ -219,6 +193,6 @@ pub fn design_effect(estimate: &Estimate, design: &Design, control: &Control) ->
     };
     let sums: Vec<_> =
         estimate.spec.groups().into_par_iter().map(in_group).collect::<Result<_>>()?;
-    let total = |part: usize| sums.iter().map(|sums| sums[part]).sum::<f64>();
-    Ok(total(0) / total(1))
+    let sum = |part: usize| sums.iter().map(|sums| sums[part]).sum::<f64>();
+    Ok(sum(0) / sum(1))
 }

@@ -1,11 +1,16 @@
 //! Maximising a likelihood: accelerated EM to get close, then Newton steps to finish.
 
+mod lbfgs;
 mod newton;
 mod squarem;
 mod step;
 
+pub use lbfgs::lbfgs;
 pub use newton::{newton, Outcome, Stopping};
 pub use squarem::{squarem, Em};
+
+/// The relative rounding error of a log-likelihood.
+const NOISE: f64 = 2e-14;
 
 /// The values that one coordinate may take.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -15,6 +20,7 @@ pub enum Domain {
     Positive,
     /// From zero to one.
     Unit,
+    Real,
 }
 
 impl Domain {
@@ -24,6 +30,7 @@ impl Domain {
             Domain::Fixed => (value, value),
             Domain::Positive => (0.0, f64::INFINITY),
             Domain::Unit => (0.0, 1.0),
+            Domain::Real => (f64::NEG_INFINITY, f64::INFINITY),
         }
     }
 }

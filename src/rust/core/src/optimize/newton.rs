@@ -1,7 +1,7 @@
 //! A trust-region Newton method on a box, which stops on the gradient.
 
 use super::step::Quadratic;
-use super::{length, Smooth};
+use super::{length, Smooth, NOISE};
 use crate::control::Control;
 use crate::Result;
 
@@ -23,8 +23,6 @@ pub struct Outcome {
 
 const FIRST_RADIUS: f64 = 0.1;
 const SMALLEST_RADIUS: f64 = 1e-14;
-/// The relative rounding error of a log-likelihood.
-const NOISE: f64 = 2e-14;
 
 /// Maximises `objective` from `point`, and leaves it anchored at the result.
 pub fn newton(

@@ -1,5 +1,6 @@
 //! EM accelerated by squared extrapolation (Varadhan and Roland 2008, scheme 3).
 
+use super::NOISE;
 use crate::control::Control;
 use crate::Result;
 
@@ -10,6 +11,9 @@ pub trait Em {
 
     /// The log-likelihood for one observation, at the start of the latest update.
     fn value(&mut self) -> f64;
+
+    /// Whether the latest update found nothing left to do.
+    fn is_settled(&self) -> bool;
 
     /// Restores the constraints, other than positivity, that extrapolation breaks.
     fn repair(&mut self, parameters: &mut [f64]);
@@ -39,6 +43,10 @@ pub fn squarem(
         if !plain.is_finite() {
             return Ok(cycle);
         }
+        if em.is_settled() {
+            parameters.copy_from_slice(&twice);
+            return Ok(cycle);
+        }
         let (mut slope, mut bend) = (0.0, 0.0);
         for ((start, once), twice) in parameters.iter().zip(&once).zip(&twice) {
             slope += (once - start).powi(2);
@@ -48,12 +56,12 @@ pub fn squarem(
         for (k, leap) in leap.iter_mut().enumerate() {
             let (slope, bend) = (once[k] - parameters[k], twice[k] - 2.0 * once[k] + parameters[k]);
             let far = parameters[k] + stride * (2.0 * slope + stride * bend);
-            *leap = far.max(SMALLEST_RATIO * twice[k]);
+            *leap = if twice[k] < 0.0 { far } else { far.max(SMALLEST_RATIO * twice[k]) };
         }
         em.repair(&mut leap);
         em.update(&leap, parameters);
         let leapt = em.value();
-        if leapt >= plain {
+        if leapt >= plain - NOISE * plain.abs() {
             if stride == reach {
                 reach *= REACH_FACTOR;
             }

@@ -1,0 +1,70 @@
+# Accounts for the rows that are dropped, and those that lack some of their measures.
+
+# Turns the class after the last into `NA`, and takes out the patterns with no measure at all.
+mark_missing <- function(counted, optional, size) {
+  lacking <- optional & vapply(counted$classes, function(codes) max(codes, 0L) > size, NA)
+  counted$classes[lacking] <- lapply(counted$classes[lacking], function(x) replace(x, x > size, NA))
+  kept <- if (all(lacking[optional])) !Reduce(`&`, lapply(counted$classes[optional], is.na))
+  counted$unmeasured <- if (all(kept)) 0 else sum(counted$count[!kept])
+  if (!all(kept)) {
+    sums <- c("count", "mass", "square")
+    counted[sums] <- lapply(counted[sums], `[`, kept)
+    counted$classes <- lapply(counted$classes, `[`, kept)
+    counted$row_pattern <- c(0L, cumsum(kept) * kept)[counted$row_pattern + 1L]
+  }
+  counted
+}
+
+add_dropped <- function(dropped, column, rows) {
+  if (rows == 0) dropped else rbind(dropped, list(column = column, reason = "missing", rows = rows))
+}
+
+note_partial <- function(sample, columns) {
+  reports <- sample$patterns$reports
+  partial <- vapply(reports, anyNA, NA)
+  if (any(partial)) {
+    rows <- vapply(reports[partial], function(codes) sum(sample$count[is.na(codes)]), 0)
+    blank <- vapply(columns[partial], function(column) "blank" %in% column$reason, NA)
+    lacks <- paste(format_count(rows), "with", names(rows), ifelse(blank, "missing or blank", "missing"))
+    note(
+      "partial", "Records that lack a measure are used for what they have: ", enumerate(lacks, most = 6),
+      ". That assumes they lack it at random, given their other columns.",
+      warn = FALSE
+    )
+  }
+}
+
+describe_dropped <- function(rows, names) {
+  some <- rows > 0
+  list2DF(list(
+    column = rep(unname(names), each = length(drop_reasons))[some],
+    reason = rep(drop_reasons, length(names))[some],
+    rows = rows[some]
+  ))
+}
+
+note_dropped <- function(dropped) {
+  if (nrow(dropped) > 0) {
+    reasons <- paste(format_count(dropped$rows), "with", dropped$column, dropped$reason)
+    note(
+      "dropped", "Dropped ", count_of(sum(dropped$rows), "row"), ": ",
+      enumerate(reasons, most = 10), "."
+    )
+  }
+}
+
+note_shares <- function() {
+  note(
+    "shares", "These are shares rather than counts, so there are no standard errors.",
+    warn = FALSE
+  )
+}
+
+check_enough_rows <- function(n, patterns, shares, dropped) {
+  if (patterns == 0 || (n < 2 && !shares)) {
+    abort_input("data", c(
+      "The data have {count_of(n, 'usable row')}, which is too few.",
+      x = if (nrow(dropped) > 0) "{note_dropped(dropped)[[1]]$text}"
+    ))
+  }
+}

@@ -1,0 +1,49 @@
+# The Bayesian fit: sampling from near the maximum, and what replaces the maximum's summaries.
+
+sampler_schedule <- function(chains, draws, warmup, thin, prior) {
+  check_whole(chains, 1, 1000)
+  check_whole(draws, 10)
+  check_whole(warmup, 0)
+  if (!is.null(thin)) {
+    check_whole(thin, 1)
+  }
+  if (!is_number(prior) || prior < 0.01) {
+    abort_argument("prior", "a number of at least 0.01", prior)
+  }
+  list(chains = chains, draws = draws, warmup = warmup, thin = thin, prior = prior, seed = draw_seed())
+}
+
+# Data augmentation moves in small steps, so each draw gets as many sweeps as are cheap.
+default_thin <- function(fit) {
+  most <- if (length(custom_parts(fit$model)) > 0) 10 else 25
+  min(max(2e4 %/% (length(fit$patterns$mass) * fit$model$classes), 4), most)
+}
+
+add_posterior <- function(fit, schedule, threads) {
+  customs <- custom_parts(fit$model)
+  for (part in customs) {
+    if (!is.finite(custom_log_prior(part, part$start))) {
+      abort_input("model", "{.arg log_prior} must be finite at {.arg start}.")
+    }
+  }
+  schedule$thin <- schedule$thin %||% default_thin(fit)
+  result <- call_misclassification("sample", fit, list(schedule = schedule), threads, "Sampling")
+  draws <- matrix(result$parameters, length(fit$parameters))
+  kinds <- vapply(fit$notes, `[[`, "", "kind")
+  flat <- any(vapply(customs, function(part) is.null(part$log_prior), NA))
+  fit$notes <- c(
+    fit$notes[!kinds %in% c("boundary", "starts", "convergence", if (fit$identified) "identification")],
+    note_unidentified(fit, "What the draws say of these comes from the prior."),
+    if (flat) note("prior", "The custom parameters have a flat prior.", warn = FALSE)
+  )
+  fit$notes <- unique(fit$notes)
+  fit$maximum <- fit$parameters
+  fit$parameters <- rowMeans(draws)
+  fit$joint[] <- fitted_joint(fit$model, fit$parameters)
+  fit$status[!has_status(fit, seq_along(fit$status), "fixed")] <- as.raw(status_codes[["interior"]])
+  fit$uncertainty <- list(
+    kind = "draws", source = "posterior", draws = draws, log_likelihood = result$log_likelihood,
+    chains = schedule$chains, thin = schedule$thin, sets = fit$uncertainty$sets
+  )
+  check_mixing(fit)
+}

@@ -1,0 +1,77 @@
+# What the misclassification estimator refuses: sizes past its limits, and impossible requests.
+
+max_measures <- 6L
+max_stored <- 2e8
+# Multiply-adds in one pass over the patterns, past which each start and interval takes seconds.
+large_sweep <- 1e7
+
+check_model_size <- function(model, method) {
+  paired <- length(model$errors) < length(model$measures)
+  linkage <- "Two plain {.fn error_linkage} models take {format_count(max_classes)}."
+  limits <- list(
+    list(paired, 20, "Two measures modelled jointly", "{.fn error_flexible} takes 400."),
+    list(method == "bayes", 40, "The sampler", "Maximum likelihood takes more."),
+    list(length(custom_parts(model)) > 0, 100, "A custom model", "{.fn error_flexible} takes 400."),
+    list(!is_plain_linkage(model), 400, "This error model", linkage)
+  )
+  for (limit in limits) {
+    if (limit[[1]] && model$classes > limit[[2]]) {
+      abort_input("size", c(
+        "{limit[[3]]} can have up to {limit[[2]]} classes, and there are {format_count(model$classes)}.",
+        i = paste(limit[[4]], "Or merge some classes.")
+      ))
+    }
+  }
+}
+
+check_model_data <- function(model, sample) {
+  patterns <- sample$patterns
+  for (measure in names(patterns$reports)) {
+    if (all(is.na(patterns$reports[[measure]]))) {
+      abort_input("data", "{.field {measure}} is missing in every row.")
+    }
+  }
+  if (diff(do.call(range, c(unname(lapply(patterns$reports, range, na.rm = TRUE))))) == 0) {
+    abort_input("data", "The measures report a single class, so there is nothing to correct.")
+  }
+  if (diff(range(patterns$origin)) == 0) {
+    abort_input("data", "{.field {sample$classes$origin$name}} has a single class, and the model
+                         needs at least two.")
+  }
+}
+
+# `schedule` is `NULL` unless the fit is Bayesian.
+check_inference <- function(stack, sample, replicates, schedule) {
+  refuse <- function(what, why) abort_input("unsupported", paste(what, why))
+  if (replicates > 0 && is.na(sample$n)) {
+    refuse("{.arg replicates}", "needs a sample to draw from, but {.arg counts} holds shares.")
+  }
+  if (replicates > 0 && (!is.null(schedule) || any(vapply(stack$models, is_unidentified, NA)))) {
+    refuse("{.arg replicates}", "is for identified models fitted by maximum likelihood.")
+  }
+  if (!is.null(schedule) && stack$design$complex) {
+    refuse("The sampler", "takes no weights, clusters or stacked outcomes. Maximum likelihood does.")
+  }
+  if (!is.null(schedule) && any(stack$patterns$mass != round(stack$patterns$mass))) {
+    refuse("The sampler", "needs whole {.arg counts}. Maximum likelihood takes fractions.")
+  }
+  stored <- stack$models[[1]]$stride * nrow(sample$cells) * max(1, replicates, schedule$chains * schedule$draws)
+  if (stored > max_stored) {
+    abort_input("size", c(
+      "The fit would hold {format_count(stored)} numbers, and the limit is {format_count(max_stored)}.",
+      i = "Use fewer classes, cells, {.arg replicates} or {.arg draws}."
+    ))
+  }
+}
+
+# The multiply-adds in one sweep, and the most parameters that are fitted together.
+stack_cost <- function(stack) {
+  width <- function(model) if (is_plain_linkage(model)) min(model$classes, 40) else model$classes
+  first <- stack$models[[1]]
+  shared <- any_error(stack, function(error) isTRUE(error$shared))
+  patterns <- if (shared) length(stack$patterns$mass) else max(tabulate(stack$patterns$cell))
+  list(
+    sweep = as.double(patterns) * max(vapply(stack$models, width, 0)),
+    together = first$stride * if (shared) first$cells else 1
+  )
+}

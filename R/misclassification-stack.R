@@ -1,0 +1,98 @@
+# A *stack* is what Rust fits: the `models` of one or more outcomes, all of their `patterns`, and
+# the sampling `design`. In its patterns, `cell` numbers the outcomes within each cell.
+
+as_stack <- function(x) {
+  if (!inherits(x, "truemobility")) {
+    return(x)
+  }
+  x$stack %||% list(models = list(x$model), patterns = x$patterns, design = x$design)
+}
+
+any_error <- function(stack, test) {
+  any(vapply(do.call(c, unname(lapply(stack$models, `[[`, "errors"))), test, NA))
+}
+
+outcome_formulas <- function(formula) {
+  if (!is.list(formula) || is.data.frame(formula) || length(formula) == 0) {
+    return(list(formula))
+  }
+  given <- rlang::names2(formula)
+  stats::setNames(formula, make.unique(ifelse(nzchar(given), given, paste0("outcome", seq_along(given)))))
+}
+
+outcome_errors <- function(error, formulas) {
+  by_outcome <- length(formulas) > 1 && setequal(names(error), names(formulas))
+  if (by_outcome) error[names(formulas)] else rep(list(error), length(formulas))
+}
+
+stack_outcomes <- function(outcomes, threads) {
+  models <- number_callbacks(lapply(outcomes, `[[`, "model"))
+  sizes <- vapply(models, function(model) sum(block_parts(model)), 0)
+  models <- Map(c, models, offset = cumsum(sizes) - sizes, stride = sum(sizes))
+  samples <- lapply(outcomes, `[[`, "sample")
+  if (length(outcomes) == 1) {
+    return(c(list(models = models), samples[[1]][c("patterns", "design")]))
+  }
+  check_stackable(models, samples)
+  patterns <- lapply(samples, `[[`, "patterns")
+  owner <- rep(seq_along(patterns), lengths(lapply(patterns, `[[`, "mass")))
+  gather <- function(field) unlist(lapply(patterns, `[[`, field), use.names = FALSE)
+  table <- (gather("cell") - 1L) * length(patterns) + owner
+  sorted <- order(table)
+  reports <- do.call(Map, c(list(c), unname(lapply(patterns, `[[`, "reports"))))
+  units <- stacked_units(outcomes, split(order(sorted), owner), threads)
+  list(
+    models = models, design = units, units = units,
+    patterns = list(
+      cell = table[sorted], origin = gather("origin")[sorted], reports = lapply(reports, `[`, sorted),
+      mass = gather("mass")[sorted]
+    )
+  )
+}
+
+check_stackable <- function(models, samples) {
+  if (length(unique(lengths(lapply(models, `[[`, "measures")))) > 1) {
+    abort_input("formula", "Stacked outcomes must have the same number of measures: one for each link.")
+  }
+  if (length(unique(lapply(samples, `[[`, "cells"))) > 1) {
+    abort_input("formula", "Stacked outcomes must have the same conditioning columns, and usable
+                            records in the same cells.")
+  }
+  common <- lapply(models, function(model) {
+    errors <- Filter(function(error) identical(error$rate, "common"), model$errors)
+    vapply(errors, function(error) paste(error$measures, error$shared), "")
+  })
+  if (!anyDuplicated(unlist(common))) {
+    abort_input("model", c(
+      "The stacked outcomes share no false-link rate.",
+      i = "Give the same link an {.fn error_linkage} model with a common rate in two or more of them."
+    ))
+  }
+}
+
+# A record is counted once in each outcome, so its patterns are sampled together. A unit is a
+# cluster, or else the records that agree on every pattern and on their weight. `slots` holds the
+# places of each outcome's patterns in the stack.
+stacked_units <- function(outcomes, slots, threads) {
+  input <- outcomes[[1]]$input
+  rows <- lapply(outcomes, function(outcome) outcome$sample$row_pattern)
+  unit <- input$cluster
+  if (is.null(unit)) {
+    unit <- as.integer(Reduce(`|`, lapply(rows, `>`, 0L)))
+    for (codes in c(lapply(rows, `+`, 1L), if (!is.null(input$weights)) list(number_values(input$weights)))) {
+      alike <- split_patterns(unit, codes, input, threads, index_rows = TRUE)
+      unit <- alike$row_pattern
+    }
+  }
+  entries <- Map(function(outcome, rows, slots) {
+    parts <- split_patterns(rows, unit, input, threads)
+    mass <- parts$mass * sum(outcome$sample$patterns$mass) / sum(parts$mass)
+    list(slot = slots[parts$classes[[1]]], unit = parts$classes[[2]], mass = mass)
+  }, outcomes, rows, slots)
+  entries <- do.call(Map, c(list(c), unname(entries)))
+  entries <- lapply(entries, `[`, order(entries$slot))
+  entries$unit <- number_values(entries$unit)
+  copies <- if (is.null(input$cluster)) alike$count else rep(1, max(entries$unit))
+  entries$mass <- entries$mass / copies[entries$unit]
+  c(entries, list(copies = copies, complex = TRUE))
+}

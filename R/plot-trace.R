@@ -1,0 +1,27 @@
+# The chains of the headline measures, and of the coefficients that mix worst.
+
+chain_colours <- c("#0B559F", "#E08214", "#009E73", "#CC79A7")
+
+trace_plot <- function(fit, panels = 6) {
+  if (is.null(fit$mixing)) {
+    abort_input("unsupported", "A trace plot needs a fit with {.code method = \"bayes\"}.")
+  }
+  worst <- fit$mixing$term[order(fit$mixing$ess)]
+  terms <- utils::head(unique(c(names(headline_set(fit)), worst)), panels)
+  draws <- draws_by_chain(fit)[, , terms, drop = FALSE]
+  lines <- data.frame(
+    draw = as.vector(slice.index(draws, 1)), chain = factor(slice.index(draws, 2)),
+    term = as_factor(slice.index(draws, 3), terms), value = as.vector(draws)
+  )
+  ggplot2::ggplot(lines, ggplot2::aes(.data$draw, .data$value, colour = .data$chain)) +
+    ggplot2::geom_line(linewidth = 0.25, alpha = 0.7) +
+    ggplot2::scale_colour_manual(values = rep_len(chain_colours, ncol(draws))) +
+    ggplot2::facet_wrap("term", ncol = 2, scales = "free_y", labeller = ggplot2::label_wrap_gen(45)) +
+    ggplot2::guides(colour = ggplot2::guide_legend(override.aes = list(linewidth = 1, alpha = 1))) +
+    ggplot2::labs(
+      title = "Posterior draws: the headline measures, and the slowest to mix",
+      subtitle = if (fit$simulated) "Simulated data", caption = describe_mixing(fit),
+      x = "Draw", y = NULL, colour = "Chain"
+    ) +
+    theme_truemobility()
+}

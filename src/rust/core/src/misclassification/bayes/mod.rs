@@ -1,0 +1,72 @@
+//! The posterior, by data augmentation on the counts.
+//!
+//! Every free distribution has a symmetric Dirichlet prior, truncated to the dominance constraint.
+//! The joint tables are drawn as independent gammas, whose shares are Dirichlet over all cells.
+
+mod chain;
+mod conjugate;
+mod ridge;
+
+use super::estimate::Estimate;
+use super::relabel::relabel;
+use crate::control::Control;
+use crate::error::require;
+use crate::random::stream;
+use crate::sampler::Schedule;
+use crate::Result;
+use chain::Chain;
+use rayon::prelude::*;
+
+pub struct Draws {
+    /// Draw by draw within chain, each laid out as the estimate's parameters are.
+    pub parameters: Vec<f64>,
+    /// Of each draw, on the scale that [`super::tilt`] reports.
+    pub log_likelihood: Vec<f64>,
+}
+
+/// Samples from near `estimate`. `concentration` is the parameter of every Dirichlet prior.
+pub fn sample(
+    estimate: &Estimate,
+    concentration: f64,
+    schedule: &Schedule,
+    control: &Control,
+) -> Result<Draws> {
+    let total = estimate.validate()?;
+    require(
+        concentration > 0.0 && estimate.counts.mass.iter().all(|mass| mass.fract() == 0.0),
+        "whole counts",
+    )?;
+    let groups = estimate.spec.groups();
+    control.plan(groups.len() * schedule.chains * (schedule.warmup + schedule.draws));
+    let run = |task: usize| {
+        let (number, group) = (task / groups.len(), task % groups.len());
+        let (problem, mode) = estimate.problem(groups[group].clone(), total, control);
+        require(problem.tables.iter().all(|table| table.support().is_none()), "too many classes")?;
+        let mut chain =
+            Chain::new(&problem, mode, concentration, stream(schedule.seed, &[2, group, number]));
+        let mut kept = Vec::with_capacity(schedule.draws);
+        for draw in 0..schedule.warmup + schedule.draws {
+            for _ in 0..schedule.thin {
+                control.check()?;
+                chain.sweep(draw < schedule.warmup);
+            }
+            if draw >= schedule.warmup {
+                let mut values = chain.values().to_vec();
+                relabel(&problem, &mut values);
+                kept.push((problem.export(&values, problem.mass / total), chain.log_likelihood()));
+            }
+            control.advance();
+        }
+        Ok(kept)
+    };
+    let runs: Vec<_> =
+        (0..schedule.chains * groups.len()).into_par_iter().map(run).collect::<Result<_>>()?;
+    let mut draws = Draws { parameters: Vec::new(), log_likelihood: Vec::new() };
+    for chain in runs.chunks(groups.len()) {
+        for draw in 0..schedule.draws {
+            chain.iter().for_each(|group| draws.parameters.extend(&group[draw].0));
+            draws.log_likelihood.push(chain.iter().map(|group| group[draw].1).sum());
+        }
+    }
+    Ok(draws)
+}

@@ -1,0 +1,158 @@
+//! From one start to a local maximum.
+
+use super::dominance::Order;
+use super::likelihood::Likelihood;
+use super::problem::Problem;
+use super::relabel::relabel;
+use crate::optimize::{lbfgs, newton, squarem, Domain, Em, Outcome, Stopping};
+use crate::Result;
+
+/// EM hands over to Newton after this many cycles, or once a cycle gains this little.
+const EM_CYCLES: usize = 30;
+const EM_GAIN: f64 = 1e-6;
+/// With a sparse joint table EM goes on to convergence, or for this many cycles.
+const REFINING_CYCLES: usize = 100;
+/// Custom parameters alternate with the others this often, for this many steps, before Newton.
+const CUSTOM_ROUNDS: usize = 2;
+const CUSTOM_STEPS: usize = 25;
+/// The least tolerance that a numerical Jacobian, or EM alone, can meet.
+const COARSE_TOLERANCE: f64 = 1e-6;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Status {
+    Interior,
+    /// At zero or one.
+    Boundary,
+    /// Held by the dominance constraint.
+    Dominance,
+    /// Given, plugged in, or of a class that does not occur.
+    Fixed,
+}
+
+/// A local maximum, in the chart's coordinates.
+pub struct Summit {
+    pub point: Vec<f64>,
+    pub outcome: Outcome,
+}
+
+/// Accelerated EM from the parameters `values`, then Newton steps.
+pub fn climb(problem: &Problem, mut values: Vec<f64>, mut stopping: Stopping) -> Result<Summit> {
+    let control = problem.control;
+    let em_alone =
+        problem.simplexes.iter().any(|simplex| matches!(simplex.order, Order::Cross { .. }));
+    if em_alone || !problem.maps.is_empty() {
+        stopping.tolerance = stopping.tolerance.max(COARSE_TOLERANCE);
+    }
+    let mut likelihood = Likelihood::new(problem);
+    likelihood.repair(&mut values);
+    let mut cycles = 0;
+    let sparse =
+        problem.tilt.is_empty() && problem.tables.iter().any(|table| table.support().is_some());
+    if sparse {
+        cycles += squarem(&mut likelihood, &mut values, 1, 0.0, control)?;
+        likelihood.refine_to = Some(0.3 * stopping.tolerance);
+        let limit = REFINING_CYCLES.min(stopping.max_iterations - cycles);
+        cycles += squarem(&mut likelihood, &mut values, limit, f64::NEG_INFINITY, control)?;
+    }
+    for round in (0..).take_while(|_| !sparse) {
+        let limit = EM_CYCLES.min(stopping.max_iterations - cycles);
+        cycles += squarem(
+            &mut likelihood,
+            &mut values,
+            limit,
+            if em_alone { 0.0 } else { EM_GAIN },
+            control,
+        )?;
+        let spent = cycles >= stopping.max_iterations;
+        if em_alone {
+            let gradient = em_step_length(&mut likelihood, &values);
+            let (value, converged) = (likelihood.value(), gradient <= stopping.tolerance);
+            if converged || spent || !value.is_finite() {
+                likelihood.chart.enter(&mut values);
+                return Ok(Summit {
+                    point: values,
+                    outcome: Outcome { value, gradient, iterations: cycles, converged },
+                });
+            }
+        } else if problem.maps.is_empty() || round == CUSTOM_ROUNDS || spent {
+            break;
+        }
+        if !problem.maps.is_empty() {
+            likelihood.chart.enter(&mut values);
+            lbfgs(&mut likelihood, &mut values, CUSTOM_STEPS, control)?;
+            likelihood.chart.centre(&mut values);
+            likelihood.chart.leave(&mut values);
+        }
+    }
+    likelihood.chart.enter(&mut values);
+    stopping.max_iterations -= cycles;
+    let mut outcome = newton(&mut likelihood, &mut values, stopping, control)?;
+    outcome.iterations += cycles;
+    Ok(Summit { point: values, outcome })
+}
+
+/// An EM step is the gradient, projected on the constraints and scaled by the complete-data
+/// information. On the square-root scale its largest move is comparable to Newton's criterion.
+fn em_step_length(likelihood: &mut Likelihood, values: &[f64]) -> f64 {
+    let mut next = values.to_vec();
+    likelihood.update(values, &mut next);
+    values.iter().zip(next).map(|(from, to)| (from.sqrt() - to.sqrt()).abs()).fold(0.0, f64::max)
+}
+
+impl Summit {
+    pub fn or_higher(self, other: Summit) -> Summit {
+        if other.outcome.value > self.outcome.value {
+            other
+        } else {
+            self
+        }
+    }
+
+    /// In the caller's layout: the parameters, with joint tables as shares of the mass `total`, and
+    /// the status of each. Then the number that are free.
+    pub fn describe(self, problem: &Problem, total: f64) -> (Vec<f64>, Vec<Status>, usize) {
+        let mut likelihood = Likelihood::new(problem);
+        let mut point = self.point;
+        likelihood.settle(&mut point);
+        let (mut parameters, domain) = (likelihood.parameters, likelihood.chart.domain);
+        relabel(problem, &mut parameters);
+
+        let position = |(free, &value): (bool, &f64)| match free {
+            false => Status::Fixed,
+            true if value == 0.0 || value == 1.0 => Status::Boundary,
+            true => Status::Interior,
+        };
+        let mut status: Vec<Status> =
+            problem.free().into_iter().zip(&parameters).map(position).collect();
+        for simplex in
+            problem.simplexes.iter().filter(|simplex| matches!(simplex.order, Order::Mode(_)))
+        {
+            let tied = |&&slot: &&usize| domain[slot] == Domain::Unit && point[slot] == 1.0;
+            simplex.slots.iter().filter(tied).for_each(|&slot| status[slot] = Status::Dominance);
+        }
+        for links in problem
+            .rates
+            .iter()
+            .filter(|links| point[links[0].rate] == 1.0 && links.iter().any(|link| link.capped))
+        {
+            links.iter().for_each(|link| status[link.rate] = Status::Dominance);
+        }
+        for map in &problem.maps {
+            map.inputs
+                .clone()
+                .chain(map.outputs.clone())
+                .for_each(|slot| status[slot] = Status::Interior);
+        }
+        let mut outer = vec![Status::Fixed; problem.blocks.len()];
+        problem.for_each_slot(|slot, at, _| outer[at] = status[slot]);
+
+        let mut df = domain.iter().filter(|&&domain| domain != Domain::Fixed).count();
+        for table in problem.tables.iter().filter(|table| !table.present.is_empty()) {
+            let joint = &mut parameters[table.joint.clone()];
+            let scale = table.mass() / joint.iter().sum::<f64>();
+            joint.iter_mut().for_each(|share| *share *= scale);
+            df -= 1;
+        }
+        (problem.export(&parameters, problem.mass / total), outer, df)
+    }
+}
