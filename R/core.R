@@ -1,7 +1,8 @@
 # The one door to Rust: threads, seeds, progress, Ctrl-C, callbacks and failures.
 
 # `evaluate(number, points)` serves Rust's requests for the values of a user's function.
-call_core <- function(routine, args, threads = default_threads(), task = "Working", evaluate = NULL) {
+call_core <- function(routine, args, threads = default_threads(), task = "Working",
+                      evaluate = NULL) {
   check_threads(threads)
   progress <- progress_reporter(task)
   on.exit(progress$close())
@@ -37,7 +38,9 @@ guard_callback <- function(evaluate) {
   }
   list(
     run = function(number, points) {
-      tryCatch(withCallingHandlers(evaluate(number, points), warning = keep_warning), error = keep_error)
+      tryCatch(
+        withCallingHandlers(evaluate(number, points), warning = keep_warning), error = keep_error
+      )
     },
     raise = function() {
       if (!is.null(caution)) warning(caution)
@@ -71,7 +74,9 @@ raise_failure <- function(result, threads = 1) {
 # The sum of `values` at each `index` from 1 to `size`, leaving out `NA` indices. `rowsum()` would
 # take seconds to hash millions of them.
 sum_by <- function(values, index, size) {
-  result <- .Call(wrap__core_sum_by, list(values = as.double(values), index = as.integer(index), size = size))
+  result <- .Call(
+    wrap__core_sum_by, list(values = as.double(values), index = as.integer(index), size = size)
+  )
   result$value %||% raise_failure(result)
 }
 
@@ -93,7 +98,7 @@ progress_reporter <- function(task) {
     if (proc.time()[["elapsed"]] < due) {
       return()
     }
-    total <- if (total > 0) max(total, done + 1) else NA
+    total <- if (total > 1) max(total, done + 1) else NA
     bar <<- bar %||% cli::cli_progress_bar(task, total = total, current = FALSE, .envir = owner)
     force <- cli::is_dynamic_tty()
     cli::cli_progress_update(id = bar, set = done, total = total, force = force, .envir = owner)

@@ -86,5 +86,7 @@ order_by_classes <- function(values, sets, name) {
     }
     match_to_classes(positions, classes, name)
   }
-  as.vector(do.call(`[`, c(list(array(seq_along(values), dim(values))), Map(along, sets, seq_along(sets)))))
+  as.vector(
+    do.call(`[`, c(list(array(seq_along(values), dim(values))), Map(along, sets, seq_along(sets))))
+  )
 }

@@ -16,7 +16,10 @@ read_classes <- function(values, name, most = max_classes) {
   } else if (is.character(values)) {
     read_text(values, name, most)
   } else if (is.numeric(values) || is.logical(values)) {
-    read_codes(if (is.object(values) && is.numeric(values)) as.double(values) else as.vector(values), name, most)
+    read_codes(
+      if (is.object(values) && is.numeric(values)) as.double(values) else as.vector(values), name,
+      most
+    )
   } else if (inherits(values, c("Date", "POSIXct"))) {
     read_classes(factor(values), name, most)
   } else {

@@ -25,9 +25,12 @@ note_partial <- function(sample, columns) {
   if (any(partial)) {
     rows <- vapply(reports[partial], function(codes) sum(sample$count[is.na(codes)]), 0)
     blank <- vapply(columns[partial], function(column) "blank" %in% column$reason, NA)
-    lacks <- paste(format_count(rows), "with", names(rows), ifelse(blank, "missing or blank", "missing"))
+    lacks <- paste(
+      format_count(rows), "with", names(rows), ifelse(blank, "missing or blank", "missing")
+    )
     note(
-      "partial", "Records that lack a measure are used for what they have: ", enumerate(lacks, most = 6),
+      "partial", "Records that lack a measure are used for what they have: ",
+      enumerate(lacks, most = 6),
       ". That assumes they lack it at random, given their other columns.",
       warn = FALSE
     )

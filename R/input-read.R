@@ -77,11 +77,14 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
       reports = stats::setNames(own[-1], names(input$measure_columns)),
       mass = if (input$scale == 1) counted$mass else counted$mass * input$scale
     ),
-    count = counted$count, row_pattern = counted$row_pattern, dropped = dropped, simulated = input$simulated
+    count = counted$count, row_pattern = counted$row_pattern, dropped = dropped,
+    simulated = input$simulated
   )
   sample$design <- sampling_design(input, counted, threads)
   sample$notes <- c(
-    input$notes, note_dropped(dropped), note_partial(sample, input$measure_columns), if (shares) note_shares(), note_few_clusters(sample$design)
+    input$notes, note_dropped(dropped), note_partial(
+      sample, input$measure_columns
+    ), if (shares) note_shares(), note_few_clusters(sample$design)
   )
   sample
 }

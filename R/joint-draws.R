@@ -42,13 +42,20 @@ draws_by_chain <- function(x) {
 check_mixing <- function(fit, most = 200) {
   draws <- draws_by_chain(fit)
   names <- dimnames(draws)[[3]]
-  fit$variances <- unname(apply(draws, 3, function(x) stats::var(as.vector(x)))[coefficient_names(fit)])
+  fit$variances <- unname(
+    apply(draws, 3, function(x) stats::var(as.vector(x)))[coefficient_names(fit)]
+  )
   checked <- unique(c(1, 2, round(seq(1, length(names), length.out = most))))
   each <- function(diagnostic) {
     # posterior warns when it caps an effective size, which is never a problem here.
     suppressWarnings(apply(draws[, , checked, drop = FALSE], 3, diagnostic))
   }
-  mixing <- list2DF(list(term = names[checked], rhat = unname(each(posterior::rhat)), ess = unname(each(posterior::ess_bulk))))
+  mixing <- list2DF(
+    list(
+      term = names[checked], rhat = unname(each(posterior::rhat)),
+      ess = unname(each(posterior::ess_bulk))
+    )
+  )
   fit$mixing <- mixing[!is.na(mixing$rhat), ]
   rhat <- max(fit$mixing$rhat, 1)
   ess <- min(fit$mixing$ess, Inf, na.rm = TRUE)
@@ -56,7 +63,8 @@ check_mixing <- function(fit, most = 200) {
   if (!fit$converged) {
     fit$notes <- c(fit$notes, note(
       "convergence", "The chains mix poorly: R-hat is up to ", sprintf("%.3f", rhat),
-      ", and the effective size as low as ", round(ess), ". Raise `thin` from ", fit$uncertainty$thin,
+      ", and the effective size as low as ", round(ess), ". Raise `thin` from ",
+      fit$uncertainty$thin,
       ", or `draws`."
     ))
   }
@@ -65,7 +73,9 @@ check_mixing <- function(fit, most = 200) {
 
 describe_mixing <- function(fit) {
   sprintf(
-    "%s; R-hat at most %.3f; effective size at least %.0f.", count_of(fit$uncertainty$chains, "chain"),
+    "%s; R-hat at most %.3f; effective size at least %.0f.", count_of(
+      fit$uncertainty$chains, "chain"
+    ),
     max(fit$mixing$rhat, 1), min(fit$mixing$ess, Inf, na.rm = TRUE)
   )
 }

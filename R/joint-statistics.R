@@ -88,7 +88,8 @@ can_afford <- function(x, terms) {
   if (terms > most) {
     signal_notes(note(
       "size", "At this size, standard errors are computed for up to ", format_count(most),
-      " quantities at a time, so these ", format_count(terms), " have none. The slopes do.",
+      " quantities at a time, so these ", format_count(terms),
+      " have none. Slopes always get theirs.",
       warn = FALSE
     ))
   }

@@ -7,7 +7,8 @@
 #'
 #' An observed table gets Wilson intervals, which hold up at small counts. A fit gets normal
 #' intervals cut off at 0 and 1, or percentile intervals from its draws. A fitted probability of
-#' exactly 0 or 1 is on the boundary, and gets no standard error or interval.
+#' exactly 0 or 1 is on the boundary, and gets no standard error or interval. A very large table
+#' gets estimates alone, with a message.
 #'
 #' @param x A [mobility_table()], or a fit such as [fit_misclassification()] returns.
 #' @param by_group Whether to give a result for each conditioning cell.

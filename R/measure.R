@@ -53,6 +53,8 @@ immobility_measure <- function(classes) {
 # Those of the rank slope and the immobile share that the classes allow.
 headline_set <- function(x) {
   ordered <- x$classes$origin$ordered && x$classes$destination$ordered
-  measures <- list(rank_slope = if (ordered) rank_measure(), immobility = immobility_measure(x$classes))
+  measures <- list(
+    rank_slope = if (ordered) rank_measure(), immobility = immobility_measure(x$classes)
+  )
   Filter(Negate(is.null), measures)
 }

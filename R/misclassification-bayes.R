@@ -10,7 +10,9 @@ sampler_schedule <- function(chains, draws, warmup, thin, prior) {
   if (!is_number(prior) || prior < 0.01) {
     abort_argument("prior", "a number of at least 0.01", prior)
   }
-  list(chains = chains, draws = draws, warmup = warmup, thin = thin, prior = prior, seed = draw_seed())
+  list(
+    chains = chains, draws = draws, warmup = warmup, thin = thin, prior = prior, seed = draw_seed()
+  )
 }
 
 # Data augmentation moves in small steps, so each draw gets as many sweeps as are cheap.
@@ -30,13 +32,13 @@ add_posterior <- function(fit, schedule, threads) {
   result <- call_misclassification("sample", fit, list(schedule = schedule), threads, "Sampling")
   draws <- matrix(result$parameters, length(fit$parameters))
   kinds <- vapply(fit$notes, `[[`, "", "kind")
+  outdated <- c("boundary", "starts", "convergence", "identification")
   flat <- any(vapply(customs, function(part) is.null(part$log_prior), NA))
   fit$notes <- c(
-    fit$notes[!kinds %in% c("boundary", "starts", "convergence", if (fit$identified) "identification")],
+    fit$notes[!kinds %in% outdated],
     note_unidentified(fit, "What the draws say of these comes from the prior."),
     if (flat) note("prior", "The custom parameters have a flat prior.", warn = FALSE)
   )
-  fit$notes <- unique(fit$notes)
   fit$maximum <- fit$parameters
   fit$parameters <- rowMeans(draws)
   fit$joint[] <- fitted_joint(fit$model, fit$parameters)

@@ -36,7 +36,9 @@ error_runs <- function(part, fit) {
   if (error$kind != "linkage") {
     reports <- if (isTRUE(error$paired)) outer(labels, labels, paste, sep = " & ") else labels
     slots <- aperm(slots, c(2, 1, 3))
-    return(new_run(fit, slots, "error", owner, paste(rep(labels, each = length(reports)), "->", reports)))
+    return(
+      new_run(fit, slots, "error", owner, paste(rep(labels, each = length(reports)), "->", reports))
+    )
   }
   # A rate stands in the slot of every class and cell that shares it, if that class occurs there.
   first_in_rows <- function(slots) {
@@ -52,7 +54,9 @@ error_runs <- function(part, fit) {
     rates <- first_in_rows(rates)
   }
   c(
-    if (is.character(error$rate)) new_run(fit, rates, "false_link_rate", owner, if (!common) labels, !error$shared),
+    if (is.character(error$rate)) {
+      new_run(fit, rates, "false_link_rate", owner, if (!common) labels, !error$shared)
+    },
     if (identical(error$draw, "estimated")) new_run(fit, slots[, 2, ], "draw", owner, labels)
   )
 }
@@ -61,7 +65,9 @@ error_runs <- function(part, fit) {
 coefficient_statistics.truemobility_misclassification <- function(x) { # nolint
   others <- lapply(parameter_runs(x), function(run) {
     slots <- run$slots
-    slot_statistics(slots, !has_status(x, slots, "interior"), has_status(x, slots, "fixed"), run$limits)
+    slot_statistics(
+      slots, !has_status(x, slots, "interior"), has_status(x, slots, "fixed"), run$limits
+    )
   })
   stack_statistics(c(list(transition_statistics(x, by_group = TRUE)), others))
 }

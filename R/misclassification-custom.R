@@ -18,7 +18,7 @@
 #' in `fn` stops the fit and reaches you unchanged.
 #'
 #' @param fn A smooth function of the parameter vector.
-#' @param start Starting values, with any names that the coefficients should have.
+#' @param start Starting values, up to 200, with any names that the coefficients should have.
 #' @param log_prior For `method = "bayes"`, a function that gives the log prior density of the
 #'   parameter vector. By default it is flat.
 #' @return A model to pass to [fit_misclassification()] as `error` or as `joint`.
@@ -55,8 +55,8 @@ check_custom <- function(fn, start, log_prior) {
   if (missing(fn) || !is.function(fn)) {
     abort_argument("fn", "a function", if (!missing(fn)) fn)
   }
-  if (missing(start) || !is.numeric(start) || !length(start) %in% 1:500 || !all(is.finite(start))) {
-    abort_argument("start", "1 to 500 finite numbers", if (!missing(start)) start)
+  if (missing(start) || !is.numeric(start) || !length(start) %in% 1:200 || !all(is.finite(start))) {
+    abort_argument("start", "1 to 200 finite numbers", if (!missing(start)) start)
   }
   if (!is.null(log_prior) && !is.function(log_prior)) {
     abort_argument("log_prior", "a function", log_prior)
@@ -113,7 +113,9 @@ resolve_custom <- function(model, value, sets) {
 custom_values <- function(model, value) {
   size <- length(model$order)
   if (!is.numeric(value) || length(value) != size) {
-    abort_input("model", "{.arg fn} must always return {size} probabilities, not {describe_value(value)}.")
+    abort_input(
+      "model", "{.arg fn} must always return {size} probabilities, not {describe_value(value)}."
+    )
   }
   value <- as.double(value)[model$order]
   sums <- .rowSums(value, model$rows, size / model$rows)
@@ -121,8 +123,8 @@ custom_values <- function(model, value) {
     return(rep(NaN, size))
   }
   if (any(abs(sums - 1) > 1e-6)) {
-    abort_input("model", "{if (model$rows > 1) 'Each row of the' else 'The'} result of {.arg fn} must
-                          sum to 1, not {signif(sums[which.max(abs(sums - 1))], 7)}.")
+    abort_input("model", "{if (model$rows > 1) 'Each row of the' else 'The'} result of {.arg fn}
+                          must sum to 1, not {signif(sums[which.max(abs(sums - 1))], 7)}.")
   }
   abs(value) / sums
 }
@@ -154,7 +156,9 @@ custom_evaluator <- function(models, with_prior) {
       point <- part$start
       point[] <- points[first + seq_len(size)]
       values <- custom_values(part, part$fn(point))
-      c(values, if (is.nan(values[1])) NaN else if (with_prior) custom_log_prior(part, point) else 0)
+      c(
+        values, if (is.nan(values[1])) NaN else if (with_prior) custom_log_prior(part, point) else 0
+      )
     }
     vapply(seq.int(0, length(points) - 1, size), at, numeric(length(part$order) + 1))
   }
@@ -163,7 +167,9 @@ custom_evaluator <- function(models, with_prior) {
 custom_log_prior <- function(part, point) {
   value <- if (is.null(part$log_prior)) 0 else part$log_prior(point)
   if (!is.numeric(value) || length(value) != 1 || isTRUE(value == Inf)) {
-    abort_input("model", "{.arg log_prior} must return one number below Inf, not {describe_value(value)}.")
+    abort_input(
+      "model", "{.arg log_prior} must return one number below Inf, not {describe_value(value)}."
+    )
   }
   as.double(value)
 }

@@ -70,7 +70,9 @@ error_linkage <- function(rate = c("common", "by_class"), draw = c("observed", "
   if (!is.null(change)) {
     change <- check_change(change)
   }
-  new_error_model("linkage", rate = rate, draw = draw, shared = shared && !is.numeric(rate), change = change)
+  new_error_model(
+    "linkage", rate = rate, draw = draw, shared = shared && !is.numeric(rate), change = change
+  )
 }
 
 #' @rdname error_models
@@ -144,7 +146,10 @@ resolve_errors <- function(error, measures, classes) {
     abort_input("argument", "{.arg error} describes {length(owner)} measure{?s}, but the formula has
                              {length(measures)}.")
   }
-  models <- Map(function(model, own) replace(model, "measures", list(own)), models, split(seq_along(owner), owner))
+  models <- Map(
+    function(model, own) replace(model, "measures", list(own)), models,
+    split(seq_along(owner), owner)
+  )
   stats::setNames(models, vapply(split(measures, owner), paste, "", collapse = " & "))
 }
 
@@ -153,7 +158,9 @@ resolve_error <- function(model, classes) {
     return(resolve_custom_error(model, classes))
   }
   if (!is.null(model$change)) {
-    model$change <- as.vector(model$change)[order_by_classes(model$change, list(classes, classes), "change")]
+    model$change <- as.vector(model$change)[order_by_classes(
+      model$change, list(classes, classes), "change"
+    )]
   }
   if (is.numeric(model$rate)) {
     model$rate <- if (length(model$rate) == 1) {

@@ -30,7 +30,8 @@
 #'
 #' A parameter on the boundary is named in a warning and gets no interval of its own. The other
 #' standard errors still treat it as uncertain, the more so the less the likelihood presses on the
-#' bound; in very thin or large models they treat it as known. A quantity that the data do not identify has a standard error of `NA`.
+#' bound; in very thin or large models they treat it as known. A quantity that the data do not
+#' identify has a standard error of `NA`.
 #'
 #' @section Stacked outcomes:
 #' A link that is false for one outcome is false for all. Give a named list of formulas, with their
@@ -153,7 +154,9 @@ read_outcome <- function(formula, data, sampling, error, joint, dominant, method
   terms <- parse_formula(formula, c(2, max_measures), "measure1 + measure2 ~ parent")
   names(terms$measures) <- make.unique(names(terms$measures))
   input <- read_columns(terms, environment(formula), data, sampling)
-  model <- misclassification_model(input$classes, names(terms$measures), error, joint, dominant, method)
+  model <- misclassification_model(
+    input$classes, names(terms$measures), error, joint, dominant, method
+  )
   sample <- count_patterns(input, threads, index_rows = TRUE)
   model$cells <- nrow(sample$cells)
   check_model_data(model, sample)
@@ -169,99 +172,6 @@ search_options <- function(starts, max_iterations, tolerance) {
   check_whole(max_iterations, 1, 1e9)
   check_fraction(tolerance)
   list(starts = starts, max_iterations = max_iterations, tolerance = tolerance, seed = draw_seed())
-}
-
-# One fit for each outcome. They share the parameter vector, and each knows its own place in it.
-maximise_likelihood <- function(stack, outcomes, options, threads) {
-  cost <- stack_cost(stack)
-  rounds <- options$starts %||% if (cost$sweep > large_sweep) 1 else c(10, 50)
-  options[c("starts", "max_starts")] <- as.list(range(rounds))
-  result <- call_misclassification("fit", stack, list(options = options), threads, "Fitting")
-  search <- list2DF(result$search)
-  identified <- !any(vapply(stack$models, is_unidentified, NA))
-  Map(function(outcome, model) {
-    sample <- outcome$sample
-    fit <- new_joint(
-      fitted_joint(model, result$parameters), sample, first_uncertainty(stack, cost, identified),
-      result[c("parameters", "status")], sample[c("patterns", "design", "row_pattern")],
-      outcome[c("formula", "terms")],
-      list(
-        model = model, search = search, options = options, converged = all(search$converged),
-        identified = identified, observed = observed_table(sample),
-        stack = if (length(outcomes) > 1) stack
-      ),
-      class = "truemobility_misclassification"
-    )
-    if (identified && cost$together <= 2000) {
-      fit$variances <- statistic_covariance(fit, coefficient_statistics(fit), threads = threads)
-    }
-    fit$notes <- c(
-      sample$notes, model$notes, note_empty_classes(fit$joint, fit$classes), note_search(fit),
-      note_boundary(fit), note_unidentified(fit), note_thin(fit)
-    )
-    fit
-  }, outcomes, stack$models)
-}
-
-fitted_joint <- function(model, parameters) {
-  slots <- model_joint_slots(model)
-  joint <- parameters[slots]
-  array(joint / sum(joint), dim(slots))
-}
-
-first_uncertainty <- function(stack, cost, identified) {
-  if (!identified) {
-    return(list(kind = "none", sets = if (!stack$design$complex) "profile"))
-  }
-  # Past 5,000 parameters Rust solves for each statistic apart, at about a hundred sweeps.
-  apart <- cost$together > 5000
-  list(
-    kind = "delta", slow = apart && cost$sweep > large_sweep,
-    max_terms = if (apart) max(12, 2e8 %/% max(cost$sweep, 10 * cost$together))
-  )
-}
-
-add_bootstrap <- function(fits, units, replicates, threads) {
-  first <- fits[[1]]
-  args <- list(units = units, replicates = replicates, options = first$options, status = first$status)
-  draws <- call_misclassification("bootstrap", first, args, threads, "Bootstrap")
-  draws <- matrix(draws, length(first$parameters))
-  failed <- replicates - ncol(draws)
-  lapply(fits, function(fit) {
-    kind <- if (ncol(draws) > 1) "draws" else "none"
-    fit$uncertainty <- list(kind = kind, draws = draws, source = "bootstrap", failed = failed)
-    variances <- statistic_covariance(fit, coefficient_statistics(fit))
-    fit$variances <- replace(variances, is.nan(fit$variances), NaN)
-    fit$notes <- c(fit$notes, if (failed > 0) {
-      note(
-        "replicates", format_count(failed), " of ", count_of(replicates, "bootstrap replicate"),
-        " did not converge, and were left out."
-      )
-    })
-    fit
-  })
-}
-
-# Calls one of the estimator's Rust routines on a fit, or on a stack that is yet to be fitted.
-call_misclassification <- function(routine, x, args, threads = default_threads(), task = "Working") {
-  stack <- as_stack(x)
-  defaults <- list(models = stack$models, patterns = stack$patterns, parameters = x$parameters)
-  args <- c(args, defaults[setdiff(names(defaults), names(args))])
-  evaluate <- custom_evaluator(stack$models, with_prior = routine == "sample")
-  call_core(paste0("misclass_", routine), args, threads, task, evaluate)
-}
-
-#' @export
-joint_slots.truemobility_misclassification <- function(x) { # nolint
-  model_joint_slots(x$model)
-}
-
-#' @export
-delta_covariance.truemobility_misclassification <- function(x, gradients, full, threads) { # nolint
-  stack <- as_stack(x)
-  plugged_in <- any_error(stack, function(error) identical(error$draw, "observed"))
-  args <- list(design = if (stack$design$complex || plugged_in) stack$design, gradients = gradients, full = full)
-  call_misclassification("covariance", x, args, threads, "Standard errors")
 }
 
 check_misclassification <- function(x) {

@@ -17,7 +17,8 @@ check_model_size <- function(model, method) {
   for (limit in limits) {
     if (limit[[1]] && model$classes > limit[[2]]) {
       abort_input("size", c(
-        "{limit[[3]]} can have up to {limit[[2]]} classes, and there are {format_count(model$classes)}.",
+        "{limit[[3]]} can have up to {limit[[2]]} classes, and there are
+         {format_count(model$classes)}.",
         i = paste(limit[[4]], "Or merge some classes.")
       ))
     }
@@ -50,15 +51,20 @@ check_inference <- function(stack, sample, replicates, schedule) {
     refuse("{.arg replicates}", "is for identified models fitted by maximum likelihood.")
   }
   if (!is.null(schedule) && stack$design$complex) {
-    refuse("The sampler", "takes no weights, clusters or stacked outcomes. Maximum likelihood does.")
+    refuse(
+      "The sampler", "takes no weights, clusters or stacked outcomes. Maximum likelihood does."
+    )
   }
   if (!is.null(schedule) && any(stack$patterns$mass != round(stack$patterns$mass))) {
     refuse("The sampler", "needs whole {.arg counts}. Maximum likelihood takes fractions.")
   }
-  stored <- stack$models[[1]]$stride * nrow(sample$cells) * max(1, replicates, schedule$chains * schedule$draws)
+  stored <- stack$models[[1]]$stride * nrow(sample$cells) * max(
+    1, replicates, schedule$chains * schedule$draws
+  )
   if (stored > max_stored) {
     abort_input("size", c(
-      "The fit would hold {format_count(stored)} numbers, and the limit is {format_count(max_stored)}.",
+      "The fit would hold {format_count(stored)} numbers, and the limit is
+       {format_count(max_stored)}.",
       i = "Use fewer classes, cells, {.arg replicates} or {.arg draws}."
     ))
   }

@@ -54,8 +54,8 @@ overview.truemobility_misclassification <- function(x, level) { # nolint
     headline = rbind(headline, rates[names(headline)]),
     status = c(
       if (is.null(x$mixing)) describe_search(x$search) else describe_mixing(x),
-      if (!is.null(x$uncertainty$sets)) paste0("The intervals are ", x$uncertainty$sets, " confidence sets."),
-      if (slow) "At this size each interval takes a while, so ask for it with a measure such as rank_slope()."
+      sprintf("The intervals are %s confidence sets.", x$uncertainty$sets),
+      if (slow) "At this size an interval takes a while; rank_slope() and the others give it."
     )
   )
 }

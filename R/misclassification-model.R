@@ -17,13 +17,17 @@ is_unidentified <- function(model) {
 
 # Whether Rust's sparse kernel serves the model, given enough classes.
 is_plain_linkage <- function(model) {
-  plain <- vapply(model$errors, function(error) error$kind == "linkage" && is.null(error$change), NA)
+  plain <- vapply(
+    model$errors, function(error) error$kind == "linkage" && is.null(error$change), NA
+  )
   length(plain) == 2 && all(plain) && is.null(model$joint)
 }
 
 # The columns of each error model's matrix: its reports, or its rate and draw.
 error_columns <- function(model) {
-  columns <- function(error) if (error$kind == "linkage") 2 else model$classes^length(error$measures)
+  columns <- function(error) {
+    if (error$kind == "linkage") 2 else model$classes^length(error$measures)
+  }
   vapply(model$errors, columns, 0)
 }
 
@@ -46,10 +50,17 @@ model_joint_slots <- function(model) {
   in_cells(matrix(seq_len(model$origins * model$classes), model$origins, byrow = TRUE), model)
 }
 
+#' @export
+joint_slots.truemobility_misclassification <- function(x) { # nolint
+  model_joint_slots(x$model)
+}
+
 # Of the error model numbered `part`: by true class, column and cell.
 error_slots <- function(model, part) {
   before <- sum(block_parts(model)[seq_len(part)])
-  in_cells(matrix(before + seq_len(model$classes * error_columns(model)[part]), model$classes), model)
+  in_cells(
+    matrix(before + seq_len(model$classes * error_columns(model)[part]), model$classes), model
+  )
 }
 
 # Of the custom parameters that end a `part`, by parameter and cell. The joint model is the last.

@@ -57,14 +57,17 @@ note_unidentified <- function(fit, consequence = NULL) {
       "Intervals are confidence sets for the whole range."
     }
     return(note(
-      "identification", "With dependent errors the table is not point identified: many fit equally ",
+      "identification",
+      "With dependent errors the table is not point identified: many fit equally ",
       "well, and the estimate is only one of them. ", intervals
     ))
   }
   aliased <- is.nan(fit$variances)
   if (any(aliased)) {
     note(
-      "identification", "The data do not identify ", enumerate(coefficient_names(fit)[aliased]), ". ",
+      "identification", "The data do not identify ", enumerate(
+        coefficient_names(fit)[aliased]
+      ), ". ",
       consequence %||% "They get no standard error; confidence_sets() gives their range."
     )
   }
@@ -78,9 +81,11 @@ note_thin <- function(fit) {
   share <- sum(thin) / fit$observed$n
   if (is.null(fit$model$joint) && length(thin) >= 30 && share * sqrt(fit$n) > 2) {
     note(
-      "thin", sprintf("%.0f%%", max(100 * share, 1)), " of the records are in entries of the table that hold ",
+      "thin", sprintf(
+        "%.0f%%", max(100 * share, 1)
+      ), " of the records are in entries of the table that hold ",
       "five or fewer. That biases slopes towards zero and false-link rates down, by more than the ",
-      "standard errors show. Merge classes or cells, or see 'Thin tables' in ?fit_misclassification."
+      "standard errors show. Merge classes, or see 'Thin tables' in ?fit_misclassification."
     )
   }
 }

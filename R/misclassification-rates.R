@@ -100,15 +100,21 @@ class_rates <- function(measure, fit, term) {
   slots <- error_slots(model, part_of(model, measure))
   classes <- model$classes
   if (term == "false_link_rate") {
-    return(list(slots = slots[, 1, , drop = FALSE], rate = function(x) x[, 1], slopes = function(x) 1))
+    return(
+      list(slots = slots[, 1, , drop = FALSE], rate = function(x) x[, 1], slopes = function(x) 1)
+    )
   }
   if (error$kind == "linkage") {
     stays <- if (is.null(error$change)) 1 else diag(matrix(error$change, classes))
     rate <- function(x) 1 - (1 - x[, 1]) * stays - x[, 1] * x[, 2]
     return(list(slots = slots, rate = rate, slopes = function(x) cbind(stays - x[, 2], -x[, 1])))
   }
-  report <- (seq_len(ncol(slots)) - 1) %/% classes^(match(measure, error$measures) - 1) %% classes + 1
-  right <- vapply(seq_len(classes), function(class) slots[class, report == class, ], numeric(length(slots) / classes^2))
+  reports <- arrayInd(seq_len(ncol(slots)), rep(classes, length(error$measures)))
+  report <- reports[, match(measure, error$measures)]
+  right <- vapply(
+    seq_len(classes), function(class) slots[class, report == class, ],
+    numeric(length(slots) / classes^2)
+  )
   right <- array(t(matrix(right, ncol = classes)), c(classes, ncol(slots) / classes, model$cells))
   list(slots = right, rate = function(x) 1 - rowSums(x), slopes = function(x) -1)
 }
@@ -123,7 +129,9 @@ mean_rate_statistics <- function(rates, fit, joint, cells, by_class) {
     values <- matrix(parameters[slots], nrow(slots))
     rate <- replace(rates$rate(values), size == 0, 0)
     mass <- total(size)
-    list(size = size, values = values, rate = rate, mass = mass[term], mean = total(size * rate) / mass)
+    list(
+      size = size, values = values, rate = rate, mass = mass[term], mean = total(size * rate) / mass
+    )
   }
   gradients <- function(parameters) {
     at <- evaluate(parameters)
@@ -133,7 +141,9 @@ mean_rate_statistics <- function(rates, fit, joint, cells, by_class) {
     by_rate <- array(at$size / at$mass * rates$slopes(at$values), dim(slots))
     triplets(
       c(rep(term[sized], each = nrow(joint)), rep(term, ncol(slots))),
-      c(matrix(joint, nrow(joint))[, sized], slots), c(rep(by_size, each = nrow(joint)), by_rate), max(term)
+      c(
+        matrix(joint, nrow(joint))[, sized], slots
+      ), c(rep(by_size, each = nrow(joint)), by_rate), max(term)
     )
   }
   free <- rowSums(matrix(has_status(fit, slots, "interior"), nrow(slots)))

@@ -48,11 +48,16 @@ set_limits.truemobility_misclassification <- function(x, statistics, level) { # 
   }
   top <- tilt_fit(x, x$maximum %||% x$parameters, 0 * x$parameters)
   losses <- top$log_likelihood - x$uncertainty$log_likelihood
-  allowed <- if (x$uncertainty$sets == "profile") stats::qchisq(level, 1) / 2 else stats::quantile(losses, level, names = FALSE)
+  allowed <- if (x$uncertainty$sets == "profile") stats::qchisq(level, 1) / 2 else stats::quantile(
+    losses, level, names = FALSE
+  )
   draws <- if (length(losses) > 0) statistic_draws(x, statistics)
   for (term in cli::cli_progress_along(estimate, "Confidence sets")) {
     for (side in if (!is.na(estimate[term])) c(-1, 1)) {
-      starts <- c(list(top$parameters), if (!is.null(draws)) list(x$uncertainty$draws[, which.max(side * draws[, term])]))
+      starts <- c(
+        list(top$parameters),
+        if (!is.null(draws)) list(x$uncertainty$draws[, which.max(side * draws[, term])])
+      )
       signed <- signed_statistic(statistics, term, side)
       reached <- vapply(starts, climb_to_limit, 0, x, signed, top$log_likelihood, allowed)
       inside <- c(statistics$value(top$parameters)[term], draws[losses <= allowed, term])

@@ -17,7 +17,9 @@ outcome_formulas <- function(formula) {
     return(list(formula))
   }
   given <- rlang::names2(formula)
-  stats::setNames(formula, make.unique(ifelse(nzchar(given), given, paste0("outcome", seq_along(given)))))
+  stats::setNames(
+    formula, make.unique(ifelse(nzchar(given), given, paste0("outcome", seq_along(given))))
+  )
 }
 
 outcome_errors <- function(error, formulas) {
@@ -44,7 +46,8 @@ stack_outcomes <- function(outcomes, threads) {
   list(
     models = models, design = units, units = units,
     patterns = list(
-      cell = table[sorted], origin = gather("origin")[sorted], reports = lapply(reports, `[`, sorted),
+      cell = table[sorted], origin = gather("origin")[sorted],
+      reports = lapply(reports, `[`, sorted),
       mass = gather("mass")[sorted]
     )
   )
@@ -52,7 +55,9 @@ stack_outcomes <- function(outcomes, threads) {
 
 check_stackable <- function(models, samples) {
   if (length(unique(lengths(lapply(models, `[[`, "measures")))) > 1) {
-    abort_input("formula", "Stacked outcomes must have the same number of measures: one for each link.")
+    abort_input(
+      "formula", "Stacked outcomes must have the same number of measures: one for each link."
+    )
   }
   if (length(unique(lapply(samples, `[[`, "cells"))) > 1) {
     abort_input("formula", "Stacked outcomes must have the same conditioning columns, and usable
@@ -65,7 +70,7 @@ check_stackable <- function(models, samples) {
   if (!anyDuplicated(unlist(common))) {
     abort_input("model", c(
       "The stacked outcomes share no false-link rate.",
-      i = "Give the same link an {.fn error_linkage} model with a common rate in two or more of them."
+      i = "Give the same link an {.fn error_linkage} model with a common rate in two of them."
     ))
   }
 }
@@ -79,7 +84,8 @@ stacked_units <- function(outcomes, slots, threads) {
   unit <- input$cluster
   if (is.null(unit)) {
     unit <- as.integer(Reduce(`|`, lapply(rows, `>`, 0L)))
-    for (codes in c(lapply(rows, `+`, 1L), if (!is.null(input$weights)) list(number_values(input$weights)))) {
+    weights <- if (!is.null(input$weights)) list(number_values(input$weights))
+    for (codes in c(lapply(rows, `+`, 1L), weights)) {
       alike <- split_patterns(unit, codes, input, threads, index_rows = TRUE)
       unit <- alike$row_pattern
     }
@@ -95,4 +101,14 @@ stacked_units <- function(outcomes, slots, threads) {
   copies <- if (is.null(input$cluster)) alike$count else rep(1, max(entries$unit))
   entries$mass <- entries$mass / copies[entries$unit]
   c(entries, list(copies = copies, complex = TRUE))
+}
+
+# Calls one of the estimator's Rust routines on a fit, or on a stack that is yet to be fitted.
+call_misclassification <- function(routine, x, args, threads = default_threads(),
+                                   task = "Working") {
+  stack <- as_stack(x)
+  defaults <- list(models = stack$models, patterns = stack$patterns, parameters = x$parameters)
+  args <- c(args, defaults[setdiff(names(defaults), names(args))])
+  evaluate <- custom_evaluator(stack$models, with_prior = routine == "sample")
+  call_core(paste0("misclass_", routine), args, threads, task, evaluate)
 }

@@ -86,8 +86,12 @@ model_df <- function(fit) {
 
 is_nested_fit <- function(inner, outer) {
   parts <- function(fit) lapply(fit$model$errors, `[[`, "measures")
-  holder <- lapply(parts(inner), function(measures) outer$model$errors[[part_of(outer$model, measures[1])]])
-  covered <- mapply(function(measures, error) all(measures %in% error$measures), parts(inner), holder)
+  holder <- lapply(
+    parts(inner), function(measures) outer$model$errors[[part_of(outer$model, measures[1])]]
+  )
+  covered <- mapply(
+    function(measures, error) all(measures %in% error$measures), parts(inner), holder
+  )
   all(
     inner$model$dominant >= outer$model$dominant, covered,
     mapply(is_nested_error, inner$model$errors, holder),
@@ -125,7 +129,8 @@ saturated_likelihood <- function(fit) {
   squares <- design$squares %||% sum_by(design$mass^2, design$slot, length(mass))
   list(
     value = sum(mass * log(mass / total_by(stratum) * total_by(origin) / total_by(patterns$cell))),
-    df = df, spread = mean(squares / mass) * (df + nrow(fit$cells)), sparse = length(mass) < 0.9 * possible
+    df = df, spread = mean(squares / mass) * (df + nrow(fit$cells)),
+    sparse = length(mass) < 0.9 * possible
   )
 }
 
@@ -140,7 +145,9 @@ likelihood_ratio <- function(inner, outer, testable) {
 
 goodness_of_fit <- function(fit) {
   if (!is.null(fit$stack)) {
-    return(list(deviance = NA_real_, df = NA_real_, p.value = NA_real_, detail = "stacked outcomes"))
+    return(
+      list(deviance = NA_real_, df = NA_real_, p.value = NA_real_, detail = "stacked outcomes")
+    )
   }
   saturated <- saturated_likelihood(fit)
   df <- saturated$df - model_df(fit)

@@ -16,7 +16,9 @@ trace_plot <- function(fit, panels = 6) {
   ggplot2::ggplot(lines, ggplot2::aes(.data$draw, .data$value, colour = .data$chain)) +
     ggplot2::geom_line(linewidth = 0.25, alpha = 0.7) +
     ggplot2::scale_colour_manual(values = rep_len(chain_colours, ncol(draws))) +
-    ggplot2::facet_wrap("term", ncol = 2, scales = "free_y", labeller = ggplot2::label_wrap_gen(45)) +
+    ggplot2::facet_wrap(
+      "term", ncol = 2, scales = "free_y", labeller = ggplot2::label_wrap_gen(45)
+    ) +
     ggplot2::guides(colour = ggplot2::guide_legend(override.aes = list(linewidth = 1, alpha = 1))) +
     ggplot2::labs(
       title = "Posterior draws: the headline measures, and the slowest to mix",

@@ -9,7 +9,8 @@
 #' and destination have the same labels they share one order, the origin's if it has one. A column
 #' may have up to 5,000 classes.
 #'
-#' Rows with a missing, blank or infinite value are dropped, and counted by reason in `dropped`.
+#' Rows with a missing, blank or infinite value are dropped, and counted by reason in `dropped`. A
+#' fit keeps a row that has at least one of its measures.
 #'
 #' @section Tables that are already counted:
 #' Origins are in rows, and any dimensions past the second are conditioning cells. A last row or
@@ -84,7 +85,8 @@ observed_table <- function(sample, prepared = NULL) {
     sample$n <- sample$n * sum(sample$count[!is.na(slots)]) / sum(sample$count)
   }
   uncertainty <- list(
-    kind = "delta", max_terms = max_table_size %/% (size[2] * size[3]), mass = sum(mass), design = collapse_design(sample$design, slots, prod(size)),
+    kind = "delta", max_terms = max_table_size %/% (size[2] * size[3]), mass = sum(mass),
+    design = collapse_design(sample$design, slots, prod(size)),
     cuts = if (!is.null(prepared$cuts)) flows_at_cuts(prepared, slots, sample$row_pattern, size)
   )
   notes <- c(sample$notes, note_empty_classes(mass, sample$classes))

@@ -12,7 +12,7 @@ joint_custom(fn, start, log_prior = NULL)
 \arguments{
 \item{fn}{A smooth function of the parameter vector.}
 
-\item{start}{Starting values, with any names that the coefficients should have.}
+\item{start}{Starting values, up to 200, with any names that the coefficients should have.}
 
 \item{log_prior}{For \code{method = "bayes"}, a function that gives the log prior density of the
 parameter vector. By default it is flat.}

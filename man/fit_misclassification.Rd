@@ -65,7 +65,7 @@ the square root of the information. Custom and dependent models use at least 1e-
 \item{chains, draws, warmup}{The number of chains, the draws kept in each, and the number
 discarded before those.}
 
-\item{thin}{The sweeps of the sampler for each draw. By default up to 100, and fewer for larger
+\item{thin}{The sweeps of the sampler for each draw. By default up to 25, and fewer for larger
 or custom models.}
 
 \item{prior}{The parameter of every Dirichlet and beta prior. 1 is uniform.}
@@ -114,7 +114,8 @@ come from the sandwich.
 
 A parameter on the boundary is named in a warning and gets no interval of its own. The other
 standard errors still treat it as uncertain, the more so the less the likelihood presses on the
-bound. A quantity that the data do not identify has a standard error of \code{NA}.
+bound; in very thin or large models they treat it as known. A quantity that the data do not
+identify has a standard error of \code{NA}.
 }
 
 \section{Stacked outcomes}{
@@ -151,8 +152,20 @@ With over 40 classes, two linkage models keep the joint table only where some re
 origin reports that class. That loses nothing with common rates. A model with over 2,000
 parameters fitted together computes standard errors when they are asked for, and with over
 5,000 only for a few quantities at a time, without forming a covariance matrix.
+}
 
-With few records for each entry of the joint table, the table absorbs noise: THINTEXT
+\section{Thin tables}{
+
+A probability cannot be negative, so a false link that lands in an otherwise empty entry of the
+table is partly taken for a real move. With many such entries the correction falls short: slopes
+are too low, and so are false-link rates. The standard errors do not show this, so the fit warns
+of it. The remedies:
+\itemize{
+\item For slopes, merge classes or cells until few records are in entries of five or fewer, or give
+the table a \link[=joint_custom]{parametric form}.
+\item For the rates, estimate them on merged classes. Passing them
+back as a fixed \code{rate} removes little of the slope's bias.
+}
 }
 
 \section{Classes}{
@@ -162,7 +175,8 @@ matched by label. Factor levels and numeric codes give an order, and text does n
 and destination have the same labels they share one order, the origin's if it has one. A column
 may have up to 5,000 classes.
 
-Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}.
+Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}. A
+fit keeps a row that has at least one of its measures.
 }
 
 \examples{

@@ -52,7 +52,8 @@ matched by label. Factor levels and numeric codes give an order, and text does n
 and destination have the same labels they share one order, the origin's if it has one. A column
 may have up to 5,000 classes.
 
-Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}.
+Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}. A
+fit keeps a row that has at least one of its measures.
 }
 
 \section{Tables that are already counted}{

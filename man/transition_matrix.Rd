@@ -30,7 +30,8 @@ Conditioning cells are pooled by their size first. An origin that never occurs h
 
 An observed table gets Wilson intervals, which hold up at small counts. A fit gets normal
 intervals cut off at 0 and 1, or percentile intervals from its draws. A fitted probability of
-exactly 0 or 1 is on the boundary, and gets no standard error or interval.
+exactly 0 or 1 is on the boundary, and gets no standard error or interval. A very large table
+gets estimates alone, with a message.
 }
 \examples{
 britain <- mobility_table(occupationalStatus)

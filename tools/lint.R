@@ -1,6 +1,7 @@
 # Lints all R code. The shared helpers are loaded first, so that lintr knows their names.
 
 source("tools/bench/common.R")
+source("tools/bench/vectorised-em.R")
 invisible(lapply(list.files("tests/testthat", "^helper", full.names = TRUE), source))
 lints <- lintr::lint_dir(".", pattern = "[.](R|Rmd)$")
 print(lints)

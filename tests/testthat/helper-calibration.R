@@ -14,7 +14,13 @@ draw_prior_errors <- function(model, classes) {
   is_mode <- function(row, class) which.max(row) == class
   one <- function() {
     if (model == "flexible") {
-      return(t(sapply(seq_len(classes), function(class) draw_flat(classes, function(row) is_mode(row, class)))))
+      return(
+        t(
+          sapply(
+            seq_len(classes), function(class) draw_flat(classes, function(row) is_mode(row, class))
+          )
+        )
+      )
     }
     repeat {
       matrix <- linkage_matrix(stats::runif(1), draw_flat(classes))
@@ -48,7 +54,8 @@ calibration_ranks <- function(model, thin, classes = if (model == "dependent") 2
     }
   }
   error <- switch(model,
-    flexible = error_flexible(), linkage = error_linkage("common", "estimated"), dependent = error_dependent()
+    flexible = error_flexible(), linkage = error_linkage("common", "estimated"),
+    dependent = error_dependent()
   )
   fit <- suppressMessages(suppressWarnings(fit_misclassification(
     y1 + y2 ~ x, data, error, "bayes",

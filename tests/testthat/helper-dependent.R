@@ -4,7 +4,9 @@
 dependent_population <- function() {
   joint <- rbind(c(0.35, 0.15), c(0.2, 0.3))
   errors <- rbind(c(0.72, 0.1, 0.13, 0.05), c(0.04, 0.14, 0.1, 0.72))
-  list(joint = joint, observed = joint %*% errors, patterns = expand.grid(x = 1:2, y1 = 1:2, y2 = 1:2))
+  list(
+    joint = joint, observed = joint %*% errors, patterns = expand.grid(x = 1:2, y1 = 1:2, y2 = 1:2)
+  )
 }
 
 # Each true class's reports lie on the line through the two origins' reports, beyond its own origin.

@@ -1,3 +1,5 @@
+options(cli.progress_show_after = Inf)
+
 # Hides the package's own notes, and no other warning.
 quietly <- function(code) {
   withCallingHandlers(

@@ -31,7 +31,9 @@ test_that("a small posterior equals the one that importance sampling gives", {
   }
   errors <- list(error_linkage(draw = c(1, 1), change = change), error_linkage(0.2, c(1, 1)))
   fit <- fit_bayes(data, errors, counts = n, prior = 2, draws = 4000, thin = 5)
-  expect_within(c(fit$joint, coef(fit)[5]), colSums(cbind(joint, rate) * weight) / sum(weight), 0.008)
+  expect_within(
+    c(fit$joint, coef(fit)[5]), colSums(cbind(joint, rate) * weight) / sum(weight), 0.008
+  )
 })
 
 test_that("in a large sample the posterior agrees with maximum likelihood", {
@@ -79,7 +81,9 @@ test_that("draws reach the posterior package, and do not depend on the threads",
 test_that("chains that mix poorly are warned of", {
   set.seed(7)
   expect_warning(
-    fit <- fit_misclassification(y1 + y2 ~ x, records, method = "bayes", draws = 30, warmup = 0, thin = 1),
+    fit <- fit_misclassification(
+      y1 + y2 ~ x, records, method = "bayes", draws = 30, warmup = 0, thin = 1
+    ),
     "mix poorly", class = "truemobility_warning_convergence"
   )
   expect_false(glance(fit)$converged)

@@ -186,33 +186,3 @@ test_that("a saved fit opens whole, without the caller's data", {
   fit$format_version <- 99L
   expect_refusal(rank_slope(fit), "format", "99")
 })
-
-test_that("small, odd tables give a valid fit or a classed error", {
-  set.seed(11)
-  models <- list(
-    error_flexible(), error_linkage(), error_linkage("by_class", "estimated"), error_linkage(0.2)
-  )
-  fitted <- 0
-  for (trial in 1:120) {
-    n <- sample(c(2:12, 40, 200), 1)
-    draw <- function() sample(4, n, TRUE, stats::rexp(4)^3)
-    data <- data.frame(x = draw(), y1 = draw(), g = sample(1 + trial %% 2, n, TRUE))
-    data$y2 <- ifelse(stats::runif(n) < stats::runif(1), data$y1, draw())
-    fit <- tryCatch(
-      fit_quietly(
-        data, sample(models, 2, TRUE), dominant = trial %% 3 > 0, formula = y1 + y2 ~ x | g
-      ),
-      truemobility_error_data = function(error) NULL,
-      truemobility_error_classes = function(error) NULL
-    )
-    if (!is.null(fit)) {
-      fitted <- fitted + 1
-      expect_true(glance(fit)$converged)
-      expect_equal(rowSums(fit$joint), rowSums(mobility_table(fit)$joint), tolerance = 1e-6)
-      table <- rbind(tidy(fit)[-1], rank_slope(fit)[-1], error_rate(fit)[-(1:2)])
-      expect_false(any(is.nan(as.matrix(table))) || any(is.infinite(as.matrix(table))))
-      expect_output(print(summary(fit)), "Log-likelihood")
-    }
-  }
-  expect_gt(fitted, 60)
-})

@@ -19,7 +19,9 @@ test_that("an interval without the covariance matrix matches the bootstrap", {
   skip_on_cran()
   set.seed(2)
   data <- linked_records(150000, 75)
-  run <- function(threads, ...) fit_quietly(data, error_linkage(), starts = 1, threads = threads, ...)
+  run <- function(threads, ...) {
+    fit_quietly(data, error_linkage(), starts = 1, threads = threads, ...)
+  }
   fit <- run(2)
   expect_identical(fit$parameters, run(1)$parameters)
   expect_within(rank_slope(fit)$std.error / rank_slope(run(2, replicates = 60))$std.error, 1, 0.25)
@@ -39,17 +41,24 @@ test_that("conjugate gradients and the factored matrix give the same standard er
       triplets(1, all$slot, all$value * ((all$term == 1) - (all$term == 17)), 1)
     }
   )
-  expect_equal(statistic_covariance(fit, difference), sum(covariance * c(1, -1, -1, 1)), tolerance = 1e-4)
+  expect_equal(
+    statistic_covariance(fit, difference), sum(covariance * c(1, -1, -1, 1)), tolerance = 1e-4
+  )
 })
 
 test_that("thin tables are warned of, and full ones are not", {
   set.seed(4)
-  expect_match(note_text(fit_quietly(linked_records(3000, 30), error_linkage(), starts = 1), "thin"), "five or fewer")
+  expect_match(
+    note_text(fit_quietly(linked_records(3000, 30), error_linkage(), starts = 1), "thin"),
+    "five or fewer"
+  )
   expect_identical(note_text(fit_quietly(linked_records(3000, 5), error_linkage()), "thin"), "")
 })
 
 test_that("sizes past the limits are refused with a model that would fit", {
-  data <- function(classes) list2DF(lapply(c(x = 1, y1 = 1, y2 = 1), function(x) factor(seq_len(classes))))
+  data <- function(classes) {
+    list2DF(lapply(c(x = 1, y1 = 1, y2 = 1), function(x) factor(seq_len(classes))))
+  }
   expect_refusal(fit_quietly(data(401)), "size", "up to 400 classes")
   expect_refusal(fit_quietly(data(401)), "size", "error_linkage")
   expect_refusal(fit_quietly(data(21), error_dependent()), "size", "error_flexible")

@@ -25,7 +25,10 @@ test_that("dependent errors keep to Assumption 5 where it binds", {
     expect_true(all(errors[, , class] <= errors[, class, class] + 1e-9))
   }
   expect_equal(error_matrix(fit, 2), t(colSums(errors)), ignore_attr = TRUE)
-  expect_equal(error_rate(fit, by_class = TRUE)$estimate[4:6], 1 - diag(error_matrix(fit, 2)), ignore_attr = TRUE)
+  expect_equal(
+    error_rate(fit, by_class = TRUE)$estimate[4:6], 1 - diag(error_matrix(fit, 2)),
+    ignore_attr = TRUE
+  )
   expect_gte(as.numeric(logLik(fit)), as.numeric(logLik(fit_quietly(data))))
 })
 

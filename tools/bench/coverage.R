@@ -43,20 +43,23 @@ population <- function(cells, classes = 4) {
 }
 
 draw_sample <- function(n, cells, model, sampling) {
-  sizes <- stats::rmultinom(1, n, vapply(cells, `[[`, 0, "share"))
-  data <- do.call(rbind, Map(function(cell, size, number) {
-    cbind(draw_records(size, cell$joint, true_errors(model, cell$joint, cell$rate)), cell = number)
-  }, cells, sizes, seq_along(cells)))
+  sizes <- as.vector(stats::rmultinom(1, n, vapply(cells, `[[`, 0, "share")))
+  parts <- Map(function(cell, size) {
+    draw_records(size, cell$joint, true_errors(model, cell$joint, cell$rate))
+  }, cells, sizes)
+  data <- c(do.call(Map, c(list(c), parts)), list(cell = rep(seq_along(cells), sizes)))
+  rows <- seq_len(n)
   if (sampling == "weights") {
     # The mobile are undersampled, so the unweighted estimate is biased.
     chance <- ifelse(data$x == data$true, 0.9, 0.4) * stats::runif(n, 0.5, 1)
-    data <- cbind(data, weight = 1 / chance)[stats::runif(n) < chance, ]
+    data$weight <- 1 / chance
+    rows <- which(stats::runif(n) < chance)
   } else if (sampling == "clusters") {
     # Up to three brothers with identical records: the strongest clustering there is.
-    data$family <- seq_len(n)
-    data <- data[rep(seq_len(n), sample(3, n, TRUE)), ]
+    data$family <- rows
+    rows <- rep(rows, sample(3, n, TRUE))
   }
-  data
+  list2DF(lapply(data, `[`, rows))
 }
 
 fit_sample <- function(data, error) {

@@ -77,7 +77,7 @@ polca <- function() {
   with_ratio(
     ours(function() fit_misclassification(y1 + y2 ~ x, data), 1:9),
     if (has_peer("poLCA")) {
-      run <- timed(function() poLCA::poLCA(cbind(x, y1, y2) ~ 1, data, 9, verbose = FALSE), 3)
+      run <- timed(function() poLCA::poLCA(cbind(x, y1, y2) ~ 1, data, 9, verbose = FALSE))
       row_for("poLCA", run$seconds, run$value$llik)
     }
   )
@@ -104,18 +104,40 @@ tabulate <- function() {
 sampler <- function() {
   data <- linked_records(20000)
   row <- function(package, run, ess) {
-    data.frame(package = package, seconds = signif(run$seconds, 3), ess = round(min(ess)), rate = signif(min(ess) / run$seconds, 3))
+    data.frame(
+      package = package, seconds = signif(run$seconds, 3), ess = round(min(ess)),
+      rate = signif(min(ess) / run$seconds, 3)
+    )
   }
   run <- timed(function() fit_misclassification(y1 + y2 ~ x, data, method = "bayes"), 5)
-  rows <- row("truemobility", run, apply(run$value$uncertainty$draws[1:9, ], 1, function(x) posterior::ess_bulk(matrix(x, ncol = 2))))
+  rows <- row(
+    "truemobility", run,
+    apply(
+      run$value$uncertainty$draws[1:9, ], 1, function(x) posterior::ess_bulk(matrix(x, ncol = 2))
+    )
+  )
   if (has_peer("misclassifyr")) {
     labels <- as.character(1:3)
-    arguments <- misclassifyr_arguments(list2DF(lapply(data, as.character)), "y1", "y2", "x", X_names = labels, Y1_names = labels, Y2_names = labels)
-    run <- timed(function() do.call(misclassifyr::misclassifyr, c(arguments, bayesian = TRUE)))
+    arguments <- misclassifyr_arguments(
+      list2DF(lapply(data, as.character)), "y1", "y2", "x", X_names = labels, Y1_names = labels,
+      Y2_names = labels
+    )
+    # A shorter run than its default, with no optimiser and a smaller share of burn-in, favours it.
+    arguments <- c(arguments, bayesian = TRUE, mle = FALSE, n_mcmc_draws = 2000, n_burnin = 500)
+    utils::capture.output(run <- timed(function() do.call(misclassifyr::misclassifyr, arguments)))
     draws <- run$value$posterior_Pi
-    rows <- rbind(rows, row("misclassifyr", run, tapply(draws$Pi_hat, draws[c("X_name", "Y_name")], posterior::ess_bulk)))
+    rows <- rbind(
+      rows,
+      row(
+        "misclassifyr", run, tapply(draws$Pi_hat, draws[c("X_name", "Y_name")], posterior::ess_bulk)
+      )
+    )
   }
   cbind(rows, ratio = round(rows$rate[1] / rows$rate))
 }
 
-run_cases(list(sampler = sampler, gss = gss, ancienregime = ancienregime, polca = polca, tabulate = tabulate))
+run_cases(
+  list(
+    sampler = sampler, gss = gss, ancienregime = ancienregime, polca = polca, tabulate = tabulate
+  )
+)

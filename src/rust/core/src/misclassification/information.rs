@@ -1,33 +1,23 @@
 //! The whole information matrix at an estimate, in the chart's coordinates.
 //!
-//! In the interior it is the negative Hessian. On the boundary that need not be positive, and
-//! treating the boundary parameters as known would understate the variance of the others. There it
-//! is the outer product of the scores, over all parameters. Each boundary parameter also adds its
-//! squared gradient: a likelihood that falls away from the bound at slope g confines it to a
-//! variance of 1 / g^2. So a bound that the data barely press on stays uncertain, and one that
-//! they press hard is as good as known.
-//!
-//! A bound that only a handful of records inform is taken as known, and so is every bound of a model
-//! with few records for each parameter, or too large for its matrix to be formed. The outer product
-//! is nearly singular there, and would inflate a variance many times over.
+//! It is the negative Hessian, unless a parameter on a bound counts as uncertain. The Hessian need
+//! not be positive then, so it is the outer product of the scores.
 
+use super::boundary::{standings, Standing};
+use super::custom::Map;
 use super::kernel::Weights;
 use super::likelihood::Likelihood;
 use super::problem::Problem;
 use super::spec::{Draw, MISSING};
 use crate::cholesky::Cholesky;
-use crate::optimize::{add_scaled, dot, length, Domain, Smooth};
+use crate::optimize::{add_scaled, dot, length, Smooth};
 use crate::Result;
 use rayon::prelude::*;
 
 /// Conjugate gradients stop at this relative residual, or fail after this many steps.
 const RESIDUAL: f64 = 1e-3;
 const MAX_STEPS: usize = 1000;
-/// A bound is known if the gradient is this many standard errors, or so few records inform it.
-const DECISIVE: f64 = 4.0;
-const HANDFUL: f64 = 10.0;
-const RECORDS_PER_PARAMETER: f64 = 15.0;
-const LARGEST_MATRIX: usize = 5000;
+pub const LARGEST_MATRIX: usize = 5000;
 
 pub struct Information<'a> {
     problem: &'a Problem<'a>,
@@ -37,6 +27,8 @@ pub struct Information<'a> {
     outer: bool,
     /// What each boundary parameter adds to the diagonal.
     pub pressure: Vec<f64>,
+    /// For each custom model, the part of the Hessian that its tangent leaves out.
+    bends: Vec<Vec<f64>>,
     /// The factor that brings each coordinate's diagonal near one, or zero if it is fixed.
     scale: Vec<f64>,
     /// The free coordinates and their scaled matrix, if it has been formed.
@@ -53,28 +45,29 @@ impl<'a> Information<'a> {
         anchored.chart.enter(&mut point);
         let (gradient, metric) = anchored.settle(&mut point);
         let [mut pressure, mut scale] = [(); 2].map(|_| vec![0.0; point.len()]);
-        let price = prices(&anchored);
-        let thin = point.len() > LARGEST_MATRIX
-            || problem.mass < RECORDS_PER_PARAMETER * point.len() as f64;
         let (mut outer, mut free) = (false, 0);
-        for (slot, &domain) in
-            anchored.chart.domain.iter().enumerate().filter(|entry| *entry.1 != Domain::Fixed)
-        {
-            let (lower, upper) = domain.limits(point[slot]);
-            if point[slot] == lower || point[slot] == upper {
-                let push = problem.mass * gradient[slot].powi(2);
-                // Kish's effective number, among the records whose probability depends on it.
-                let records = problem.mass * (price[slot] + gradient[slot]).powi(2) / metric[slot];
-                if thin || push > DECISIVE * DECISIVE * metric[slot] || records < HANDFUL {
-                    continue;
-                }
-                (outer, pressure[slot]) = (true, push);
+        for (slot, standing) in standings(&anchored, &point, &gradient, &metric).enumerate() {
+            match standing {
+                Standing::Known => continue,
+                Standing::Interior => {}
+                Standing::Pressed(push) => (outer, pressure[slot]) = (true, push),
             }
             scale[slot] = (metric[slot] + pressure[slot]).sqrt().recip();
             free += 1;
         }
-        let mut information =
-            Information { problem, point, metric, outer, pressure, scale, factor: None, anchored };
+        let bend = |map: &Map| map.bend(&anchored.parameters, &gradient, problem.control);
+        let bends = problem.maps.iter().filter(|_| !outer).map(bend).collect();
+        let mut information = Information {
+            problem,
+            point,
+            metric,
+            outer,
+            pressure,
+            bends,
+            scale,
+            factor: None,
+            anchored,
+        };
         let worthwhile = free <= 600 || (free <= LARGEST_MATRIX && free / 100 < solves);
         if worthwhile && information.factorise()? && !outer {
             information.outer = true;
@@ -171,6 +164,11 @@ impl<'a> Information<'a> {
                 work.gradient(point, &mut product);
                 product.iter().map(|slope| -slope).collect()
             });
+            for (map, bend) in self.problem.maps.iter().zip(&self.bends) {
+                for (slot, row) in map.inputs.clone().zip(bend.chunks_exact(map.inputs.len())) {
+                    product[slot] -= dot(row, &direction[map.inputs.clone()]);
+                }
+            }
         }
         for ((product, pressure), direction) in
             product.iter_mut().zip(&self.pressure).zip(direction)
@@ -279,25 +277,4 @@ impl<'a> Information<'a> {
         }
         influence
     }
-}
-
-/// What each coordinate's gradient subtracts from the sum of its scores, to keep totals in place.
-/// The few parameters of a linkage model draw on all records, which infinity stands for.
-fn prices(anchored: &Likelihood) -> Vec<f64> {
-    let problem = anchored.problem;
-    let mut prices = vec![f64::INFINITY; problem.size()];
-    for table in &problem.tables {
-        prices[table.joint.clone()].fill(1.0);
-        let shares = table.class_totals(&anchored.parameters);
-        for part in table.parts.iter().filter(|part| part.model.linkage().is_none()) {
-            prices[part.slots.clone()]
-                .iter_mut()
-                .zip(shares.iter().cycle())
-                .for_each(|(price, share)| *price = *share);
-        }
-    }
-    for (simplex, total) in problem.simplexes.iter().zip(&anchored.chart.totals) {
-        simplex.slots.iter().for_each(|&slot| prices[slot] /= total);
-    }
-    prices
 }

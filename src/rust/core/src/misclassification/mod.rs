@@ -4,6 +4,7 @@
 
 mod bayes;
 mod bootstrap;
+mod boundary;
 mod chart;
 mod climb;
 mod custom;

@@ -1,0 +1,85 @@
+# The maximum-likelihood fit, and its standard errors by the delta method or the bootstrap.
+
+# One fit for each outcome. They share the parameter vector, and each knows its own place in it.
+maximise_likelihood <- function(stack, outcomes, options, threads) {
+  cost <- stack_cost(stack)
+  rounds <- options$starts %||% if (cost$sweep > large_sweep) 1 else c(10, 50)
+  options[c("starts", "max_starts")] <- as.list(range(rounds))
+  result <- call_misclassification("fit", stack, list(options = options), threads, "Fitting")
+  search <- list2DF(result$search)
+  identified <- !any(vapply(stack$models, is_unidentified, NA))
+  Map(function(outcome, model) {
+    sample <- outcome$sample
+    fit <- new_joint(
+      fitted_joint(model, result$parameters), sample, first_uncertainty(stack, cost, identified),
+      result[c("parameters", "status")], sample[c("patterns", "design", "row_pattern")],
+      outcome[c("formula", "terms")],
+      list(
+        model = model, search = search, options = options, converged = all(search$converged),
+        identified = identified, observed = observed_table(sample),
+        stack = if (length(outcomes) > 1) stack
+      ),
+      class = "truemobility_misclassification"
+    )
+    if (identified && cost$together <= 2000) {
+      fit$variances <- statistic_covariance(fit, coefficient_statistics(fit), threads = threads)
+    }
+    fit$notes <- c(
+      sample$notes, model$notes, note_empty_classes(fit$joint, fit$classes), note_search(fit),
+      note_boundary(fit), note_unidentified(fit), note_thin(fit)
+    )
+    fit
+  }, outcomes, stack$models)
+}
+
+fitted_joint <- function(model, parameters) {
+  slots <- model_joint_slots(model)
+  joint <- parameters[slots]
+  array(joint / sum(joint), dim(slots))
+}
+
+first_uncertainty <- function(stack, cost, identified) {
+  if (!identified) {
+    return(list(kind = "none", sets = if (!stack$design$complex) "profile"))
+  }
+  # Past 5,000 parameters Rust solves for each statistic apart, at about a hundred sweeps.
+  apart <- cost$together > 5000
+  list(
+    kind = "delta", slow = apart && cost$sweep > large_sweep,
+    max_terms = if (apart) max(12, 2e8 %/% max(cost$sweep, 10 * cost$together))
+  )
+}
+
+add_bootstrap <- function(fits, units, replicates, threads) {
+  first <- fits[[1]]
+  args <- list(
+    units = units, replicates = replicates, options = first$options, status = first$status
+  )
+  draws <- call_misclassification("bootstrap", first, args, threads, "Bootstrap")
+  draws <- matrix(draws, length(first$parameters))
+  failed <- replicates - ncol(draws)
+  lapply(fits, function(fit) {
+    kind <- if (ncol(draws) > 1) "draws" else "none"
+    fit$uncertainty <- list(kind = kind, draws = draws, source = "bootstrap", failed = failed)
+    variances <- statistic_covariance(fit, coefficient_statistics(fit))
+    fit$variances <- replace(variances, is.nan(fit$variances), NaN)
+    fit$notes <- c(fit$notes, if (failed > 0) {
+      note(
+        "replicates", format_count(failed), " of ", count_of(replicates, "bootstrap replicate"),
+        " did not converge, and were left out."
+      )
+    })
+    fit
+  })
+}
+
+#' @export
+delta_covariance.truemobility_misclassification <- function(x, gradients, full, threads) { # nolint
+  stack <- as_stack(x)
+  plugged_in <- any_error(stack, function(error) identical(error$draw, "observed"))
+  args <- list(
+    design = if (stack$design$complex || plugged_in) stack$design, gradients = gradients,
+    full = full
+  )
+  call_misclassification("covariance", x, args, threads, "Standard errors")
+}
