@@ -13,6 +13,7 @@
 #'   \item{son_1940, son_1930}{The class of the man that the son was linked to in that year.}
 #'   \item{region}{Where the son was born.}
 #'   \item{true_son_1940}{The son's own class in 1940, which real data would not have.}
+#'   \item{.simulation}{Always 1. It makes tables and fits say that the rows are simulated.}
 #' }
 #' @source `data-raw/simulated_census.R` in the package's repository.
 #' @examples

@@ -29,6 +29,11 @@ parse_formula <- function(formula, measures, example) {
   if (length(terms$origin) != 1) {
     fail("The right side takes one origin. Conditioning columns go after `|`.")
   }
+  is_stray <- function(term) is.numeric(term) | rlang::is_call(term, "-")
+  stray <- Filter(is_stray, do.call(c, unname(terms)))
+  if (length(stray) > 0) {
+    fail(paste0("Each term must be a column or a function of one, not `", names(stray)[1], "`."))
+  }
   terms
 }
 

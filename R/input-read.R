@@ -29,7 +29,7 @@ read_columns <- function(terms, envir, data, sampling, prepare = NULL) {
   input$measure_columns <- columns[-1]
   input$classes <- align_classes(class_set(columns[1]), class_set(columns[-1]))
   input$cell_classes <- lapply(input$cell_columns, function(column) class_set(list(column)))
-  input$simulated <- isTRUE(attr(data, "simulated", exact = TRUE))
+  input$simulated <- ".simulation" %in% names(data)
   input$notes <- c(
     note_look_alikes(unlist(lapply(input$classes, `[[`, "labels")), names(raw)),
     do.call(c, unname(lapply(input$cell_classes, function(x) note_look_alikes(x$labels, x$name)))),
@@ -82,9 +82,8 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
   )
   sample$design <- sampling_design(input, counted, threads)
   sample$notes <- c(
-    input$notes, note_dropped(dropped), note_partial(
-      sample, input$measure_columns
-    ), if (shares) note_shares(), note_few_clusters(sample$design)
+    input$notes, note_dropped(dropped), note_partial(sample, input$measure_columns),
+    if (shares) note_shares(), note_few_clusters(sample$design)
   )
   sample
 }

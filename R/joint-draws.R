@@ -73,9 +73,8 @@ check_mixing <- function(fit, most = 200) {
 
 describe_mixing <- function(fit) {
   sprintf(
-    "%s; R-hat at most %.3f; effective size at least %.0f.", count_of(
-      fit$uncertainty$chains, "chain"
-    ),
+    "%s; R-hat at most %.3f; effective size at least %.0f.",
+    count_of(fit$uncertainty$chains, "chain"),
     max(fit$mixing$rhat, 1), min(fit$mixing$ess, Inf, na.rm = TRUE)
   )
 }

@@ -52,11 +52,13 @@ print.truemobility_joint_model <- function(x, ...) {
 }
 
 check_custom <- function(fn, start, log_prior) {
-  if (missing(fn) || !is.function(fn)) {
-    abort_argument("fn", "a function", if (!missing(fn)) fn)
+  fn <- rlang::maybe_missing(fn, NULL)
+  start <- rlang::maybe_missing(start, NULL)
+  if (!is.function(fn)) {
+    abort_argument("fn", "a function", fn)
   }
-  if (missing(start) || !is.numeric(start) || !length(start) %in% 1:200 || !all(is.finite(start))) {
-    abort_argument("start", "1 to 200 finite numbers", if (!missing(start)) start)
+  if (!is.numeric(start) || !all(is.finite(start), length(start) %in% 1:200)) {
+    abort_argument("start", "1 to 200 finite numbers", start)
   }
   if (!is.null(log_prior) && !is.function(log_prior)) {
     abort_argument("log_prior", "a function", log_prior)

@@ -84,9 +84,7 @@ check_distinct_origins <- function(fit, level) {
     return(diagnostic_row("distinct_origins", 2L, "no cell has two true classes", NA_real_, FALSE))
   }
   # A test that cannot be made, because the classes are not identified, is the worst result.
-  worst <- pairs[order(
-    pairs[, "log_p"], -pairs[, "distance"], decreasing = TRUE, na.last = FALSE
-  )[1], ]
+  worst <- pairs[order(-pairs[, "log_p"], pairs[, "distance"], na.last = FALSE)[1], ]
   labels <- quoted(fit$classes$destination$labels[worst[c("first", "second")]])
   p <- exp(worst[["log_p"]])
   diagnostic_row(
@@ -111,9 +109,8 @@ closest_classes <- function(fit, slots, cell, candidates = 3) {
   profiles <- t(joint[origins, classes, drop = FALSE]) / sizes
   scaled <- sweep(profiles, 2, sqrt(rowSums(joint)[origins]), `/`)
   squares <- rowSums(scaled^2)
-  apart <- (outer(squares, squares, `+`) - 2 * tcrossprod(scaled)) / outer(
-    1 / sizes, 1 / sizes, `+`
-  )
+  distance <- outer(squares, squares, `+`) - 2 * tcrossprod(scaled)
+  apart <- distance / outer(1 / sizes, 1 / sizes, `+`)
   apart[lower.tri(apart, diag = TRUE)] <- Inf
   nearest <- order(apart)[seq_len(min(candidates, choose(length(classes), 2)))]
   t(apply(arrayInd(nearest, dim(apart)), 1, function(pair) {

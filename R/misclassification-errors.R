@@ -58,12 +58,12 @@ error_linkage <- function(rate = c("common", "by_class"), draw = c("observed", "
                           shared = FALSE, change = NULL) {
   if (!is.numeric(rate)) {
     rate <- match_choice(rate, c("common", "by_class"))
-  } else if (length(rate) == 0 || anyNA(rate) || any(rate < 0 | rate >= 1)) {
+  } else if (!isTRUE(all(rate >= 0, rate < 1, length(rate) > 0))) {
     abort_argument("rate", "at least 0 and below 1", rate)
   }
   if (!is.numeric(draw)) {
     draw <- match_choice(draw, c("observed", "estimated"))
-  } else if (!all(is.finite(draw)) || any(draw < 0) || sum(draw) == 0) {
+  } else if (!all(is.finite(draw), draw >= 0, sum(draw) > 0)) {
     abort_argument("draw", "shares that are not negative or all zero", draw)
   }
   check_flag(shared)
@@ -123,21 +123,26 @@ is_error_model <- function(x) {
   inherits(x, "truemobility_error_model")
 }
 
-# The models in the order of the measures and named by them, with their numbers in the order of the
-# classes. Each has the positions of its `measures`.
-resolve_errors <- function(error, measures, classes) {
+# `error` as a list, in the order of the measures if it names them.
+list_errors <- function(error, measures) {
   models <- if (is_error_model(error)) list(error) else error
   if (!is.list(models) || length(models) == 0 || !all(vapply(models, is_error_model, NA))) {
     abort_argument("error", "a model such as error_linkage(), or a list of them", error)
   }
-  if (!is.null(names(models))) {
-    if (!setequal(names(models), measures) || length(models) != length(measures)) {
-      abort_input("argument", "The names of {.arg error} must be {.field {measures}}, not
-                               {.val {names(models)}}.")
-    }
-    models <- models[measures]
+  if (is.null(names(models))) {
+    return(models)
   }
-  models <- lapply(models, resolve_error, classes)
+  if (!identical(sort(names(models)), sort(measures))) {
+    abort_input("argument", "The names of {.arg error} must be {.field {measures}}, not
+                             {.val {names(models)}}.")
+  }
+  models[measures]
+}
+
+# The models, named by their measures, with their numbers in the order of the classes. Each has the
+# positions of its `measures`.
+resolve_errors <- function(error, measures, classes) {
+  models <- lapply(list_errors(error, measures), resolve_error, classes)
   if (is_error_model(error) && !isTRUE(models[[1]]$paired)) {
     models <- rep(models, length(measures))
   }
@@ -158,12 +163,11 @@ resolve_error <- function(model, classes) {
     return(resolve_custom_error(model, classes))
   }
   if (!is.null(model$change)) {
-    model$change <- as.vector(model$change)[order_by_classes(
-      model$change, list(classes, classes), "change"
-    )]
+    order <- order_by_classes(model$change, list(classes, classes), "change")
+    model$change <- as.vector(model$change)[order]
   }
   if (is.numeric(model$rate)) {
-    model$rate <- if (length(model$rate) == 1) {
+    model$rate <- if (length(model$rate) == 1 && !any(names(model$rate) %in% classes$labels)) {
       rep(as.double(model$rate), length(classes$labels))
     } else {
       match_to_classes(model$rate, classes, "rate")

@@ -27,6 +27,13 @@ check_model_size <- function(model, method) {
 
 check_model_data <- function(model, sample) {
   patterns <- sample$patterns
+  if (model$cells > 100 && isTRUE(sample$n < 3 * model$cells)) {
+    abort_input("size", c(
+      "There are {format_count(model$cells)} conditioning cells for {format_count(sample$n)}
+       records, and the limit is one for every three.",
+      i = "If a column after {.code |} is an identifier, it belongs in {.arg cluster}."
+    ))
+  }
   for (measure in names(patterns$reports)) {
     if (all(is.na(patterns$reports[[measure]]))) {
       abort_input("data", "{.field {measure}} is missing in every row.")
@@ -43,24 +50,23 @@ check_model_data <- function(model, sample) {
 
 # `schedule` is `NULL` unless the fit is Bayesian.
 check_inference <- function(stack, sample, replicates, schedule) {
-  refuse <- function(what, why) abort_input("unsupported", paste(what, why))
-  if (replicates > 0 && is.na(sample$n)) {
-    refuse("{.arg replicates}", "needs a sample to draw from, but {.arg counts} holds shares.")
-  }
-  if (replicates > 0 && (!is.null(schedule) || any(vapply(stack$models, is_unidentified, NA)))) {
-    refuse("{.arg replicates}", "is for identified models fitted by maximum likelihood.")
-  }
-  if (!is.null(schedule) && stack$design$complex) {
-    refuse(
-      "The sampler", "takes no weights, clusters or stacked outcomes. Maximum likelihood does."
-    )
-  }
-  if (!is.null(schedule) && any(stack$patterns$mass != round(stack$patterns$mass))) {
-    refuse("The sampler", "needs whole {.arg counts}. Maximum likelihood takes fractions.")
-  }
-  stored <- stack$models[[1]]$stride * nrow(sample$cells) * max(
-    1, replicates, schedule$chains * schedule$draws
+  bayes <- !is.null(schedule)
+  unidentified <- any(vapply(stack$models, is_unidentified, NA))
+  refusals <- c(
+    "{.arg replicates} needs a sample to draw from, but {.arg counts} holds shares." =
+      replicates > 0 & is.na(sample$n),
+    "{.arg replicates} is for identified models fitted by maximum likelihood." =
+      replicates > 0 & (bayes | unidentified),
+    "The sampler takes no weights, clusters or stacked outcomes. Maximum likelihood does." =
+      bayes & stack$design$complex,
+    "The sampler needs whole {.arg counts}. Maximum likelihood takes fractions." =
+      bayes && any(stack$patterns$mass %% 1 != 0)
   )
+  if (any(refusals)) {
+    abort_input("unsupported", names(which(refusals))[1])
+  }
+  copies <- max(1, replicates, schedule$chains * schedule$draws)
+  stored <- stack$models[[1]]$stride * nrow(sample$cells) * copies
   if (stored > max_stored) {
     abort_input("size", c(
       "The fit would hold {format_count(stored)} numbers, and the limit is

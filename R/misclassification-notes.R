@@ -13,9 +13,8 @@ note_search <- function(fit) {
     if (any(stalled)) {
       note(
         "convergence", "The fit did not converge", where(stalled), ": the gradient is still ",
-        signif(max(search$gradient), 2), " after ", count_of(
-          max(search$iterations[stalled]), "iteration"
-        ),
+        signif(max(search$gradient), 2), " after ",
+        count_of(max(search$iterations[stalled]), "iteration"),
         ". Raise `max_iterations`, or simplify the model."
       )
     },
@@ -65,9 +64,8 @@ note_unidentified <- function(fit, consequence = NULL) {
   aliased <- is.nan(fit$variances)
   if (any(aliased)) {
     note(
-      "identification", "The data do not identify ", enumerate(
-        coefficient_names(fit)[aliased]
-      ), ". ",
+      "identification", "The data do not identify ",
+      enumerate(coefficient_names(fit)[aliased]), ". ",
       consequence %||% "They get no standard error; confidence_sets() gives their range."
     )
   }
@@ -81,9 +79,7 @@ note_thin <- function(fit) {
   share <- sum(thin) / fit$observed$n
   if (is.null(fit$model$joint) && length(thin) >= 30 && share * sqrt(fit$n) > 2) {
     note(
-      "thin", sprintf(
-        "%.0f%%", max(100 * share, 1)
-      ), " of the records are in entries of the table that hold ",
+      "thin", signif(100 * share, 2), "% of the records are in entries of the table that hold ",
       "five or fewer. That biases slopes towards zero and false-link rates down, by more than the ",
       "standard errors show. Merge classes, or see 'Thin tables' in ?fit_misclassification."
     )

@@ -42,9 +42,8 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
     return(as_factor(result[row], labels))
   }
   result[is.nan(result)] <- NA
-  matrix(
-    result, ncol = length(labels), byrow = TRUE, dimnames = list(NULL, labels)
-  )[row, , drop = FALSE]
+  result <- matrix(result, ncol = length(labels), byrow = TRUE, dimnames = list(NULL, labels))
+  result[row, , drop = FALSE]
 }
 
 # The rows of `data` that have an origin and a cell, as patterns

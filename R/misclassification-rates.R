@@ -48,9 +48,7 @@ error_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE) {
 error_matrix <- function(x, measure = 1, by_group = FALSE) {
   check_misclassification(x)
   measures <- x$model$measures
-  position <- if (length(measure) == 1) match(
-    measure, if (is.character(measure)) measures else seq_along(measures)
-  )
+  position <- match(measure, if (is.character(measure)) measures else seq_along(measures))
   if (!isTRUE(position > 0)) {
     abort_argument("measure", paste("a position or one of", toString(quoted(measures))), measure)
   }
@@ -141,9 +139,8 @@ mean_rate_statistics <- function(rates, fit, joint, cells, by_class) {
     by_rate <- array(at$size / at$mass * rates$slopes(at$values), dim(slots))
     triplets(
       c(rep(term[sized], each = nrow(joint)), rep(term, ncol(slots))),
-      c(
-        matrix(joint, nrow(joint))[, sized], slots
-      ), c(rep(by_size, each = nrow(joint)), by_rate), max(term)
+      c(matrix(joint, nrow(joint))[, sized], slots),
+      c(rep(by_size, each = nrow(joint)), by_rate), max(term)
     )
   }
   free <- rowSums(matrix(has_status(fit, slots, "interior"), nrow(slots)))

@@ -48,9 +48,11 @@ set_limits.truemobility_misclassification <- function(x, statistics, level) { # 
   }
   top <- tilt_fit(x, x$maximum %||% x$parameters, 0 * x$parameters)
   losses <- top$log_likelihood - x$uncertainty$log_likelihood
-  allowed <- if (x$uncertainty$sets == "profile") stats::qchisq(level, 1) / 2 else stats::quantile(
-    losses, level, names = FALSE
-  )
+  allowed <- if (x$uncertainty$sets == "profile") {
+    stats::qchisq(level, 1) / 2
+  } else {
+    stats::quantile(losses, level, names = FALSE)
+  }
   draws <- if (length(losses) > 0) statistic_draws(x, statistics)
   for (term in cli::cli_progress_along(estimate, "Confidence sets")) {
     for (side in if (!is.na(estimate[term])) c(-1, 1)) {
@@ -94,7 +96,8 @@ climb_to_limit <- function(parameters, fit, statistic, top, allowed) {
     return(-Inf)
   }
   strength <- 0.5 * sqrt(2 * allowed) / spread
-  found <- list(reached = -Inf, bound = Inf, latest = -Inf)
+  reached <- latest <- -Inf
+  beyond <- numeric()
   for (step in 1:30) {
     # A reward above a record's worth for each unit of mass would make the table grow without end.
     strongest <- 0.5 * fit$n / max(abs(gradient))
@@ -107,16 +110,18 @@ climb_to_limit <- function(parameters, fit, statistic, top, allowed) {
     if (!is.finite(limit)) {
       break
     }
-    close <- abs(log(loss / allowed)) < 0.1 || (strength == strongest && loss < allowed)
-    found$reached <- max(found$reached, if (close) limit, if (loss <= allowed) value)
-    if (close && abs(limit - found$latest) < 0.01 / strength + 1e-4 * spread) {
-      return(found$reached)
+    inside <- loss <= allowed
+    close <- abs(log(loss / allowed)) < 0.1 | (inside & strength == strongest)
+    reached <- max(reached, limit[close], value[inside])
+    if (close && abs(limit - latest) < 0.01 / strength + 1e-4 * spread) {
+      return(reached)
     }
-    found$latest <- limit
-    found$bound <- if (loss > allowed) min(found$bound, limit) else found$bound
-    strength <- strength * min(max(sqrt(allowed / loss), 0.3), 5)^(if (step > 10) 0.5 else 1)
+    latest <- limit
+    beyond <- c(beyond, limit[!inside])
+    # Later steps are damped, so that they settle rather than swing across a jump.
+    strength <- strength * min(max(sqrt(allowed / loss), 0.3), 5)^ifelse(step > 10, 0.5, 1)
     gradient <- (gradient + 3 * statistic$gradient(parameters)) / 4
   }
   # The loss jumps past its target. The trade-off from the far side then bounds the statistic.
-  max(found$reached, found$bound[is.finite(found$bound)])
+  max(reached, utils::head(sort(beyond), 1))
 }

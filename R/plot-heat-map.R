@@ -35,16 +35,18 @@ heat_map <- function(matrices, x, labels, signed = logical(length(matrices))) {
     if (any(signed)) paste(", or a difference of", signif(largest[2], 2), "(blue up, orange down)"),
     "."
   )
+  layers <- if (labelled) {
+    text <- ggplot2::aes(label = .data$label, colour = .data$ink)
+    list(
+      ggplot2::geom_tile(colour = "white", linewidth = 0.6),
+      ggplot2::geom_text(text, size = min(3.4, 24 / size[2])), ggplot2::scale_colour_identity()
+    )
+  } else {
+    ggplot2::geom_raster()
+  }
+  long_names <- max(nchar(colnames(matrices[[1]]))) > 3
   ggplot2::ggplot(tiles, ggplot2::aes(.data$column, .data$row, fill = .data$fill)) +
-    (if (labelled) ggplot2::geom_tile(
-      colour = "white", linewidth = 0.6
-    ) else ggplot2::geom_raster()) +
-    (if (labelled) {
-      text <- ggplot2::aes(label = .data$label, colour = .data$ink)
-      list(
-        ggplot2::geom_text(text, size = min(3.4, 24 / size[2])), ggplot2::scale_colour_identity()
-      )
-    }) +
+    layers +
     ggplot2::scale_fill_identity() +
     ggplot2::scale_x_discrete(breaks = axis(colnames(matrices[[1]])), expand = c(0, 0)) +
     ggplot2::scale_y_discrete(
@@ -55,9 +57,7 @@ heat_map <- function(matrices, x, labels, signed = logical(length(matrices))) {
     theme_truemobility() +
     ggplot2::theme(
       panel.grid = ggplot2::element_blank(), aspect.ratio = min(max(size[1] / size[2], 0.4), 2),
-      axis.text.x = if (max(
-        nchar(colnames(matrices[[1]]))
-      ) > 3) ggplot2::element_text(angle = 35, hjust = 1)
+      axis.text.x = if (long_names) ggplot2::element_text(angle = 35, hjust = 1)
     )
 }
 
@@ -65,10 +65,9 @@ heat_tiles <- function(values, panel, signed, largest) {
   value <- as.vector(values)
   strength <- replace(value / largest, is.na(value), 0)
   shade <- grDevices::colorRamp(palette_ends, space = "Lab")((strength + 1) / 2)
-  rounded <- round(value, 2 + (signed && largest < 0.02))
-  label <- formatC(
-    rounded, format = "f", digits = 2 + (signed && largest < 0.02), flag = if (signed) "+" else ""
-  )
+  digits <- if (signed && largest < 0.02) 3 else 2
+  rounded <- round(value, digits)
+  label <- formatC(rounded, format = "f", digits = digits, flag = if (signed) "+" else "")
   data.frame(
     panel = panel, row = as_factor(row(values), rownames(values)),
     column = as_factor(col(values), colnames(values)), value = value,

@@ -100,9 +100,8 @@ print_headline <- function(headline, level) {
   interval <- paste(format_fixed(headline$conf.low), "to", format_fixed(headline$conf.high))
   columns <- list(
     Observed = format_fixed(headline$observed), Estimate = format_fixed(headline$estimate),
-    `Std. error` = format_fixed(headline$std.error, 4), ifelse(
-      is.na(headline$conf.low), "", interval
-    )
+    `Std. error` = format_fixed(headline$std.error, 4),
+    ifelse(is.na(headline$conf.low), "", interval)
   )
   names(columns)[4] <- paste0(signif(100 * level, 4), "% interval")
   if (!is.null(headline$observed)) {

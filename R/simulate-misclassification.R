@@ -7,8 +7,8 @@
 #' @param seed A seed for this call alone, as in [stats::simulate()].
 #' @param n The number of records in each data set.
 #' @return A data frame with the columns of the formula, the true class as `.true`, and the number
-#'   of the data set as `.simulation`. Its attribute `simulated` is `TRUE`, so that tables and fits
-#'   made from it say so when they print or plot.
+#'   of the data set as `.simulation`. Tables and fits made from data with that column say that
+#'   they are simulated when they print or plot.
 #' @examples
 #' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
 #' simulate(fit, seed = 1, n = 5)
@@ -32,7 +32,7 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
       .true = class_values(classes$destination, at[, 2]), .simulation = rep(seq_len(nsim), each = n)
     )
   )
-  structure(list2DF(columns), simulated = TRUE)
+  list2DF(columns)
 }
 
 # A list of the reports of the one or two measures that an error model describes.

@@ -95,6 +95,17 @@ observed_table <- function(sample, prepared = NULL) {
 }
 
 #' @export
+logLik.truemobility_table <- function(object, ...) {
+  check_joint(object)
+  joint <- object$joint
+  within_cells <- proportions(joint, 3)[joint > 0]
+  structure(
+    object$n * sum(joint[joint > 0] * log(within_cells)),
+    df = length(joint) - nrow(object$cells), nobs = object$n, class = "logLik"
+  )
+}
+
+#' @export
 joint_slots.truemobility_table <- function(x) { # nolint: object_name_linter.
   array(seq_along(x$joint), dim(x$joint))
 }

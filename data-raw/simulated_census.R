@@ -25,5 +25,5 @@ simulated_census <- rbind(
 )
 simulated_census <- simulated_census[sample(nrow(simulated_census)), ]
 rownames(simulated_census) <- NULL
-attr(simulated_census, "simulated") <- TRUE
+simulated_census$.simulation <- 1L
 save(simulated_census, file = "data/simulated_census.rda", compress = "xz")

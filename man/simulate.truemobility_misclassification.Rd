@@ -19,8 +19,8 @@
 }
 \value{
 A data frame with the columns of the formula, the true class as \code{.true}, and the number
-of the data set as \code{.simulation}. Its attribute \code{simulated} is \code{TRUE}, so that tables and fits
-made from it say so when they print or plot.
+of the data set as \code{.simulation}. Tables and fits made from data with that column say that
+they are simulated when they print or plot.
 }
 \description{
 Draws independent, unweighted, complete records from the fitted joint table and error models.

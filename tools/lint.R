@@ -2,7 +2,6 @@
 
 source("tools/bench/common.R")
 source("tools/bench/vectorised-em.R")
-invisible(lapply(list.files("tests/testthat", "^helper", full.names = TRUE), source))
 lints <- lintr::lint_dir(".", pattern = "[.](R|Rmd)$")
 print(lints)
 quit(status = as.integer(length(lints) > 0))

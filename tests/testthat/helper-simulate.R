@@ -29,7 +29,7 @@ draw_records <- function(n, joint, errors) {
     report
   })
   names(reports) <- paste0("y", seq_along(reports))
-  structure(data.frame(x = at[, 1], reports, true = true), simulated = TRUE)
+  data.frame(x = at[, 1], reports, true = true)
 }
 
 linked_records <- function(n, origins = 3, classes = origins, rates = c(0.25, 0.35)) {

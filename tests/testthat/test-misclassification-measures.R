@@ -29,9 +29,8 @@ test_that("records that lack a measure add their own likelihood", {
   value <- function(free) {
     parts <- twin_parts(free, counts[, 1:3, 1:3], models)
     partial <- function(m, seen) sum(seen * log(parts$joint %*% parts$errors[[m]]))
-    twin_log_likelihood(
-      free, counts[, 1:3, 1:3], models
-    ) + partial(1, counts[, 1:3, 4]) + partial(2, counts[, 4, 1:3])
+    twin_log_likelihood(free, counts[, 1:3, 1:3], models) +
+      partial(1, counts[, 1:3, 4]) + partial(2, counts[, 4, 1:3])
   }
   best <- stats::nlminb(twin_fit(counts[, 1:3, 1:3], models)$free, function(free) -value(free))
   expect_within(as.numeric(logLik(fit)), -best$objective, 1e-3)

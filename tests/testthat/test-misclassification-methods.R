@@ -131,7 +131,9 @@ test_that("the heat maps draw the fitted matrices", {
   expect_equal(tiles$value, c(corrected, corrected - transition_matrix(mobility_table(flexible))))
   errors <- autoplot(flexible, "errors")
   expect_equal(errors$data$value, c(error_matrix(flexible, 1), error_matrix(flexible, 2)))
-  expect_identical(errors$labels$subtitle, "Simulated data")
+  expect_null(errors$labels$subtitle)
+  census <- mobility_table(son_1940 ~ father, subset(simulated_census, region == "South"))
+  expect_identical(autoplot(census)$labels$subtitle, "Simulated data")
   withr::local_pdf(NULL)
   expect_silent(plot(flexible))
   expect_silent(plot(quietly(mobility_table(matrix(c(0, 1:3), 20, 20) * (1:20 > 1)))))
@@ -146,6 +148,11 @@ test_that("bad models and arguments are refused", {
     fit_quietly(records, list(a = error_flexible(), y2 = error_flexible())), "argument", "y1"
   )
   expect_refusal(fit_quietly(records, error_linkage(draw = c(0.5, 0.5))), "argument", "3 classes")
+  expect_refusal(fit_quietly(records, error_linkage(c(`2` = 0.1))), "argument", "lacks")
+  expect_refusal(fit_quietly(records, formula = y1 + y2 ~ x - 1), "formula", "x - 1")
+  expect_refusal(
+    fit_quietly(records, formula = y1 + y2 ~ x | factor(1:20000)), "size", "identifier"
+  )
   expect_refusal(fit_quietly(records, error_linkage(0)), "model", "probability of zero")
   expect_refusal(fit_quietly(transform(records, x = 1)), "data", "single class")
   expect_refusal(fit_quietly(records, formula = y1 ~ x), "formula", "1 measure")

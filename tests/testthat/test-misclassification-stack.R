@@ -36,11 +36,9 @@ test_that("a rate shared by cells maximises the sum of their likelihoods", {
 test_that("stacked outcomes maximise the sum of their likelihoods", {
   formulas <- list(fine = y1 + y2 ~ x, coarse = y1 + y2 ~ I(x > 1))
   fit <- fit_quietly(cells, error_linkage(draw = known), formula = formulas)
-  best <- profile_rates(
-    function(errors) lapply(
-      formulas, function(f) fit_quietly(cells, errors, starts = 1, formula = f)
-    )
-  )
+  best <- profile_rates(function(errors) {
+    lapply(formulas, function(f) fit_quietly(cells, errors, starts = 1, formula = f))
+  })
   expect_within(false_link_rate(fit)$estimate, best$par, 1e-4)
   expect_equal(false_link_rate(fit$outcomes$coarse), false_link_rate(fit))
   alone <- fit_quietly(cells, lapply(best$par, error_linkage, known), formula = formulas$coarse)

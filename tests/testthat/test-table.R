@@ -12,6 +12,7 @@ test_that("a formula, a matrix, a table and an xtabs give the same table", {
   for (x in forms) {
     expect_equal(transitions(mobility_table(x)), expected)
   }
+  expect_equal(as.numeric(logLik(mobility_table(counts))), sum(counts * log(counts / 3000)))
   layered <- mobility_table(table(records[c("x", "y1", "g")]))
   expect_equal(layered$joint, mobility_table(y1 ~ x | g, records)$joint)
 })

@@ -2,7 +2,7 @@
 
 .libPaths(c(".build/library", .libPaths()))
 library(truemobility)
-source("tests/testthat/helper-simulate.R")
+invisible(lapply(list.files("tests/testthat", "^helper", full.names = TRUE), source))
 options(truemobility.threads = 2, cli.progress_show_after = Inf, width = 140)
 
 # The median seconds of `times` calls of `run`, and its last value.

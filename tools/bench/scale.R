@@ -40,9 +40,8 @@ measure_fit <- function(fit, joint) {
   ))
   cat(sprintf(
     "slope %.4f (standard error %.5f, in %.1f s), observed %.4f, true %.4f\n", slope$value$estimate,
-    slope$value$std.error, slope$seconds, rank_slope(
-      mobility_table(run$value)
-    )$estimate, true_rank_slope(joint)
+    slope$value$std.error, slope$seconds, rank_slope(mobility_table(run$value))$estimate,
+    true_rank_slope(joint)
   ))
   data.frame(
     method = "truemobility", seconds = signif(run$seconds, 3),
@@ -68,15 +67,17 @@ occupations <- function() {
   measure_fit(function() fit_misclassification(y1 + y2 ~ x, data), joint)
 }
 
-# Whole EM steps on one thread. A cycle is three steps, each with three multiply-adds for every
-# class and occupied pattern.
+# Whole EM steps on one thread: the time that three more cycles add. A cycle is three steps, each
+# with three multiply-adds for every class and occupied pattern. Newton starts only after that.
 kernel <- function() {
   data <- linked_sample(1e7, skewed_joint(270, stay = 0.3, reach = 15))
   cycles <- function(limit) {
-    timed(function() fit_misclassification(y1 + y2 ~ x, data, max_iterations = limit, threads = 1))
+    fit <- function() fit_misclassification(y1 + y2 ~ x, data, max_iterations = limit, threads = 1)
+    timed(fit, 5)
   }
   short <- cycles(1)
-  steps <- 3 * 8 * 6 * 270 * length(short$value$patterns$mass) / (cycles(9)$seconds - short$seconds)
+  flops <- 3 * 3 * 6 * 270 * length(short$value$patterns$mass)
+  steps <- flops / (cycles(4)$seconds - short$seconds)
   square <- matrix(stats::runif(2000^2), 2000)
   product <- 2 * 2000^3 / timed(function() square %*% square, 3)$seconds
   data.frame(
@@ -99,15 +100,14 @@ thin <- function() {
       free <- fit(data, error_linkage())
       slope <- rank_slope(free)
       merged <- fit(list2DF(lapply(data, function(x) group[x])), error_linkage())
+      fixed <- fit(data, list(error_linkage(0.2), error_linkage(0.3)))
       counts <- mobility_table(free)$joint * n
       c(
         thin_share = sum(counts[counts < 5.5]) / n,
         warned = "thin" %in% vapply(free$notes, `[[`, "", "kind"),
         bias = slope$estimate - true_rank_slope(joint), se = slope$std.error,
         rate = coef(free)[["false_link_rate[y1]"]],
-        fixed_bias = rank_slope(
-          fit(data, list(error_linkage(0.2), error_linkage(0.3)))
-        )$estimate - true_rank_slope(joint),
+        fixed_bias = rank_slope(fixed)$estimate - true_rank_slope(joint),
         merged_bias = rank_slope(merged)$estimate - true_rank_slope(
           rowsum(t(rowsum(t(joint), group)), group)
         ),
