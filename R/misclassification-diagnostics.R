@@ -10,7 +10,7 @@
 #' * `distinct_origins` is Assumption 2. For the two true classes that are hardest to tell apart, it
 #'   gives the total variation distance between their distributions of origins, and a Wald test
 #'   that these are equal. It holds if the test rejects. Flexible errors rely on it most. Models
-#'   with over 5,000 parameters get only the distance.
+#'   with over 2,000 parameters get only the distance.
 #' * `smallest_diagonal` is Assumption 3, for each measure: the lowest probability of a correct
 #'   report, which should exceed 1/2. This is stronger than what `dominant = TRUE` imposes.
 #' * `largest_inflow` is the rest of Assumption 3: the largest sum, over the other true classes, of
@@ -76,51 +76,47 @@ check_dominance <- function(measure, fit) {
   )
 }
 
-check_distinct_origins <- function(fit, level) {
-  slots <- joint_slots(fit)
-  pairs <- lapply(seq_len(nrow(fit$cells)), function(cell) closest_classes(fit, slots, cell))
-  pairs <- do.call(rbind, pairs)
+# Wald tests for the few pairs of true classes that the chi-squared distance puts closest.
+check_distinct_origins <- function(fit, level, candidates = 3) {
+  pairs <- do.call(rbind, lapply(seq_len(nrow(fit$cells)), closest_classes, fit, candidates))
   if (is.null(pairs)) {
     return(diagnostic_row("distinct_origins", 2L, "no cell has two true classes", NA_real_, FALSE))
   }
+  testable <- fit$uncertainty$kind != "none" && fit$identified && !is.null(fit$variances)
+  slots <- joint_slots(fit)
+  rows <- lapply(utils::head(order(pairs[, "apart"]), candidates), function(row) {
+    cell <- pairs[row, "cell"]
+    classes <- pairs[row, c("first", "second")]
+    joint <- joint_matrix(fit$joint, cell)
+    origins <- rowSums(joint) > 0
+    profiles <- proportions(joint[origins, classes, drop = FALSE], 2)
+    difference <- profile_difference(matrix(slots[origins, classes, cell], ncol = 2))
+    test <- if (testable) wald_test(fit, difference) else list(df = NA_real_, p = NA_real_)
+    labels <- quoted(fit$classes$destination$labels[classes])
+    diagnostic_row(
+      "distinct_origins", 2L, paste0(enumerate(labels), in_cell(fit, cell)),
+      sum(abs(profiles[, 1] - profiles[, 2])) / 2, if (testable) isTRUE(test$p < 1 - level) else NA,
+      test$df, test$p
+    )
+  })
   # A test that cannot be made, because the classes are not identified, is the worst result.
-  worst <- pairs[order(-pairs[, "log_p"], pairs[, "distance"], na.last = FALSE)[1], ]
-  labels <- quoted(fit$classes$destination$labels[worst[c("first", "second")]])
-  p <- exp(worst[["log_p"]])
-  diagnostic_row(
-    "distinct_origins", 2L, paste0(enumerate(labels), in_cell(fit, worst[["cell"]])),
-    worst[["distance"]], if (can_test_origins(fit)) isTRUE(p < 1 - level) else NA, worst[["df"]], p
-  )
+  rows[[order(-vapply(rows, `[[`, 0, "p.value"), na.last = FALSE)[1]]]
 }
 
-can_test_origins <- function(fit) {
-  fit$uncertainty$kind != "none" && fit$identified && is.null(fit$uncertainty$max_terms)
-}
-
-# Wald tests for the few pairs of true classes that the chi-squared distance puts closest.
-closest_classes <- function(fit, slots, cell, candidates = 3) {
+closest_classes <- function(cell, fit, candidates) {
   joint <- joint_matrix(fit$joint, cell)
-  origins <- which(rowSums(joint) > 0)
   classes <- which(colSums(joint) > 0)
   if (length(classes) < 2) {
     return(NULL)
   }
-  sizes <- colSums(joint)[classes]
-  profiles <- t(joint[origins, classes, drop = FALSE]) / sizes
-  scaled <- sweep(profiles, 2, sqrt(rowSums(joint)[origins]), `/`)
-  squares <- rowSums(scaled^2)
-  distance <- outer(squares, squares, `+`) - 2 * tcrossprod(scaled)
-  apart <- distance / outer(1 / sizes, 1 / sizes, `+`)
+  joint <- joint[rowSums(joint) > 0, classes, drop = FALSE]
+  products <- crossprod(proportions(joint, 2) / sqrt(proportions(rowSums(joint))))
+  distance <- outer(diag(products), diag(products), `+`) - 2 * products
+  apart <- distance / outer(1 / colSums(joint), 1 / colSums(joint), `+`)
   apart[lower.tri(apart, diag = TRUE)] <- Inf
   nearest <- order(apart)[seq_len(min(candidates, choose(length(classes), 2)))]
-  t(apply(arrayInd(nearest, dim(apart)), 1, function(pair) {
-    own <- matrix(slots[origins, classes[pair], cell], ncol = 2)
-    c(
-      cell = cell, first = classes[[pair[1]]], second = classes[[pair[2]]],
-      distance = sum(abs(profiles[pair[1], ] - profiles[pair[2], ])) / 2,
-      wald_test(fit, profile_difference(own))
-    )
-  }))
+  pairs <- matrix(classes[arrayInd(nearest, dim(apart))], ncol = 2)
+  cbind(cell = cell, first = pairs[, 1], second = pairs[, 2], apart = apart[nearest])
 }
 
 # The difference between the distributions in the two columns of `slots`, less its last entry.
@@ -142,13 +138,12 @@ profile_difference <- function(slots) {
 # That all of `statistics` are zero.
 wald_test <- function(fit, statistics) {
   estimate <- statistics$value(fit$parameters)
-  testable <- length(estimate) > 0 && can_test_origins(fit)
-  covariance <- if (testable) statistic_covariance(fit, statistics, full = TRUE) else NA
+  covariance <- if (length(estimate) > 0) statistic_covariance(fit, statistics, full = TRUE) else NA
   if (anyNA(covariance)) {
-    return(c(df = length(estimate), log_p = NA))
+    return(list(df = length(estimate), p = NA_real_))
   }
   axes <- eigen(covariance, symmetric = TRUE)
   kept <- axes$values > 1e-10 * axes$values[1]
   wald <- sum(crossprod(axes$vectors, estimate)[kept]^2 / axes$values[kept])
-  c(df = sum(kept), log_p = stats::pchisq(wald, sum(kept), lower.tail = FALSE, log.p = TRUE))
+  list(df = sum(kept), p = stats::pchisq(wald, sum(kept), lower.tail = FALSE))
 }

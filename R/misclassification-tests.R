@@ -7,9 +7,9 @@
 #' clusters, the statistic is divided by `Scale`, Rao and Scott's first-order correction, before it
 #' is referred to the chi-squared distribution.
 #'
-#' An observed `draw` is not fitted, so it does not count as parameters. The tests are approximate
-#' when estimates are on the boundary. A free joint table nests a custom one; two different custom
-#' models count as not nested.
+#' An observed `draw` is not fitted, so it does not count as parameters, which makes the tests a
+#' little conservative. They are approximate when estimates are on the boundary. A free joint table
+#' nests a custom one; two different custom models count as not nested.
 #'
 #' Where records lack a measure, the saturated table lets that depend on the origin. Its test also
 #' rejects if it depends on the other reports.

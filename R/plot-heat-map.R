@@ -3,7 +3,7 @@
 # Blue and orange stay apart under every common colour blindness.
 palette_ends <- c(negative = "#B35806", zero = "#FBFBFB", positive = "#0B559F")
 max_labelled_classes <- 14
-max_named_classes <- 40
+max_named_classes <- 24
 
 theme_truemobility <- function() {
   ggplot2::theme_minimal(base_size = 11) + ggplot2::theme(
@@ -29,7 +29,7 @@ heat_map <- function(matrices, x, labels, signed = logical(length(matrices))) {
   tiles <- do.call(rbind, Map(heat_tiles, matrices, names(matrices), signed, largest[signed + 1]))
   tiles$panel <- factor(tiles$panel, names(matrices))
   labelled <- max(size) <= max_labelled_classes
-  axis <- function(names) if (length(names) <= max_named_classes) names
+  axis <- function(names) names[seq(1, length(names), ceiling(length(names) / max_named_classes))]
   scale_note <- paste0(
     "The darkest shade is a probability of ", signif(largest[1], 2),
     if (any(signed)) paste(", or a difference of", signif(largest[2], 2), "(blue up, orange down)"),

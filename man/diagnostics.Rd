@@ -27,7 +27,7 @@ and clusters.
 \item \code{distinct_origins} is Assumption 2. For the two true classes that are hardest to tell apart, it
 gives the total variation distance between their distributions of origins, and a Wald test
 that these are equal. It holds if the test rejects. Flexible errors rely on it most. Models
-with over 5,000 parameters get only the distance.
+with over 2,000 parameters get only the distance.
 \item \code{smallest_diagonal} is Assumption 3, for each measure: the lowest probability of a correct
 report, which should exceed 1/2. This is stronger than what \code{dominant = TRUE} imposes.
 \item \code{largest_inflow} is the rest of Assumption 3: the largest sum, over the other true classes, of

@@ -1,19 +1,22 @@
-long_fit <- function() {
-  fit_quietly(linked_records(500, 6), starts = 1e6)
-}
-
-test_that("Ctrl-C stops a long fit, and R carries on", {
+test_that("Ctrl-C stops a long fit, even inside a user's function, and R carries on", {
   skip_on_cran()
   skip_on_os("windows")
   set.seed(1)
-  outcome <- tryCatch(
-    {
-      system(paste("(sleep 1; kill -INT", Sys.getpid(), ")"), wait = FALSE)
-      long_fit()
-    },
-    interrupt = function(condition) "interrupted"
-  )
-  expect_identical(outcome, "interrupted")
+  data <- linked_records(500, 6)
+  slow <- error_custom(function(p) {
+    Sys.sleep(0.01)
+    drifting_matrix(6, stats::plogis(p))
+  }, 0)
+  for (error in list(error_flexible(), slow)) {
+    outcome <- tryCatch(
+      {
+        system(paste("(sleep 1; kill -INT", Sys.getpid(), ")"), wait = FALSE)
+        fit_quietly(data, error, starts = 1e6)
+      },
+      interrupt = function(condition) "interrupted"
+    )
+    expect_identical(outcome, "interrupted")
+  }
   expect_true(glance(fit_quietly(linked_records(500)))$converged)
 })
 
