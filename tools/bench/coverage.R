@@ -146,22 +146,22 @@ sets <- function() {
   truth <- dependent_population()
   identified <- identified_slopes(truth$observed)
   cat("The identified set is", round(identified, 4), "\n")
+  covers <- function(ends) 100 * (ends[[1]] <= identified[1] && identified[2] <= ends[[2]])
   rows <- lapply(c(1000, 10000, 100000), function(n) {
-    runs <- repeated(times = 500, function() {
+    fit <- function(...) {
       data <- cbind(truth$patterns, n = as.vector(stats::rmultinom(1, n, truth$observed)))
-      fit <- fit_misclassification(
-        y1 + y2 ~ x, data, error_dependent(), "bayes",
-        counts = "n", draws = 200, warmup = 50, thin = 10
+      fit_misclassification(y1 + y2 ~ x, data, error_dependent(), counts = "n", ...)
+    }
+    profile <- repeated(times = 2000, function() covers(rank_slope(fit(starts = 1))[4:5]))
+    bayes <- repeated(times = 200, function() {
+      bayes <- fit(method = "bayes", draws = 200, warmup = 50, thin = 10)
+      draws <- posterior::as_draws(bayes)[, , "rank_slope"]
+      c(
+        projection = covers(rank_slope(confidence_sets(bayes, "projection"))[4:5]),
+        credible = covers(stats::quantile(draws, c(0.025, 0.975)))
       )
-      draws <- posterior::as_draws(fit)[, , "rank_slope"]
-      ends <- rbind(
-        profile = unlist(rank_slope(fit)[4:5]),
-        projection = unlist(rank_slope(confidence_sets(fit, "projection"))[4:5]),
-        credible = stats::quantile(draws, c(0.025, 0.975))
-      )
-      100 * (ends[, 1] <= identified[1] & identified[2] <= ends[, 2])
     })
-    c(n = n, colMeans(runs))
+    c(n = n, profile = mean(profile), colMeans(bayes))
   })
   as.data.frame(do.call(rbind, rows))
 }

@@ -94,7 +94,7 @@ thin <- function() {
   rows <- Map(function(classes, n) {
     joint <- skewed_joint(classes, stay = 0.6, reach = 1 + classes / 100)
     group <- (seq_len(classes) - 1) %/% (classes / 10)
-    runs <- repeated(times = 100, function() {
+    runs <- repeated(times = 40, function() {
       data <- linked_sample(n, joint)
       fit <- function(data, error) fit_misclassification(y1 + y2 ~ x, data, error, starts = 1)
       free <- fit(data, error_linkage())
