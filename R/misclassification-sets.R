@@ -7,8 +7,8 @@
 #' [error_dependent()] has profile sets already.
 #'
 #' `"profile"` is their Procedure 3: twice the loss of log-likelihood may be up to the chi-squared
-#' quantile with one degree of freedom. Its coverage is close to `level`, and can fall a little short
-#' in small samples. `"projection"` is their Procedure 1, for a Bayesian fit: the loss may be
+#' quantile with one degree of freedom. Its coverage is close to `level`, and can fall a little
+#' short in small samples. `"projection"` is their Procedure 1, for a Bayesian fit: the loss may be
 #' what `level` of the posterior draws stay within. It holds for all measures at once, and is much
 #' wider.
 #'

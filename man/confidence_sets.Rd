@@ -23,8 +23,8 @@ model is point identified, and follows the likelihood at a boundary. A fit with
 }
 \details{
 \code{"profile"} is their Procedure 3: twice the loss of log-likelihood may be up to the chi-squared
-quantile with one degree of freedom. Its coverage is close to \code{level}, and can fall a little short
-in small samples. \code{"projection"} is their Procedure 1, for a Bayesian fit: the loss may be
+quantile with one degree of freedom. Its coverage is close to \code{level}, and can fall a little
+short in small samples. \code{"projection"} is their Procedure 1, for a Bayesian fit: the loss may be
 what \code{level} of the posterior draws stay within. It holds for all measures at once, and is much
 wider.
 
