@@ -105,10 +105,10 @@ split_patterns <- function(row_pattern, codes, input, threads, index_rows = FALS
   tabulate_rows(list(key(row_pattern), key(codes)), input, threads, index_rows)
 }
 
-# What a bootstrap resamples: clusters, or else rows, taken together where they are identical.
-resampling_units <- function(input, sample, threads) {
-  if (!is.null(sample$design$unit)) {
-    return(sample$design)
+# What a bootstrap resamples: the design's own units, or else rows, with identical ones together.
+resampling_units <- function(design, input, sample, threads) {
+  if (!is.null(design$unit)) {
+    return(design)
   }
   slot <- seq_along(sample$patterns$mass)
   copies <- sample$patterns$mass

@@ -57,24 +57,26 @@ check_mixing <- function(fit, most = 200) {
     )
   )
   fit$mixing <- mixing[!is.na(mixing$rhat), ]
-  rhat <- max(fit$mixing$rhat, 1)
-  ess <- min(fit$mixing$ess, Inf, na.rm = TRUE)
-  fit$converged <- nrow(fit$mixing) > 0 && rhat <= 1.05 && ess >= 100
+  worst <- worst_mixing(fit)
+  fit$converged <- nrow(fit$mixing) > 0 && worst$rhat <= 1.05 && worst$ess >= 100
   if (!fit$converged) {
     fit$notes <- c(fit$notes, note(
-      "convergence", "The chains mix poorly: R-hat is up to ", sprintf("%.3f", rhat),
-      ", and the effective size as low as ", round(ess), ". Raise `thin` from ",
-      fit$uncertainty$thin,
-      ", or `draws`."
+      "convergence", "The chains mix poorly: R-hat is up to ", sprintf("%.3f", worst$rhat),
+      ", and the effective size as low as ", round(worst$ess), ". Raise `thin` from ",
+      fit$uncertainty$thin, ", or `draws`."
     ))
   }
   fit
 }
 
+worst_mixing <- function(fit) {
+  list(rhat = max(fit$mixing$rhat, 1), ess = min(fit$mixing$ess, Inf, na.rm = TRUE))
+}
+
 describe_mixing <- function(fit) {
+  worst <- worst_mixing(fit)
   sprintf(
     "%s; R-hat at most %.3f; effective size at least %.0f.",
-    count_of(fit$uncertainty$chains, "chain"),
-    max(fit$mixing$rhat, 1), min(fit$mixing$ess, Inf, na.rm = TRUE)
+    count_of(fit$uncertainty$chains, "chain"), worst$rhat, worst$ess
   )
 }

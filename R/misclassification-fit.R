@@ -138,7 +138,7 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
 
   fits <- maximise_likelihood(stack, outcomes, options, threads)
   if (replicates > 0) {
-    units <- stack$units %||% resampling_units(outcomes[[1]]$input, outcomes[[1]]$sample, threads)
+    units <- resampling_units(stack$design, outcomes[[1]]$input, outcomes[[1]]$sample, threads)
     fits <- add_bootstrap(fits, units, replicates, threads)
   }
   fit <- if (method == "bayes") add_posterior(fits[[1]], schedule, threads) else fits[[1]]

@@ -39,7 +39,7 @@ check_model_data <- function(model, sample) {
       abort_input("data", "{.field {measure}} is missing in every row.")
     }
   }
-  if (diff(do.call(range, c(unname(lapply(patterns$reports, range, na.rm = TRUE))))) == 0) {
+  if (diff(range(lapply(patterns$reports, range, na.rm = TRUE))) == 0) {
     abort_input("data", "The measures report a single class, so there is nothing to correct.")
   }
   if (diff(range(patterns$origin)) == 0) {

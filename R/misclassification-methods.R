@@ -22,7 +22,7 @@ glance.truemobility_misclassification <- function(x, ...) {
     iterations = max(search$iterations), starts = search$starts[worst],
     agreeing = search$agreeing[worst],
     boundary = sum(tabulate(coefficient_status(x), 2))
-  ), if (!is.null(x$mixing)) list(rhat = max(x$mixing$rhat), ess = min(x$mixing$ess))))
+  ), if (!is.null(x$mixing)) worst_mixing(x)))
 }
 
 describe_errors <- function(fit) {

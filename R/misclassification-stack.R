@@ -44,7 +44,7 @@ stack_outcomes <- function(outcomes, threads) {
   reports <- do.call(Map, c(list(c), unname(lapply(patterns, `[[`, "reports"))))
   units <- stacked_units(outcomes, split(order(sorted), owner), threads)
   list(
-    models = models, design = units, units = units,
+    models = models, design = units,
     patterns = list(
       cell = table[sorted], origin = gather("origin")[sorted],
       reports = lapply(reports, `[`, sorted),

@@ -37,7 +37,6 @@ pub struct Summit {
 
 /// Accelerated EM from the parameters `values`, then Newton steps.
 pub fn climb(problem: &Problem, mut values: Vec<f64>, mut stopping: Stopping) -> Result<Summit> {
-    let control = problem.control;
     let em_alone =
         problem.simplexes.iter().any(|simplex| matches!(simplex.order, Order::Cross { .. }));
     if em_alone || !problem.maps.is_empty() {
@@ -45,50 +44,88 @@ pub fn climb(problem: &Problem, mut values: Vec<f64>, mut stopping: Stopping) ->
     }
     let mut likelihood = Likelihood::new(problem);
     likelihood.repair(&mut values);
-    let mut cycles = 0;
+    if em_alone {
+        return climb_by_em(likelihood, values, stopping);
+    }
     let sparse =
         problem.tilt.is_empty() && problem.tables.iter().any(|table| table.support().is_some());
-    if sparse {
-        cycles += squarem(&mut likelihood, &mut values, 1, 0.0, control)?;
-        likelihood.refine_to = Some(0.3 * stopping.tolerance);
-        let limit = REFINING_CYCLES.min(stopping.max_iterations - cycles);
-        cycles += squarem(&mut likelihood, &mut values, limit, f64::NEG_INFINITY, control)?;
-    }
-    for round in (0..).take_while(|_| !sparse) {
-        let limit = EM_CYCLES.min(stopping.max_iterations - cycles);
-        cycles += squarem(
-            &mut likelihood,
-            &mut values,
-            limit,
-            if em_alone { 0.0 } else { EM_GAIN },
-            control,
-        )?;
-        let spent = cycles >= stopping.max_iterations;
-        if em_alone {
-            let gradient = em_step_length(&mut likelihood, &values);
-            let (value, converged) = (likelihood.value(), gradient <= stopping.tolerance);
-            if converged || spent || !value.is_finite() {
-                likelihood.chart.enter(&mut values);
-                return Ok(Summit {
-                    point: values,
-                    outcome: Outcome { value, gradient, iterations: cycles, converged },
-                });
-            }
-        } else if problem.maps.is_empty() || round == CUSTOM_ROUNDS || spent {
-            break;
-        }
-        if !problem.maps.is_empty() {
-            likelihood.chart.enter(&mut values);
-            lbfgs(&mut likelihood, &mut values, CUSTOM_STEPS, control)?;
-            likelihood.chart.centre(&mut values);
-            likelihood.chart.leave(&mut values);
-        }
-    }
+    let cycles = if sparse {
+        approach_sparse(&mut likelihood, &mut values, stopping)?
+    } else {
+        approach_dense(&mut likelihood, &mut values, stopping)?
+    };
     likelihood.chart.enter(&mut values);
     stopping.max_iterations -= cycles;
-    let mut outcome = newton(&mut likelihood, &mut values, stopping, control)?;
+    let mut outcome = newton(&mut likelihood, &mut values, stopping, problem.control)?;
     outcome.iterations += cycles;
     Ok(Summit { point: values, outcome })
+}
+
+/// EM until it slows, in turns with any custom parameters. Returns the cycles.
+fn approach_dense(
+    likelihood: &mut Likelihood,
+    values: &mut Vec<f64>,
+    stopping: Stopping,
+) -> Result<usize> {
+    let problem = likelihood.problem;
+    let rounds = if problem.maps.is_empty() { 0 } else { CUSTOM_ROUNDS };
+    let mut cycles = 0;
+    for round in 0..=rounds {
+        let limit = EM_CYCLES.min(stopping.max_iterations - cycles);
+        cycles += squarem(likelihood, values, limit, EM_GAIN, problem.control)?;
+        if round == rounds || cycles >= stopping.max_iterations {
+            break;
+        }
+        improve_custom(likelihood, values)?;
+    }
+    Ok(cycles)
+}
+
+/// One plain cycle, then EM that maximises the sparse joint tables outright. Returns the cycles.
+fn approach_sparse(
+    likelihood: &mut Likelihood,
+    values: &mut [f64],
+    stopping: Stopping,
+) -> Result<usize> {
+    let control = likelihood.problem.control;
+    let first = squarem(likelihood, values, 1, 0.0, control)?;
+    likelihood.refine_to = Some(0.3 * stopping.tolerance);
+    let limit = REFINING_CYCLES.min(stopping.max_iterations - first);
+    Ok(first + squarem(likelihood, values, limit, f64::NEG_INFINITY, control)?)
+}
+
+/// For an order that Newton's coordinates cannot keep to.
+fn climb_by_em(
+    mut likelihood: Likelihood,
+    mut values: Vec<f64>,
+    stopping: Stopping,
+) -> Result<Summit> {
+    let problem = likelihood.problem;
+    let mut iterations = 0;
+    loop {
+        let limit = EM_CYCLES.min(stopping.max_iterations - iterations);
+        iterations += squarem(&mut likelihood, &mut values, limit, 0.0, problem.control)?;
+        let gradient = em_step_length(&mut likelihood, &values);
+        let (value, converged) = (likelihood.value(), gradient <= stopping.tolerance);
+        if converged || iterations >= stopping.max_iterations || !value.is_finite() {
+            likelihood.chart.enter(&mut values);
+            return Ok(Summit {
+                point: values,
+                outcome: Outcome { value, gradient, iterations, converged },
+            });
+        }
+        if !problem.maps.is_empty() {
+            improve_custom(&mut likelihood, &mut values)?;
+        }
+    }
+}
+
+fn improve_custom(likelihood: &mut Likelihood, values: &mut Vec<f64>) -> Result<()> {
+    likelihood.chart.enter(values);
+    lbfgs(likelihood, values, CUSTOM_STEPS, likelihood.problem.control)?;
+    likelihood.chart.centre(values);
+    likelihood.chart.leave(values);
+    Ok(())
 }
 
 /// An EM step is the gradient, projected on the constraints and scaled by the complete-data

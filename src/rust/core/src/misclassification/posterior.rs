@@ -30,13 +30,9 @@ impl Estimate<'_> {
             }
             let one = |product: &mut Vec<f64>, pattern: usize| {
                 control.check()?;
-                product.fill(1.0);
-                for row in Factors::rows_of(table.outcome, self.counts, pattern) {
-                    product
-                        .iter_mut()
-                        .zip(factors.rows.row(row))
-                        .for_each(|(entry, factor)| *entry *= factor);
-                }
+                factors
+                    .rows
+                    .multiply(Factors::rows_of(table.outcome, self.counts, pattern), product);
                 let scale = product.iter().sum::<f64>().recip();
                 product.iter_mut().for_each(|entry| *entry *= scale);
                 Ok(keep(product))

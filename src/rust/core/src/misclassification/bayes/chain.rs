@@ -137,13 +137,7 @@ impl<'a> Chain<'a> {
         for (rows, &pattern) in
             self.rows[number].chunks_exact(1 + table.parts.len()).zip(&table.source)
         {
-            product.fill(1.0);
-            for &row in rows {
-                product
-                    .iter_mut()
-                    .zip(self.factors.rows.row(row))
-                    .for_each(|(entry, factor)| *entry *= factor);
-            }
+            self.factors.rows.multiply(rows.iter().copied(), product);
             multinomial(
                 counts.mass[pattern as usize] as u64,
                 product,

@@ -34,6 +34,15 @@ impl Rows {
         &flat(&self.lanes[row * self.width()..])[..self.classes]
     }
 
+    /// Sets `product` to that of `rows`: a pattern's probability, split by true class.
+    #[inline]
+    pub fn multiply(&self, rows: impl Iterator<Item = usize>, product: &mut [f64]) {
+        product.fill(1.0);
+        for row in rows {
+            product.iter_mut().zip(self.row(row)).for_each(|(entry, factor)| *entry *= factor);
+        }
+    }
+
     #[inline]
     pub fn row_mut(&mut self, row: usize) -> &mut [f64] {
         let start = row * self.width();
