@@ -132,3 +132,27 @@ estimate_frame <- function(x, labels, columns, by_group = FALSE) {
   names(cells) <- make.unique(c(taken, names(cells)))[-seq_along(taken)]
   list2DF(c(lapply(labels, rep, nrow(x$cells)), cells, columns))
 }
+
+# `delta_covariance()` where the parameters come in independent runs, with the covariance `blocks`.
+# Any parameters after the last block are known.
+block_covariance <- function(gradients, blocks, full) {
+  sizes <- vapply(blocks, nrow, 0L)
+  block <- findInterval(gradients$slot - 1, cumsum(sizes)) + 1L
+  entries <- split(seq_along(block), as_factor(block, as.character(seq_len(length(blocks) + 1))))
+  result <- if (full) matrix(0, gradients$terms, gradients$terms) else numeric(gradients$terms)
+  for (number in seq_along(blocks)) {
+    own <- entries[[number]]
+    terms <- unique(gradients$term[own])
+    slot <- gradients$slot[own] - sum(sizes[seq_len(number - 1)])
+    index <- match(gradients$term[own], terms) + length(terms) * (slot - 1)
+    slopes <- sum_by(gradients$value[own], index, length(terms) * sizes[number])
+    dim(slopes) <- c(length(terms), sizes[number])
+    spread <- slopes %*% blocks[[number]]
+    if (full) {
+      result[terms, terms] <- result[terms, terms] + tcrossprod(spread, slopes)
+    } else {
+      result[terms] <- result[terms] + rowSums(spread * slopes)
+    }
+  }
+  as.vector(result)
+}

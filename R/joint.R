@@ -41,6 +41,22 @@ set_limits <- function(x, statistics, level) {
   UseMethod("set_limits")
 }
 
+# The table or fit that `x` is, or that it carries.
+as_joint <- function(x, ...) {
+  x <- carried_joint(x)
+  check_joint(x, ...)
+  x
+}
+
+carried_joint <- function(x) {
+  UseMethod("carried_joint")
+}
+
+#' @export
+carried_joint.default <- function(x) {
+  x
+}
+
 check_joint <- function(x, class = "truemobility", wanted = "a mobility table or a fit") {
   if (!inherits(x, class)) {
     abort_argument("x", wanted, x)

@@ -22,7 +22,7 @@
 #' score_slope(britain, origin = 8:1, destination = 8:1)
 #' @export
 rank_slope <- function(x, level = 0.95, by_group = FALSE) {
-  check_joint(x)
+  x <- as_joint(x)
   for (classes in x$classes) {
     if (!classes$ordered) {
       abort_input("order", c(
@@ -37,7 +37,7 @@ rank_slope <- function(x, level = 0.95, by_group = FALSE) {
 #' @rdname rank_slope
 #' @export
 score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_group = FALSE) {
-  check_joint(x)
+  x <- as_joint(x)
   origin <- read_scores(origin, x$classes$origin, "origin")
   destination <- read_scores(destination, x$classes$destination, "destination")
   measure <- scalar_measure(
@@ -57,7 +57,7 @@ slope_frame <- function(x, measure, term, level, by_group) {
 }
 
 read_scores <- function(scores, classes, name) {
-  scores <- scores %||% if (!is.null(classes$values)) as.double(classes$values)
+  scores <- scores %||% classes$scores %||% if (!is.null(classes$values)) as.double(classes$values)
   if (!is.numeric(scores) || !all(is.finite(scores))) {
     abort_argument(name, paste("a finite score for each class of", classes$name), scores)
   }

@@ -22,7 +22,7 @@
 #' head(transitions(britain))
 #' @export
 transition_matrix <- function(x, by_group = FALSE) {
-  check_joint(x)
+  x <- as_joint(x)
   each <- lapply(cell_groups(x, by_group), function(cells) row_shares(joint_matrix(x$joint, cells)))
   if (by_group) each else each[[1]]
 }
@@ -30,7 +30,7 @@ transition_matrix <- function(x, by_group = FALSE) {
 #' @rdname transition_matrix
 #' @export
 transitions <- function(x, level = 0.95, by_group = FALSE) {
-  check_joint(x)
+  x <- as_joint(x)
   columns <- estimate_columns(x, transition_statistics(x, by_group), level)
   if (inherits(x, "truemobility_table")) {
     columns <- wilson_intervals(x, columns, level, by_group)

@@ -45,7 +45,8 @@ add_posterior <- function(fit, schedule, threads) {
   fit$status[!has_status(fit, seq_along(fit$status), "fixed")] <- as.raw(status_codes[["interior"]])
   fit$uncertainty <- list(
     kind = "draws", source = "posterior", draws = draws, log_likelihood = result$log_likelihood,
-    chains = schedule$chains, thin = schedule$thin, sets = fit$uncertainty$sets
+    history = result$history, chains = schedule$chains, thin = schedule$thin,
+    sets = fit$uncertainty$sets
   )
   check_mixing(fit)
 }

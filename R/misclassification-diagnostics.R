@@ -27,7 +27,7 @@
 #' diagnostics(fit)
 #' @export
 diagnostics <- function(x, level = 0.95) {
-  check_misclassification(x)
+  x <- as_misclassification(x)
   check_fraction(level)
   test <- goodness_of_fit(x)
   rows <- c(

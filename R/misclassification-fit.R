@@ -51,16 +51,16 @@
 #' @section Size:
 #' | Model | Most classes |
 #' |---|---|
-#' | Two linkage models without `change` | 5,000 |
-#' | Flexible errors, `change`, or three to six measures | 400 |
+#' | Two linkage models, with any `change` in the second | 5,000 |
+#' | Other linkage models, flexible errors, or three to six measures | 400 |
 #' | Custom models | 100 |
 #' | `method = "bayes"` | 40 |
 #' | Two measures modelled jointly | 20 |
 #'
 #' With over 40 classes, two linkage models keep the joint table only where some record of that
-#' origin reports that class. That loses nothing with common rates. A model with over 2,000
-#' parameters fitted together computes standard errors when they are asked for, and with over
-#' 5,000 only for a few quantities at a time, without forming a covariance matrix.
+#' origin reports that class. That loses nothing with common rates and no `change`. A model with
+#' over 2,000 parameters fitted together computes standard errors when they are asked for, and with
+#' over 5,000 only for a few quantities at a time, without forming a covariance matrix.
 #'
 #' @section Thin tables:
 #' A probability cannot be negative, so a false link that lands in an otherwise empty entry of the
@@ -82,7 +82,8 @@
 #' @param method `"ml"` for maximum likelihood, or `"bayes"`.
 #' @param dominant Whether each true class must be its own likeliest report. This also fixes which
 #'   latent class has which label. Without it, flexible models take the labels that make the
-#'   reports most often right. Fixed rates and custom models are exempt.
+#'   reports most often right. Fixed rates and custom models are exempt. One value for all
+#'   measures, or one for each.
 #' @param joint A parametric model of the joint table, from [joint_custom()]. By default it is free.
 #' @param starts The number of starting values. By default 10, and then more in rounds, up to 50,
 #'   until three reach the best value; or one for a very large table.
@@ -122,7 +123,6 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
                                   threads = getOption("truemobility.threads", 2L)) {
   formulas <- outcome_formulas(if (!missing(formula)) formula)
   method <- match_choice(method, c("ml", "bayes"))
-  check_flag(dominant)
   check_whole(replicates, 0)
   check_threads(threads)
   options <- search_options(starts, max_iterations, tolerance)
@@ -174,6 +174,6 @@ search_options <- function(starts, max_iterations, tolerance) {
   list(starts = starts, max_iterations = max_iterations, tolerance = tolerance, seed = draw_seed())
 }
 
-check_misclassification <- function(x) {
-  check_joint(x, "truemobility_misclassification", "a fit from fit_misclassification()")
+as_misclassification <- function(x) {
+  as_joint(x, "truemobility_misclassification", "a fit from fit_misclassification()")
 }

@@ -7,7 +7,8 @@ large_sweep <- 1e7
 
 check_model_size <- function(model, method) {
   paired <- length(model$errors) < length(model$measures)
-  linkage <- "Two plain {.fn error_linkage} models take {format_count(max_classes)}."
+  linkage <- "Two {.fn error_linkage} models take {format_count(max_classes)}, unless the first
+              has {.arg change}."
   limits <- list(
     list(paired, 20, "Two measures modelled jointly", "{.fn error_flexible} takes 400."),
     list(method == "bayes", 40, "The sampler", "Maximum likelihood takes more."),

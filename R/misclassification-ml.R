@@ -8,7 +8,7 @@ maximise_likelihood <- function(stack, outcomes, options, threads) {
   result <- call_misclassification("fit", stack, list(options = options), threads, "Fitting")
   search <- list2DF(result$search)
   identified <- !any(vapply(stack$models, is_unidentified, NA))
-  Map(function(outcome, model) {
+  Map(function(outcome, model, number) {
     sample <- outcome$sample
     fit <- new_joint(
       fitted_joint(model, result$parameters), sample, first_uncertainty(stack, cost, identified),
@@ -17,7 +17,8 @@ maximise_likelihood <- function(stack, outcomes, options, threads) {
       list(
         model = model, search = search, options = options, converged = all(search$converged),
         identified = identified, observed = observed_table(sample),
-        stack = if (length(outcomes) > 1) stack
+        stack = if (length(outcomes) > 1) stack, traces = result$traces,
+        by_cell = matrix(result$by_table, length(outcomes))[number, ]
       ),
       class = "truemobility_misclassification"
     )
@@ -29,7 +30,7 @@ maximise_likelihood <- function(stack, outcomes, options, threads) {
       note_boundary(fit), note_unidentified(fit), note_thin(fit)
     )
     fit
-  }, outcomes, stack$models)
+  }, outcomes, stack$models, seq_along(outcomes))
 }
 
 fitted_joint <- function(model, parameters) {

@@ -1,6 +1,9 @@
 # One outcome's model, and where its parameters are. Rust's `Spec` describes the same layout.
 
 misclassification_model <- function(classes, measures, error, joint, dominant, method) {
+  if (!is.logical(dominant) || anyNA(dominant) || !length(dominant) %in% c(1, length(measures))) {
+    abort_argument("dominant", "TRUE or FALSE, or one of them for each measure", dominant)
+  }
   model <- list(
     origins = length(classes$origin$labels), classes = length(classes$destination$labels),
     measures = measures, errors = resolve_errors(error, measures, classes$destination),
@@ -17,10 +20,8 @@ is_unidentified <- function(model) {
 
 # Whether Rust's sparse kernel serves the model, given enough classes.
 is_plain_linkage <- function(model) {
-  plain <- vapply(
-    model$errors, function(error) error$kind == "linkage" && is.null(error$change), NA
-  )
-  length(plain) == 2 && all(plain) && is.null(model$joint)
+  kinds <- vapply(model$errors, `[[`, "", "kind", USE.NAMES = FALSE)
+  identical(kinds, rep("linkage", 2)) && is.null(model$errors[[1]]$change) && is.null(model$joint)
 }
 
 # The columns of each error model's matrix: its reports, or its rate and draw.

@@ -20,7 +20,7 @@
 #' @export
 predict.truemobility_misclassification <- function(object, newdata = NULL,
                                                    type = c("class", "prob"), ...) {
-  check_misclassification(object)
+  object <- as_misclassification(object)
   type <- match_choice(type, c("class", "prob"))
   records <- if (is.null(newdata)) object else match_records(object, newdata)
   labels <- object$classes$destination$labels

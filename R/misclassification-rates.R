@@ -25,7 +25,7 @@
 #' round(error_matrix(fit, "son_1930"), 2)
 #' @export
 false_link_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE) {
-  check_misclassification(x)
+  x <- as_misclassification(x)
   measures <- linkage_measures(x)
   if (length(measures) == 0) {
     abort_input("unsupported", c(
@@ -39,14 +39,14 @@ false_link_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE)
 #' @rdname false_link_rate
 #' @export
 error_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE) {
-  check_misclassification(x)
+  x <- as_misclassification(x)
   rate_frame(x, "error_rate", seq_along(x$model$measures), by_class, level, by_group)
 }
 
 #' @rdname false_link_rate
 #' @export
 error_matrix <- function(x, measure = 1, by_group = FALSE) {
-  check_misclassification(x)
+  x <- as_misclassification(x)
   measures <- x$model$measures
   position <- match(measure, if (is.character(measure)) measures else seq_along(measures))
   if (!isTRUE(position > 0)) {

@@ -26,7 +26,7 @@
 #' rank_slope(confidence_sets(fit))
 #' @export
 confidence_sets <- function(x, method = c("profile", "projection")) {
-  check_misclassification(x)
+  x <- as_misclassification(x)
   method <- match_choice(method, c("profile", "projection"))
   if (as_stack(x)$design$complex || is.na(x$n)) {
     abort_input("unsupported", "Confidence sets need a true likelihood, which weights, clusters,

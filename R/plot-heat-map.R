@@ -44,7 +44,6 @@ heat_map <- function(matrices, x, labels, signed = logical(length(matrices))) {
   } else {
     ggplot2::geom_raster()
   }
-  long_names <- max(nchar(colnames(matrices[[1]]))) > 3
   ggplot2::ggplot(tiles, ggplot2::aes(.data$column, .data$row, fill = .data$fill)) +
     layers +
     ggplot2::scale_fill_identity() +
@@ -57,8 +56,13 @@ heat_map <- function(matrices, x, labels, signed = logical(length(matrices))) {
     theme_truemobility() +
     ggplot2::theme(
       panel.grid = ggplot2::element_blank(), aspect.ratio = min(max(size[1] / size[2], 0.4), 2),
-      axis.text.x = if (long_names) ggplot2::element_text(angle = 35, hjust = 1)
+      axis.text.x = slanted(colnames(matrices[[1]]))
     )
+}
+
+# The text of a horizontal axis with these `labels`.
+slanted <- function(labels) {
+  if (max(nchar(labels)) > 3) ggplot2::element_text(angle = 35, hjust = 1)
 }
 
 heat_tiles <- function(values, panel, signed, largest) {

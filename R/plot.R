@@ -25,7 +25,9 @@ plot.truemobility <- function(x, ...) {
 #' @export
 autoplot.truemobility <- function(object, type = "transitions", ...) {
   match_choice(type, "transitions")
-  heat_map(list(Observed = transition_matrix(object)), object, transition_labels(object))
+  panel <- if (inherits(object, "truemobility_table")) "Observed" else "Corrected"
+  panels <- stats::setNames(list(transition_matrix(object)), panel)
+  heat_map(panels, object, transition_labels(object))
 }
 
 #' @rdname plot.truemobility

@@ -15,7 +15,7 @@
 #' @export
 simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NULL,
                                                     n = round(nobs(object)), ...) {
-  check_misclassification(object)
+  object <- as_misclassification(object)
   check_whole(nsim, 1)
   check_whole(n, 1, floor(2e8 / nsim))
   local_seed(seed)

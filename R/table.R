@@ -50,6 +50,7 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
     terms <- parse_formula(x, c(1, 1), "child ~ parent | conditioning")
     input <- read_columns(terms, environment(x), data, sampling, cut_step(quantiles, breaks))
   } else {
+    x <- carried_joint(x)
     counted <- if (!inherits(x, "truemobility")) read_matrix(x)
     others <- list(data = data, quantiles = quantiles, breaks = breaks)
     check_formula_only(c(others, lapply(sampling, rlang::quo_get_expr)))

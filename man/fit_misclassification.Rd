@@ -39,7 +39,8 @@ stacked outcomes it may also be a list of such, named by outcome.}
 
 \item{dominant}{Whether each true class must be its own likeliest report. This also fixes which
 latent class has which label. Without it, flexible models take the labels that make the
-reports most often right. Fixed rates and custom models are exempt.}
+reports most often right. Fixed rates and custom models are exempt. One value for all
+measures, or one for each.}
 
 \item{joint}{A parametric model of the joint table, from \code{\link[=joint_custom]{joint_custom()}}. By default it is free.}
 
@@ -140,8 +141,8 @@ or stacked outcomes. See \link[=as_draws.truemobility]{as_draws()}.
 \section{Size}{
 \tabular{ll}{
    Model \tab Most classes \cr
-   Two linkage models without \code{change} \tab 5,000 \cr
-   Flexible errors, \code{change}, or three to six measures \tab 400 \cr
+   Two linkage models, with any \code{change} in the second \tab 5,000 \cr
+   Other linkage models, flexible errors, or three to six measures \tab 400 \cr
    Custom models \tab 100 \cr
    \code{method = "bayes"} \tab 40 \cr
    Two measures modelled jointly \tab 20 \cr
@@ -149,9 +150,9 @@ or stacked outcomes. See \link[=as_draws.truemobility]{as_draws()}.
 
 
 With over 40 classes, two linkage models keep the joint table only where some record of that
-origin reports that class. That loses nothing with common rates. A model with over 2,000
-parameters fitted together computes standard errors when they are asked for, and with over
-5,000 only for a few quantities at a time, without forming a covariance matrix.
+origin reports that class. That loses nothing with common rates and no \code{change}. A model with
+over 2,000 parameters fitted together computes standard errors when they are asked for, and with
+over 5,000 only for a few quantities at a time, without forming a covariance matrix.
 }
 
 \section{Thin tables}{

@@ -70,6 +70,11 @@ impl Args {
         self.get(name)?.as_bool().ok_or_else(|| malformed(name))
     }
 
+    pub fn flags(&self, name: &str) -> Result<Vec<bool>> {
+        let flags = self.get(name)?.as_logical_slice().ok_or_else(|| malformed(name))?;
+        Ok(flags.iter().map(Rbool::is_true).collect())
+    }
+
     /// `None` unless the element is one string.
     pub fn word(&self, name: &str) -> Option<&str> {
         self.get(name).ok()?.as_str()

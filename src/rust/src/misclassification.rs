@@ -59,6 +59,7 @@ fn options(args: &Args) -> Result<Options> {
             tolerance: args.number("tolerance")?,
         },
         seed: args.number("seed")? as u64,
+        first_rate: args.number("first_rate").unwrap_or(0.2),
     })
 }
 
@@ -66,12 +67,18 @@ fn options(args: &Args) -> Result<Options> {
 fn with_estimate(args: Robj, routine: impl FnOnce(&Args, &Estimate) -> Result<Robj>) -> Robj {
     guard(args, |args| {
         let (models, patterns) = (args.lists("models")?, args.list("patterns")?);
+        let reports = patterns.index_lists("reports")?;
         let spec = Spec {
             outcomes: models.iter().map(outcome).collect::<Result<_>>()?,
             cells: models[0].count("cells")?,
-            dominant: models[0].flag("dominant")?,
+            dominant: models[0]
+                .flags("dominant")?
+                .into_iter()
+                .cycle()
+                .take(reports.len())
+                .collect(),
+            penalty: models[0].number("penalty").unwrap_or(0.0),
         };
-        let reports = patterns.index_lists("reports")?;
         let counts = Counts {
             table: &patterns.indices("cell")?,
             origin: &patterns.indices("origin")?,
@@ -99,7 +106,15 @@ fn core_misclass_fit(args: Robj) -> Robj {
             agreeing = each(|report| report.agreeing as f64)
         );
         let status = fit.status.iter().map(|&status| status as u8).collect_robj();
-        Ok(list!(parameters = fit.parameters, status = status, search = search).into())
+        let traces = List::from_values(fit.reports.iter().map(|report| &report.trace));
+        Ok(list!(
+            parameters = fit.parameters,
+            status = status,
+            search = search,
+            traces = traces,
+            by_table = fit.by_table
+        )
+        .into())
     })
 }
 
@@ -171,7 +186,12 @@ fn core_misclass_sample(args: Robj) -> Robj {
         };
         let prior = own.number("prior")?;
         let draws = run(args, |control| core::sample(estimate, prior, &schedule, control))?;
-        Ok(list!(parameters = draws.parameters, log_likelihood = draws.log_likelihood).into())
+        Ok(list!(
+            parameters = draws.parameters,
+            log_likelihood = draws.log_likelihood,
+            history = draws.history
+        )
+        .into())
     })
 }
 

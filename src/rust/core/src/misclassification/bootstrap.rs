@@ -1,6 +1,6 @@
 //! The nonparametric bootstrap: refits to resamples of the sampling units.
 
-use super::climb::{climb, Status};
+use super::climb::{climb, Described, Status};
 use super::estimate::Estimate;
 use super::fit::Options;
 use super::spec::Counts;
@@ -56,7 +56,7 @@ fn refit(
         if !best.outcome.converged {
             return Ok(None);
         }
-        let (mut values, status, _) = best.describe(&problem, total);
+        let Described { parameters: mut values, status, .. } = best.describe(&problem, total);
         problem.for_each_slot(|_, slot, joint| {
             if !joint && status[slot] == Status::Fixed && estimated[problem.blocks.start + slot] {
                 values[slot] = f64::NAN;

@@ -4,6 +4,7 @@ use super::dominance::Order;
 use super::likelihood::Likelihood;
 use super::problem::Problem;
 use super::relabel::relabel;
+use super::table::Table;
 use crate::optimize::{lbfgs, newton, squarem, Domain, Em, Outcome, Stopping};
 use crate::Result;
 
@@ -33,6 +34,17 @@ pub enum Status {
 pub struct Summit {
     pub point: Vec<f64>,
     pub outcome: Outcome,
+    pub trace: Vec<f64>,
+}
+
+/// A summit in the caller's layout.
+pub struct Described {
+    pub parameters: Vec<f64>,
+    pub status: Vec<Status>,
+    /// The number of free parameters.
+    pub df: usize,
+    /// The log-likelihood of each table, given its size.
+    pub by_table: Vec<f64>,
 }
 
 /// Accelerated EM from the parameters `values`, then Newton steps.
@@ -58,7 +70,7 @@ pub fn climb(problem: &Problem, mut values: Vec<f64>, mut stopping: Stopping) ->
     stopping.max_iterations -= cycles;
     let mut outcome = newton(&mut likelihood, &mut values, stopping, problem.control)?;
     outcome.iterations += cycles;
-    Ok(Summit { point: values, outcome })
+    Ok(Summit { point: values, outcome, trace: likelihood.trace })
 }
 
 /// EM until it slows, in turns with any custom parameters. Returns the cycles.
@@ -112,6 +124,7 @@ fn climb_by_em(
             return Ok(Summit {
                 point: values,
                 outcome: Outcome { value, gradient, iterations, converged },
+                trace: likelihood.trace,
             });
         }
         if !problem.maps.is_empty() {
@@ -145,12 +158,16 @@ impl Summit {
         }
     }
 
-    /// In the caller's layout: the parameters, with joint tables as shares of the mass `total`, and
-    /// the status of each. Then the number that are free.
-    pub fn describe(self, problem: &Problem, total: f64) -> (Vec<f64>, Vec<Status>, usize) {
+    /// Joint tables become shares of the mass `total`.
+    pub fn describe(self, problem: &Problem, total: f64) -> Described {
         let mut likelihood = Likelihood::new(problem);
         let mut point = self.point;
         likelihood.settle(&mut point);
+        let in_table = |table: &Table| {
+            let share = table.mass();
+            problem.mass * (likelihood.of_table(table) - share * share.max(f64::MIN_POSITIVE).ln())
+        };
+        let by_table = problem.tables.iter().map(in_table).collect();
         let (mut parameters, domain) = (likelihood.parameters, likelihood.chart.domain);
         relabel(problem, &mut parameters);
 
@@ -190,6 +207,7 @@ impl Summit {
             joint.iter_mut().for_each(|share| *share *= scale);
             df -= 1;
         }
-        (problem.export(&parameters, problem.mass / total), outer, df)
+        let parameters = problem.export(&parameters, problem.mass / total);
+        Described { parameters, status: outer, df, by_table }
     }
 }

@@ -6,10 +6,11 @@ pub enum Order {
     /// No entry exceeds the one at this position.
     Mode(usize),
     /// A square of pairs of reports. Whatever one measure says, the other is likeliest to say
-    /// `centre` (Assumption 5).
+    /// `centre` (Assumption 5). `along` says of which of the two that is asked.
     Cross {
         centre: usize,
         side: usize,
+        along: [bool; 2],
     },
     /// A draw, which is free but whose largest entry limits the false-link rates.
     Limiting,
@@ -58,7 +59,9 @@ impl Order {
     fn lines(self, second: bool, len: usize) -> impl Iterator<Item = Line> {
         let (count, len, centre) = match self {
             Order::Mode(centre) if !second => (1, len, centre),
-            Order::Cross { centre, side } => (side, side, centre),
+            Order::Cross { centre, side, along } if along[usize::from(second)] => {
+                (side, side, centre)
+            }
             _ => (0, 0, 0),
         };
         let (step, stride) = if second { (1, len) } else { (len, 1) };
@@ -117,7 +120,7 @@ mod tests {
 
     #[test]
     fn no_ordered_distribution_beats_the_imposed_one() {
-        let order = Order::Cross { centre: 1, side: 3 };
+        let order = Order::Cross { centre: 1, side: 3, along: [true; 2] };
         let mut rng = stream(4, &[]);
         for _ in 0..50 {
             let counts: [f64; 9] = rng.random();

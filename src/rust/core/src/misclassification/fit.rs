@@ -20,6 +20,8 @@ pub struct Options {
     pub max_starts: usize,
     pub stopping: Stopping,
     pub seed: u64,
+    /// The false-link rates of the first start.
+    pub first_rate: f64,
 }
 
 /// How the search went in one group of cells.
@@ -32,6 +34,8 @@ pub struct Report {
     pub best: Outcome,
     pub starts: usize,
     pub agreeing: usize,
+    /// The log-likelihood after each iteration of the best start.
+    pub trace: Vec<f64>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -40,6 +44,8 @@ pub struct Fit {
     pub parameters: Vec<f64>,
     pub status: Vec<Status>,
     pub reports: Vec<Report>,
+    /// The log-likelihood of each table.
+    pub by_table: Vec<f64>,
 }
 
 pub fn fit(spec: &Spec, counts: &Counts, options: &Options, control: &Control) -> Result<Fit> {
@@ -53,15 +59,18 @@ pub fn fit(spec: &Spec, counts: &Counts, options: &Options, control: &Control) -
         let best = summit.outcome;
         let size_term = |share: f64| if share > 0.0 { share * share.ln() } else { 0.0 };
         let sizes: f64 = problem.tables.iter().map(|table| size_term(table.mass())).sum();
-        let (parameters, status, df) = summit.describe(&problem, total);
-        let log_likelihood = problem.mass * (best.value - sizes);
-        Ok((parameters, status, Report { log_likelihood, df, best, starts, agreeing }))
+        let scaled = |value: &f64| problem.mass * (value - sizes);
+        let (log_likelihood, trace) =
+            (scaled(&best.value), summit.trace.iter().map(scaled).collect());
+        let found = summit.describe(&problem, total);
+        Ok((Report { log_likelihood, df: found.df, best, starts, agreeing, trace }, found))
     };
     let parts: Vec<_> = groups.into_par_iter().enumerate().map(fit_group).collect::<Result<_>>()?;
     let mut fit = Fit::default();
-    for (parameters, status, report) in parts {
-        fit.parameters.extend(parameters);
-        fit.status.extend(status);
+    for (report, found) in parts {
+        fit.parameters.extend(found.parameters);
+        fit.status.extend(found.status);
+        fit.by_table.extend(found.by_table);
         fit.reports.push(report);
     }
     Ok(fit)
@@ -72,7 +81,11 @@ fn search(problem: &Problem, group: usize, options: &Options) -> Result<(Summit,
     let control = problem.control;
     let from_start = |number: usize| {
         let rng = (number > 0).then(|| stream(options.seed, &[0, group, number]));
-        let summit = climb(problem, start(problem, rng), options.stopping)?;
+        let mut values = start(problem, rng);
+        if number == 0 {
+            problem.rates.iter().for_each(|links| values[links[0].rate] = options.first_rate);
+        }
+        let summit = climb(problem, values, options.stopping)?;
         control.advance();
         Ok((vec![summit.outcome.value], summit))
     };

@@ -2,9 +2,10 @@
 
 use super::chart::Chart;
 use super::kernel::{Factors, Pass, Weights};
+use super::penalty::penalise;
 use super::problem::Problem;
 use super::table::Table;
-use crate::optimize::{add_scaled, dot, Domain, Smooth};
+use crate::optimize::{add_scaled, dot, Domain, Smooth, Traced};
 
 const SMALLEST_METRIC: f64 = 1e-10;
 /// A squared distance from a bound, under the metric, that the optimiser cannot resolve.
@@ -22,6 +23,8 @@ pub struct Likelihood<'a> {
     pub refine_to: Option<f64>,
     /// The largest gradient that the latest such update met.
     pub unrest: f64,
+    /// The objective after each iteration.
+    pub trace: Vec<f64>,
     factors: Factors,
 }
 
@@ -34,6 +37,7 @@ impl<'a> Likelihood<'a> {
             probabilities: vec![0.0; problem.patterns()],
             refine_to: None,
             unrest: f64::INFINITY,
+            trace: Vec::new(),
             factors: Factors::default(),
         }
     }
@@ -102,9 +106,16 @@ impl<'a> Likelihood<'a> {
         self.problem.tables.iter().map(|table| self.of_table(table)).sum()
     }
 
-    /// The log-likelihood with the problem's tilt.
+    /// The log-likelihood with the problem's tilt and penalty.
     pub fn objective(&self) -> f64 {
         self.log_likelihood() + dot(&self.problem.tilt, &self.parameters)
+            - penalise(self.problem, &self.parameters, None)
+    }
+}
+
+impl Traced for Likelihood<'_> {
+    fn record(&mut self, value: f64) {
+        self.trace.push(value);
     }
 }
 
@@ -142,6 +153,7 @@ impl Smooth for Likelihood<'_> {
             gradient[table.joint.clone()].iter_mut().for_each(|slope| *slope -= 1.0);
         }
         add_scaled(gradient, 1.0, &self.problem.tilt);
+        penalise(self.problem, &self.parameters, Some(gradient));
         self.chart.pull_back(&self.parameters, gradient);
     }
 

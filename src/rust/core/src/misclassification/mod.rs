@@ -15,6 +15,7 @@ mod fit;
 mod information;
 mod kernel;
 mod likelihood;
+mod penalty;
 mod posterior;
 mod problem;
 mod relabel;

@@ -170,10 +170,12 @@ impl<'a> Problem<'a> {
         };
         let reports: Vec<usize> = if paired { pairs().collect() } else { present.clone() };
         for (position, &class) in present.iter().enumerate() {
-            let order = match (self.spec.dominant, paired) {
-                (false, _) => Order::Free,
-                (true, false) => Order::Mode(position),
-                (true, true) => Order::Cross { centre: position, side: present.len() },
+            let order = match self.spec.dominant[part.measure..][..1 + usize::from(paired)] {
+                [true] => Order::Mode(position),
+                [first, second] if first || second => {
+                    Order::Cross { centre: position, side: present.len(), along: [first, second] }
+                }
+                _ => Order::Free,
             };
             let slots =
                 reports.iter().map(|report| part.slots.start + report * classes + class).collect();
@@ -191,7 +193,7 @@ impl<'a> Problem<'a> {
     ) {
         let (at, classes) = (part.slots.start, table.classes);
         let draw = at + classes..part.slots.end;
-        let capped = self.spec.dominant
+        let capped = self.spec.dominant[part.measure]
             && linkage.change.is_none()
             && !matches!(linkage.rate, Rate::Fixed(_));
         match &linkage.draw {

@@ -9,7 +9,8 @@ pub fn relabel(problem: &Problem, parameters: &mut [f64]) {
     let unnamed = |table: &&Table| {
         let free =
             |error: &ErrorModel| matches!(error, ErrorModel::Flexible | ErrorModel::Dependent);
-        !problem.spec.dominant
+        !problem.spec.dominant.contains(&true)
+            && problem.spec.penalty == 0.0
             && table.outcome.joint.is_none()
             && table.outcome.errors.iter().all(free)
     };

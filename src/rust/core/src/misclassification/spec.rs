@@ -75,8 +75,10 @@ pub struct Outcome {
 pub struct Spec {
     pub outcomes: Vec<Outcome>,
     pub cells: usize,
-    /// Whether the true class must be the likeliest report.
-    pub dominant: bool,
+    /// For each measure, whether the true class must be the likeliest report.
+    pub dominant: Vec<bool>,
+    /// The weight of a soft form of dominance in the first of two measures. Usually zero.
+    pub penalty: f64,
 }
 
 /// The patterns that occur, ordered by table, origin and each measure in turn, all counted from 0.
@@ -184,6 +186,8 @@ impl Spec {
 
     pub fn validate(&self, counts: &Counts) -> Result<()> {
         require(self.tables() > 0, "tables")?;
+        require(self.dominant.len() == counts.reports.len(), "dominant")?;
+        require(self.penalty == 0.0 || counts.reports.len() == 2, "penalty")?;
         self.outcomes.iter().try_for_each(|outcome| outcome.validate(counts.reports.len()))?;
         let mut columns = counts.reports.iter().chain([&counts.table, &counts.origin]);
         require(columns.all(|codes| codes.len() == counts.mass.len()), "lengths")?;

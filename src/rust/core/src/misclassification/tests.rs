@@ -13,6 +13,7 @@ const OPTIONS: Options = Options {
     max_starts: 4,
     stopping: Stopping { max_iterations: 1000, tolerance: 1e-9 },
     seed: 1,
+    first_rate: 0.2,
 };
 
 /// Every pattern of one cell.
@@ -50,9 +51,11 @@ impl Grid {
                 let report = reports[pattern] as usize;
                 product *= match error {
                     _ if reports[pattern] == MISSING => 1.0,
-                    ErrorModel::Linkage(_) => {
-                        (1.0 - own[class]) * f64::from(report == class)
-                            + own[class] * own[classes + report]
+                    ErrorModel::Linkage(Linkage { change, .. }) => {
+                        let same = f64::from(report == class);
+                        let truly =
+                            change.as_ref().map_or(same, |all| all[report * classes + class]);
+                        (1.0 - own[class]) * truly + own[class] * own[classes + report]
                     }
                     _ => own[report * classes + class],
                 };
@@ -89,20 +92,30 @@ fn specs(origins: usize, classes: usize) -> Vec<Spec> {
     );
     let linkage =
         |rate, draw| ErrorModel::Linkage(Linkage { rate, draw, shared: false, change: None });
+    // Most stay, and the rest move up one class.
+    let moved = |entry: usize| match (entry / classes + classes - entry % classes) % classes {
+        0 => 0.8,
+        1 => 0.2,
+        _ => 0.0,
+    };
+    let change = Some((0..classes * classes).map(moved).collect());
     let models = [
         ErrorModel::Flexible,
         linkage(Rate::ByClass, Draw::Estimated),
         linkage(Rate::Common, Draw::Estimated),
         linkage(Rate::ByClass, known.clone()),
-        linkage(Rate::Common, known),
+        linkage(Rate::Common, known.clone()),
+        ErrorModel::Linkage(Linkage { rate: Rate::Common, draw: known, shared: false, change }),
     ];
     let pairs = (0..5).flat_map(|first| (0..=first).map(move |second| (first, second)));
+    let pairs = pairs.chain([(2, 5), (3, 5)]);
     let spec = |(first, second): (usize, usize)| {
         let errors = vec![models[first].clone(), models[second].clone()];
         Spec {
             outcomes: vec![Outcome { origins, classes, errors, joint: None }],
             cells: 1,
-            dominant: true,
+            dominant: vec![true; 2],
+            penalty: 0.0,
         }
     };
     pairs.map(spec).collect()
@@ -146,7 +159,7 @@ fn the_kernel_and_chart_match_the_naive_likelihood_and_its_differences() {
 #[test]
 fn em_never_lowers_the_likelihood() {
     for (seed, mut spec) in (0..).zip(specs(3, 4)) {
-        spec.dominant = seed == 0;
+        spec.dominant.fill(seed == 0);
         let mut grid = Grid::new(&spec);
         grid.expect(&spec, 1.0, seed);
         grid.sample(60, seed);

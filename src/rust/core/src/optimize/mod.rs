@@ -35,8 +35,14 @@ impl Domain {
     }
 }
 
+/// An objective that may want to hear how its maximisation goes.
+pub trait Traced {
+    /// Hears the value that an iteration has reached.
+    fn record(&mut self, _value: f64) {}
+}
+
 /// A log-likelihood for one observation, on a box.
-pub trait Smooth {
+pub trait Smooth: Traced {
     /// Moves to `point`, which it may rewrite in coordinates better suited to that place. Returns
     /// the value there, and fills in the gradient.
     fn anchor(&mut self, point: &mut [f64], gradient: &mut [f64]) -> f64;

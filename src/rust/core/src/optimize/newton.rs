@@ -69,6 +69,7 @@ pub fn newton(
         } else {
             value = objective.anchor(point, &mut gradient);
         }
+        objective.record(value);
     }
 }
 
@@ -88,10 +89,12 @@ fn steepest(objective: &impl Smooth, point: &[f64], gradient: &[f64], metric: &[
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::optimize::Domain;
+    use crate::optimize::{Domain, Traced};
 
     /// Rosenbrock's valley in the first two coordinates, and a slope towards zero in the third.
     struct Valley([Domain; 3]);
+
+    impl Traced for Valley {}
 
     impl Smooth for Valley {
         fn anchor(&mut self, x: &mut [f64], gradient: &mut [f64]) -> f64 {

@@ -1,11 +1,11 @@
 //! EM accelerated by squared extrapolation (Varadhan and Roland 2008, scheme 3).
 
-use super::NOISE;
+use super::{Traced, NOISE};
 use crate::control::Control;
 use crate::Result;
 
 /// An EM algorithm whose parameters are probabilities.
-pub trait Em {
+pub trait Em: Traced {
     /// One E-step and M-step.
     fn update(&mut self, from: &[f64], to: &mut [f64]);
 
@@ -40,6 +40,7 @@ pub fn squarem(
         em.update(parameters, &mut once);
         em.update(&once, &mut twice);
         let plain = em.value();
+        em.record(plain);
         if !plain.is_finite() {
             return Ok(cycle);
         }

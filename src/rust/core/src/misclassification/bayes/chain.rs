@@ -97,6 +97,16 @@ impl<'a> Chain<'a> {
         self.likelihood.problem.tables.iter().map(|table| self.of_table(table)).sum()
     }
 
+    /// The part of [`Self::log_likelihood`] that concerns only the Poisson totals of the tables.
+    pub fn log_likelihood_of_sizes(&self) -> f64 {
+        let problem = self.likelihood.problem;
+        let part = |table: &Table| {
+            let total: f64 = self.values()[table.joint.clone()].iter().sum();
+            table.mass() * (total.max(f64::MIN_POSITIVE).ln() + 1.0) - total
+        };
+        problem.mass * problem.tables.iter().map(part).sum::<f64>()
+    }
+
     fn of_table(&mut self, table: &Table) -> f64 {
         let Likelihood { parameters, probabilities, problem, .. } = &mut self.likelihood;
         let (probabilities, mass) = (&mut probabilities[table.patterns.clone()], problem.mass);

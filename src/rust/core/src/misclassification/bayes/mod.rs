@@ -17,11 +17,14 @@ use crate::Result;
 use chain::Chain;
 use rayon::prelude::*;
 
+#[derive(Default)]
 pub struct Draws {
     /// Draw by draw within chain, each laid out as the estimate's parameters are.
     pub parameters: Vec<f64>,
     /// Of each draw, on the scale that [`super::tilt`] reports.
     pub log_likelihood: Vec<f64>,
+    /// The log-likelihood given the cell sizes, at every draw from the start of the warm-up.
+    pub history: Vec<f64>,
 }
 
 /// Samples from near `estimate`. `concentration` is the parameter of every Dirichlet prior.
@@ -45,28 +48,33 @@ pub fn sample(
         let mut chain =
             Chain::new(&problem, mode, concentration, stream(schedule.seed, &[2, group, number]));
         let mut kept = Vec::with_capacity(schedule.draws);
+        let mut history = Vec::new();
         for draw in 0..schedule.warmup + schedule.draws {
             for _ in 0..schedule.thin {
                 control.check()?;
                 chain.sweep(draw < schedule.warmup);
             }
+            let log_likelihood = chain.log_likelihood();
+            history.push(log_likelihood - chain.log_likelihood_of_sizes());
             if draw >= schedule.warmup {
                 let mut values = chain.values().to_vec();
                 relabel(&problem, &mut values);
-                kept.push((problem.export(&values, problem.mass / total), chain.log_likelihood()));
+                kept.push((problem.export(&values, problem.mass / total), log_likelihood));
             }
             control.advance();
         }
-        Ok(kept)
+        Ok((kept, history))
     };
     let runs: Vec<_> =
         (0..schedule.chains * groups.len()).into_par_iter().map(run).collect::<Result<_>>()?;
-    let mut draws = Draws { parameters: Vec::new(), log_likelihood: Vec::new() };
+    let mut draws = Draws::default();
     for chain in runs.chunks(groups.len()) {
         for draw in 0..schedule.draws {
-            chain.iter().for_each(|group| draws.parameters.extend(&group[draw].0));
-            draws.log_likelihood.push(chain.iter().map(|group| group[draw].1).sum());
+            chain.iter().for_each(|group| draws.parameters.extend(&group.0[draw].0));
+            draws.log_likelihood.push(chain.iter().map(|group| group.0[draw].1).sum());
         }
+        let at = |draw: usize| chain.iter().map(|group| group.1[draw]).sum::<f64>();
+        draws.history.extend((0..schedule.warmup + schedule.draws).map(at));
     }
     Ok(draws)
 }

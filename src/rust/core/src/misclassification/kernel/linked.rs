@@ -5,7 +5,10 @@
 //!
 //! The joint table is kept only where some record of that origin reports that class. With common
 //! rates any other entry is zero at the optimum, since its mass does better on a reported class.
+//! With real change before the second link that is an assumption, and the mass that [`Moves`] is
+//! summed over the row once for each class that it can reach.
 
+use super::moves::Moves;
 use super::{balance, split_at_ends, start_of, Pass, Weights, PIECES};
 use crate::misclassification::spec::{Counts, Outcome, MISSING};
 use crate::misclassification::table::Table;
@@ -33,6 +36,9 @@ pub struct Linked {
     /// Where each origin's patterns end.
     ends: Vec<u32>,
     pub(super) pieces: Vec<Range<usize>>,
+    pub(super) moves: Option<Moves>,
+    /// With `moves`, the change from each pattern's first report to its second.
+    changes: Vec<f64>,
 }
 
 /// One class's parameters for both measures, or the gradient by them.
@@ -40,6 +46,12 @@ pub struct Linked {
 pub(super) struct Class {
     pub rate: [f64; 2],
     pub draw: [f64; 2],
+    /// The chance that a true second link reports this same class.
+    pub stay: f64,
+}
+
+fn change_of(outcome: &Outcome) -> Option<&[f64]> {
+    outcome.errors[1].linkage()?.change.as_deref()
 }
 
 impl Class {
@@ -47,7 +59,11 @@ impl Class {
         let pair = |offset: usize| {
             [0, 1].map(|measure| parameters[table.parts[measure].slots.start + offset])
         };
-        (0..table.classes).map(|j| Class { rate: pair(j), draw: pair(table.classes + j) }).collect()
+        let (classes, change) = (table.classes, change_of(table.outcome));
+        let stay = |j: usize| change.map_or(1.0, |change| change[j * classes + j]);
+        (0..classes)
+            .map(|j| Class { rate: pair(j), draw: pair(classes + j), stay: stay(j) })
+            .collect()
     }
 
     /// The mass in a row of the joint table whose first link is false, whose second is, and whose
@@ -59,13 +75,14 @@ impl Class {
         })
     }
 
-    /// For reports of the classes `first` and `second`: the probability of the second report if the
-    /// first link is true, and of the first report by a false link if the second link is true.
+    /// For reports of the classes `first` and `second`, with `change` from one to the other: the
+    /// probability of the second report if the first link is true, and of both if the second link
+    /// alone is true and finds the true class.
     #[inline(always)]
-    pub fn given(first: Class, second: Class, same: bool) -> [f64; 2] {
+    pub fn given(first: Class, second: Class, change: f64) -> [f64; 2] {
         [
-            first.rate[1] * second.draw[1] + f64::from(same) * (1.0 - first.rate[1]),
-            second.rate[0] * first.draw[0],
+            first.rate[1] * second.draw[1] + change * (1.0 - first.rate[1]),
+            second.rate[0] * first.draw[0] * second.stay,
         ]
     }
 }
@@ -100,7 +117,25 @@ impl Linked {
             ends.push(entries.len() as u32);
         }
         let pieces = balance(&ends, if patterns.len() > PATTERNS_FOR_THREADS { PIECES } else { 1 });
-        Linked { support, entries, ends, pieces }
+        let change = change_of(outcome);
+        let between = |change: &[f64], pattern: u32| {
+            let [k, l] = [0, 1].map(|measure| counts.reports[measure][pattern as usize]);
+            if k == MISSING || l == MISSING {
+                0.0
+            } else {
+                change[l as usize * outcome.classes + k as usize]
+            }
+        };
+        let changes =
+            change.iter().flat_map(|change| patterns.iter().map(|&k| between(change, k))).collect();
+        let moves = change.map(|change| Moves::new(change, outcome.classes));
+        Linked { support, entries, ends, pieces, moves, changes }
+    }
+
+    /// The chance that a true second link gives the pattern's second report, if its first is true.
+    #[inline(always)]
+    pub(super) fn change(&self, pattern: usize, same: bool) -> f64 {
+        self.changes.get(pattern).copied().unwrap_or(f64::from(same))
     }
 
     pub(super) fn patterns(&self, origin: usize) -> Range<usize> {
@@ -125,7 +160,17 @@ impl Linked {
         let run =
             |((origins, by_joint), probabilities): ((&Range<usize>, &mut [f64]), &mut [f64])| {
                 let by_class = vec![Class::default(); classes.len()];
-                let mut piece = Piece { kernel: self, joint, classes: &classes, weights, by_class };
+                let moved = vec![[0.0; 2]; if self.moves.is_some() { classes.len() } else { 0 }];
+                let by_moved = moved.clone();
+                let mut piece = Piece {
+                    kernel: self,
+                    joint,
+                    classes: &classes,
+                    weights,
+                    by_class,
+                    moved,
+                    by_moved,
+                };
                 let (entry, pattern) =
                     (self.support.row(origins.start).start, start_of(&self.ends, origins.start));
                 for origin in origins.clone() {
@@ -157,6 +202,9 @@ struct Piece<'a> {
     classes: &'a [Class],
     weights: Weights<'a>,
     by_class: Vec<Class>,
+    /// Empty unless there are [`Moves`].
+    moved: Vec<[f64; 2]>,
+    by_moved: Vec<[f64; 2]>,
 }
 
 impl Piece<'_> {
@@ -171,6 +219,11 @@ impl Piece<'_> {
 
         let (lost, mut by_lost) = (Class::lost(classes, class_of, joint), [0.0; 3]);
         by_joint.fill(0.0);
+        let (moved, by_moved) = (&mut self.moved[..], &mut self.by_moved[..]);
+        if let Some(moves) = &kernel.moves {
+            moves.spread(classes, class_of, joint, moved);
+            by_moved.fill([0.0; 2]);
+        }
         for (pattern, stored) in kernel.patterns(origin).zip(probabilities) {
             let entries = kernel.entries[pattern];
             if entries.contains(&MISSING) {
@@ -178,33 +231,41 @@ impl Piece<'_> {
                 let entry = entries[m] as usize - row.start;
                 let class = class_of[entry] as usize;
                 let (rate, draw) = (classes[class].rate[m], classes[class].draw[m]);
-                let weight =
-                    weights.weigh(pattern, joint[entry] * (1.0 - rate) + draw * lost[m], stored);
-                by_joint[entry] += weight * power(1.0 - rate);
+                let stay = if m == 0 { 1.0 } else { classes[class].stay };
+                let arrived = moved.get(class).filter(|_| m == 1).map_or(0.0, |moved| moved[0]);
+                let probability = joint[entry] * (1.0 - rate) * stay + draw * lost[m] + arrived;
+                let weight = weights.weigh(pattern, probability, stored);
+                by_joint[entry] += weight * power((1.0 - rate) * stay);
                 by_lost[m] += weight * power(draw);
-                by_class[class].rate[m] -= weight * joint[entry];
+                if let Some(slopes) = by_moved.get_mut(class).filter(|_| m == 1) {
+                    slopes[0] += weight;
+                }
+                by_class[class].rate[m] -= weight * joint[entry] * stay;
                 by_class[class].draw[m] += weight * lost[m];
                 continue;
             }
             let [s, t] = entries.map(|entry| entry as usize - row.start);
             let (k, l) = (class_of[s] as usize, class_of[t] as usize);
             let (at_k, at_l) = (classes[k], classes[l]);
-            let (r, q, same) = (at_k.draw[0], at_l.draw[1], f64::from(s == t));
-            let [second_given_first, first_given_second] = Class::given(at_k, at_l, s == t);
+            let (r, q, change) = (at_k.draw[0], at_l.draw[1], kernel.change(pattern, s == t));
+            let unseen = q * lost[2] + moved.get(l).map_or(0.0, |moved| moved[1]);
+            let [second_given_first, first_given_second] = Class::given(at_k, at_l, change);
             let (first_true, second_true) =
                 (joint[s] * (1.0 - at_k.rate[0]), joint[t] * (1.0 - at_l.rate[1]));
-            let probability = first_true * second_given_first
-                + second_true * first_given_second
-                + r * q * lost[2];
+            let probability =
+                first_true * second_given_first + second_true * first_given_second + r * unseen;
             let weight = weights.weigh(pattern, probability, stored);
 
             by_joint[s] += weight * power((1.0 - at_k.rate[0]) * second_given_first);
             by_joint[t] += weight * power((1.0 - at_l.rate[1]) * first_given_second);
             by_lost[2] += weight * power(r * q);
+            if let Some(slopes) = by_moved.get_mut(l) {
+                slopes[1] += weight * power(r);
+            }
             by_class[k].rate[0] -= weight * joint[s] * second_given_first;
-            by_class[k].rate[1] += weight * first_true * (q - same);
-            by_class[k].draw[0] += weight * (q * lost[2] + second_true * at_l.rate[0]);
-            by_class[l].rate[0] += weight * second_true * r;
+            by_class[k].rate[1] += weight * first_true * (q - change);
+            by_class[k].draw[0] += weight * (unseen + second_true * at_l.rate[0] * at_l.stay);
+            by_class[l].rate[0] += weight * second_true * r * at_l.stay;
             by_class[l].rate[1] -= weight * joint[t] * first_given_second;
             by_class[l].draw[1] += weight * (r * lost[2] + first_true * at_k.rate[1]);
         }
@@ -214,6 +275,12 @@ impl Piece<'_> {
             let by_rate = &mut by_class[class as usize].rate;
             by_rate[0] += share * (by_lost[0] + by_lost[2] * b);
             by_rate[1] += share * (by_lost[1] + by_lost[2] * a);
+            if let Some(moves) = &kernel.moves {
+                let pull = moves.gather(class, by_moved, power);
+                *slope += power(1.0 - b) * (pull[0] + pull[1] * power(a));
+                by_rate[0] += share * (1.0 - b) * pull[1];
+                by_rate[1] -= share * (pull[0] + pull[1] * a);
+            }
         }
     }
 }

@@ -3,17 +3,19 @@
 mod dense;
 mod factors;
 mod linked;
+mod moves;
 mod refine;
 
 pub use factors::{Factors, Rows};
 pub use linked::Support;
 
-use super::spec::{Counts, Outcome};
+use super::spec::{Counts, ErrorModel, Outcome};
 use super::table::Table;
 use dense::Dense;
 use linked::Linked;
 
-/// With more classes than this, two plain linkage models use the sparse kernel.
+/// With more classes than this, two linkage models use the sparse kernel, unless the first has
+/// real change.
 const MOST_DENSE_CLASSES: usize = 40;
 /// A large table is swept in this many pieces. Fixed, so that sums never depend on the threads.
 const PIECES: usize = 8;
@@ -53,15 +55,11 @@ pub enum Kernel {
 
 impl Kernel {
     pub fn new(outcome: &Outcome, counts: &Counts, patterns: &[u32]) -> Self {
-        let plain = outcome
-            .errors
-            .iter()
-            .all(|error| error.linkage().is_some_and(|linkage| linkage.change.is_none()));
-        if plain
-            && outcome.errors.len() == 2
-            && outcome.joint.is_none()
-            && outcome.classes > MOST_DENSE_CLASSES
-        {
+        let linked = matches!(
+            &outcome.errors[..],
+            [ErrorModel::Linkage(first), ErrorModel::Linkage(_)] if first.change.is_none()
+        );
+        if linked && outcome.joint.is_none() && outcome.classes > MOST_DENSE_CLASSES {
             Kernel::Linked(Linked::new(outcome, counts, patterns))
         } else {
             Kernel::Dense(Dense::new(outcome, counts, patterns))

@@ -29,7 +29,7 @@ struct Edge {
 #[derive(Clone, Copy, Default)]
 struct Entry {
     /// The gradient is `gain - price`. The price holds the Poisson term, and the pull of the
-    /// records with no true link, which is taken as fixed.
+    /// records with no true link or that have moved, which is taken as fixed.
     gain: f64,
     price: f64,
     curvature: f64,
@@ -56,6 +56,8 @@ struct Row {
     edges: Vec<Edge>,
     probabilities: Vec<f64>,
     queue: VecDeque<u32>,
+    moved: Vec<[f64; 2]>,
+    by_moved: Vec<[f64; 2]>,
 }
 
 impl Linked {
@@ -118,25 +120,45 @@ impl Row {
         self.probabilities.clear();
 
         let (lost, mut by_lost) = (Class::lost(classes, class_of, joint), [0.0; 3]);
+        if let Some(moves) = &kernel.moves {
+            self.moved.resize(classes.len(), [0.0; 2]);
+            moves.spread(classes, class_of, joint, &mut self.moved);
+            self.by_moved.clear();
+            self.by_moved.resize(classes.len(), [0.0; 2]);
+        }
+        let first_pattern = kernel.patterns(origin).start;
         for (pattern, (&pair, share)) in patterns.iter().zip(shares).enumerate() {
             // The two entries, their slopes, and which mass of false links gives the rest.
             let (s, t, slopes, which, drawn) = if pair.contains(&MISSING) {
                 let m = usize::from(pair[0] == MISSING);
                 let s = local(pair[m]);
-                (s, s, [1.0 - class(s).rate[m], 0.0], m, class(s).draw[m])
+                let stay = if m == 0 { 1.0 } else { class(s).stay };
+                (s, s, [(1.0 - class(s).rate[m]) * stay, 0.0], m, class(s).draw[m])
             } else {
                 let [s, t] = pair.map(local);
-                let given = Class::given(class(s), class(t), s == t);
+                let given = Class::given(
+                    class(s),
+                    class(t),
+                    kernel.change(first_pattern + pattern, s == t),
+                );
                 let slopes =
                     [(1.0 - class(s).rate[0]) * given[0], (1.0 - class(t).rate[1]) * given[1]];
                 let slopes = if s == t { [slopes[0] + slopes[1], 0.0] } else { slopes };
                 (s, t, slopes, 2, class(s).draw[0] * class(t).draw[1])
             };
-            let probability =
-                slopes[0] * joint[s as usize] + slopes[1] * joint[t as usize] + drawn * lost[which];
+            let (reached, side) = (class_of[t as usize] as usize, usize::from(which == 2));
+            let exposure = [0.0, 1.0, class(s).draw[0]][which];
+            let arrived = self.moved.get(reached).map_or(0.0, |moved| exposure * moved[side]);
+            let probability = slopes[0] * joint[s as usize]
+                + slopes[1] * joint[t as usize]
+                + drawn * lost[which]
+                + arrived;
             self.probabilities.push(probability);
             let inverse = probability.recip();
             by_lost[which] += share * drawn * inverse;
+            if let Some(slopes) = self.by_moved.get_mut(reached) {
+                slopes[side] += share * exposure * inverse;
+            }
             let mut attach = |own: u32, other: u32, slopes: [f64; 2]| {
                 let (end, entry) = (&mut self.ends[own as usize], &mut self.entries[own as usize]);
                 self.edges[*end as usize] = Edge { pattern: pattern as u32, other, slopes };
@@ -153,6 +175,10 @@ impl Row {
         for ((entry, &class), &value) in self.entries.iter_mut().zip(class_of).zip(joint) {
             let [a, b] = classes[class as usize].rate;
             entry.price = 1.0 - by_lost[0] * a - by_lost[1] * b - by_lost[2] * a * b;
+            if let Some(moves) = &kernel.moves {
+                let pull = moves.gather(class, &self.by_moved, |change| change);
+                entry.price -= (1.0 - b) * (pull[0] + pull[1] * a);
+            }
             most = most.max(entry.unrest(value));
         }
         most

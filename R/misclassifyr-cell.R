@@ -1,0 +1,211 @@
+# One control cell of `misclassifyr()`: its arguments as a model, its fits, and their components.
+
+# A penalty for each record past which the optimiser would lose its footing.
+stiffest_penalty <- 1e4
+
+# Adds the `counts`, the parts `joint` and `errors`, the `penalty`, and any default starts.
+read_cell <- function(cell, settings) {
+  labels <- stats::setNames(cell[c("X_names", "Y1_names", "Y2_names")], c("X", "Y1", "Y2"))
+  check_whole(cell$J, 2, max_classes, "J")
+  check_whole(cell$K, 2, max_classes, "K")
+  check_cell_arguments(cell)
+  cell$counts <- read_tab(cell$tab, cell$J, cell$K, labels)
+  cell$margins <- tab_margins(cell$counts)
+  check_penalty(cell$lambda_dd %||% 0)
+  cell$penalty <- min(cell$lambda_dd %||% Inf, stiffest_penalty * sum(cell$counts$n))
+  read_error_parts(read_joint_part(cell), settings)
+}
+
+check_cell_arguments <- function(cell) {
+  sizes <- c(X_names = "K", Y1_names = "J", Y2_names = "J", X_vals = "K", Y_vals = "J")
+  for (name in names(sizes)) {
+    value <- cell[[name]]
+    scores <- endsWith(name, "vals")
+    fits <- length(value) == cell[[sizes[name]]] && (is.numeric(value) || !scores)
+    if (!fits && (!scores || is_given(value))) {
+      wanted <- paste(sizes[name], "=", cell[[sizes[name]]], if (scores) "numbers" else "names")
+      abort_argument(name, wanted, value)
+    }
+  }
+  for (name in c("model_to_Pi", "model_to_Delta", "log_prior_Pi", "log_prior_Delta")) {
+    if (!is.function(cell[[name]])) {
+      abort_argument(name, "a function", cell[[name]])
+    }
+  }
+}
+
+read_joint_part <- function(cell) {
+  size <- cell$J * cell$K
+  if (!identical(cell$model_to_Pi, model_to_Pi_NP)) {
+    cell$joint <- own_joint(cell, read_start(cell$phi_0, "phi_0", "model_to_Pi"))
+    return(cell)
+  }
+  cell$joint <- free_part(1, size, NULL)
+  observed <- sum_by(cell$counts$n, cell$counts$Y1 + cell$J * (cell$counts$X - 1), size)
+  default <- drop(to_logits(cbind(proportions(observed))))
+  cell$phi_0 <- read_start(cell$phi_0, "phi_0", "model_to_Pi", default)
+  cell
+}
+
+read_error_parts <- function(cell, settings) {
+  cell$built_in <- find_built_in(cell$model_to_Delta, cell$J)
+  if (is.null(cell$built_in)) {
+    cell$errors <- own_errors(cell, read_start(cell$psi_0, "psi_0", "model_to_Delta"))
+    return(cell)
+  }
+  cell$errors <- Map(function(part, margin) {
+    draw <- part$model$draw
+    if (is.numeric(draw) && length(draw) != cell$J) {
+      abort_input("model", "{.arg model_to_Delta} was made for {length(draw)} classes, but
+                            {.arg J} is {cell$J}.")
+    }
+    # The standard errors then allow for the margin's own sampling error.
+    if (is.numeric(draw) && max(abs(draw - margin)) < 1e-12) {
+      part$model$draw <- "observed"
+    }
+    part
+  }, cell$built_in$parts, cell$margins[seq_along(cell$built_in$parts)])
+  default <- default_psi(cell$errors, cell$J, settings$misclassification_size)
+  cell$psi_0 <- read_start(cell$psi_0, "psi_0", "model_to_Delta", default)
+  cell
+}
+
+read_start <- function(start, name, owner, default = NULL) {
+  if (!is_given(start)) {
+    return(
+      default %||% abort_input("argument", "A {.arg {owner}} of your own needs {.arg {name}}.")
+    )
+  }
+  sizes <- if (is.null(default)) 1:200 else length(default)
+  if (!is.numeric(start) || !all(is.finite(start)) || !length(start) %in% sizes) {
+    abort_argument(name, paste(paste(unique(range(sizes)), collapse = " to "), "numbers"), start)
+  }
+  start
+}
+
+own_joint <- function(cell, start, log_prior = NULL) {
+  fn <- cell$model_to_Pi
+  size <- c(cell$J, cell$K)
+  shares <- function(phi) shaped(fn(phi, cell$J), size, "model_to_Pi")
+  custom_part(shares, start, prod(size), joint_custom(function(x) t(shares(x)), start, log_prior))
+}
+
+own_errors <- function(cell, start, log_prior = NULL) {
+  fn <- cell$model_to_Delta
+  size <- rep(cell$J, 3)
+  shares <- function(psi) shaped(fn(psi), size, "model_to_Delta")
+  list(custom_part(shares, start, prod(size), error_custom(shares, start, log_prior)))
+}
+
+shaped <- function(value, size, name) {
+  if (!is.numeric(value) || length(value) != prod(size)) {
+    abort_input("model", "{.arg {name}} must return {prod(size)} probabilities, not
+                          {describe_value(value)}.")
+  }
+  array(value, size)
+}
+
+# The maximum-likelihood fit of the cell's parts. Only the first measure has to be dominant.
+maximise_cell <- function(cell, settings, method = "ml") {
+  built_in <- cell$errors[[1]]$model$kind != "custom"
+  hard <- cell$penalty >= stiffest_penalty * sum(cell$counts$n) || method == "bayes"
+  exact <- built_in && hard && cell$penalty > 0
+  outcome <- tab_outcome(
+    tab_records(cell$counts, cell$X_names, cell$Y1_names), lapply(cell$errors, `[[`, "model"),
+    c(exact, FALSE), settings$threads, cell$joint$model, method
+  )
+  outcome$model$penalty <- if (!exact) cell$penalty
+  outcome$sample$classes$origin$scores <- if (is_given(cell$X_vals)) cell$X_vals
+  outcome$sample$classes$destination$scores <- if (is_given(cell$Y_vals)) cell$Y_vals
+  options <- search_options(NULL, min(settings$optim_maxit, 1e9), 1e-9)
+  stack <- stack_outcomes(list(outcome), settings$threads)
+  maximise_likelihood(stack, list(outcome), options, settings$threads)[[1]]
+}
+
+# `Pi`, `Delta` and `eta`, each with a column for every column of a fit's `stored` parameters.
+cell_values <- function(cell, model, stored) {
+  pick <- function(slots) stored[as.vector(slots), , drop = FALSE]
+  logits <- function(part, number, slots) {
+    own <- length(part$model$start)
+    part$invert(pick(if (own > 0) custom_slots(model, number, own) else slots))
+  }
+  entries <- seq_len(cell$J * cell$K)
+  psi <- matrix(0, parts_size(cell$errors), ncol(stored))
+  for (number in seq_along(cell$errors)) {
+    part <- cell$errors[[number]]
+    psi[part$at, ] <- logits(part, number, error_slots(model, number))
+  }
+  stored[entries, ] <- proportions(pick(entries), 2)
+  list(
+    Pi = pick(entries), Delta = delta_values(cell$errors, psi),
+    eta = rbind(logits(cell$joint, length(cell$errors) + 1, entries), psi)
+  )
+}
+
+# The cell's twenty components as `result`, and the `fit` that the measures use.
+fit_cell <- function(cell, settings) {
+  result <- sapply(c(
+    "Pi_hat_mle", "Delta_hat_mle", "cov_Pi_mle", "eta_hat_mle", "log_likelihood_mle", "W_weights",
+    "optim_counts", "model_to_Pi_jacobian", "eta_hessian_mle", "fisher_info_err",
+    "inconsistency_mle", "posterior_Pi", "posterior_Delta", "posterior_eta", "ll_history",
+    "accepted_proposals", "trace_plots_eta", "trace_plots_Pi", "trace_plots_Delta"
+  ), function(name) NA, simplify = FALSE)
+  result$W_weights <- sum(cell$counts$n)
+  result$misclassification_inputs <- c(
+    cell[c("tab", "J", "K", "X_names", "Y1_names", "Y2_names", "X_vals", "Y_vals")],
+    list(phi_0 = cell$phi_0, psi_0 = cell$psi_0, eta_0 = c(cell$phi_0, cell$psi_0))
+  )
+  fit <- maximise_cell(cell, settings)
+  maximum <- lapply(cell_values(cell, fit$model, cbind(fit$parameters)), drop)
+  if (settings$mle) {
+    found <- maximum_components(cell, fit, maximum, settings)
+    result[names(found)] <- found
+  }
+  if (settings$bayesian) {
+    cell <- with_priors(cell, maximum$eta)
+    notes <- if (settings$mle) Filter(function(one) one$kind == "convergence", fit$notes)
+    fit <- sample_cell(cell, settings)
+    fit$notes <- c(notes, fit$notes)
+    found <- posterior_components(cell, fit, settings)
+    result[names(found)] <- found
+  }
+  list(result = result, fit = fit)
+}
+
+maximum_components <- function(cell, fit, maximum, settings) {
+  covariance <- if (length(maximum$Pi) <= 2500) shares_covariance(fit, settings$threads) else NA
+  small <- length(maximum$eta) <= 500
+  shift <- function(part) replace(part, "at", list(part$at + length(cell$joint$at)))
+  parts <- c(list(cell$joint), lapply(cell$errors, shift))
+  distance <- 0
+  if (settings$check_stability || fit$search$agreeing < 3) {
+    again <- cell_values(cell, fit$model, cbind(maximise_cell(cell, settings)$parameters))
+    distance <- sum(abs(again$Pi - maximum$Pi), abs(again$Delta - maximum$Delta))
+  }
+  list(
+    Pi_hat_mle = maximum$Pi, Delta_hat_mle = maximum$Delta, cov_Pi_mle = covariance,
+    eta_hat_mle = maximum$eta, log_likelihood_mle = fit$search$log_likelihood,
+    optim_counts = c(`function` = 1L, gradient = 1L) * as.integer(fit$search$iterations),
+    model_to_Pi_jacobian = if (small) part_jacobian(cell$joint, maximum$eta[cell$joint$at]) else NA,
+    eta_hessian_mle = if (small) likelihood_hessian(parts, maximum$eta, cell$counts) else NA,
+    fisher_info_err = paste0(
+      "Fisher information matrix is ", if (anyNA(covariance)) "not ", "invertible."
+    ),
+    inconsistency_mle = distance
+  )
+}
+
+# The covariance of `Pi`, which is the first run of a fit's parameters.
+shares_covariance <- function(fit, threads) {
+  size <- length(fit$joint)
+  slots <- seq_len(size)
+  shares <- proportions(fit$parameters[slots])
+  statistics <- list(
+    value = function(parameters) proportions(parameters[slots]),
+    gradients = function(parameters) {
+      triplets(rep(slots, each = size), rep(slots, size), t(diag(size) - shares), size)
+    }
+  )
+  covariance <- statistic_covariance(fit, statistics, full = TRUE, threads = threads)
+  replace(covariance, is.nan(covariance), NA)
+}

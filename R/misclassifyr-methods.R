@@ -1,0 +1,179 @@
+# Lets the measures and model methods work on the plain lists that the misclassifyr layer returns.
+#
+# Such a list carries its `fits`: one, or with `listed` one for each control cell.
+
+carrying <- function(result, fits, listed = FALSE) {
+  signal_notes(merge_notes(fits))
+  structure(result, fits = fits, listed = listed, class = c("truemobility_misclassifyr", "list"))
+}
+
+# The first note of each kind, with the number of other cells that have one.
+merge_notes <- function(fits) {
+  notes <- do.call(c, unname(lapply(fits, `[[`, "notes")))
+  if (length(fits) == 1) {
+    return(notes)
+  }
+  kinds <- vapply(notes, `[[`, "", "kind")
+  lapply(notes[!duplicated(kinds)], function(one) {
+    others <- sum(kinds == one$kind) - 1
+    likewise <- if (others > 0) paste0(" Likewise in ", count_of(others, "other cell"), ".")
+    replace(one, "text", paste0(one$text, likewise))
+  })
+}
+
+#' @export
+carried_joint.truemobility_misclassifyr <- function(x) { # nolint
+  fits <- attr(x, "fits")
+  if (length(fits) == 1) fits[[1]] else pool_fits(fits, x$cov_Pi_mle)
+}
+
+# Independent fits as the cells of one joint table. Its parameters are each cell's `Pi` times the
+# cell's share, and a last zero that stands for the classes that a cell lacks.
+pool_fits <- function(fits, covariances) {
+  sizes <- vapply(fits, function(fit) sum(fit$patterns$mass), 0)
+  classes <- lapply(c(origin = "origin", destination = "destination"), pool_classes, fits)
+  check_table_size(classes, length(fits))
+  entries <- lengths(lapply(fits, `[[`, "joint"), FALSE)
+  shape <- c(lengths(lapply(classes, `[[`, "labels"), FALSE), length(fits))
+  slots <- array(sum(entries) + 1L, shape)
+  for (cell in seq_along(fits)) {
+    own <- model_joint_slots(fits[[cell]]$model) + sum(entries[seq_len(cell - 1)])
+    slots[classes$origin$at[[cell]], classes$destination$at[[cell]], cell] <- own
+  }
+  stack_cells <- function(stored) {
+    each <- Map(function(fit, size, share) {
+      share * proportions(stored(fit)[seq_len(size), , drop = FALSE], 2)
+    }, fits, entries, proportions(sizes))
+    rbind(do.call(rbind, unname(each)), 0)
+  }
+  parameters <- drop(stack_cells(function(fit) cbind(fit$parameters)))
+  uncertainty <- if (fits[[1]]$uncertainty$kind == "draws") {
+    list(kind = "draws", source = "posterior", draws = stack_cells(function(x) x$uncertainty$draws))
+  } else {
+    blocks <- Map(function(fit, covariance, size) {
+      # A Poisson total for each cell gives the variance of their shares.
+      (size^2 * covariance + size * tcrossprod(as.vector(t(fit$joint[, , 1])))) / sum(sizes)^2
+    }, fits, covariances, sizes)
+    list(kind = "delta", blocks = blocks, max_terms = max_table_size %/% max(entries))
+  }
+  sample <- list(
+    classes = classes, cells = list2DF(list(W = names(fits))), dropped = fits[[1]]$dropped,
+    n = sum(vapply(fits, nobs, 0)), simulated = fits[[1]]$simulated
+  )
+  extra <- list(
+    parameters = parameters, slots = slots, notes = merge_notes(fits),
+    converged = all(vapply(fits, `[[`, NA, "converged"))
+  )
+  new_joint(
+    array(parameters[slots], shape), sample, uncertainty, extra, class = "truemobility_pooled"
+  )
+}
+
+# The classes of all cells, and `at` which of them each cell's are. Where the cells score their
+# classes differently, each score is a class.
+pool_classes <- function(side, fits) {
+  sets <- lapply(fits, function(fit) fit$classes[[side]])
+  labels <- lapply(sets, `[[`, "labels")
+  scores <- lapply(sets, `[[`, "scores")
+  scored <- all(lengths(scores) > 0)
+  if (scored && length(unique(scores)) > 1 && length(unique(labels)) > 1) {
+    labels <- lapply(scores, function(own) make.unique(format_codes(as.double(own))))
+    all <- unique(unlist(labels)[order(unlist(scores))])
+  } else {
+    all <- Reduce(merge_orders, labels)
+  }
+  at <- lapply(labels, match, all)
+  values <- unlist(scores, use.names = FALSE)[match(seq_along(all), unlist(at))]
+  agreed <- scored && isTRUE(all.equal(values[unlist(at)], unlist(scores, use.names = FALSE)))
+  list(name = sets[[1]]$name, labels = all, ordered = TRUE, scores = if (agreed) values, at = at)
+}
+
+#' @export
+joint_slots.truemobility_pooled <- function(x) { # nolint: object_name_linter.
+  x$slots
+}
+
+#' @export
+delta_covariance.truemobility_pooled <- function(x, gradients, full, threads) { # nolint
+  block_covariance(gradients, x$uncertainty$blocks, full)
+}
+
+#' @export
+overview.truemobility_pooled <- function(x, level) { # nolint: object_name_linter.
+  list(
+    title = "Mobility corrected for misclassification", details = describe_sample(x),
+    headline = headline_measures(x, level)
+  )
+}
+
+#' @export
+print.truemobility_misclassifyr <- function(x, ...) {
+  print(new_summary(as_joint(x), 0.95, transitions = FALSE))
+  writeLines(c("", wrap_lines(paste("Components:", toString(names(x))))))
+  invisible(x)
+}
+
+#' @export
+tidy.truemobility_misclassifyr <- function(x, ...) {
+  each <- lapply(attr(x, "fits"), tidy, ...)
+  if (attr(x, "listed")) {
+    each <- Map(
+      function(own, name) replace(own, "term", list(paste(own$term, "| W =", name))), each,
+      names(each)
+    )
+  }
+  do.call(rbind, unname(each))
+}
+
+#' @export
+coef.truemobility_misclassifyr <- function(object, ...) {
+  table <- tidy(object)
+  stats::setNames(table$estimate, table$term)
+}
+
+#' @export
+confint.truemobility_misclassifyr <- function(object, ...) {
+  confint.truemobility(object, ...)
+}
+
+#' @export
+logLik.truemobility_misclassifyr <- function(object, ...) {
+  each <- lapply(attr(object, "fits"), logLik)
+  df <- sum(vapply(each, attr, 0, "df"))
+  structure(sum(unlist(each)), df = df, nobs = nobs(object), class = "logLik")
+}
+
+#' @export
+nobs.truemobility_misclassifyr <- function(object, ...) {
+  sum(vapply(attr(object, "fits"), nobs, 0))
+}
+
+#' @export
+vcov.truemobility_misclassifyr <- function(object, ...) {
+  vcov(as_joint(object))
+}
+
+#' @export
+glance.truemobility_misclassifyr <- function(x, ...) {
+  glance(as_joint(x), ...)
+}
+
+#' @export
+summary.truemobility_misclassifyr <- function(object, ...) {
+  summary(as_joint(object), ...)
+}
+
+#' @export
+autoplot.truemobility_misclassifyr <- function(object, ...) {
+  autoplot(as_joint(object), ...)
+}
+
+#' @export
+plot.truemobility_misclassifyr <- function(x, ...) {
+  plot(as_joint(x), ...)
+}
+
+#' @exportS3Method posterior::as_draws
+as_draws.truemobility_misclassifyr <- function(x, ...) { # nolint
+  posterior::as_draws(as_joint(x), ...)
+}
