@@ -18,13 +18,12 @@ read_cell <- function(cell, settings) {
 
 check_cell_arguments <- function(cell) {
   sizes <- c(X_names = "K", Y1_names = "J", Y2_names = "J", X_vals = "K", Y_vals = "J")
-  for (name in names(sizes)) {
-    value <- cell[[name]]
-    scores <- endsWith(name, "vals")
-    fits <- length(value) == cell[[sizes[name]]] && (is.numeric(value) || !scores)
-    if (!fits && (!scores || is_given(value))) {
-      wanted <- paste(sizes[name], "=", cell[[sizes[name]]], if (scores) "numbers" else "names")
-      abort_argument(name, wanted, value)
+  scores <- names(Filter(is_given, cell[c("X_vals", "Y_vals")]))
+  for (name in c(names(sizes)[1:3], scores)) {
+    size <- cell[[sizes[name]]]
+    kind <- if (name %in% scores) "numbers" else "names"
+    if (!all(length(cell[[name]]) == size, is.numeric(cell[[name]]) | kind == "names")) {
+      abort_argument(name, paste(sizes[name], "=", size, kind), cell[[name]])
     }
   }
   for (name in c("model_to_Pi", "model_to_Delta", "log_prior_Pi", "log_prior_Delta")) {

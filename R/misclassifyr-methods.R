@@ -89,7 +89,7 @@ pool_classes <- function(side, fits) {
 }
 
 #' @export
-joint_slots.truemobility_pooled <- function(x) { # nolint: object_name_linter.
+joint_slots.truemobility_pooled <- function(x) { # nolint
   x$slots
 }
 

@@ -85,9 +85,8 @@ cell_trace_plots <- function(values, draws, joint, delta, simulated) {
   template <- trace_template(simulated)
   each <- function(rows, names, order) {
     plots <- lapply(order, function(row) {
-      template$data <- list2DF(list(posterior_draws = rows[row, ], draw = draws))
-      template$labels$y <- names[row]
-      template
+      data <- list2DF(list(posterior_draws = rows[row, ], draw = draws))
+      ggplot2::`%+%`(template, data) + ggplot2::labs(y = names[row])
     })
     stats::setNames(plots, names[order])
   }

@@ -142,8 +142,8 @@ named_classes <- function(key, labels, argument, rows) {
     codes <- match(as.character(key$values), labels)[own]
   }
   if (anyNA(codes)) {
-    absent <- enumerate(quoted(unique(key$labels[own[is.na(codes)]])))
-    abort_input("classes", "{.field {key$name}} has {absent}, which {.arg {argument}} lacks.")
+    abort_input("classes", "{.field {key$name}} has {quoted(key$labels[own[is.na(codes)][1]])},
+                            which {.arg {argument}} lacks.")
   }
   list(codes = codes, name = labels, value = as_factor(seq_along(labels), labels))
 }

@@ -88,9 +88,13 @@ column_codes <- function(column, name, size, labels, place) {
   if (is.numeric(column) && all(column %in% seq_len(size)) && !has_ties(column, place)) {
     return(as.integer(column))
   }
-  codes <- place %||% if (is.factor(column)) as.integer(column) else number_values(column)
-  found <- if (is.factor(column)) nlevels(column) else max(codes)
-  if (is.null(place) && (found != size || is.character(column))) {
+  place %||% codes_by_order(column, name, size)
+}
+
+codes_by_order <- function(column, name, size) {
+  codes <- if (is.factor(column)) as.integer(column) else number_values(column)
+  found <- max(codes, nlevels(column))
+  if (found != size || is.character(column)) {
     abort_input("classes", c(
       "In {.arg tab}, {.field {name}} has {found} distinct value{?s} that cannot be matched to its
        {size} classes.",

@@ -34,8 +34,8 @@ synthetic_data <- function(J = 5, K = 5, I = 2, sample_size = 1e+06, # nolint: o
   cells <- lapply(seq_len(I), function(cell) {
     errors <- draw_errors(J)
     delta <- errors[[1]][, rep(seq_len(J), J)] * errors[[2]][, rep(seq_len(J), each = J)]
-    grid$n <- as.double(stats::rmultinom(1, sample_size, crossprod(joint, delta)))
-    list(Pi = joint, Delta = delta, tab = `attr<-`(grid, "simulated", TRUE))
+    tab <- cbind(grid, n = as.double(stats::rmultinom(1, sample_size, crossprod(joint, delta))))
+    list(Pi = joint, Delta = delta, tab = `attr<-`(tab, "simulated", TRUE))
   })
   sapply(names(cells[[1]]), function(part) lapply(cells, `[[`, part), simplify = FALSE)
 }
