@@ -59,3 +59,16 @@ format_count <- function(n) {
 count_of <- function(n, one, many = paste0(one, "s")) {
   paste(format_count(n), ifelse(n == 1, one, many))
 }
+
+# Evaluates `code`, letting through only the first of the package's notes with each text.
+once_each <- function(code) {
+  seen <- character()
+  first_only <- function(condition) {
+    text <- conditionMessage(condition)
+    if (text %in% seen) {
+      invokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
+    }
+    seen <<- c(seen, text)
+  }
+  withCallingHandlers(code, truemobility_message = first_only, truemobility_warning = first_only)
+}

@@ -34,6 +34,12 @@ check_fraction <- function(value, name = deparse(substitute(value))) {
   }
 }
 
+check_range <- function(value, least, most, name = deparse(substitute(value))) {
+  if (!is_number(value) || value < least || value > most) {
+    abort_argument(name, paste("a number from", least, "to", most), value)
+  }
+}
+
 # The first of `choices` if `value` is still all of them.
 match_choice <- function(value, choices, name = deparse(substitute(value))) {
   if (identical(value, choices)) {
@@ -89,4 +95,12 @@ order_by_classes <- function(values, sets, name) {
   as.vector(
     do.call(`[`, c(list(array(seq_along(values), dim(values))), Map(along, sets, seq_along(sets))))
   )
+}
+
+check_supplied <- function(names, envir = parent.frame()) {
+  for (name in names) {
+    if (eval(call("missing", as.symbol(name)), envir)) {
+      abort_input("argument", "{.arg {name}} is missing, and has no default.")
+    }
+  }
 }

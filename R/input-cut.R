@@ -1,28 +1,45 @@
-# Turns amounts into classes, at fixed breaks or at quantiles.
+# Turns amounts into classes: at fixed breaks, at a poverty line, or at quantiles.
 
-# A `prepare` step for `read_columns()`, or `NULL` if the columns are classes already.
-cut_step <- function(quantiles, breaks) {
-  if (is.null(quantiles) && is.null(breaks)) {
+# A `prepare` step for `read_columns()`, or `NULL` if the columns are classes already. Quantiles are
+# cut within the conditioning columns numbered `within`.
+cut_step <- function(quantiles, breaks, line = NULL, within = NULL) {
+  given <- names(
+    Filter(Negate(is.null), list(quantiles = quantiles, breaks = breaks, poverty_line = line))
+  )
+  if (length(given) == 0) {
     return(NULL)
   }
-  if (!is.null(quantiles) && !is.null(breaks)) {
-    abort_input("argument", "Give {.arg quantiles} or {.arg breaks}, not both.")
+  if (length(given) > 1) {
+    abort_input("argument", "Give {.arg {given[1]}} or {.arg {given[2]}}, not both.")
   }
-  if (is.null(breaks)) {
+  if (given == "quantiles") {
     check_whole(quantiles, 2, 100)
   }
   function(raw, input) {
     amounts <- Map(read_numbers, raw, names(raw), "an amount to cut")
-    if (is.null(breaks)) {
-      cut_at_quantiles(amounts, quantiles, input)
-    } else {
-      list(columns = Map(cut_at_breaks, amounts, breaks_for_each(breaks)))
-    }
+    switch(given,
+      quantiles = cut_at_quantiles(amounts, quantiles, input, within),
+      breaks = list(columns = Map(cut_at_breaks, amounts, breaks_for_each(breaks))),
+      poverty_line = list(columns = Map(cut_at_line, amounts, for_each_generation(line)))
+    )
   }
 }
 
+for_each_generation <- function(value) {
+  if (is.list(value)) value[c("origin", "destination")] else list(value, value)
+}
+
+cut_at_line <- function(amounts, line) {
+  if (!is.numeric(line) || !length(line) %in% c(1, length(amounts))) {
+    wanted <- "a number or a column, or a list of such named origin and destination"
+    abort_argument("poverty_line", wanted, line)
+  }
+  surplus <- amounts - read_numbers(line, "poverty_line", "a line")
+  cut_column(surplus, -.Machine$double.xmin, c("poor", "not poor"))
+}
+
 breaks_for_each <- function(breaks) {
-  each <- if (is.list(breaks)) breaks[c("origin", "destination")] else list(breaks, breaks)
+  each <- for_each_generation(breaks)
   valid <- function(x) is.numeric(x) && !anyNA(x) && any(is.finite(x)) && all(diff(x) > 0)
   if (!all(vapply(each, function(x) isTRUE(valid(x)), NA))) {
     wanted <- "increasing numbers, or a list of such named origin and destination"
@@ -44,7 +61,7 @@ cut_column <- function(amounts, cuts, labels) {
   structure(class, levels = c(labels, NA), class = "factor", infinite = length(labels) + 1L)
 }
 
-cut_at_quantiles <- function(amounts, quantiles, input) {
+cut_at_quantiles <- function(amounts, quantiles, input, within) {
   usable <- is.finite(amounts[[1]]) & is.finite(amounts[[2]])
   for (column in input$cell_columns) {
     usable <- usable & !is.na(column$labels[column$codes])
@@ -55,13 +72,36 @@ cut_at_quantiles <- function(amounts, quantiles, input) {
   if (length(rows) == 0) {
     abort_input("data", "No row has a finite {enumerate(names(amounts))}.")
   }
-  found <- lapply(amounts, find_quantiles, rows, mass, quantiles, sum(count[rows]))
-  labels <- paste0("Q", seq_len(quantiles))
-  list(
-    columns = Map(function(x, own) cut_column(x, own$cuts, labels), amounts, found),
-    cuts = found, mass = mass,
-    notes = do.call(c, unname(Map(note_ties, found, names(amounts))))
+  codes <- lapply(
+    input$cell_columns[within],
+    function(column) match(column$labels, column$labels)[column$codes[rows]]
   )
+  groups <- if (length(codes) > 0) split(rows, number_rows(codes, length(rows))) else list(rows)
+  each <- lapply(amounts, cut_in_groups, groups, mass, count, quantiles)
+  list(
+    columns = lapply(each, `[[`, "column"), cuts = lapply(each, `[`, c("cuts", "near")),
+    amounts = amounts, mass = mass,
+    notes = do.call(c, unname(Map(note_ties, each, names(amounts))))
+  )
+}
+
+# The `column` of classes, the `cuts` with a row for each of several `groups`, and the rows `near`
+# them. The `shares` are those of the group whose classes are least equal.
+cut_in_groups <- function(amounts, groups, mass, count, quantiles) {
+  labels <- paste0("Q", seq_len(quantiles))
+  found <- lapply(
+    groups, function(rows) find_quantiles(amounts, rows, mass, quantiles, sum(count[rows]))
+  )
+  column <- cut_column(amounts, found[[1]]$cuts, labels)
+  for (group in seq_along(groups)[-1]) {
+    column[groups[[group]]] <- cut_column(amounts[groups[[group]]], found[[group]]$cuts, labels)
+  }
+  gather <- function(part) unname(lapply(found, `[[`, part))
+  uneven <- found[[which.max(vapply(gather("shares"), stats::var, 0))]]
+  c(uneven[c("shares", "largest_row")], list(
+    column = column, cuts = drop(do.call(rbind, gather("cuts"))),
+    near = do.call(Map, c(list(c), gather("near")))
+  ))
 }
 
 # Each cut is the smallest amount with at least its share at or below it, so ties stay together.

@@ -101,3 +101,32 @@ class_values <- function(classes, index) {
 as_factor <- function(index, labels) {
   structure(as.integer(index), levels = labels, class = "factor")
 }
+
+is_ordered <- function(classes) {
+  classes$origin$ordered && classes$destination$ordered
+}
+
+# Whether each origin has its own destination: by label, or by position if both have an order.
+is_square <- function(classes) {
+  labels <- lapply(classes, `[[`, "labels")
+  by_position <- is_ordered(classes) && !any(labels$origin %in% labels$destination)
+  identical(labels$origin, labels$destination) || (by_position && diff(lengths(labels)) == 0)
+}
+
+# `what` is the subject of the message.
+check_ordered <- function(set, what) {
+  if (!set$ordered) {
+    abort_input("order", c(
+      "{what} needs an order, and the classes of {.field {set$name}} have none.",
+      i = "Make it a factor with its levels from low to high."
+    ))
+  }
+}
+
+check_square <- function(classes, what) {
+  if (!is_square(classes)) {
+    abort_input("unsupported", "{what} needs a square table with the same classes on both sides, but
+      {.field {classes$origin$name}} has {enumerate(quoted(classes$origin$labels))}, and
+      {.field {classes$destination$name}} has {enumerate(quoted(classes$destination$labels))}.")
+  }
+}

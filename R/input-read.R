@@ -109,12 +109,26 @@ tabulate_rows <- function(keys, input, threads, index_rows = FALSE, reasons = 1L
 
 # Numbers the distinct combinations of the conditioning columns, which arrive sorted.
 number_cells <- function(classes, sets, patterns) {
-  first <- c(TRUE, logical(patterns - 1))
-  for (column in classes) {
-    first[-1] <- first[-1] | column[-1] != column[-patterns]
-  }
+  number <- number_runs(classes, patterns)
+  first <- c(TRUE, diff(number) > 0)
   table <- Map(function(set, column) class_values(set, column[first]), sets, classes)
-  list(number = cumsum(first), table = list2DF(table, nrow = sum(first)))
+  list(number = number, table = list2DF(table, nrow = sum(first)))
+}
+
+# Numbers the runs of `rows` that are the same in all of `columns`.
+number_runs <- function(columns, rows) {
+  changed <- logical(rows - 1)
+  for (column in columns) {
+    changed <- changed | column[-1] != column[-rows]
+  }
+  cumsum(c(TRUE, changed))
+}
+
+# Numbers the distinct combinations of `columns` of positive codes, in order.
+number_rows <- function(columns, rows) {
+  Reduce(
+    function(number, more) number_values((number - 1) * max(more) + more), columns, rep(1L, rows)
+  )
 }
 
 check_table_size <- function(classes, cells) {

@@ -68,8 +68,9 @@ statistic_covariance <- function(x, statistics, full = FALSE, threads = default_
     if (full) stats::cov(draws, use = "pairwise") else apply(draws, 2, stats::var, na.rm = TRUE)
   } else if (x$uncertainty$kind == "delta" && can_afford(x, size)) {
     gradients <- statistics$gradients(parameters(x))
-    if (anyNA(estimate)) {
-      gradients$value[is.na(estimate)[gradients$term]] <- 0
+    if (!all(is.finite(gradients$value), !is.na(estimate))) {
+      blank[gradients$term[!is.finite(gradients$value)]] <- TRUE
+      gradients$value[blank[gradients$term]] <- 0
     }
     delta_covariance(x, gradients, full, threads)
   } else {

@@ -15,7 +15,7 @@
 #' @inheritParams transition_matrix
 #' @param origin,destination A score for each class, named by label. Classes with an order may
 #'   take them by position. For a numeric column the default is its own values.
-#' @return A data frame of `term`, `estimate`, `std.error`, `conf.low` and `conf.high`.
+#' @return A data frame of `term` and the [estimate columns][transitions].
 #' @examples
 #' britain <- mobility_table(occupationalStatus)
 #' rank_slope(britain)
@@ -40,7 +40,7 @@ score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_g
   x <- as_joint(x)
   origin <- read_scores(origin, x$classes$origin, "origin")
   destination <- read_scores(destination, x$classes$destination, "destination")
-  measure <- scalar_measure(
+  measure <- slope_measure(
     function(shares) regress(shares, origin, destination)$slope,
     function(shares) slope_gradient(regress(shares, origin, destination))
   )
@@ -48,12 +48,16 @@ score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_g
 }
 
 slope_frame <- function(x, measure, term, level, by_group) {
-  result <- measure_frame(x, measure, term, level, by_group)
-  if (all(is.na(result$estimate))) {
+  result <- measure_frame(x, list(measure), term, level, by_group)
+  if (all(is.na(result[["estimate"]] %||% result[["lower"]]))) {
     abort_input("unsupported", "There is no slope, because the rank or score of
                                 {.field {x$classes$origin$name}} does not vary.")
   }
   result
+}
+
+slope_measure <- function(value, gradient) {
+  c(scalar_measure(value, gradient), list(linear = "given margins"))
 }
 
 read_scores <- function(scores, classes, name) {
@@ -92,5 +96,5 @@ rank_measure <- function() {
     slope_gradient(line) +
       outer(through_ranks(by_origin_rank), through_ranks(by_destination_rank), `+`)
   }
-  scalar_measure(function(shares) on_ranks(shares)$slope, gradient)
+  slope_measure(function(shares) on_ranks(shares)$slope, gradient)
 }

@@ -14,15 +14,26 @@
 #' @param by_group Whether to give a result for each conditioning cell.
 #' @param level The confidence level.
 #' @return `transition_matrix()`: a matrix with origins in rows, each summing to 1; with `by_group`,
-#'   a list of them. `transitions()`: a data frame of `origin`, `destination`, `estimate`,
-#'   `std.error`, `conf.low` and `conf.high`.
+#'   a list of them. `transitions()`: a data frame of `origin`, `destination` and the estimate
+#'   columns: `estimate`, `std.error`, `conf.low` and `conf.high`.
+#'
+#'   For [bounds][fit_bounds], the matrix is a list of `lower` and `upper`, and those two take the
+#'   place of the first two estimate columns.
 #' @examples
 #' britain <- mobility_table(occupationalStatus)
 #' round(transition_matrix(britain), 2)
 #' head(transitions(britain))
 #' @export
 transition_matrix <- function(x, by_group = FALSE) {
-  x <- as_joint(x)
+  transition_table(as_joint(x), by_group)
+}
+
+transition_table <- function(x, by_group) {
+  UseMethod("transition_table")
+}
+
+#' @export
+transition_table.truemobility <- function(x, by_group) {
   each <- lapply(cell_groups(x, by_group), function(cells) row_shares(joint_matrix(x$joint, cells)))
   if (by_group) each else each[[1]]
 }
@@ -31,7 +42,7 @@ transition_matrix <- function(x, by_group = FALSE) {
 #' @export
 transitions <- function(x, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
-  columns <- estimate_columns(x, transition_statistics(x, by_group), level)
+  columns <- measure_columns(x, list(transitions_measure(x)), level, by_group)
   if (inherits(x, "truemobility_table")) {
     columns <- wilson_intervals(x, columns, level, by_group)
   }
@@ -48,8 +59,12 @@ row_shares <- function(joint) {
   joint / replace(totals, totals == 0, NA)
 }
 
-# Destinations run within origins.
 transition_statistics <- function(x, by_group) {
+  measure_statistics(x, transitions_measure(x), by_group)
+}
+
+# Destinations run within origins.
+transitions_measure <- function(x) {
   value <- function(joint) as.vector(t(row_shares(joint)))
   gradients <- function(joint) {
     classes <- ncol(joint)
@@ -61,8 +76,10 @@ transition_statistics <- function(x, by_group) {
     triplets(term, origin + (other - 1L) * nrow(joint), slopes, length(joint))
   }
   held <- if (!inherits(x, "truemobility_table")) function(joint) value(joint) %in% 0:1
-  measure <- list(value = value, gradients = gradients, limits = c(0, 1), held = held)
-  measure_statistics(x, measure, by_group)
+  list(
+    value = value, gradients = gradients, limits = c(0, 1), held = held,
+    monotone = function(p) as.vector(t(p)), entrywise = TRUE
+  )
 }
 
 # Wilson's interval at the effective sample size, which at a share of 0 or 1 is the origin's count.

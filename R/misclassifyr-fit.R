@@ -101,14 +101,6 @@ misclassifyr <- function(tab, J, K, X_names, Y1_names, Y2_names, W_names = NA,
 
 # nolint end
 
-check_supplied <- function(names, envir = parent.frame()) {
-  for (name in names) {
-    if (eval(call("missing", as.symbol(name)), envir)) {
-      abort_input("argument", "{.arg {name}} is missing, and has no default.")
-    }
-  }
-}
-
 check_settings <- function(settings) {
   for (flag in c("mle", "bayesian", "makeplots", "check_stability")) {
     check_flag(settings[[flag]], flag)

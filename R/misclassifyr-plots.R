@@ -5,7 +5,7 @@ cell_heat_maps <- function(results, settings, titles) {
   inputs <- lapply(results, `[[`, "misclassification_inputs")
   sizes <- vapply(results, `[[`, 0, "W_weights")
   labels <- lapply(c(X = "X_names", Y = "Y1_names"), function(field) lapply(inputs, `[[`, field))
-  subtitle <- if (isTRUE(attr(inputs[[1]]$tab, "simulated"))) "Simulated data"
+  subtitle <- simulated_subtitle(attributes(inputs[[1]]$tab))
   pair <- function(wanted, joint, delta) {
     if (!wanted || !settings$makeplots) {
       return(list(NA, NA))
@@ -81,8 +81,8 @@ share_map <- function(shares, fields, titles, title, subtitle) {
 }
 
 # One plot for each row of each of `values`, whose entries `joint` and `delta` label.
-cell_trace_plots <- function(values, draws, joint, delta, simulated) {
-  template <- trace_template(simulated)
+cell_trace_plots <- function(values, draws, joint, delta, subtitle) {
+  template <- trace_template(subtitle)
   each <- function(rows, names, order) {
     plots <- lapply(order, function(row) {
       data <- list2DF(list(posterior_draws = rows[row, ], draw = draws))
@@ -107,9 +107,9 @@ cell_trace_plots <- function(values, draws, joint, delta, simulated) {
 }
 
 # Made apart from the draws, which every plot would otherwise hold in its environment.
-trace_template <- function(simulated) {
+trace_template <- function(subtitle) {
   ggplot2::ggplot(mapping = ggplot2::aes(.data$draw, .data$posterior_draws)) +
     ggplot2::geom_line(linewidth = 0.25, colour = chain_colours[1]) +
-    ggplot2::labs(x = "Draw", subtitle = if (simulated) "Simulated data") +
+    ggplot2::labs(x = "Draw", subtitle = subtitle) +
     theme_truemobility()
 }

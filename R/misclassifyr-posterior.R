@@ -89,5 +89,8 @@ posterior_components <- function(cell, fit, settings) {
     posterior_eta = t(values$eta), ll_history = data.frame(ll = history, draw = steps),
     accepted_proposals = round(moved * nrow(values$eta) * settings$n_mcmc_draws)
   )
-  c(result, if (settings$makeplots) cell_trace_plots(values, draws, joint, delta, fit$simulated))
+  c(
+    result,
+    if (settings$makeplots) cell_trace_plots(values, draws, joint, delta, simulated_subtitle(fit))
+  )
 }

@@ -105,7 +105,7 @@ control_rows <- function(data, controls) {
   }
   columns <- read_fields(data, as.character(controls), "data")
   codes <- lapply(columns, function(column) match(column, unique(column)))
-  cell <- Reduce(function(cell, more) number_values(cell + max(cell) * (more - 1)), codes)
+  cell <- number_rows(codes, nrow(data))
   check_class_count(max(cell), "controls", max_cells)
   first <- list2DF(lapply(columns, `[`, match(seq_len(max(cell)), cell)))
   labels <- apply(as.matrix(first), 1, paste, collapse = "_")

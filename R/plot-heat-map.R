@@ -2,6 +2,7 @@
 
 # Blue and orange stay apart under every common colour blindness.
 palette_ends <- c(negative = "#B35806", zero = "#FBFBFB", positive = "#0B559F")
+interval_colour <- "#A9C6E8"
 max_labelled_classes <- 14
 max_named_classes <- 24
 
@@ -14,6 +15,10 @@ theme_truemobility <- function() {
     strip.text = ggplot2::element_text(face = "bold", size = 10),
     panel.spacing = ggplot2::unit(1.2, "lines")
   )
+}
+
+simulated_subtitle <- function(x) {
+  if (isTRUE(x$simulated)) "Simulated data"
 }
 
 # One panel for each of `matrices`. The `signed` ones are differences, with a scale of their own.
@@ -52,7 +57,7 @@ heat_map <- function(matrices, x, labels, signed = logical(length(matrices))) {
       breaks = axis(rownames(matrices[[1]])), limits = rev, expand = c(0, 0)
     ) +
     ggplot2::facet_wrap("panel") +
-    ggplot2::labs(!!!labels, subtitle = if (x$simulated) "Simulated data", caption = scale_note) +
+    ggplot2::labs(!!!labels, subtitle = simulated_subtitle(x), caption = scale_note) +
     theme_truemobility() +
     ggplot2::theme(
       panel.grid = ggplot2::element_blank(), aspect.ratio = min(max(size[1] / size[2], 0.4), 2),

@@ -22,7 +22,7 @@ trace_plot <- function(fit, panels = 6) {
     ggplot2::guides(colour = ggplot2::guide_legend(override.aes = list(linewidth = 1, alpha = 1))) +
     ggplot2::labs(
       title = "Posterior draws: the headline measures, and the slowest to mix",
-      subtitle = if (fit$simulated) "Simulated data", caption = describe_mixing(fit),
+      subtitle = simulated_subtitle(fit), caption = describe_mixing(fit),
       x = "Draw", y = NULL, colour = "Chain"
     ) +
     theme_truemobility()

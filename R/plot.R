@@ -1,13 +1,14 @@
-#' Heat maps of a table or fit
+#' Plots of a table or fit
 #'
 #' For an observed table, the transition matrix. For a misclassification fit, the corrected
 #' transition matrix beside its difference from the observed one, as in Figure 4 of Mattheis (2024);
-#' or the error matrix of each measure, as in Figure 2. Conditioning cells are pooled.
+#' or the error matrix of each measure, as in Figure 2. Conditioning cells are pooled. For
+#' bounds, the range of each transition probability.
 #'
 #' @param x,object A [mobility_table()] or a fit.
 #' @param type `"transitions"`, or for a misclassification fit `"errors"`, or for a Bayesian one
-#'   `"trace"`, which shows the chains.
-#' @param ... Passed from `plot()` to `autoplot()`.
+#'   `"trace"`, which shows the chains. For bounds, also `"sensitivity"`.
+#' @param ... Passed from `plot()` to `autoplot()`, and from there to [sensitivity()].
 #' @return A ggplot. `plot()` draws it, and returns it invisibly.
 #' @inherit fit_misclassification references
 #' @examples

@@ -1,6 +1,7 @@
 # The one layout in which every table and fit prints.
 
-# The parts of that layout: `title`, `details`, a `headline` data frame, and optionally a `status`.
+# The parts of that layout: `title`, `details`, a `headline` data frame, and optionally a
+# `status`, and `transitions` that always show.
 overview <- function(x, level) {
   UseMethod("overview")
 }
@@ -30,7 +31,7 @@ new_summary <- function(x, level, transitions) {
   check_joint(x)
   result <- c(overview(x, level), list(level = level, notes = x$notes))
   result$title <- paste0(result$title, simulated_label(x))
-  if (transitions) {
+  if (transitions && is.null(result$transitions)) {
     result$transitions <- transition_matrix(x)
     result$origin_shares <- rowSums(x$joint)
   }
@@ -87,13 +88,15 @@ headline_measures <- function(x, level) {
     columns <- c("term", "estimate", "std.error", "conf.low", "conf.high")
     return(list2DF(sapply(columns, function(name) numeric(), simplify = FALSE)))
   }
-  terms <- c(rank_slope = "Rank slope", immobility = "Same class as parent")[names(measures)]
-  statistics <- stack_statistics(lapply(measures, measure_statistics, x = x))
-  estimate_frame(x, list(term = unname(terms)), estimate_columns(x, statistics, level))
+  measure_frame(x, measures, unname(headline_labels[names(measures)]), level, FALSE)
 }
 
 format_fixed <- function(values, digits = 3) {
   ifelse(is.na(values), "", formatC(values, format = "f", digits = digits))
+}
+
+format_bounds <- function(lower, upper) {
+  ifelse(is.na(lower), "NA", paste0("[", format_fixed(lower), ", ", format_fixed(upper), "]"))
 }
 
 print_headline <- function(headline, level) {
@@ -101,9 +104,10 @@ print_headline <- function(headline, level) {
   columns <- list(
     Observed = format_fixed(headline$observed), Estimate = format_fixed(headline$estimate),
     `Std. error` = format_fixed(headline$std.error, 4),
+    Bounds = if (!is.null(headline$lower)) format_bounds(headline$lower, headline$upper),
     ifelse(is.na(headline$conf.low), "", interval)
   )
-  names(columns)[4] <- paste0(signif(100 * level, 4), "% interval")
+  names(columns)[5] <- paste0(signif(100 * level, 4), "% interval")
   if (!is.null(headline$observed)) {
     names(columns)[2] <- "Corrected"
   }
@@ -116,6 +120,10 @@ print_columns <- function(columns, rows) {
 }
 
 print_transitions <- function(transitions, shares, most = 12) {
+  if (is.list(transitions)) {
+    writeLines(c("", "Bounds on the transition probabilities:"))
+    return(print(format_bounds(transitions$lower, transitions$upper), quote = FALSE, right = TRUE))
+  }
   if (max(dim(transitions)) > most) {
     writeLines(c("", "The transition matrix is too large to show; use transition_matrix()."))
     return()

@@ -76,11 +76,22 @@ check_formula_only <- function(arguments) {
   }
 }
 
+table_shape <- function(sample) {
+  c(lengths(lapply(sample$classes, `[[`, "labels"), FALSE), nrow(sample$cells))
+}
+
+# The entry of the observed table that each pattern falls in.
+table_slots <- function(sample) {
+  size <- table_shape(sample)
+  patterns <- sample$patterns
+  patterns$origin + size[1] * (patterns$reports[[1]] - 1L + size[2] * (patterns$cell - 1L))
+}
+
 # The table of the origin against the first measure.
 observed_table <- function(sample, prepared = NULL) {
   patterns <- sample$patterns
-  size <- c(lengths(lapply(sample$classes, `[[`, "labels"), FALSE), nrow(sample$cells))
-  slots <- patterns$origin + size[1] * (patterns$reports[[1]] - 1L + size[2] * (patterns$cell - 1L))
+  size <- table_shape(sample)
+  slots <- table_slots(sample)
   mass <- array(sum_by(patterns$mass, slots, prod(size)), size)
   if (anyNA(slots)) {
     sample$n <- sample$n * sum(sample$count[!is.na(slots)]) / sum(sample$count)

@@ -26,7 +26,7 @@ score_slope(
 take them by position. For a numeric column the default is its own values.}
 }
 \value{
-A data frame of \code{term}, \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}.
+A data frame of \code{term} and the \link[=transitions]{estimate columns}.
 }
 \description{
 The least-squares slope of the destination's rank or score on the origin's. A larger slope means

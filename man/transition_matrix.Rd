@@ -18,8 +18,11 @@ transitions(x, level = 0.95, by_group = FALSE)
 }
 \value{
 \code{transition_matrix()}: a matrix with origins in rows, each summing to 1; with \code{by_group},
-a list of them. \code{transitions()}: a data frame of \code{origin}, \code{destination}, \code{estimate},
-\code{std.error}, \code{conf.low} and \code{conf.high}.
+a list of them. \code{transitions()}: a data frame of \code{origin}, \code{destination} and the estimate
+columns: \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}.
+
+For \link[=fit_bounds]{bounds}, the matrix is a list of \code{lower} and \code{upper}, and those two take the
+place of the first two estimate columns.
 }
 \description{
 The probability of each destination class, given the origin: as a plain matrix, or as a data

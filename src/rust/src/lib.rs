@@ -5,12 +5,14 @@
 use extendr_api::prelude::*;
 
 mod args;
+mod bounds;
 mod misclassification;
 mod session;
 mod table;
 
 extendr_module! {
     mod truemobility;
+    use bounds;
     use misclassification;
     use table;
 }

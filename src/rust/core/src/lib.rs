@@ -1,5 +1,6 @@
 //! The numerical core of truemobility: estimators over shared ground. It knows nothing of R.
 
+pub mod bounds;
 pub mod cholesky;
 pub mod control;
 pub mod design;

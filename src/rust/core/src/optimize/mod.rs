@@ -1,12 +1,14 @@
-//! Maximising a likelihood: accelerated EM to get close, then Newton steps to finish.
+//! Maximising a likelihood, by accelerated EM and then Newton steps; and linear programmes.
 
 mod lbfgs;
 mod newton;
+mod simplex;
 mod squarem;
 mod step;
 
 pub use lbfgs::lbfgs;
 pub use newton::{newton, Outcome, Stopping};
+pub use simplex::{Programme, Simplex};
 pub use squarem::{squarem, Em};
 
 /// The relative rounding error of a log-likelihood.
@@ -83,6 +85,7 @@ fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
 }
 
 /// `target += scale * source`.
+#[inline(always)]
 pub fn add_scaled(target: &mut [f64], scale: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += scale * source);
 }

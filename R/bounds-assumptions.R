@@ -1,0 +1,123 @@
+# The assumptions of `fit_bounds()`: which can go together, how Rust hears of them, and what is said
+# when the data refute one.
+
+max_bound_classes <- 15L
+max_bound_cells <- 500L
+# In the order of Rust's `Restriction`.
+restriction_names <- c("shape", "level_set", "monotone", "stationary", "together")
+
+check_max_error <- function(max_error, several = FALSE) {
+  sized <- length(max_error) == 1 || (several && length(max_error) > 0)
+  if (!is.numeric(max_error) || !sized || !isTRUE(all(max_error >= 0, max_error <= 1))) {
+    abort_argument("max_error", "a share from 0 to 1", max_error)
+  }
+}
+
+check_rules <- function(rules) {
+  check_flag(rules$shape, "shape")
+  check_flag(rules$independent, "independent")
+  if (!identical(rules$window, Inf)) {
+    check_whole(rules$window, 1, name = "window")
+  }
+  if (rules$direction == "upward" && rules$margins == "fixed") {
+    abort_input("model", c(
+      "{.code direction = \"upward\"} conflicts with fixed margins.",
+      i = "If the classes keep their sizes, as quantiles do, one record can be too high only if
+           another is too low. Use {.arg breaks}, or {.code margins = \"free\"}."
+    ))
+  }
+}
+
+# Returns the numbers of `origins` and `destinations`.
+check_assumptions <- function(rules, input, covariates, has_window) {
+  size <- lengths(lapply(input$classes, `[[`, "labels"), FALSE)
+  if (max(size) > max_bound_classes || min(size) < 2) {
+    abort_input(if (min(size) < 2) "data" else "size", "Bounds take 2 to {max_bound_classes}
+      classes in each period, and the table is {size[1]} by {size[2]}.")
+  }
+  monotone <- "monotone" %in% covariates$role
+  wanted <- c(
+    "`shape`" = rules$shape, "`monotone`" = monotone,
+    "`direction = \"upward\"`" = rules$direction == "upward",
+    "`method = \"published\"`" = rules$method == "published"
+  )
+  for (name in names(which(wanted[1:3]))) {
+    lapply(input$classes, check_ordered, name)
+  }
+  lapply(input$cell_classes[covariates$role == "monotone"], check_ordered, "`monotone`")
+  if (has_window && is.finite(rules$window)) {
+    lapply(input$cell_classes[covariates$role == "level_set"], check_ordered, "`window`")
+  }
+  for (name in names(which(wanted[-3]))) {
+    check_square(input$classes, name)
+  }
+  if (all(wanted[3:4]) && size[1] > 2) {
+    abort_input("unsupported", c(
+      "The published bounds for upward errors are for 2 classes, and there are {size[1]}.",
+      i = "{.code method = \"lp\"} takes any number."
+    ))
+  }
+  list(origins = size[1], destinations = size[2])
+}
+
+# Rust's `Cells` under the restrictions that are `active`, or `NULL` if none of them is.
+cell_structure <- function(covariates, rules, active) {
+  if (!any(covariates$role %in% active)) {
+    return(NULL)
+  }
+  count <- length(covariates$panel)
+  of_role <- function(role) covariates$position[covariates$role == role]
+  # The paper's level sets reach across the panels.
+  across <- rules$method == "published" && "level_set" %in% active
+  stratum <- if (across) rep(1L, count) else covariates$panel
+  group <- number_rows(c(list(stratum), of_role("monotone")), count)
+  first <- match(seq_len(max(group)), group)
+  related <- function(within, positions, test, wanted) {
+    holds <- Reduce(
+      `&`, lapply(positions, function(x) outer(x, x, test)), outer(within, within, `==`)
+    )
+    lapply(seq_along(within), function(one) which(holds[one, ] & wanted))
+  }
+  windowed <- covariates$position[covariates$role == "level_set" & covariates$ordered]
+  list(
+    panel = covariates$panel, groups = split(seq_len(count), group),
+    strata = split(seq_along(first), stratum[first]),
+    level_sets = related(
+      group, windowed, function(a, b) abs(a - b) <= rules$window, "level_set" %in% active
+    ),
+    below = related(
+      stratum[first], lapply(of_role("monotone"), `[`, first), `>=`, "monotone" %in% active
+    ),
+    stationary = "stationary" %in% active, independent = rules$independent
+  )
+}
+
+# Describes the first of Rust's `conflicts` that concerns `restriction`.
+note_refuted <- function(fit, conflicts, restriction) {
+  own <- which(restriction_names[conflicts$restriction] == restriction)
+  first <- lapply(conflicts, `[`, own[1])
+  place <- arrayInd(max(first$entry, 1), dim(fit$joint)[1:2])
+  entry <- paste(dimnames(fit$joint)[[1]][place[1]], "->", dimnames(fit$joint)[[2]][place[2]])
+  roles <- restriction_names[match(restriction, restriction_names):4]
+  cells <- cell_names(fit$cells[fit$covariates$role %in% roles])
+  where <- if (first$high > 0) {
+    paste0(
+      entry, " must be higher where ", cells[first$high], " than it can be where ", cells[first$low]
+    )
+  } else if (first$entry > 0) {
+    paste("the bounds on", entry, "cross")
+  } else {
+    "no table within that many errors obeys it"
+  }
+  subject <- if (restriction == "together") "the restrictions on covariates" else paste0("`", restriction, "`")
+  note(
+    "refuted", "With `max_error = ", signif(fit$rules$max_error, 4), "` the data refute ", subject,
+    ": ", where, ". ",
+    if (fit$rules$method == "lp") {
+      "The bounds do without it."
+    } else {
+      paste0("It is left out in ", count_of(length(own), "place"), " where bounds cross.")
+    },
+    if (first$high > 0) " Small cells can do this by chance."
+  )
+}

@@ -1,0 +1,147 @@
+# The bounds of a sample and its resamples, and the corrected bounds and intervals that they give.
+#
+# *Ends* are a list of the matrices `lower` and `upper`, with a row for each quantity and a column
+# for each of a fit's `tables`: the sample's, then any mean resample's, then each resample's.
+
+# The fit with its `ends`, `refuted` and `notes` under this cap. Its tables stay the same.
+with_max_error <- function(fit, max_error) {
+  fit$rules$max_error <- max_error
+  fit$active <- unique(c(if (fit$rules$shape) "shape", fit$covariates$role))
+  fit$refuted <- character()
+  fit$notes <- fit$input_notes
+  checking <- length(fit$active) > 0
+  while (checking) {
+    conflicts <- call_bounds(fit, fit$tables[, 1])$conflicts
+    found <- unique(restriction_names[conflicts$restriction])
+    checking <- fit$rules$method == "lp" && length(found) > 0
+    for (restriction in if (checking) found[1] else found) {
+      fit$notes <- c(fit$notes, note_refuted(fit, conflicts, restriction))
+      dropped <- if (restriction == "together") setdiff(fit$active, "shape") else restriction
+      fit$refuted <- c(fit$refuted, dropped)
+    }
+    fit$active <- setdiff(fit$active, if (checking) fit$refuted)
+  }
+  fit$ends <- lapply(call_bounds(fit, fit$tables)[1:4], matrix, ncol = ncol(fit$tables))
+  lost <- colSums(is.na(fit$ends$lower) & !is.na(fit$ends$lower[, 1])) > 0
+  if (any(lost)) {
+    fit$notes <- c(fit$notes, note(
+      "replicates", format_count(sum(lost)), " of ", count_of(fit$scheme$replicates, "resample"),
+      " lack some origin, and were left out for its row."
+    ))
+  }
+  fit
+}
+
+active_rules <- function(fit) {
+  replace(fit$rules, "shape", "shape" %in% fit$active)
+}
+
+call_bounds <- function(fit, tables) {
+  cells <- cell_structure(fit$covariates, fit$rules, fit$active)
+  tables <- if (is.null(cells)) pool_cells(fit, tables) else tables
+  args <- list(rules = active_rules(fit), cells = cells, tables = tables)
+  call_core("bounds", args, fit$threads, "Bounding")
+}
+
+pool_cells <- function(fit, tables) {
+  entries <- fit$rules$origins * fit$rules$destinations
+  if (nrow(fit$cells) == 1) tables else rowsum(as.matrix(tables), rep(seq_len(entries), nrow(fit$cells)))
+}
+
+# Whether no narrower bounds hold under the assumptions in use. `NA` for the paper's formulas.
+is_sharp <- function(fit) {
+  rules <- fit$rules
+  nonlinear <- rules$margins == "free" && rules$origins > 2
+  if (rules$method == "lp") all(fit$active %in% if (!nonlinear) "shape") else NA
+}
+
+# The corrected `lower` and `upper`, and their interval. `floor` is the least variance of an end.
+bound_columns <- function(fit, ends, level, limits, floor = 0) {
+  lower <- end_estimates(fit, -ends$lower)
+  upper <- end_estimates(fit, ends$upper)
+  errors <- sqrt(cbind(lower$variance, upper$variance) + floor)
+  width <- pmax(upper$value + lower$value, 0)
+  critical <- imbens_manski(width / pmax(errors[, 1], errors[, 2], 1e-12), level)
+  columns <- list(
+    lower = -lower$value, upper = width - lower$value,
+    conf.low = -lower$centre - critical * errors[, 1],
+    conf.high = pmax(upper$centre, width - lower$value) + critical * errors[, 2]
+  )
+  lapply(columns, function(x) replace(pmin(pmax(x, limits[1]), limits[2]), is.na(x), NA))
+}
+
+# For upper ends: the corrected `value`, its `variance`, and the `centre` of its interval.
+#
+# The bias is measured from the bound of the mean resample, which cancels most of the simulation
+# error. Where estimates tie, the largest grows with their spread, so resamples that add the
+# variance 1 / scale^2 show only sqrt(1 + 1 / scale^2) - 1 of its bias. The interval of a
+# restricted bound allows for all of it.
+end_estimates <- function(fit, ends) {
+  scheme <- fit$scheme
+  if (scheme$replicates == 0) {
+    return(list(value = ends[, 1], centre = ends[, 1], variance = NA * ends[, 1]))
+  }
+  draws <- ends[, -(1:2), drop = FALSE]
+  mean <- rowMeans(draws, na.rm = TRUE)
+  variance <- rowSums((draws - mean)^2, na.rm = TRUE) / (rowSums(!is.na(draws)) - 1)
+  shortfall <- ifelse(is.finite(mean - ends[, 2]) & fit$rules$max_error > 0, ends[, 2] - mean, 0)
+  reach <- scheme$scale * scheme$bias_correction
+  if (fit$rules$method == "lp") {
+    shortfall <- pmax(shortfall, 0)
+  }
+  if (fit$rules$method == "lp" && length(fit$active) > 0) {
+    reach <- 1 / (sqrt(1 + scheme$scale^-2) - 1)
+  }
+  list(
+    value = ends[, 1] + scheme$scale * scheme$bias_correction * shortfall,
+    centre = ends[, 1] + reach * shortfall, variance = scheme$scale^2 * variance
+  )
+}
+
+# The critical value of Imbens and Manski (2004), for a range `width` standard errors wide.
+imbens_manski <- function(width, level) {
+  critical <- rep(stats::qnorm(level), length(width))
+  for (step in 1:8) {
+    shortfall <- level - stats::pnorm(critical + width) + stats::pnorm(-critical)
+    critical <- critical + shortfall / (stats::dnorm(critical + width) + stats::dnorm(critical))
+  }
+  critical
+}
+
+# The columns that `compute(fit, level)` gives. With covariates they are cut to those without, and
+# each of the two intervals gets half the chance of missing. Any cell could be the one whose noise
+# sets a bound, so the cells share their half.
+within_pooled <- function(fit, level, compute) {
+  if (fit$rules$method != "lp" || fit$scheme$replicates == 0 || all(fit$active == "shape")) {
+    return(compute(fit, level))
+  }
+  columns <- compute(fit, 1 - (1 - level) / 2 / nrow(fit$cells))
+  fit$active <- intersect(fit$active, "shape")
+  fit$ends[c("lower", "upper")] <- fit$ends[c("pooled_lower", "pooled_upper")]
+  tighter <- list(lower = pmax, upper = pmin, conf.low = pmax, conf.high = pmin)
+  Map(
+    function(pick, own, pooled) pick(own, pooled), tighter, columns, compute(fit, (1 + level) / 2)
+  )
+}
+
+# The four columns for the transition probabilities, each as a matrix with origins in rows.
+transition_bounds <- function(fit, level = 0.95) {
+  check_fraction(level)
+  size <- dim(fit$joint)[1:2]
+  if (fit$scheme$bonferroni) {
+    level <- 1 - (1 - level) / (size[1] * (size[2] - 1))
+  }
+  lapply(within_pooled(fit, level, entry_bounds), array, size, dimnames(fit$joint)[1:2])
+}
+
+entry_bounds <- function(fit, level) {
+  observed <- joint_matrix(fit$joint)
+  # Wilson's interval exceeds the normal one by a variance and a shift, where a share is extreme.
+  normal <- if (fit$rules$method == "lp") stats::qnorm((1 + level) / 2) else 0
+  extremity <- as.vector(replace(row_shares(observed) - 0.5, rowSums(observed) == 0, 0))
+  pull <- normal * extremity / pmax(rowSums(observed) * fit$n, 1)
+  columns <- bound_columns(fit, fit$ends, level, c(0, 1), pull^2)
+  columns$conf.low <- pmax(columns$conf.low - normal * pmax(pull, 0), 0)
+  columns$conf.high <- pmin(columns$conf.high - normal * pmin(pull, 0), 1)
+  columns
+}

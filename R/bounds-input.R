@@ -1,0 +1,149 @@
+# What `fit_bounds()` reads: records or a table, their covariates, and the tables of resamples.
+
+# The `terms` of all the formulas, and the `role` of each. Panels come first.
+read_covariates <- function(formulas) {
+  formulas <- Filter(Negate(is.null), formulas)
+  terms <- Map(function(formula, name) {
+    if (!rlang::is_formula(formula, lhs = FALSE) || length(all.vars(formula)) == 0) {
+      abort_argument(name, "a one-sided formula of columns, such as ~ group", formula)
+    }
+    split_terms(formula[[2]], c("+", "*", ":"))
+  }, formulas, names(formulas))
+  role <- rep(names(terms), lengths(terms))
+  terms <- do.call(c, unname(terms))
+  if (anyDuplicated(names(terms))) {
+    abort_input("formula", "{.field {names(terms)[anyDuplicated(names(terms))]}} can serve in only
+                            one of {.arg level_set}, {.arg monotone} and {.arg stationary}.")
+  }
+  list(terms = terms, role = role)
+}
+
+read_bounds_input <- function(x, source, covariates) {
+  if (!rlang::is_formula(x)) {
+    given <- lapply(c(list(poverty_line = source$line), source$sampling), rlang::quo_get_expr)
+    check_formula_only(c(source[c("data", "quantiles", "breaks")], given))
+    return(read_table_records(x, covariates))
+  }
+  terms <- parse_formula(x, c(1, 1), "later ~ earlier")
+  if (length(terms$cells) > 0) {
+    abort_input("formula", c(
+      "The formula of {.fn fit_bounds} takes no {.code |}.",
+      i = "Give covariates as {.arg level_set}, {.arg monotone} or {.arg stationary}."
+    ))
+  }
+  terms$cells <- covariates$terms
+  check_data(source$data)
+  line <- rlang::try_fetch(rlang::eval_tidy(source$line, source$data), error = function(cause) {
+    abort_input("column", "{.arg poverty_line} could not be found in the data.", parent = cause)
+  })
+  panels <- which(covariates$role == "stationary")
+  prepare <- cut_step(source$quantiles, source$breaks, line, panels)
+  read_columns(terms, environment(x), source$data, source$sampling, prepare)
+}
+
+# A table as records again. Weights without clusters leave only each entry's effective count.
+read_table_records <- function(x, covariates) {
+  if (inherits(x, "truemobility") && !inherits(x, "truemobility_table")) {
+    abort_argument("x", "a formula or an observed table", x)
+  }
+  notes <- NULL
+  if (!inherits(x, "truemobility_table")) {
+    x <- suppressMessages(mobility_table(x))
+    notes <- Filter(function(one) one$kind %in% c("totals", "shares"), x$notes)
+  }
+  check_joint(x)
+  design <- x$uncertainty$design
+  slot <- design$slot %||% seq_along(x$joint)
+  mass <- design$mass %||% as.vector(x$joint * x$uncertainty$mass %||% 1)
+  spread <- if (is.null(design$unit) && isTRUE(design$weighted)) {
+    ifelse(mass > 0, design$squares / mass, 1)
+  }
+  place <- arrayInd(slot, dim(x$joint))
+  data <- x$cells[place[, 3], , drop = FALSE]
+  data[c(".origin", ".destination")] <- Map(class_values, x$classes, asplit(place[, 1:2], 2))
+  data$.count <- as.vector(mass / spread %||% 1)
+  terms <- Map(
+    function(name, set) stats::setNames(list(name), set$name),
+    rlang::exprs(origin = .origin, measures = .destination), x$classes
+  )
+  sampling <- rlang::quos(counts = ".count", weights = !!spread, cluster = !!design$unit)
+  input <- read_columns(c(terms, list(cells = covariates$terms)), baseenv(), data, sampling)
+  input$shares <- is.na(x$n)
+  input$notes <- c(input$notes, notes)
+  input
+}
+
+# The `panel` of each cell, its `role` and `position` in each covariate, and which have an order.
+covariate_cells <- function(sample, input, covariates) {
+  count <- nrow(sample$cells)
+  if (count > max_bound_cells) {
+    abort_input("size", c(
+      "The covariates have {format_count(count)} combinations, and the limit is {max_bound_cells}.",
+      i = "Group them with {.fn cut}."
+    ))
+  }
+  position <- Map(function(column, set) {
+    match(column, class_values(set, seq_along(set$labels)))
+  }, sample$cells, input$cell_classes)
+  list(
+    role = covariates$role, position = position,
+    ordered = vapply(input$cell_classes, `[[`, NA, "ordered"),
+    panel = number_rows(position[covariates$role == "stationary"], count)
+  )
+}
+
+# The `tables` of the sample, of the mean resample and of each resample, in columns. The `scheme`
+# gains the `scale` that turns their spread into the sample's.
+resample_tables <- function(input, sample, panel, scheme, threads) {
+  shape <- table_shape(sample)
+  slots <- table_slots(sample)
+  tables <- cbind(sum_by(sample$patterns$mass, slots, prod(shape)))
+  if (scheme$replicates == 0 || is.na(sample$n)) {
+    return(list(tables = tables, scheme = replace(scheme, "replicates", 0)))
+  }
+  if (scheme$replicates * length(tables) > max_table_size) {
+    abort_input("size", "The resamples would hold over {format_count(max_table_size)} numbers. Use
+                         fewer {.arg replicates} or covariates.")
+  }
+  units <- if (is.null(input$prepared$amounts)) {
+    collapse_design(resampling_units(sample$design, input, sample, threads), slots, prod(shape))
+  } else {
+    ranked_units(input, sample, slots)
+  }
+  actual <- sum(units$copies)
+  whole <- pmax(round(units$copies), 1)
+  units$mass <- units$mass * (units$copies / whole)[units$unit]
+  units$copies <- whole
+  size <- max(floor(scheme$fraction * sum(whole)), 1)
+  left <- max(sum(whole) - if (scheme$resampling == "subsample") size else 0, 1)
+  scheme$scale <- sqrt(size / left * sum(whole) / actual)
+  args <- list(
+    units = units, origins = shape[1], destinations = shape[2], panel = panel, size = size,
+    seed = draw_seed()
+  )
+  drawn <- call_core("bounds_resample", c(args, units$amounts, scheme), threads, "Resampling")
+  dim(drawn) <- c(length(tables), scheme$replicates)
+  list(tables = cbind(tables, rowMeans(drawn), drawn), scheme = scheme)
+}
+
+# Like `resampling_units()`, with the `amounts` that quantiles are cut from. Identical rows are
+# merged and all are sorted, so that neither their order nor `counts` changes a resample.
+ranked_units <- function(input, sample, slots) {
+  rows <- which(sample$row_pattern > 0 & input$prepared$mass > 0)
+  keys <- lapply(c(input$prepared$amounts, list(input$cluster %||% input$weights)), `[`, rows)
+  keys <- unname(c(list(slots[sample$row_pattern[rows]]), keys[lengths(keys) > 0]))
+  sorted <- do.call(order, keys)
+  rows <- rows[sorted]
+  keys <- lapply(keys, `[`, sorted)
+  entry <- number_runs(keys, length(rows))
+  keys <- lapply(keys, `[`, c(TRUE, diff(entry) > 0))
+  total <- function(values) sum_by(values, entry, entry[length(entry)])
+  mass <- total(input$prepared$mass[rows])
+  units <- list(slot = keys[[1]], amounts = list(origin = keys[[2]], destination = keys[[3]]))
+  if (!is.null(input$cluster)) {
+    unit <- number_values(keys[[4]])
+    return(c(units, list(unit = unit, mass = mass, copies = rep(1, max(unit)))))
+  }
+  copies <- total(input$counts[rows] %||% rep(1, length(rows)))
+  c(units, list(unit = seq_along(mass), mass = mass / copies, copies = copies))
+}

@@ -1,0 +1,155 @@
+#' Mobility indices
+#'
+#' One-number summaries of the transition matrix P, which has K origins and L destinations.
+#'
+#' | `indices` | Term | Value |
+#' |---|---|---|
+#' | `"shorrocks"` | `shorrocks` | (K - trace of P) / (K - 1) |
+#' | `"prais"` | `prais[class]` | The expected time to leave a class, 1 / (1 - its diagonal entry) |
+#' | `"bradbury"` | `bradbury_upward` | K / (K - 1) times the chance of leaving the lowest class |
+#' | | `bradbury_downward` | The same for the highest class |
+#' | `"bartholomew"` | `bartholomew` | The mean number of class boundaries crossed |
+#' | | `bartholomew_b1` | That over L - 1, counting classes from the lowest |
+#' | | `bartholomew_b2` | The same with the classes lined up at their middles, rounded up |
+#' | `"anderson"` | `anderson` | 1 - the sum of each column's range, over K |
+#' | `"eigenvalue"` | `second_eigenvalue` | The second largest modulus of an eigenvalue |
+#' | | `eigenvalue_index` | 1 minus that |
+#' | `"determinant"` | `determinant` | The determinant |
+#' | | `determinant_index` | 1 - the (K - 1)th root of its absolute value |
+#'
+#' More mobility raises each, except the Prais times, the eigenvalue and the determinant. Anderson's
+#' index and the two of Bavaro and Tullio (2022), `b1` and `b2`, suit any table. The others need the
+#' same classes in both generations, or as many ordered ones. Bradbury's and Bartholomew's need an
+#' order.
+#'
+#' @inheritParams transition_matrix
+#' @param indices Which to compute. By default, all that the classes allow, with a message about
+#'   the rest. For [bounds][fit_bounds], the last three must be asked for.
+#' @return A data frame of `term` and the [estimate columns][transitions].
+#' @seealso [altham()], [steady_state()] and [custom_measure()].
+#' @examples
+#' mobility_indices(mobility_table(occupationalStatus))
+#' @export
+mobility_indices <- function(x, indices = NULL, level = 0.95, by_group = FALSE) {
+  x <- as_joint(x)
+  makers <- index_makers[choose_indices(x, indices)]
+  measures <- do.call(c, unname(lapply(makers, function(index) index$make(x$classes))))
+  terms <- Map(function(measure, name) measure$terms %||% name, measures, names(measures))
+  measure_frame(x, measures, unlist(terms, use.names = FALSE), level, by_group)
+}
+
+choose_indices <- function(x, indices) {
+  needs <- function(what) names(Filter(function(index) what %in% index$needs, index_makers))
+  if (!is.null(indices)) {
+    for (index in if (length(indices) > 0) indices else list(indices)) {
+      match_choice(index, names(index_makers), "indices")
+      what <- paste("The", index, "index")
+      lapply(x$classes[index %in% needs("order")], check_ordered, what)
+      lapply(list(x$classes)[index %in% needs("square")], check_square, what)
+    }
+    return(unique(indices))
+  }
+  usual <- names(index_makers)
+  if (inherits(x, "truemobility_bounds")) {
+    usual <- usual[seq_len(3 + (x$rules$method == "lp"))]
+  }
+  unmet <- c(
+    square = if (!is_square(x$classes)) "the same classes in both generations",
+    order = if (!is_ordered(x$classes)) "classes with an order, such as a factor's levels"
+  )
+  left_out <- lapply(names(unmet), function(what) intersect(usual, needs(what)))
+  reasons <- paste0(vapply(left_out, enumerate, "", most = 7), ", which need ", unmet)
+  if (all(usual %in% unlist(left_out))) {
+    abort_input("unsupported", "No index applies: {paste(reasons, collapse = '; ')}.")
+  }
+  if (length(unmet) > 0) {
+    signal_notes(
+      note("indices", "Left out ", paste(reasons, collapse = "; and "), ".", warn = FALSE)
+    )
+  }
+  setdiff(usual, unlist(left_out))
+}
+
+shorrocks_measures <- function(classes) {
+  size <- length(classes$origin$labels)
+  value <- function(p) (size - sum(diag(p))) / (size - 1)
+  measure <- transition_measure(
+    value, function(p) -diag(size) / (size - 1), c(0, size / (size - 1))
+  )
+  list(shorrocks = c(measure, list(linear = "given margins", monotone = value)))
+}
+
+prais_measures <- function(classes) {
+  times <- function(p) 1 / (1 - diag(p))
+  measure <- entry_measure(
+    times, function(p) list(classes = seq_len(nrow(p)), slopes = times(p)^2), c(1, Inf)
+  )
+  list(prais = c(measure, list(terms = paste0("prais[", classes$origin$labels, "]"))))
+}
+
+bradbury_measures <- function(classes) {
+  size <- length(classes$origin$labels)
+  scale <- size / (size - 1)
+  lapply(c(bradbury_upward = 1, bradbury_downward = size), function(class) {
+    slopes <- function(p) list(classes = class, slopes = -scale)
+    entry_measure(function(p) scale * (1 - p[class, class]), slopes, c(0, scale))
+  })
+}
+
+bartholomew_measures <- function(classes) {
+  size <- lengths(lapply(classes, `[[`, "labels"), FALSE)
+  steps <- outer(-seq_len(size[1]), seq_len(size[2]), `+`)
+  weights <- list(
+    bartholomew = if (size[1] == size[2]) abs(steps), bartholomew_b1 = abs(steps) / (size[2] - 1),
+    bartholomew_b2 = ceiling(abs(steps - diff(size) / 2)) / (size[2] - 1)
+  )
+  lapply(Filter(Negate(is.null), weights), mean_measure)
+}
+
+anderson_measures <- function(classes) {
+  signs <- function(p) {
+    ends <- lapply(list(p, -p), function(side) max.col(t(side), "first")[col(p)] == row(p))
+    ends[[1]] - ends[[2]]
+  }
+  value <- function(p) 1 - sum(signs(p) * p) / nrow(p)
+  list(anderson = transition_measure(value, function(p) -signs(p) / nrow(p), c(0, 1)))
+}
+
+eigenvalue_measures <- function(classes) {
+  modulus <- function(p) sort(Mod(eigen(p, only.values = TRUE)$values), decreasing = TRUE)[2]
+  # An eigenvalue moves by the product of its left and right vectors, if it is a simple one.
+  gradient <- function(p) {
+    system <- eigen(p)
+    second <- order(-Mod(system$values))[2]
+    left <- tryCatch(solve(system$vectors)[second, ], error = function(cause) NA * p[1, ])
+    value <- system$values[second]
+    Re(Conj(value) * outer(left, system$vectors[, second])) / Mod(value)
+  }
+  list(
+    second_eigenvalue = transition_measure(modulus, gradient, c(0, 1)),
+    eigenvalue_index = transition_measure(
+      function(p) 1 - modulus(p), function(p) -gradient(p), c(0, 1)
+    )
+  )
+}
+
+determinant_measures <- function(classes) {
+  root <- function(p) exp(determinant(p)$modulus[[1]] / (nrow(p) - 1))
+  by_log <- function(p) tryCatch(t(solve(p)), error = function(cause) NA * p)
+  list(
+    determinant = transition_measure(det, function(p) det(p) * by_log(p), c(-1, 1)),
+    determinant_index = transition_measure(
+      function(p) 1 - root(p), function(p) -root(p) / (nrow(p) - 1) * by_log(p), c(0, 1)
+    )
+  )
+}
+
+index_makers <- list(
+  shorrocks = list(needs = "square", make = shorrocks_measures),
+  prais = list(needs = "square", make = prais_measures),
+  bradbury = list(needs = c("square", "order"), make = bradbury_measures),
+  bartholomew = list(needs = "order", make = bartholomew_measures),
+  anderson = list(make = anderson_measures),
+  eigenvalue = list(needs = "square", make = eigenvalue_measures),
+  determinant = list(needs = "square", make = determinant_measures)
+)

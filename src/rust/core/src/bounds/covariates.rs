@@ -1,0 +1,265 @@
+//! Level sets, monotonicity and stationarity (Propositions 6-8).
+//!
+//! Each cell is bounded alone, and shares its bounds with its level set. Cells are pooled into
+//! groups, one for each value of the monotone covariate, which pass bounds along its order. Groups
+//! are pooled into strata, whose bounds stationarity intersects.
+//!
+//! The paper pools by P(x). That is not the weight of p(x) in p, which is P(x | true origin) and
+//! is itself only bounded, so the programme's method takes the worst weights that errors allow.
+
+use super::rules::{Bounds, Rules, Table, TOLERANCE};
+use super::{published, sharp, Spec};
+use crate::control::Control;
+use crate::Result;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Restriction {
+    Shape,
+    LevelSet,
+    Monotone,
+    Stationary,
+    /// The restrictions on covariates, with the rest of the assumptions.
+    Together,
+}
+
+/// A restriction that the data refute.
+#[derive(Debug, Clone, Copy)]
+pub struct Conflict {
+    pub restriction: Restriction,
+    pub entry: Option<usize>,
+    /// A cell of each of two parts whose bounds do not meet.
+    pub cells: Option<[usize; 2]>,
+}
+
+pub struct Cells {
+    /// The panel of each cell. Each panel has the cap on errors to itself.
+    pub panel: Vec<u32>,
+    /// For each cell, those in its level set.
+    pub level_sets: Vec<Vec<u32>>,
+    /// The cells of each group.
+    pub groups: Vec<Vec<u32>>,
+    /// For each group, those that are below it in the monotone order.
+    pub below: Vec<Vec<u32>>,
+    /// The groups of each stratum.
+    pub strata: Vec<Vec<u32>>,
+    pub stationary: bool,
+    /// Whether the cap, and any fixed margins, hold within every cell (Assumption 6).
+    pub independent: bool,
+}
+
+/// Some cells taken together.
+#[derive(Clone)]
+struct Part {
+    first_cell: usize,
+    bounds: Bounds,
+    /// The observed mass of each origin, and the most that an origin can gain or lose.
+    rows: Vec<f64>,
+    cap: f64,
+    fixed_margins: bool,
+}
+
+struct Pooling<'a> {
+    spec: &'a Spec,
+    cells: &'a Cells,
+    masses: &'a [f64],
+    panels: Vec<f64>,
+    control: &'a Control,
+}
+
+impl Cells {
+    pub fn count(&self) -> usize {
+        self.panel.len()
+    }
+
+    pub(super) fn restrict(
+        &self,
+        spec: &Spec,
+        masses: &[f64],
+        conflicts: &mut Vec<Conflict>,
+        control: &Control,
+    ) -> Result<Bounds> {
+        let rules = &spec.rules;
+        let mut panels = vec![0.0; self.count()];
+        for (&panel, table) in self.panel.iter().zip(masses.chunks(rules.entries())) {
+            panels[panel as usize] += table.iter().sum::<f64>();
+        }
+        let pooling = Pooling { spec, cells: self, masses, panels, control };
+        let alone = |cell: u32| pooling.part(&[cell], true, conflicts);
+        let mut parts = (0..self.count() as u32).map(alone).collect::<Result<Vec<_>>>()?;
+        let equal =
+            |cell: usize| self.level_sets[cell].iter().map(move |&other| (cell, other as usize));
+        let pairs: Vec<_> = (0..self.count()).flat_map(equal).collect();
+        share(spec, &mut parts, &pairs, Restriction::LevelSet, conflicts);
+
+        let mut groups = Vec::new();
+        for cells in &self.groups {
+            groups.push(pooling.pool(cells, cells, &parts)?);
+        }
+        let ordered =
+            |group: usize| self.below[group].iter().map(move |&low| (group, low as usize));
+        let pairs: Vec<_> = (0..groups.len()).flat_map(ordered).collect();
+        share(spec, &mut groups, &pairs, Restriction::Monotone, conflicts);
+
+        let mut strata = Vec::new();
+        for members in &self.strata {
+            let cells = members.iter().flat_map(|&group| self.groups[group as usize].clone());
+            strata.push(pooling.pool(&cells.collect::<Vec<_>>(), members, &groups)?);
+        }
+        let count = strata.len();
+        let pairs = (0..count * count).map(|pair| (pair / count, pair % count));
+        let pairs: Vec<_> = pairs.filter(|_| self.stationary).collect();
+        share(spec, &mut strata, &pairs, Restriction::Stationary, conflicts);
+        let all = |count: usize| (0..count as u32).collect::<Vec<_>>();
+        Ok(pooling.pool(&all(self.count()), &all(count), &strata)?.bounds)
+    }
+}
+
+/// For each pair of parts, the first takes on the bounds of the second. Under monotonicity the
+/// first is the higher, and each passes the other only the end that the order implies.
+///
+/// Where bounds then cross, the paper leaves the restriction out for that part and entry.
+fn share(
+    spec: &Spec,
+    parts: &mut [Part],
+    pairs: &[(usize, usize)],
+    restriction: Restriction,
+    conflicts: &mut Vec<Conflict>,
+) {
+    let rules = &spec.rules;
+    for entry in (0..rules.entries()).filter(|_| !pairs.is_empty()) {
+        let (origin, destination) = rules.place(entry);
+        let rises = destination > origin || entry + 1 == rules.entries();
+        let falls = destination < origin || entry == 0;
+        let own: Vec<[f64; 2]> =
+            parts.iter().map(|part| [part.bounds.lower[entry], part.bounds.upper[entry]]).collect();
+        // The parts that each one's lower and upper end come from.
+        let mut source: Vec<[usize; 2]> = (0..parts.len()).map(|part| [part; 2]).collect();
+        for &(first, second) in pairs {
+            let [gets_lower, gets_upper] = match restriction {
+                Restriction::Monotone if rises => [(first, second), (second, first)],
+                Restriction::Monotone if falls => [(second, first), (first, second)],
+                Restriction::Monotone => break,
+                _ => [(first, second); 2],
+            };
+            for (end, sign, (taker, giver)) in [(0, 1.0, gets_lower), (1, -1.0, gets_upper)] {
+                let held = own[source[taker][end]][end];
+                if sign * (own[giver][end] - held) > 0.0 || held.is_nan() {
+                    source[taker][end] = giver;
+                }
+            }
+        }
+        for (number, [low, high]) in source.into_iter().enumerate() {
+            let crossed = own[low][0] > own[high][1] + TOLERANCE;
+            if crossed {
+                let cells = Some([parts[low].first_cell, parts[high].first_cell]);
+                conflicts.push(Conflict { restriction, entry: Some(entry), cells });
+            }
+            if !(crossed && spec.published) {
+                let bounds = &mut parts[number].bounds;
+                (bounds.lower[entry], bounds.upper[entry]) = (own[low][0], own[high][1]);
+            }
+        }
+    }
+}
+
+impl Pooling<'_> {
+    /// The `cells` as one table, with its own bounds if `bounded`.
+    fn part(&self, cells: &[u32], bounded: bool, conflicts: &mut Vec<Conflict>) -> Result<Part> {
+        self.control.check()?;
+        let (whole, entries) = (&self.spec.rules, self.spec.rules.entries());
+        let table = Table::new(
+            whole,
+            cells.iter().map(|&cell| &self.masses[cell as usize * entries..][..entries]),
+        );
+        let panel = self.cells.panel[cells[0] as usize];
+        let in_panel = self.cells.panel.iter().filter(|&&other| other == panel).count();
+        let is_part = cells.len() < in_panel;
+        let borrows = is_part && !self.cells.independent && table.mass > 0.0;
+        let rules = Rules {
+            max_error: whole.max_error
+                * if borrows { self.panels[panel as usize] / table.mass } else { 1.0 },
+            fixed_margins: whole.fixed_margins && (self.spec.published || !borrows),
+            shape: whole.shape && self.spec.published,
+            ..*whole
+        };
+        let bounds = if !bounded || table.mass == 0.0 {
+            Bounds::new(entries, |_| (f64::NAN, f64::NAN))
+        } else if self.spec.published {
+            published::bounds(&table, &rules, is_part, conflicts)
+        } else {
+            sharp::bounds(&table, &rules, None, conflicts, self.control)?
+        };
+        Ok(Part {
+            first_cell: cells[0] as usize,
+            bounds,
+            rows: table.rows.iter().map(|share| share * table.mass).collect(),
+            cap: rules.cap(rules.origins) * table.mass,
+            fixed_margins: rules.fixed_margins,
+        })
+    }
+
+    /// The `members` among `parts` as one, which has these `cells`.
+    fn pool(&self, cells: &[u32], members: &[u32], parts: &[Part]) -> Result<Part> {
+        let mut members: Vec<&Part> =
+            members.iter().map(|&member| &parts[member as usize]).collect();
+        if let [only] = members[..] {
+            return Ok(only.clone());
+        }
+        let mut pooled = self.part(cells, !self.spec.published, &mut Vec::new())?;
+        members.retain(|member| member.rows.iter().any(|&mass| mass > 0.0));
+        let rules = &self.spec.rules;
+        let averaged = Bounds::new(rules.entries(), |entry| {
+            let mean = |sign: f64, end: fn(&Bounds) -> &[f64]| {
+                let ends: Vec<f64> =
+                    members.iter().map(|part| sign * end(&part.bounds)[entry]).collect();
+                sign * if self.spec.published {
+                    let sizes = members.iter().map(|part| part.rows.iter().sum());
+                    weighted_mean(&ends, sizes)
+                } else {
+                    greatest_mean(&ends, &members, rules.place(entry).0, pooled.cap)
+                }
+            };
+            (mean(-1.0, |bounds| &bounds.lower), mean(1.0, |bounds| &bounds.upper))
+        });
+        pooled.bounds.intersect(&averaged);
+        Ok(pooled)
+    }
+}
+
+/// Leaves out the values that are `NaN`.
+fn weighted_mean(values: &[f64], weights: impl Iterator<Item = f64>) -> f64 {
+    let known = values.iter().zip(weights).filter(|(value, _)| !value.is_nan());
+    let (sum, total) = known
+        .fold((0.0, 0.0), |(sum, total), (value, weight)| (sum + value * weight, total + weight));
+    sum / total
+}
+
+/// The greatest mean of `values`, weighted by each part's true mass in `origin`, when the parts
+/// can gain `budget` in all and lose as much. The best moves favour the values above that mean.
+fn greatest_mean(values: &[f64], parts: &[&Part], origin: usize, budget: f64) -> f64 {
+    let observed = || parts.iter().map(|part| part.rows[origin]);
+    let mut mean = weighted_mean(values, observed());
+    let mut order: Vec<usize> = (0..parts.len())
+        .filter(|&part| !parts[part].fixed_margins && !values[part].is_nan())
+        .collect();
+    order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+    if mean.is_nan() {
+        return order.first().map_or(mean, |&part| values[part]);
+    }
+    loop {
+        let (mut masses, mut left) = (observed().collect::<Vec<f64>>(), [budget; 2]);
+        for &part in order.iter().take_while(|&&part| values[part] > mean) {
+            let room = parts[part].rows.iter().sum::<f64>() - masses[part];
+            let gain = room.min(parts[part].cap).min(left[0]);
+            (masses[part], left[0]) = (masses[part] + gain, left[0] - gain);
+        }
+        for &part in order.iter().rev().take_while(|&&part| values[part] < mean) {
+            let loss = masses[part].min(parts[part].cap).min(left[1]);
+            (masses[part], left[1]) = (masses[part] - loss, left[1] - loss);
+        }
+        match weighted_mean(values, masses.into_iter()) {
+            higher if higher > mean + 1e-14 => mean = higher,
+            _ => return mean,
+        }
+    }
+}

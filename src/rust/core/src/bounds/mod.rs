@@ -1,0 +1,92 @@
+//! Millimet, Li and Roychowdhury's bounds on a transition matrix, given a cap on the share of
+//! records that are in the wrong entry of the table.
+//!
+//! Tables run origin by origin within destination, and then cell by cell.
+
+mod covariates;
+mod polytope;
+mod published;
+mod resample;
+mod rules;
+mod sharp;
+
+pub use covariates::{Cells, Conflict, Restriction};
+pub use resample::{resample, Quantiles, Sample, Scheme};
+pub use rules::{Bounds, Rules};
+
+use crate::control::Control;
+use crate::error::require;
+use crate::Result;
+use polytope::Polytope;
+use rayon::prelude::*;
+use rules::Table;
+
+pub struct Spec {
+    pub rules: Rules,
+    /// Whether to use the paper's formulas rather than linear programmes.
+    pub published: bool,
+    pub cells: Option<Cells>,
+}
+
+pub struct Found {
+    pub bounds: Bounds,
+    /// The bounds that make no use of the cells.
+    pub pooled: Bounds,
+    pub conflicts: Vec<Conflict>,
+}
+
+/// The bounds of each of `tables`, which are laid end to end.
+pub fn bound(spec: &Spec, tables: &[f64], control: &Control) -> Result<Vec<Found>> {
+    let len = spec.rules.entries() * spec.cells.as_ref().map_or(1, Cells::count);
+    require(len > 0 && tables.len() % len == 0, "tables")?;
+    control.plan(tables.len() / len);
+    let one = |masses: &[f64]| {
+        let found = bound_one(spec, masses, control);
+        control.advance();
+        found
+    };
+    tables.par_chunks(len).map(one).collect()
+}
+
+fn bound_one(spec: &Spec, masses: &[f64], control: &Control) -> Result<Found> {
+    let rules = &spec.rules;
+    let table = Table::new(rules, masses.chunks(rules.entries()));
+    let mut conflicts = Vec::new();
+    let pooled = if spec.published {
+        published::bounds(&table, rules, false, &mut conflicts)
+    } else {
+        sharp::bounds(&table, rules, None, &mut conflicts, control)?
+    };
+    let Some(cells) = &spec.cells else {
+        return Ok(Found { bounds: pooled.clone(), pooled, conflicts });
+    };
+    let mut bounds = cells.restrict(spec, masses, &mut conflicts, control)?;
+    if !spec.published {
+        bounds.intersect(&pooled);
+        bounds = sharp::bounds(&table, rules, Some(&bounds), &mut conflicts, control)?;
+    }
+    Ok(Found { bounds, pooled, conflicts })
+}
+
+/// For each of the pooled `tables` and each of `objectives`, the true table that maximises the
+/// sum of their products. `within` has further bounds for each table, or is empty.
+pub fn extremes(
+    rules: &Rules,
+    tables: &[f64],
+    within: &[Bounds],
+    objectives: &[f64],
+    control: &Control,
+) -> Result<Vec<f64>> {
+    let len = rules.entries();
+    require(len > 0 && tables.len() % len == 0 && objectives.len() % len == 0, "tables")?;
+    control.plan(tables.len() / len);
+    let one = |(number, masses): (usize, &[f64])| {
+        let table = Table::new(rules, [masses]);
+        let polytope = Polytope::new(&table, rules, within.get(number), true);
+        let vertex = |objective: &[f64]| control.check().map(|_| polytope.vertex(objective));
+        let vertices: Result<Vec<_>> = objectives.par_chunks(len).map(vertex).collect();
+        control.advance();
+        Ok(vertices?.concat())
+    };
+    Ok(tables.par_chunks(len).enumerate().map(one).collect::<Result<Vec<_>>>()?.concat())
+}

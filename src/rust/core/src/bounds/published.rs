@@ -1,0 +1,80 @@
+//! The paper's formulas for one square table. Where it writes 1 / K for an equal-sized class, these
+//! use the class's own share.
+
+use super::covariates::{Conflict, Restriction};
+use super::rules::{Bounds, Rules, Table};
+
+/// Propositions 1-5, or for a `conditional` table Corollaries 6.1-6.3 and Proposition 5.
+pub fn bounds(
+    table: &Table,
+    rules: &Rules,
+    conditional: bool,
+    conflicts: &mut Vec<Conflict>,
+) -> Bounds {
+    let first = Bounds::new(rules.entries(), |entry| first_terms(table, rules, conditional, entry));
+    let size = rules.origins;
+    let mut bounds = Bounds::new(rules.entries(), |entry| {
+        let (origin, destination) = rules.place(entry);
+        let row = table.rows[origin];
+        if row == 0.0 {
+            let absent = !conditional && (rules.fixed_margins || rules.max_error == 0.0);
+            return if absent { (f64::NAN, f64::NAN) } else { (0.0, 1.0) };
+        }
+        // What the other entries leave for this one, in its row and in its column.
+        let left = |ends: &[f64]| {
+            let others = |line: usize| (0..size).filter(move |&other| other != line);
+            let in_row = 1.0 - others(destination).map(|l| ends[origin + size * l]).sum::<f64>();
+            let taken: f64 =
+                others(origin).map(|k| table.rows[k] * ends[k + size * destination]).sum();
+            let in_column = (table.columns[destination] - taken) / row;
+            [in_row, if rules.fixed_margins && !conditional { in_column } else { in_row }]
+        };
+        (
+            left(&first.upper).into_iter().fold(first.lower[entry], f64::max),
+            left(&first.lower).into_iter().fold(first.upper[entry], f64::min),
+        )
+    });
+    if rules.shape {
+        let shaped = bounds.shaped(rules);
+        for entry in 0..rules.entries() {
+            if shaped.crosses(entry) {
+                conflicts.push(Conflict {
+                    restriction: Restriction::Shape,
+                    entry: Some(entry),
+                    cells: None,
+                });
+            } else {
+                (bounds.lower[entry], bounds.upper[entry]) =
+                    (shaped.lower[entry], shaped.upper[entry]);
+            }
+        }
+    }
+    bounds
+}
+
+/// The bounds before those of the other entries are used.
+fn first_terms(table: &Table, rules: &Rules, conditional: bool, entry: usize) -> (f64, f64) {
+    let (share, row) = (table.shares[entry], table.rows[rules.place(entry).0]);
+    if row == 0.0 {
+        return (0.0, 1.0);
+    }
+    let halved = rules.fixed_margins && !rules.uniform;
+    let step = rules.cap(rules.origins) / if halved { 2.0 } else { 1.0 };
+    let shrinks = rules.uniform && (conditional || !rules.fixed_margins);
+    let shrunk = row - step.min(row);
+    // A ratio over an emptied row bounds nothing.
+    let over =
+        |mass: f64, total: f64, otherwise: f64| if total > 0.0 { mass / total } else { otherwise };
+    let (lower, upper) =
+        ((share - step) / row, over(share + step, if shrinks { shrunk } else { row }, 1.0));
+    if !rules.upward {
+        return (lower, upper);
+    }
+    let gain = step.min(1.0 - row);
+    match rules.place(entry) {
+        (0, 0) => (share / (row + gain), (share + step) / row),
+        (0, _) => (lower, (share + gain) / (row + gain)),
+        (_, 0) => (over(share - step.min(row), shrunk, 0.0), upper),
+        _ => (lower, over(share, shrunk, 1.0)),
+    }
+}

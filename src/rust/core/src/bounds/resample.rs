@@ -1,0 +1,306 @@
+//! The tables of subsamples and bootstrap samples, with any quantiles cut anew in each.
+//!
+//! A sample is first counted in the full sample's classes. Its margins then say how far each cut
+//! must move, and only the few records that a cut passes are counted again.
+
+use crate::control::Control;
+use crate::design::Units;
+use crate::error::require;
+use crate::random::{binomial, multinomial, stream, Stream};
+use crate::Result;
+use rand::Rng;
+use rayon::prelude::*;
+
+/// Records are added or dropped one at a time to reach a subsample's size, unless it takes more
+/// than this many. It is then right to one part in 10,000 already.
+const MOST_CORRECTIONS: f64 = 30_000.0;
+
+pub struct Scheme {
+    pub replicates: usize,
+    /// The units in each sample.
+    pub size: f64,
+    pub with_replacement: bool,
+    pub seed: u64,
+}
+
+pub struct Quantiles<'a> {
+    /// The amounts that the origin and the destination are cut from, for each entry of the units.
+    pub amounts: [&'a [f64]; 2],
+    /// The panel of each cell. Each has its own cuts.
+    pub panel: &'a [u32],
+}
+
+pub struct Sample<'a> {
+    /// Their copies are whole numbers.
+    pub units: Units<'a>,
+    /// The origins, destinations and cells.
+    pub shape: [usize; 3],
+    pub quantiles: Option<Quantiles<'a>>,
+}
+
+/// One generation's entries in one panel, in order of amount.
+struct Ladder {
+    entries: Vec<u32>,
+    /// How many of them are at or below each cut of the full sample.
+    cuts: Vec<usize>,
+}
+
+/// The masses of each sample's tables, one sample after another.
+pub fn resample(sample: &Sample, scheme: &Scheme, control: &Control) -> Result<Vec<f64>> {
+    let (units, slots) = (&sample.units, sample.shape.iter().product());
+    units.validate(slots)?;
+    let totals = units
+        .copies
+        .iter()
+        .scan(0.0, |total, copies| Some(*total + copies).inspect(|sum| *total = *sum));
+    let cumulative: Vec<f64> = totals.collect();
+    let most = cumulative.last().copied().unwrap_or(0.0);
+    require(scheme.size >= 1.0 && scheme.size <= most, "sample size")?;
+    let ladders = sample.quantiles.as_ref().map(|quantiles| sample.ladders(quantiles));
+    let ends: Vec<usize> = (0..=slots)
+        .map(|slot| units.slot.partition_point(|&other| (other as usize) < slot))
+        .collect();
+
+    let mut tables = vec![0.0; slots * scheme.replicates];
+    control.plan(scheme.replicates);
+    let one = |drawn: &mut Vec<f64>, (number, table): (usize, &mut [f64])| {
+        control.check()?;
+        let mut rng = stream(scheme.seed, &[number]);
+        if scheme.with_replacement {
+            drawn.fill(0.0);
+            multinomial(scheme.size as u64, units.copies, &mut rng, |unit, times| {
+                drawn[unit] = times as f64
+            });
+        } else {
+            subsample(units.copies, &cumulative, scheme.size, drawn, &mut rng);
+        }
+        for (total, span) in table.iter_mut().zip(ends.windows(2)) {
+            *total =
+                drawn_mass(&units.unit[span[0]..span[1]], &units.mass[span[0]..span[1]], drawn);
+        }
+        if let (Some(quantiles), Some(ladders)) = (&sample.quantiles, &ladders) {
+            sample.cut_again(quantiles, ladders, drawn, table);
+        }
+        control.advance();
+        Ok(())
+    };
+    let scratch = || vec![0.0; units.copies.len()];
+    tables.par_chunks_mut(slots).enumerate().with_min_len(8).try_for_each_init(scratch, one)?;
+    Ok(tables)
+}
+
+/// In four interleaved sums, so that one addition need not wait for the last.
+fn drawn_mass(units: &[u32], masses: &[f64], drawn: &[f64]) -> f64 {
+    let mut sums = [0.0; 4];
+    for (units, masses) in units.chunks(4).zip(masses.chunks(4)) {
+        for ((sum, &unit), mass) in sums.iter_mut().zip(units).zip(masses) {
+            *sum += drawn[unit as usize] * mass;
+        }
+    }
+    sums.iter().sum()
+}
+
+/// Draws `size` units without replacement: each by a coin, and then single ones in or out at random
+/// until there are that many. By symmetry, every subset is then as likely as any other.
+fn subsample(copies: &[f64], cumulative: &[f64], size: f64, drawn: &mut [f64], rng: &mut Stream) {
+    let total = cumulative[cumulative.len() - 1];
+    let fair = (size - total / 2.0).abs() <= 0.5;
+    let mut count: u64 = 0;
+    for (drawn, copies) in drawn.chunks_mut(64).zip(copies.chunks(64)) {
+        let coins: u64 = rng.random();
+        for (coin, (drawn, &copies)) in drawn.iter_mut().zip(copies).enumerate() {
+            let taken = match (copies == 1.0, fair) {
+                (true, true) => coins >> coin & 1,
+                (true, false) => u64::from(rng.random_bool(size / total)),
+                (false, _) => binomial(copies as u64, size / total, rng),
+            };
+            count += taken;
+            *drawn = taken as i64 as f64;
+        }
+    }
+    let mut excess = count as f64 - size;
+    while excess != 0.0 && excess.abs() < MOST_CORRECTIONS {
+        let record = rng.random_range(0..total as u64) as f64;
+        let single = total == copies.len() as f64;
+        let unit =
+            if single { record as usize } else { cumulative.partition_point(|&end| end <= record) };
+        let is_drawn = cumulative[unit] - record <= drawn[unit];
+        if is_drawn == (excess > 0.0) {
+            drawn[unit] -= excess.signum();
+            excess -= excess.signum();
+        }
+    }
+}
+
+impl Sample<'_> {
+    /// The origin, destination and cell of `slot`.
+    fn place(&self, slot: usize) -> [usize; 3] {
+        let [origins, destinations, _] = self.shape;
+        [slot % origins, slot / origins % destinations, slot / origins / destinations]
+    }
+
+    /// For each panel, the ladders of the two generations.
+    fn ladders(&self, quantiles: &Quantiles) -> Vec<[Ladder; 2]> {
+        let panels = quantiles.panel.iter().max().map_or(0, |&last| last as usize + 1);
+        let places: Vec<_> =
+            (0..self.shape.iter().product()).map(|slot| self.place(slot)).collect();
+        let place = |entry: u32| places[self.units.slot[entry as usize] as usize];
+        let ladder = |panel: usize, side: usize| {
+            let own = (0..self.units.slot.len() as u32)
+                .filter(|&entry| quantiles.panel[place(entry)[2]] as usize == panel);
+            let mut sorted: Vec<(f64, u32)> =
+                own.map(|entry| (quantiles.amounts[side][entry as usize], entry)).collect();
+            sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+            let entries: Vec<u32> = sorted.into_iter().map(|pair| pair.1).collect();
+            let cut = |class: usize| entries.partition_point(|&entry| place(entry)[side] < class);
+            Ladder { cuts: (1..self.shape[side]).map(cut).collect(), entries }
+        };
+        (0..panels)
+            .map(|panel| rayon::join(|| ladder(panel, 0), || ladder(panel, 1)).into())
+            .collect()
+    }
+
+    /// Moves the mass in `table` to the classes that the `drawn` units' own quantiles make.
+    fn cut_again(
+        &self,
+        quantiles: &Quantiles,
+        ladders: &[[Ladder; 2]],
+        drawn: &[f64],
+        table: &mut [f64],
+    ) {
+        let mass = |entry: u32| {
+            drawn[self.units.unit[entry as usize] as usize] * self.units.mass[entry as usize]
+        };
+        let mut margins = vec![self.shape.map(|size| vec![0.0; size]); ladders.len()];
+        for (slot, total) in table.iter().enumerate() {
+            let place = self.place(slot);
+            (0..2).for_each(|side| {
+                margins[quantiles.panel[place[2]] as usize][side][place[side]] += total
+            });
+        }
+        let noise = 1e-12 * table.iter().sum::<f64>();
+        for (ladders, margins) in ladders.iter().zip(margins) {
+            let mut passed = Vec::new();
+            let cuts = [0, 1].map(|side| {
+                ladders[side].move_cuts(quantiles.amounts[side], &margins[side], mass, &mut passed)
+            });
+            passed.retain(|&entry| mass(entry) > 0.0);
+            passed.sort_unstable();
+            passed.dedup();
+            for entry in passed {
+                let slot = self.units.slot[entry as usize] as usize;
+                let [origin, destination] = [0, 1].map(|side| {
+                    cuts[side].partition_point(|&cut| cut < quantiles.amounts[side][entry as usize])
+                });
+                table[slot] -= mass(entry);
+                table[origin
+                    + self.shape[0] * (destination + self.shape[1] * self.place(slot)[2])] +=
+                    mass(entry);
+            }
+        }
+        table.iter_mut().filter(|total| **total < noise).for_each(|total| *total = 0.0);
+    }
+}
+
+impl Ladder {
+    /// Each cut is the least amount with at least its share of the mass at or below it. `classes`
+    /// has the mass in the full sample's classes. Adds the entries that a cut passes to `passed`.
+    fn move_cuts(
+        &self,
+        amounts: &[f64],
+        classes: &[f64],
+        mass: impl Fn(u32) -> f64,
+        passed: &mut Vec<u32>,
+    ) -> Vec<f64> {
+        let total: f64 = classes.iter().sum();
+        if total == 0.0 {
+            return Vec::new();
+        }
+        let amount = |step: usize| amounts[self.entries[step] as usize];
+        let one = |(number, &from): (usize, &usize)| {
+            let wanted = total * ((number + 1) as f64 / classes.len() as f64 - 1e-10);
+            let (mut to, mut below) = (from, classes[..=number].iter().sum::<f64>());
+            while to > 1 && below - mass(self.entries[to - 1]) >= wanted {
+                to -= 1;
+                below -= mass(self.entries[to]);
+            }
+            while to < self.entries.len() && (below < wanted || amount(to) == amount(to - 1)) {
+                below += mass(self.entries[to]);
+                to += 1;
+            }
+            passed.extend(&self.entries[from.min(to)..from.max(to)]);
+            amount(to - 1)
+        };
+        self.cuts.iter().enumerate().map(one).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_subsample_has_its_size_and_the_hypergeometric_variance() {
+        let (copies, cumulative) = ([1.0, 30.0, 1.0, 68.0], [1.0, 31.0, 32.0, 100.0]);
+        for size in [50.0, 20.0] {
+            let (mut drawn, mut rng, mut squares) = ([0.0; 4], stream(1, &[]), 0.0);
+            for _ in 0..20_000 {
+                subsample(&copies, &cumulative, size, &mut drawn, &mut rng);
+                assert_eq!(drawn.iter().sum::<f64>(), size);
+                squares += (drawn[1] - 0.3 * size).powi(2) / 20_000.0;
+            }
+            assert!((squares / (size * 0.21 * (100.0 - size) / 99.0) - 1.0).abs() < 0.04);
+        }
+    }
+
+    #[test]
+    fn moving_the_cuts_equals_cutting_afresh() {
+        // The class of each of `amounts`, straight from the definition of a cut.
+        let classes = |amounts: &[f64], masses: &[f64]| {
+            let total: f64 = masses.iter().sum();
+            let below = |own: f64| {
+                amounts
+                    .iter()
+                    .zip(masses)
+                    .filter(|pair| *pair.0 < own)
+                    .map(|pair| pair.1)
+                    .sum::<f64>()
+            };
+            let class = |&own: &f64| {
+                (1..4).filter(|&cut| below(own) / total >= cut as f64 / 4.0 - 1e-10).count()
+            };
+            amounts.iter().map(class).collect::<Vec<usize>>()
+        };
+        for seed in 0..200 {
+            let mut rng = stream(seed, &[]);
+            let values = 2 + seed as u32;
+            let mut column = |most: u32| {
+                (0..60).map(|_| f64::from(rng.random_range(0..most))).collect::<Vec<f64>>()
+            };
+            let (amounts, drawn, weights) =
+                ([column(values), column(values)], column(3), column(4));
+            let weights: Vec<f64> = weights.iter().map(|weight| weight + 0.5).collect();
+            let slots = |masses: &[f64]| {
+                let [origin, destination] = [0, 1].map(|side| classes(&amounts[side], masses));
+                origin
+                    .iter()
+                    .zip(destination)
+                    .map(|(k, l)| (k + 4 * l) as u32)
+                    .collect::<Vec<u32>>()
+            };
+            let masses: Vec<f64> = drawn.iter().zip(&weights).map(|(a, b)| a * b).collect();
+            let count = |slots: &[u32]| {
+                let mut table = vec![0.0; 16];
+                slots.iter().zip(&masses).for_each(|(&slot, mass)| table[slot as usize] += mass);
+                table
+            };
+            let (slot, unit) = (slots(&weights), (0..60).collect::<Vec<u32>>());
+            let units = Units { slot: &slot, unit: &unit, mass: &weights, copies: &[1.0; 60] };
+            let sample = Sample { units, shape: [4, 4, 1], quantiles: None };
+            let quantiles = Quantiles { amounts: [&amounts[0], &amounts[1]], panel: &[0] };
+            let mut table = count(&slot);
+            sample.cut_again(&quantiles, &sample.ladders(&quantiles), &drawn, &mut table);
+            assert_eq!(table, count(&slots(&masses)));
+        }
+    }
+}
