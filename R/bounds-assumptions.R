@@ -109,7 +109,7 @@ note_refuted <- function(fit, conflicts, restriction) {
   } else {
     "no table within that many errors obeys it"
   }
-  subject <- if (restriction == "together") "the restrictions on covariates" else paste0("`", restriction, "`")
+  subject <- sub("`together`", "the restrictions on covariates", paste0("`", restriction, "`"))
   note(
     "refuted", "With `max_error = ", signif(fit$rules$max_error, 4), "` the data refute ", subject,
     ": ", where, ". ",

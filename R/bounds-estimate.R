@@ -45,7 +45,7 @@ call_bounds <- function(fit, tables) {
 
 pool_cells <- function(fit, tables) {
   entries <- fit$rules$origins * fit$rules$destinations
-  if (nrow(fit$cells) == 1) tables else rowsum(as.matrix(tables), rep(seq_len(entries), nrow(fit$cells)))
+  rowsum(as.matrix(tables), rep(seq_len(entries), nrow(fit$cells)))
 }
 
 # Whether no narrower bounds hold under the assumptions in use. `NA` for the paper's formulas.
@@ -75,7 +75,7 @@ bound_columns <- function(fit, ends, level, limits, floor = 0) {
 # The bias is measured from the bound of the mean resample, which cancels most of the simulation
 # error. Where estimates tie, the largest grows with their spread, so resamples that add the
 # variance 1 / scale^2 show only sqrt(1 + 1 / scale^2) - 1 of its bias. The interval of a
-# restricted bound allows for all of it.
+# restricted bound allows for all of it, and for an error as large as the bias that they show.
 end_estimates <- function(fit, ends) {
   scheme <- fit$scheme
   if (scheme$replicates == 0) {
@@ -91,6 +91,7 @@ end_estimates <- function(fit, ends) {
   }
   if (fit$rules$method == "lp" && length(fit$active) > 0) {
     reach <- 1 / (sqrt(1 + scheme$scale^-2) - 1)
+    variance <- variance + shortfall^2
   }
   list(
     value = ends[, 1] + scheme$scale * scheme$bias_correction * shortfall,
@@ -108,9 +109,9 @@ imbens_manski <- function(width, level) {
   critical
 }
 
-# The columns that `compute(fit, level)` gives. With covariates they are cut to those without, and
-# each of the two intervals gets half the chance of missing. Any cell could be the one whose noise
-# sets a bound, so the cells share their half.
+# The columns that `compute(fit, level)` gives. With covariates they are cut to those without, so
+# the two intervals split the chance of missing. Any cell could be the one whose noise sets a bound,
+# so the cells share a half. The pooled interval gets a quarter, which leaves room for error.
 within_pooled <- function(fit, level, compute) {
   if (fit$rules$method != "lp" || fit$scheme$replicates == 0 || all(fit$active == "shape")) {
     return(compute(fit, level))
@@ -120,7 +121,7 @@ within_pooled <- function(fit, level, compute) {
   fit$ends[c("lower", "upper")] <- fit$ends[c("pooled_lower", "pooled_upper")]
   tighter <- list(lower = pmax, upper = pmin, conf.low = pmax, conf.high = pmin)
   Map(
-    function(pick, own, pooled) pick(own, pooled), tighter, columns, compute(fit, (1 + level) / 2)
+    function(pick, own, pooled) pick(own, pooled), tighter, columns, compute(fit, (3 + level) / 4)
   )
 }
 

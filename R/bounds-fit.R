@@ -36,10 +36,10 @@
 #'
 #' @section Measures:
 #' [transitions()], [transition_matrix()] and [mobility_indices()] give `lower` and `upper` in place
-#' of an estimate. With `"lp"`, a measure of several entries, such as [rank_slope()], is bounded over
-#' whole tables rather than entry by entry. That is exact if the margins are fixed and the measure
-#' is linear in the table, as slopes and the Shorrocks and Bartholomew indices are. Otherwise its
-#' ends come from a local search from the most extreme tables, and a message says so.
+#' of an estimate. With `"lp"`, a measure of several entries, such as [rank_slope()], is bounded
+#' over whole tables rather than entry by entry. That is exact if the margins are fixed and the
+#' measure is linear in the table, as slopes and the Shorrocks and Bartholomew indices are.
+#' Otherwise its ends come from a local search from the most extreme tables, and a message says so.
 #'
 #' @section Intervals:
 #' Bounds that take the best of several estimates are too narrow in a sample. The resamples correct
@@ -48,8 +48,9 @@
 #' little wider.
 #'
 #' For `"lp"` the correction only ever widens. Its intervals also allow for the bias that resampling
-#' misses when estimates tie, for the number of cells that compete, and for probabilities near 0 or 1 as Wilson's do. The
-#' published intervals can fall far short of their level when there are covariates.
+#' misses when estimates tie, for the number of cells that compete, and for probabilities near 0 or
+#' 1 as Wilson's do. The published intervals can fall far short of their level when there are
+#' covariates.
 #'
 #' @section Size:
 #' Up to 15 classes in each period, and 500 combinations of the covariates.

@@ -60,7 +60,7 @@ joint_columns <- function(fit, measure, level) {
     ))
   }
   observed <- joint_matrix(fit$joint)
-  tables <- as.matrix(pool_cells(fit, fit$tables))
+  tables <- pool_cells(fit, fit$tables)
   starts <- if (!is_linear(measure, fit)) extreme_tables(fit, tables, start_directions(observed), 1)
   each <- lapply(seq_along(measure$value(observed)), function(term) {
     lapply(c(lower = -1, upper = 1), function(sign) {

@@ -109,18 +109,19 @@ cut_in_groups <- function(amounts, groups, mass, count, quantiles) {
 find_quantiles <- function(amounts, rows, mass, quantiles, n) {
   rows <- rows[order(amounts[rows])]
   sorted <- amounts[rows]
-  share <- c(0, cumsum(mass[rows])) / sum(mass[rows])
+  share <- cumsum(c(0, mass[rows]))
+  share <- share / share[length(share)]
   wanted <- seq_len(quantiles - 1) / quantiles
-  at_share <- function(p) sorted[pmin(pmax(findInterval(p - 1e-10, share), 1), length(sorted))]
-  cuts <- at_share(wanted)
-  through <- share[findInterval(cuts, sorted) + 1]
-  tie <- through - share[findInterval(cuts, sorted, left.open = TRUE) + 1]
-  movable <- tie < 2 * sqrt(wanted * (1 - wanted) / n)
   window <- min(0.5 / quantiles, 0.5 * n^(-1 / 3))
-  near <- lapply(seq_along(cuts), function(k) {
-    ends <- at_share(wanted[k] + c(-window, window))
-    if (movable[k]) rows[sorted >= ends[1] & sorted <= ends[2]]
-  })
+  # The cuts, and the ends of the windows around them.
+  steps <- findInterval(outer(wanted, c(0, -window, window), `+`) - 1e-10, share)
+  points <- sorted[pmin(pmax(steps, 1), length(sorted))]
+  last <- matrix(findInterval(points, sorted), ncol = 3)
+  first <- matrix(findInterval(points, sorted, left.open = TRUE), ncol = 3) + 1
+  cuts <- points[seq_along(wanted)]
+  through <- share[last[, 1] + 1]
+  movable <- through - share[first[, 1]] < 2 * sqrt(wanted * (1 - wanted) / n)
+  near <- lapply(seq_along(cuts), function(k) if (movable[k]) rows[first[k, 2]:last[k, 3]])
   list(cuts = cuts, shares = diff(c(0, through, 1)), near = near, largest_row = 1 / n)
 }
 

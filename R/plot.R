@@ -59,7 +59,11 @@ autoplot.truemobility_misclassification <- function(object, # nolint: object_len
 transition_labels <- function(x) {
   list(
     title = "Probability of each destination, given the origin",
-    x = paste0("Destination (", x$classes$destination$name, ")"),
-    y = paste0("Origin (", x$classes$origin$name, ")")
+    x = axis_title("Destination", x$classes$destination$name),
+    y = axis_title("Origin", x$classes$origin$name)
   )
+}
+
+axis_title <- function(role, name) {
+  if (tolower(role) == name) role else paste0(role, " (", name, ")")
 }

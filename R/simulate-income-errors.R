@@ -42,8 +42,8 @@ suggest_max_error <- function(reliability, quantiles = 2:5, reversion = NULL, pe
   check_whole(households, 1000, 1e7)
   noise <- variance * (1 / reliability - 1 - (1 - reversion)^2)
   if (noise < 0) {
-    abort_input("argument", "A {.arg reversion} of {reversion} alone makes the reliability lower than
-                             {reliability}. It must be over {signif(1 - sqrt(1 / reliability - 1), 3)}.")
+    abort_input("argument", "At a reliability of {reliability}, {.arg reversion} must be over
+                             {signif(1 - sqrt(1 / reliability - 1), 3)}, not {reversion}.")
   }
   normal <- function(variance) stats::rnorm(households, sd = sqrt(variance))
   reach <- effect_range / (1 - persistence)

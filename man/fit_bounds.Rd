@@ -131,10 +131,10 @@ and can miss the truth.
 \section{Measures}{
 
 \code{\link[=transitions]{transitions()}}, \code{\link[=transition_matrix]{transition_matrix()}} and \code{\link[=mobility_indices]{mobility_indices()}} give \code{lower} and \code{upper} in place
-of an estimate. With \code{"lp"}, a measure of several entries, such as \code{\link[=rank_slope]{rank_slope()}}, is bounded over
-whole tables rather than entry by entry. That is exact if the margins are fixed and the measure
-is linear in the table, as slopes and the Shorrocks and Bartholomew indices are. Otherwise its
-ends come from a local search from the most extreme tables, and a message says so.
+of an estimate. With \code{"lp"}, a measure of several entries, such as \code{\link[=rank_slope]{rank_slope()}}, is bounded
+over whole tables rather than entry by entry. That is exact if the margins are fixed and the
+measure is linear in the table, as slopes and the Shorrocks and Bartholomew indices are.
+Otherwise its ends come from a local search from the most extreme tables, and a message says so.
 }
 
 \section{Intervals}{
@@ -144,9 +144,10 @@ that bias, and give Imbens-Manski intervals, which hold the true value rather th
 range. Quantiles are cut anew in each. A table has no amounts to cut, which makes its intervals a
 little wider.
 
-For \code{"lp"} the correction only ever widens. Its intervals also allow for the part of the bias that
-resampling misses when estimates tie, and for probabilities near 0 or 1 as Wilson's do. The
-published intervals can fall far short of their level when there are covariates.
+For \code{"lp"} the correction only ever widens. Its intervals also allow for the bias that resampling
+misses when estimates tie, for the number of cells that compete, and for probabilities near 0 or
+1 as Wilson's do. The published intervals can fall far short of their level when there are
+covariates.
 }
 
 \section{Size}{

@@ -81,7 +81,7 @@ test_that("counts, weights' scale, row order and threads change nothing", {
   }
 })
 
-test_that("a poverty line may differ by household and period, and panels have their own quantiles", {
+test_that("a poverty line may differ by household and period, and quantiles by panel", {
   set.seed(6)
   data <- transform(incomes(), line = stats::runif(4000, -1, 0), panel = 1:2)
   data$before[1] <- data$line[1]
@@ -112,7 +112,7 @@ test_that("sensitivity refits, and the breakdown point is where a bound crosses"
   expect_refusal(
     breakdown_point(fit, above = 0, origin = "top"), "argument", "among \"1\" and \"2\""
   )
-  for (picture in list(autoplot(fit), autoplot(path), autoplot(sensitivity(fixed, measure = rank_slope)))) {
+  for (picture in lapply(list(fit, path, sensitivity(fixed, measure = rank_slope)), autoplot)) {
     expect_gt(nrow(ggplot2::layer_data(picture)), 3)
   }
 })

@@ -123,7 +123,7 @@ coverage <- function() {
     do.call(rbind, lapply(c(3000, 24000), function(size) {
       held <- repeated(function() {
         found <- ends(fit_with(households(size, design[[2]]), design[[1]], replicates = 100))
-        rep(found$conf.low - 1e-9, 2) <= unlist(truth[1:2]) & unlist(truth[1:2]) <= found$conf.high + 1e-9
+        found$conf.low - 1e-9 <= unlist(truth[1:2]) & unlist(truth[1:2]) <= found$conf.high + 1e-9
       }, 1000)
       inside <- unlist(truth[1:2]) > 0 & unlist(truth[1:2]) < 1
       rates <- 100 * colMeans(held)[inside]

@@ -91,11 +91,12 @@ pub fn resample(sample: &Sample, scheme: &Scheme, control: &Control) -> Result<V
 
 /// In four interleaved sums, so that one addition need not wait for the last.
 fn drawn_mass(units: &[u32], masses: &[f64], drawn: &[f64]) -> f64 {
-    let mut sums = [0.0; 4];
-    for (units, masses) in units.chunks(4).zip(masses.chunks(4)) {
-        for ((sum, &unit), mass) in sums.iter_mut().zip(units).zip(masses) {
-            *sum += drawn[unit as usize] * mass;
-        }
+    let term = |(&unit, mass): (&u32, &f64)| drawn[unit as usize] * mass;
+    let (units, masses) = (units.chunks_exact(4), masses.chunks_exact(4));
+    let mut sums =
+        [units.remainder().iter().zip(masses.remainder()).map(term).sum(), 0.0, 0.0, 0.0];
+    for (units, masses) in units.zip(masses) {
+        (0..4).for_each(|k| sums[k] += term((&units[k], &masses[k])));
     }
     sums.iter().sum()
 }
@@ -104,24 +105,32 @@ fn drawn_mass(units: &[u32], masses: &[f64], drawn: &[f64]) -> f64 {
 /// until there are that many. By symmetry, every subset is then as likely as any other.
 fn subsample(copies: &[f64], cumulative: &[f64], size: f64, drawn: &mut [f64], rng: &mut Stream) {
     let total = cumulative[cumulative.len() - 1];
-    let fair = (size - total / 2.0).abs() <= 0.5;
+    let single = total == copies.len() as f64;
     let mut count: u64 = 0;
-    for (drawn, copies) in drawn.chunks_mut(64).zip(copies.chunks(64)) {
-        let coins: u64 = rng.random();
-        for (coin, (drawn, &copies)) in drawn.iter_mut().zip(copies).enumerate() {
-            let taken = match (copies == 1.0, fair) {
-                (true, true) => coins >> coin & 1,
-                (true, false) => u64::from(rng.random_bool(size / total)),
-                (false, _) => binomial(copies as u64, size / total, rng),
+    if single && (size - total / 2.0).abs() <= 0.5 {
+        for drawn in drawn.chunks_mut(64) {
+            let coins = rng.random::<u64>() >> (64 - drawn.len());
+            count += u64::from(coins.count_ones());
+            // A one is its own bits and a zero is none, so this needs no branch or conversion.
+            let one =
+                |coin: usize| f64::from_bits((coins >> coin & 1).wrapping_neg() & 1f64.to_bits());
+            drawn.iter_mut().enumerate().for_each(|(coin, drawn)| *drawn = one(coin));
+        }
+    } else {
+        for (drawn, &copies) in drawn.iter_mut().zip(copies) {
+            let taken = match copies as u64 {
+                few @ 0..=4 => {
+                    (0..few).filter(|_| rng.random::<f64>() < size / total).count() as u64
+                }
+                many => binomial(many, size / total, rng),
             };
             count += taken;
-            *drawn = taken as i64 as f64;
+            *drawn = taken as f64;
         }
     }
     let mut excess = count as f64 - size;
     while excess != 0.0 && excess.abs() < MOST_CORRECTIONS {
         let record = rng.random_range(0..total as u64) as f64;
-        let single = total == copies.len() as f64;
         let unit =
             if single { record as usize } else { cumulative.partition_point(|&end| end <= record) };
         let is_drawn = cumulative[unit] - record <= drawn[unit];
