@@ -109,15 +109,21 @@ greatest_values <- function(fit, tables, term, starts) {
   }
   best <- if (!is.null(starts)) search_polytope(fit, tables, term, starts)
   gradient <- term$gradient(best$point %||% observed)
-  values <- apply(extreme_tables(fit, tables, gradient, seq_len(ncol(tables))), 2, term$value)
-  if (is.null(best)) values else best$value + ifelse(values == values[1], 0, values - values[1])
+  vertices <- extreme_tables(fit, tables, gradient, seq_len(ncol(tables)))
+  values <- apply(vertices, 2, term$value)
+  if (!all(is.finite(values))) {
+    values <- drop(gradient %*% vertices)
+  }
+  if (is.null(best)) values else best$value + values - values[1]
 }
 
 # Frank-Wolfe steps from the best of `starts`. The `value` includes what a further step could gain
 # if the term is concave there.
 search_polytope <- function(fit, tables, term, starts) {
   toward <- function(points) extreme_tables(fit, tables, apply(points, 2, term$gradient), 1)
-  starts <- unique(cbind(toward(cbind(proportions(tables[, 1]))), starts), MARGIN = 2)
+  starts <- unique(
+    cbind(toward(cbind(proportions(tables[, 1]))), rowMeans(starts), starts), MARGIN = 2
+  )
   values <- apply(starts, 2, term$value)
   kept <- utils::head(order(-values), search_starts)
   points <- starts[, kept, drop = FALSE]

@@ -10,10 +10,14 @@ call_core <- function(routine, args, threads = default_threads(), task = "Workin
   args <- c(args, list(threads = threads, progress = progress$update, evaluate = callback$run))
   result <- switch(routine,
     tabulate = .Call(wrap__core_tabulate, args),
+    rake = .Call(wrap__core_rake, args),
     table_covariance = .Call(wrap__core_table_covariance, args),
     bounds = .Call(wrap__core_bounds, args),
     bounds_extremes = .Call(wrap__core_bounds_extremes, args),
     bounds_resample = .Call(wrap__core_bounds_resample, args),
+    logit_compress = .Call(wrap__core_logit_compress, args),
+    logit_fit = .Call(wrap__core_logit_fit, args),
+    logit_meat = .Call(wrap__core_logit_meat, args),
     misclass_fit = .Call(wrap__core_misclass_fit, args),
     misclass_covariance = .Call(wrap__core_misclass_covariance, args),
     misclass_design_effect = .Call(wrap__core_misclass_design_effect, args),
@@ -107,4 +111,14 @@ progress_reporter <- function(task) {
     cli::cli_progress_update(id = bar, set = done, total = total, force = force, .envir = owner)
   }
   list(update = update, close = function() if (!is.null(bar)) cli::cli_progress_done(bar))
+}
+
+# The shares in each column, from their logits against a last one.
+softmax <- function(logits) {
+  logits <- rbind(logits, 0, deparse.level = 0)
+  if (isTRUE(max(logits) > 700)) {
+    logits <- logits - rep(do.call(pmax, asplit(logits, 1)), each = nrow(logits))
+  }
+  odds <- exp(logits)
+  odds / rep(colSums(odds), each = nrow(odds))
 }

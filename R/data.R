@@ -20,3 +20,16 @@
 #' rank_slope(mobility_table(son_1940 ~ father, simulated_census))
 #' rank_slope(mobility_table(true_son_1940 ~ father, simulated_census))
 "simulated_census"
+
+#' Fathers' and sons' occupations in Norway, 1960 to 1980
+#'
+#' The classes of 201,289 Norwegian-born men aged 30 to 60 in the census of 1980, and of their
+#' fathers, aged 30 to 60, in the census of 1960.
+#'
+#' @format A data frame of 16 rows: the factors `father` and `son`, and the count `n`. The classes
+#'   are in the source's order, which is not a ranking.
+#' @source Table 1 of Modalsli, J. (2015). *Estimating occupational mobility with covariates*.
+#'   Discussion paper, Statistics Norway.
+#' @examples
+#' altham(mobility_table(son ~ father, norway_occupations, counts = n))
+"norway_occupations"

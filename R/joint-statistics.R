@@ -100,6 +100,9 @@ can_afford <- function(x, terms) {
 # The estimate columns. Draws give percentile intervals; the delta method gives normal ones.
 estimate_columns <- function(x, statistics, level, variance = NULL) {
   check_fraction(level)
+  if (!is.null(x$reference)) {
+    statistics <- against_reference(statistics, x)
+  }
   estimate <- statistics$value(parameters(x))
   estimate[is.nan(estimate)] <- NA
   draws <- statistic_draws(x, statistics)
@@ -119,6 +122,28 @@ estimate_columns <- function(x, statistics, level, variance = NULL) {
     estimate = estimate, std.error = error,
     conf.low = pmax(ends[, 1], limits[, 1]), conf.high = pmin(ends[, 2], limits[, 2])
   )
+}
+
+normal_columns <- function(estimate, error, level) {
+  check_fraction(level)
+  reach <- stats::qnorm((1 + level) / 2) * error
+  list(
+    estimate = estimate, std.error = error, conf.low = estimate - reach,
+    conf.high = estimate + reach
+  )
+}
+
+# `NA` unless the `covariance` is known and has the rank `df`.
+wald_statistic <- function(estimates, covariance, df) {
+  if (anyNA(covariance) || any(diag(covariance) < -1e-9)) {
+    return(NA_real_)
+  }
+  scale <- sqrt(pmax(diag(covariance), 1e-14 * max(covariance), 1e-300))
+  factor <- suppressWarnings(chol(covariance / outer(scale, scale), pivot = TRUE, tol = 1e-9))
+  if (attr(factor, "rank") < df) {
+    return(NA_real_)
+  }
+  sum(backsolve(factor, (estimates / scale)[attr(factor, "pivot")], df, transpose = TRUE)^2)
 }
 
 # A data frame of `labels` and `columns`. With `by_group` the labels repeat for each cell, and the

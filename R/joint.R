@@ -5,6 +5,9 @@
 # `delta_covariance()` gives the covariance of any statistics from their gradients. It may also
 # have `max_terms`, the most statistics that can be afforded at once, and `sets`, which replaces
 # the intervals by those of `set_limits()`.
+#
+# Two fields change what the measures give: `standard`, the margins from `standardise_table()`, and
+# `reference`, a group that `compare_mobility()` has them subtract.
 
 format_version <- 1L
 

@@ -49,7 +49,7 @@ score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_g
 
 slope_frame <- function(x, measure, term, level, by_group) {
   result <- measure_frame(x, list(measure), term, level, by_group)
-  if (all(is.na(result[["estimate"]] %||% result[["lower"]]))) {
+  if (is_undefined(result)) {
     abort_input("unsupported", "There is no slope, because the rank or score of
                                 {.field {x$classes$origin$name}} does not vary.")
   }

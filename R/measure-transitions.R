@@ -34,7 +34,7 @@ transition_table <- function(x, by_group) {
 
 #' @export
 transition_table.truemobility <- function(x, by_group) {
-  each <- lapply(cell_groups(x, by_group), function(cells) row_shares(joint_matrix(x$joint, cells)))
+  each <- lapply(cell_groups(x, by_group), function(cells) row_shares(pooled_table(x, cells)))
   if (by_group) each else each[[1]]
 }
 
@@ -43,7 +43,7 @@ transition_table.truemobility <- function(x, by_group) {
 transitions <- function(x, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
   columns <- measure_columns(x, list(transitions_measure(x)), level, by_group)
-  if (inherits(x, "truemobility_table")) {
+  if (inherits(x, "truemobility_table") && is.null(x$reference)) {
     columns <- wilson_intervals(x, columns, level, by_group)
   }
   labels <- lapply(x$classes, function(set) as_factor(seq_along(set$labels), set$labels))

@@ -10,24 +10,30 @@
 
 measure_statistics <- function(x, measure, by_group = FALSE) {
   slots <- joint_slots(x)
-  size <- prod(dim(x$joint)[1:2])
-  of_cells <- function(cells) {
-    own <- if (length(slots) == size) slots else slots[, , cells]
-    pooled <- function(parameters) {
-      rowSums(array(parameters[own], c(dim(x$joint)[1:2], length(cells))), dims = 2)
-    }
-    gradients <- function(parameters) {
-      part <- measure$gradients(pooled(parameters))
-      in_each_cell <- matrix(own, size)[part$slot, ]
-      triplets(part$term, in_each_cell, part$value, part$terms)
-    }
-    list(
-      value = function(parameters) measure$value(pooled(parameters)),
-      gradients = gradients, limits = measure$limits,
-      held = if (!is.null(measure$held)) measure$held(pooled(parameters(x)))
-    )
+  if (!is.null(x$standard)) {
+    measure <- standardised_measure(measure, x$standard)
   }
-  stack_statistics(lapply(cell_groups(x, by_group), of_cells))
+  stack_statistics(
+    lapply(cell_groups(x, by_group), statistics_in, x = x, measure = measure, slots = slots)
+  )
+}
+
+statistics_in <- function(x, measure, cells, slots = joint_slots(x)) {
+  size <- prod(dim(x$joint)[1:2])
+  own <- if (length(slots) == size) slots else slots[, , cells]
+  pooled <- function(parameters) {
+    rowSums(array(parameters[own], c(dim(x$joint)[1:2], length(cells))), dims = 2)
+  }
+  gradients <- function(parameters) {
+    part <- measure$gradients(pooled(parameters))
+    in_each_cell <- matrix(own, size)[part$slot, ]
+    triplets(part$term, in_each_cell, part$value, part$terms)
+  }
+  list(
+    value = function(parameters) measure$value(pooled(parameters)),
+    gradients = gradients, limits = measure$limits,
+    held = if (!is.null(measure$held)) measure$held(pooled(parameters(x)))
+  )
 }
 
 # The data frame that `measures`, with these `terms` between them, return.
@@ -56,6 +62,10 @@ stack_measures <- function(measures, x) {
   }
   limits <- as.vector(t(stacked$limits(joint_matrix(x$joint))))
   c(stacked[c("value", "gradients")], list(limits = limits, held = held))
+}
+
+is_undefined <- function(result) {
+  all(is.na(result[["estimate"]] %||% result[["lower"]]))
 }
 
 check_measure <- function(measure) {

@@ -119,3 +119,15 @@ glance.truemobility <- function(x, ...) {
     cells = nrow(x$cells), converged = x$converged %||% TRUE
   ))
 }
+
+likelihood_columns <- function(likelihood) {
+  list(
+    logLik = as.numeric(likelihood), df = attr(likelihood, "df"), AIC = stats::AIC(likelihood),
+    BIC = stats::BIC(likelihood)
+  )
+}
+
+anova_table <- function(table, title, models) {
+  models <- paste0("Model ", seq_along(models), ": ", models, collapse = "\n")
+  structure(table, heading = c(paste0(title, "\n"), models), class = c("anova", "data.frame"))
+}

@@ -11,13 +11,10 @@ logLik.truemobility_misclassification <- function(object, ...) {
 #' @export
 glance.truemobility_misclassification <- function(x, ...) {
   shared <- NextMethod()
-  likelihood <- logLik(x)
   test <- goodness_of_fit(x)
   search <- x$search
   worst <- which.min(search$agreeing / search$starts)
-  list2DF(c(shared, list(
-    logLik = as.numeric(likelihood), df = attr(likelihood, "df"),
-    AIC = stats::AIC(likelihood), BIC = stats::BIC(likelihood),
+  list2DF(c(shared, likelihood_columns(logLik(x)), list(
     deviance = test$deviance, df.residual = test$df, p.value = test$p.value,
     iterations = max(search$iterations), starts = search$starts[worst],
     agreeing = search$agreeing[worst],

@@ -48,11 +48,7 @@ anova.truemobility_misclassification <- function(object, ...) {
   if (!object$design$complex) {
     table$Scale <- NULL
   }
-  heading <- c(
-    paste0("Likelihood-ratio tests", simulated_label(object), "\n"),
-    paste0("Model ", seq_along(titles), ": ", titles, collapse = "\n")
-  )
-  structure(table, heading = heading, class = c("anova", "data.frame"))
+  anova_table(table, paste0("Likelihood-ratio tests", simulated_label(object)), titles)
 }
 
 check_comparable <- function(fits) {

@@ -10,15 +10,6 @@
 # A probability of zero has no logit.
 least_share <- 1e-14
 
-softmax <- function(logits) {
-  logits <- rbind(logits, 0, deparse.level = 0)
-  if (isTRUE(max(logits) > 700)) {
-    logits <- sweep(logits, 2, apply(logits, 2, max))
-  }
-  odds <- exp(logits)
-  odds / rep(colSums(odds), each = nrow(odds))
-}
-
 to_logits <- function(shares) {
   logs <- log(pmax(shares, least_share))
   last <- nrow(logs)

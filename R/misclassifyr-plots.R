@@ -109,7 +109,7 @@ cell_trace_plots <- function(values, draws, joint, delta, subtitle) {
 # Made apart from the draws, which every plot would otherwise hold in its environment.
 trace_template <- function(subtitle) {
   ggplot2::ggplot(mapping = ggplot2::aes(.data$draw, .data$posterior_draws)) +
-    ggplot2::geom_line(linewidth = 0.25, colour = chain_colours[1]) +
+    ggplot2::geom_line(linewidth = 0.25, colour = class_colours(1)) +
     ggplot2::labs(x = "Draw", subtitle = subtitle) +
     theme_truemobility()
 }

@@ -6,6 +6,12 @@ interval_colour <- "#A9C6E8"
 max_labelled_classes <- 14
 max_named_classes <- 24
 
+# Past Okabe and Ito's colours there is no safe set, so a ramp keeps the classes in order.
+class_colours <- function(count) {
+  safe <- c("#0B559F", "#E08214", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#444444")
+  if (count <= length(safe)) safe[seq_len(count)] else grDevices::hcl.colors(count)
+}
+
 theme_truemobility <- function() {
   ggplot2::theme_minimal(base_size = 11) + ggplot2::theme(
     plot.title.position = "plot",

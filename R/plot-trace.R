@@ -1,7 +1,5 @@
 # The chains of the headline measures, and of the coefficients that mix worst.
 
-chain_colours <- c("#0B559F", "#E08214", "#009E73", "#CC79A7")
-
 trace_plot <- function(fit, panels = 6) {
   if (is.null(fit$mixing)) {
     abort_input("unsupported", "A trace plot needs a fit with {.code method = \"bayes\"}.")
@@ -15,7 +13,7 @@ trace_plot <- function(fit, panels = 6) {
   )
   ggplot2::ggplot(lines, ggplot2::aes(.data$draw, .data$value, colour = .data$chain)) +
     ggplot2::geom_line(linewidth = 0.25, alpha = 0.7) +
-    ggplot2::scale_colour_manual(values = rep_len(chain_colours, ncol(draws))) +
+    ggplot2::scale_colour_manual(values = class_colours(ncol(draws))) +
     ggplot2::facet_wrap(
       "term", ncol = 2, scales = "free_y", labeller = ggplot2::label_wrap_gen(45)
     ) +

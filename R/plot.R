@@ -3,11 +3,14 @@
 #' For an observed table, the transition matrix. For a misclassification fit, the corrected
 #' transition matrix beside its difference from the observed one, as in Figure 4 of Mattheis (2024);
 #' or the error matrix of each measure, as in Figure 2. Conditioning cells are pooled. For
-#' bounds, the range of each transition probability.
+#' bounds, the range of each transition probability. For odds ratios, the
+#' [predicted probabilities][predict.truemobility_odds_ratios] against a control.
 #'
 #' @param x,object A [mobility_table()] or a fit.
 #' @param type `"transitions"`, or for a misclassification fit `"errors"`, or for a Bayesian one
-#'   `"trace"`, which shows the chains. For bounds, also `"sensitivity"`.
+#'   `"trace"`, which shows the chains. For bounds, also `"sensitivity"`, and for odds ratios
+#'   `"predicted"`.
+#' @param along The name of a column among the controls. By default, the first.
 #' @param ... Passed from `plot()` to `autoplot()`, and from there to [sensitivity()].
 #' @return A ggplot. `plot()` draws it, and returns it invisibly.
 #' @inherit fit_misclassification references
@@ -48,12 +51,14 @@ autoplot.truemobility_misclassification <- function(object, # nolint: object_len
     )
     return(heat_map(lapply(measures, error_matrix, x = object), object, labels))
   }
-  corrected <- transition_matrix(object)
-  panels <- list(
-    Corrected = corrected,
-    "Corrected minus observed" = corrected - transition_matrix(object$observed)
-  )
-  heat_map(panels, object, transition_labels(object), signed = c(FALSE, TRUE))
+  corrected_heat_map(object, "Corrected")
+}
+
+corrected_heat_map <- function(fit, name) {
+  corrected <- transition_matrix(fit)
+  panels <- list(corrected, corrected - transition_matrix(fit$observed))
+  names(panels) <- c(name, paste(name, "minus observed"))
+  heat_map(panels, fit, transition_labels(fit), signed = c(FALSE, TRUE))
 }
 
 transition_labels <- function(x) {

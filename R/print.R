@@ -1,7 +1,7 @@
 # The one layout in which every table and fit prints.
 
 # The parts of that layout: `title`, `details`, a `headline` data frame, and optionally a
-# `status`, and `transitions` that always show.
+# `status`, an `estimate_label`, and either `transitions` that always show or `no_table`.
 overview <- function(x, level) {
   UseMethod("overview")
 }
@@ -30,10 +30,11 @@ print.truemobility <- function(x, ...) {
 new_summary <- function(x, level, transitions) {
   check_joint(x)
   result <- c(overview(x, level), list(level = level, notes = x$notes))
-  result$title <- paste0(result$title, simulated_label(x))
-  if (transitions && is.null(result$transitions)) {
+  standardised <- if (!is.null(x$standard)) ", standardised to given margins"
+  result$title <- paste0(result$title, standardised, simulated_label(x))
+  if (transitions && is.null(result$transitions) && !isTRUE(result$no_table)) {
     result$transitions <- transition_matrix(x)
-    result$origin_shares <- rowSums(x$joint)
+    result$origin_shares <- rowSums(pooled_table(x))
   }
   structure(result, class = "truemobility_summary")
 }
@@ -45,7 +46,7 @@ print.truemobility_summary <- function(x, ...) {
     print_transitions(x$transitions, x$origin_shares)
   }
   if (nrow(x$headline) > 0) {
-    print_headline(x$headline, x$level)
+    print_headline(x$headline, x$level, x$estimate_label %||% "Corrected")
   }
   if (!is.null(x$diagnostics)) {
     print_diagnostics(x$diagnostics)
@@ -99,7 +100,7 @@ format_bounds <- function(lower, upper) {
   ifelse(is.na(lower), "NA", paste0("[", format_fixed(lower), ", ", format_fixed(upper), "]"))
 }
 
-print_headline <- function(headline, level) {
+print_headline <- function(headline, level, corrected) {
   interval <- paste(format_fixed(headline$conf.low), "to", format_fixed(headline$conf.high))
   columns <- list(
     Observed = format_fixed(headline$observed), Estimate = format_fixed(headline$estimate),
@@ -109,7 +110,7 @@ print_headline <- function(headline, level) {
   )
   names(columns)[5] <- paste0(signif(100 * level, 4), "% interval")
   if (!is.null(headline$observed)) {
-    names(columns)[2] <- "Corrected"
+    names(columns)[2] <- corrected
   }
   print_columns(columns[vapply(columns, function(text) any(nzchar(text)), NA)], headline$term)
 }

@@ -14,17 +14,27 @@ households <- function(size, gradient = 0) {
   data
 }
 
-# The same law exactly, as weights on a fine grid. The grid is sheared so that no two amounts tie.
-population <- function(gradient) {
-  steps <- seq(-5, 5, 0.05)
-  grid <- expand.grid(first = steps, second = steps, age = 1:4, education = 1:3, panel = 1:2)
-  shift <- gradient * (grid$education - 2)
-  grid$before <- grid$first + grid$second / 201
-  grid$after <- grid$second + grid$first / 201
-  grid$n <- 1e6 * stats::dnorm(grid$before, shift) * stats::dnorm(
-    grid$after, 0.7 * grid$before + shift, 0.7
-  )
-  grid
+# The bounds under the same law, from its exact table of terciles or of poverty.
+population_bounds <- function(options, gradient) {
+  shifts <- gradient * (-1:1)
+  cuts_of <- function(means, sd) {
+    below <- function(x, share) mean(stats::pnorm(x, means, sd)) - share
+    cut_at <- function(share) stats::uniroot(below, c(-5, 5), share = share, tol = 1e-12)$root
+    c(-Inf, if (is.null(options$quantiles)) options$poverty_line else sapply(1:2 / 3, cut_at), Inf)
+  }
+  cuts <- list(cuts_of(shifts, 1), cuts_of(1.7 * shifts, sqrt(0.98)))
+  classes <- seq_along(cuts[[1]][-1])
+  grid <- expand.grid(before = classes, after = classes, age = 1:4, education = 1:3, panel = 1:2)
+  grid$n <- mapply(function(k, l, shift) {
+    below <- function(x, cut) stats::pnorm(cut, 0.7 * x + shift, 0.7)
+    density <- function(x) {
+      stats::dnorm(x, shift) * (below(x, cuts[[2]][l + 1]) - below(x, cuts[[2]][l]))
+    }
+    1e6 * stats::integrate(density, cuts[[1]][k], cuts[[1]][k + 1], rel.tol = 1e-11)$value
+  }, grid$before, grid$after, shifts[grid$education])
+  options$margins <- if (is.null(options$quantiles)) "free" else "fixed"
+  options[c("quantiles", "poverty_line")] <- NULL
+  fit_with(grid, options, replicates = 0, counts = "n")
 }
 
 fullest <- list(
@@ -116,9 +126,7 @@ coverage <- function() {
     rbind(transitions(fit)[-(1:2)], slope)
   }
   do.call(rbind, Map(function(name, design) {
-    truth <- quietly(
-      ends(fit_with(population(design[[2]]), design[[1]], replicates = 0, counts = "n"))
-    )
+    truth <- quietly(ends(population_bounds(design[[1]], design[[2]])))
     truth[] <- round(truth, 9)
     do.call(rbind, lapply(c(3000, 24000), function(size) {
       held <- repeated(function() {

@@ -7,6 +7,7 @@ use extendr_api::prelude::*;
 mod args;
 mod bounds;
 mod misclassification;
+mod odds_ratios;
 mod session;
 mod table;
 
@@ -14,5 +15,6 @@ extendr_module! {
     mod truemobility;
     use bounds;
     use misclassification;
+    use odds_ratios;
     use table;
 }

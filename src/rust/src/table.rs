@@ -1,9 +1,11 @@
-//! Routines of the shared ground: counting rows, and the variance of a table of counts.
+//! Routines of the shared ground: counting rows, raking, and the variance of a table of counts.
 
 use crate::args::Args;
 use crate::session::{guard, run};
 use extendr_api::prelude::*;
+use truemobility_core::control::Control;
 use truemobility_core::design::{Design, Units};
+use truemobility_core::rake::rake;
 use truemobility_core::tabulate::{tabulate, Column, Rows, Sums};
 use truemobility_core::Result;
 
@@ -97,8 +99,29 @@ fn core_sum_by(args: Robj) -> Robj {
     })
 }
 
+/// The factors of each table's rows and columns.
+#[extendr]
+fn core_rake(args: Robj) -> Robj {
+    guard(args, |args| {
+        let (origins, destinations) = (args.count("origins")?, args.count("destinations")?);
+        let tables = args.doubles("tables")?.chunks(origins * destinations);
+        let margins = args
+            .doubles("rows")?
+            .chunks(origins)
+            .zip(args.doubles("columns")?.chunks(destinations));
+        let each = |control: &Control| {
+            let one = |(table, (rows, columns))| rake(table, rows, columns, control);
+            tables.zip(margins).map(one).collect::<Result<Vec<_>>>()
+        };
+        // One small table is raked for every draw of a measure, too often to start threads for.
+        let small = args.doubles("tables")?.len() <= 400;
+        Ok(if small { each(&Control::default()) } else { run(args, each) }?.concat().into())
+    })
+}
+
 extendr_module! {
     mod table;
+    fn core_rake;
     fn core_sum_by;
     fn core_tabulate;
     fn core_table_covariance;

@@ -1,0 +1,156 @@
+# The bias, interval and test of an Altham statistic, from the covariance of the log shares.
+
+# For `cells` of `x` pooled: the `table`, its `logs` up to a constant, their `covariance`, and any
+# `draws` of them in columns. The entries are in the `order` that `x` may have.
+log_shares <- function(x, cells, smoothing) {
+  cells <- cells %||% seq_len(nrow(x$cells))
+  table <- joint_matrix(x$joint, cells)
+  added <- added_share(x, smoothing)
+  order <- x$order %||% seq_along(table)
+  largest <- which.max(table)
+  measure <- list(
+    value = function(joint) log((joint[order] + added) / (joint[largest] + added)),
+    gradients = function(joint) {
+      slots <- c(order, rep(largest, length(order)))
+      triplets(
+        seq_along(order), slots, rep(c(1, -1), each = length(order)) / (joint[slots] + added),
+        length(order)
+      )
+    }
+  )
+  statistics <- statistics_in(x, measure, cells)
+  draws <- statistic_draws(x, statistics)
+  finite <- if (!is.null(draws)) is.finite(rowSums(draws))
+  if (!all(finite)) {
+    signal_notes(note(
+      "replicates", sum(!finite), " of ", count_of(length(finite), "draw"),
+      " have a zero cell, and ",
+      "were left out. The standard errors and upper limits are then too low."
+    ))
+  }
+  draws <- if (sum(finite) > 1) draws[finite, ]
+  table[] <- table[order] + added
+  list(
+    x = x, table = table, logs = measure$value(joint_matrix(x$joint, cells)),
+    draws = if (!is.null(draws)) t(draws),
+    covariance = statistic_covariance(x, statistics, full = TRUE, draws = draws)
+  )
+}
+
+# The rows for the distance between two `tables` of `log_shares()`, or one and independence.
+altham_rows <- function(term, tables, level, interval) {
+  difference <- function(each) Reduce(`-`, lapply(tables, each))
+  covariance <- Reduce(`+`, lapply(tables, `[[`, "covariance"))
+  versions <- altham_versions(tables[[1]]$x$classes)
+  rows <- Map(function(diagonal, suffix) {
+    part <- interaction_part(tables[[1]]$table, diagonal)
+    logs <- part(difference(function(one) one$logs))
+    row <- data.frame(
+      term = paste0(term, suffix), estimate = sqrt(sum(logs^2)), std.error = NA_real_,
+      conf.low = NA_real_, conf.high = NA_real_, corrected = NA_real_
+    )
+    noise <- NULL
+    if (!anyNA(covariance)) {
+      noise <- part(t(part(covariance)))
+      row[3:6] <- distance_inference(logs, part(difference(unbiased_logs)), noise, level)
+      if (interval == "percentile") {
+        row[4:5] <- as.list(percentile_ends(tables, part, row, level))
+      }
+    }
+    cbind(row, altham_test(tables, diagonal, logs, noise))
+  }, versions, names(versions))
+  corrected <- rows[[1]]
+  corrected[c("term", "estimate")] <- list(paste(term, "bias-corrected"), corrected$corrected)
+  corrected[c("statistic", "df", "p.value", "test")] <- NA
+  do.call(rbind, c(unname(rows), list(corrected)))[-6]
+}
+
+# The logarithm of an unbiased share is too low by half its variance.
+unbiased_logs <- function(table) {
+  shares <- as.vector(proportions(table$table))
+  with_total <- drop(table$covariance %*% shares)
+  table$logs + (diag(table$covariance) - 2 * with_total) / 2 * inherits(
+    table$x, "truemobility_table"
+  )
+}
+
+# The standard error, interval and corrected length of a vector observed as `logs`, or without bias
+# as `unbiased`, with errors of covariance `noise`.
+#
+# Its squared length is taken to be a scaled chi-squared with the right mean and variance (Patnaik
+# 1949), and the interval inverts that distribution.
+distance_inference <- function(logs, unbiased, noise, level) {
+  square <- sum(unbiased^2)
+  trace <- sum(diag(noise))
+  variance_along <- function(x) {
+    if (any(x != 0)) sum(x * noise %*% x) / sum(x^2) else max(diag(noise))
+  }
+  along <- variance_along(unbiased)
+  below <- function(distance) {
+    mean <- distance^2 + trace
+    variance <- 4 * distance^2 * along + 2 * sum(noise^2)
+    stats::pchisq(2 * square * mean / variance, 2 * mean^2 / variance)
+  }
+  end <- function(chance) {
+    if (trace == 0 || below(0) <= chance) {
+      return(if (trace == 0) sqrt(square) else 0)
+    }
+    reach <- c(0, sqrt(square) + 10 * sqrt(trace))
+    stats::uniroot(function(x) below(x) - chance, reach, extendInt = "downX", tol = 1e-9)$root
+  }
+  estimate <- sqrt(sum(logs^2))
+  list(
+    sqrt(variance_along(logs)), min(
+      end((1 + level) / 2), estimate
+    ), max(end((1 - level) / 2), estimate),
+    sqrt(max(square - trace, 0))
+  )
+}
+
+percentile_ends <- function(tables, part, row, level) {
+  tails <- (1 + c(-level, level)) / 2
+  counts <- vapply(tables, function(one) NCOL(one$draws), 0)
+  if (min(counts) == 1) {
+    return(pmax(row$estimate + row$std.error * stats::qnorm(tails), 0))
+  }
+  draws <- Reduce(`-`, lapply(tables, function(one) one$draws[, seq_len(min(counts))]))
+  stats::quantile(sqrt(colSums(part(draws)^2)), tails, names = FALSE, type = 6)
+}
+
+altham_test <- function(tables, diagonal, logs, noise) {
+  size <- dim(tables[[1]]$table)
+  df <- prod(size - 1) - diagonal * size[1]
+  ratio <- likelihood_ratio_of(tables, diagonal)
+  few_draws <- any(vapply(tables, function(one) NCOL(one$draws) %in% 2:(5 * df), NA))
+  wald <- if (length(ratio) == 0 && !is.null(noise) && !few_draws) wald_statistic(logs, noise, df)
+  statistic <- c(`likelihood ratio` = ratio, Wald = wald, NA_real_)[1]
+  data.frame(
+    statistic = unname(statistic), df = df,
+    p.value = stats::pchisq(unname(statistic), df, lower.tail = FALSE),
+    test = if (is.na(statistic)) NA_character_ else names(statistic)
+  )
+}
+
+# `NULL` where there is no such test.
+likelihood_ratio_of <- function(tables, diagonal) {
+  fits <- lapply(tables, `[[`, "x")
+  is_plain <- function(x) isFALSE((x$design %||% x$uncertainty$design)$complex) && !is.na(x$n)
+  if (!all(vapply(fits, is_plain, NA))) {
+    return(NULL)
+  }
+  if (all(vapply(fits, inherits, NA, "truemobility_table"))) {
+    association_deviance(lapply(tables, function(one) one$table * one$x$n), diagonal)
+  } else if (length(fits) == 1 && !diagonal && !is.null(fits[[1]]$null_likelihood)) {
+    2 * (fits[[1]]$log_likelihood - fits[[1]]$null_likelihood)
+  }
+}
+
+# G-squared of independence in one table of `counts`, or of the same odds ratios in two.
+association_deviance <- function(counts, diagonal) {
+  kept <- 1 - diagonal * (row(counts[[1]]) == col(counts[[1]]))
+  observed <- array(unlist(counts) * as.vector(kept), c(dim(kept), length(counts)))
+  margins <- c(list(c(1, 3), c(2, 3)), if (length(counts) == 2) list(1:2))
+  stats::loglin(
+    observed, margins, 1 * (observed > 0), eps = 1e-10 * sum(observed), iter = 1e5, print = FALSE
+  )$lrt
+}

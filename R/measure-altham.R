@@ -1,0 +1,191 @@
+#' The Altham statistic
+#'
+#' The distance between the log odds ratios of a table P and those of independence, d(P,J), or those
+#' of another table, d(P,Q). It does not depend on the margins, and a larger d(P,J) means less
+#' mobility. Of a [misclassification fit][fit_misclassification], it is net of the errors.
+#'
+#' d is the root of the sum of squares of all the differences in log odds ratios. The off-diagonal
+#' version, for square tables of three or more classes, sets aside the tendency to stay: it takes
+#' what is left of the log shares after effects for rows, columns and each diagonal cell.
+#'
+#' @section Bias and intervals:
+#' Noise adds to any distance, so d is too large in small samples. The `bias-corrected` row takes
+#' that out. By default the interval holds the true distances that would not make the observed one
+#' surprising, so it allows for the bias and can reach 0. `"percentile"` gives Modalsli's interval
+#' from the draws of a fit, or a normal one where there are none.
+#'
+#' Each test is of d = 0. It is a likelihood-ratio test for tables of plain counts and for d(P,J) of
+#' [fit_odds_ratios()], and otherwise Wald's. Two tables are taken to be independent samples.
+#'
+#' [Bounds][fit_bounds], fits that are not identified and tables of over 2,500 entries get only
+#' the plain statistics.
+#'
+#' @inheritParams transition_matrix
+#' @param other A second table or fit with the same classes.
+#' @param smoothing A number of records to add to every cell. A zero cell makes the statistic
+#'   infinite, and is an error without this. The result then depends on it, and records it.
+#' @param interval `"inverted"` or `"percentile"`.
+#' @return A data frame of `term`, the [estimate columns][transitions], and each test's `statistic`,
+#'   `df`, `p.value` and kind, `test`. Row 1 is d(P,Q) if there is an `other`, and else d(P,J).
+#' @inherit fit_odds_ratios references
+#' @seealso [odds_ratios()] for what makes it up, [compare_mobility()] and [standardise_table()].
+#' @examples
+#' altham(mobility_table(son ~ father, norway_occupations, counts = n))
+#'
+#' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
+#' altham(fit)
+#' @export
+altham <- function(x, other = NULL, level = 0.95, by_group = FALSE, smoothing = 0,
+                   interval = c("inverted", "percentile")) {
+  check_fraction(level)
+  interval <- match_choice(interval, c("inverted", "percentile"))
+  tables <- odds_ratio_tables(x, other, by_group, smoothing)
+  x <- tables[[1]]
+  plain <- function(table) {
+    inherits(
+      table, "truemobility_bounds"
+    ) || !is.null(table$uncertainty$sets) || prod(dim(table$joint)[1:2]) > 2500
+  }
+  result <- if (!is.null(x$reference) || any(vapply(tables, plain, NA))) {
+    plain_altham(tables, level, by_group, smoothing)
+  } else {
+    rows <- lapply(cell_groups(x, by_group), function(cells) {
+      logs <- Map(log_shares, tables, list(cells, NULL)[seq_along(tables)], smoothing)
+      rbind(
+        if (length(logs) == 2) altham_rows("d(P,Q)", logs, level, interval),
+        altham_rows("d(P,J)", logs[1], level, interval),
+        if (length(logs) == 2) altham_rows("d(Q,J)", logs[2], level, interval)
+      )
+    })
+    estimate_frame(x, rows[[1]]["term"], do.call(rbind, unname(rows))[-1], by_group)
+  }
+  record_smoothing(result, smoothing)
+}
+
+record_smoothing <- function(result, smoothing) {
+  if (smoothing > 0) cbind(result, smoothing = smoothing) else result
+}
+
+# `x` and any `other` as a list, checked for zero cells. `other` gains the `order` of its entries
+# that matches `x`.
+odds_ratio_tables <- function(x, other, by_group, smoothing) {
+  check_range(smoothing, 0, 1e6)
+  tables <- lapply(c(list(x), if (!is.null(other)) list(other)), function(table) {
+    table <- if (is.array(table)) mobility_table(table) else as_joint(table)
+    check_finite(table)
+    if (min(dim(table$joint)[1:2]) < 2) {
+      abort_input("data", "Odds ratios need at least two origins and two destinations.")
+    }
+    if (smoothing > 0 && is.na(table$n)) {
+      abort_input("unsupported", "{.arg smoothing} adds records, and this table has only shares.")
+    }
+    replace(table, "standard", NULL)
+  })
+  if (length(tables) == 2) {
+    if (isTRUE(by_group)) {
+      abort_input("argument", "Give {.arg other} or {.arg by_group}, not both.")
+    }
+    tables[[2]]$order <- matching_entries(tables[[1]], tables[[2]])
+  }
+  Map(check_no_zeros, tables, c("x", "other")[seq_along(tables)], by_group, smoothing)
+  tables
+}
+
+matching_entries <- function(x, other) {
+  at <- Map(function(own, theirs) {
+    unshared <- c(setdiff(own$labels, theirs$labels), setdiff(theirs$labels, own$labels))
+    if (length(unshared) > 0) {
+      abort_input("classes", "{.arg x} and {.arg other} must have the same classes, but only one has
+                              {enumerate(quoted(unshared))}.")
+    }
+    match(own$labels, theirs$labels)
+  }, x$classes, other$classes)
+  as.vector(outer(at[[1]], (at[[2]] - 1) * length(at[[1]]), `+`))
+}
+
+zero_cells <- function(joint, most = 1000) {
+  empty <- utils::head(which(joint == 0, arr.ind = TRUE), most)
+  paste(rownames(joint)[empty[, 1]], "->", colnames(joint)[empty[, 2]], recycle0 = TRUE)
+}
+
+check_no_zeros <- function(x, name, by_group, smoothing) {
+  groups <- cell_groups(x, by_group)
+  for (group in seq_along(groups)[smoothing == 0]) {
+    joint <- joint_matrix(x$joint, groups[[group]])
+    if (any(joint == 0)) {
+      abort_input("data", c(
+        "{.arg {name}} has a zero cell at {enumerate(zero_cells(joint), sum(joint == 0))}, so some
+         odds ratios are infinite.",
+        x = if (by_group) "That is where {names(groups)[group]}.",
+        i = "Merge or drop classes, or add to every cell with {.code smoothing = 0.5}.",
+        i = if (!is.null(x$search)) "A fit with {.code method = \"bayes\"} has no exact zeros."
+      ))
+    }
+  }
+}
+
+# The dummies of each row and column of `table`, and with `diagonal` of each diagonal cell.
+margin_design <- function(table, diagonal = FALSE) {
+  dummies <- function(values) outer(as.vector(values), seq_len(max(values)), `==`)
+  1 * cbind(
+    dummies(row(table)), dummies(col(table)),
+    if (diagonal) dummies(row(table) * (row(table) == col(table)))
+  )
+}
+
+# Whether there is an off-diagonal version, by the suffix of each version's term.
+altham_versions <- function(classes) {
+  versions <- stats::setNames(c(FALSE, TRUE), c("", " off-diagonal"))
+  versions[seq_len(1 + (is_square(classes) && length(classes$origin$labels) > 2))]
+}
+
+# A function that leaves the part of log shares, in columns, that makes up the distance.
+interaction_part <- function(table, diagonal) {
+  if (!diagonal && length(table) > 2500) {
+    return(function(logs) {
+      logs <- array(logs, dim(table))
+      2 * sqrt(length(table)) * as.vector(
+        logs - outer(rowMeans(logs), colMeans(logs), `+`) + mean(logs)
+      )
+    })
+  }
+  effects <- qr(margin_design(table, diagonal))
+  function(logs) 2 * sqrt(length(table)) * qr.resid(effects, logs)
+}
+
+# The statistics as ordinary measures, for what has no covariance matrix to work from.
+plain_altham <- function(tables, level, by_group, smoothing) {
+  x <- tables[[1]]
+  if (length(tables) == 2) {
+    abort_input("unsupported", c(
+      "d(P,Q) needs two identified tables of up to 2,500 entries.",
+      i = "{.fn compare_mobility} compares their d(P,J)."
+    ))
+  }
+  table <- joint_matrix(x$joint)
+  versions <- altham_versions(x$classes)[seq_len(1 + (length(table) <= 10000))]
+  measures <- lapply(versions[!is.na(versions)], function(diagonal) {
+    part <- interaction_part(table, diagonal)
+    smoothed <- function(joint) as.vector(joint) + added_share(x, smoothing)
+    value <- function(joint) {
+      if (all(smoothed(joint) > 0)) sqrt(sum(part(log(smoothed(joint)))^2)) else Inf
+    }
+    gradients <- function(joint) {
+      logs <- log(pmax(smoothed(joint), 1e-300))
+      slopes <- 2 * sqrt(length(table)) * part(logs) / sqrt(sum(part(logs)^2)) / smoothed(joint)
+      triplets(1, seq_along(joint), slopes - sum(slopes * joint) / sum(joint), 1)
+    }
+    list(value = value, gradients = gradients, limits = c(0, Inf))
+  })
+  terms <- paste0("d(P,J)", names(measures))
+  # A difference between groups has the same standard error with the bias taken out.
+  if (!is.null(x$reference)) {
+    measures <- c(measures, measures[1])
+    terms <- c(terms, "d(P,J) bias-corrected")
+  }
+  measure_frame(x, unname(measures), terms, level, by_group)
+}
+
+added_share <- function(x, smoothing) {
+  if (smoothing > 0) smoothing / x$n else 0
+}

@@ -1,0 +1,142 @@
+#' Compare two fits, or the groups of one, on any measure
+#'
+#' The difference in a measure, with a normal interval and a test that it is 0.
+#'
+#' Two tables or fits are taken to be independent samples, and their rows are matched by label.
+#' Groups are the conditioning cells of one table or fit. Their differences allow for whatever they
+#' share, such as clusters, error rates or class definitions.
+#'
+#' [Bounds][fit_bounds] and confidence sets have no standard errors. Their difference has the range
+#' that the two allow, and an interval from both of theirs at the square root of the level.
+#'
+#' @param x A table or fit.
+#' @param other Another, to subtract from `x`. Without it, each group of `x` is compared with
+#'   `reference`.
+#' @param measure A function such as [rank_slope()], [altham()], [mobility_indices()],
+#'   [transitions()] or [false_link_rate()].
+#' @param reference The position of the group to subtract, or its value if there is one
+#'   conditioning column.
+#' @param level The confidence level.
+#' @param ... Passed to `measure`.
+#' @return The measure's rows, with the [estimate columns][transitions] of the difference, the z
+#'   `statistic` and its `p.value`.
+#' @examples
+#' regions <- mobility_table(son_1940 ~ father | region, simulated_census)
+#' compare_mobility(regions)
+#' compare_mobility(regions, measure = altham, reference = "South")
+#' @export
+compare_mobility <- function(x, other = NULL, measure = rank_slope, reference = 1, level = 0.95,
+                             ...) {
+  x <- as_joint(x)
+  check_measure(measure)
+  check_fraction(level)
+  once_each({
+    if (is.null(other)) {
+      compare_groups(
+        x, function(x) measure(x, level = sqrt(level), by_group = TRUE, ...), reference, level
+      )
+    } else {
+      compare_fits(x, as_joint(other), function(x) measure(x, level = sqrt(level), ...), level)
+    }
+  })
+}
+
+compare_fits <- function(x, other, measure, level) {
+  if (have_same_records(x, other)) {
+    signal_notes(note(
+      "dependent", "Both are of the same records, so they are not independent samples. The ",
+      "standard errors are likely to be too large."
+    ))
+  }
+  rows <- list(measure(x), measure(other))
+  at <- match(row_keys(rows[[1]]), row_keys(rows[[2]]))
+  if (all(is.na(at))) {
+    abort_input("classes", "{.arg x} and {.arg other} have no row of this measure in common.")
+  }
+  own <- rows[[1]][!is.na(at), ]
+  theirs <- rows[[2]][at[!is.na(at)], ]
+  differences(own, theirs, sqrt(own$std.error^2 + theirs$std.error^2), level)
+}
+
+have_same_records <- function(x, other) {
+  counts <- lapply(list(x, other), function(one) mobility_table(one)$joint * one$n)
+  isTRUE(all.equal(joint_matrix(counts[[1]]), joint_matrix(counts[[2]]))) && !is.na(x$n)
+}
+
+compare_groups <- function(x, measure, reference, level) {
+  groups <- nrow(x$cells)
+  if (groups < 2) {
+    abort_input("argument", "Give {.arg other}, or a table or fit with groups after {.code |}.")
+  }
+  labels <- if (ncol(x$cells) == 1) as.character(x$cells[[1]]) else dimnames(x$joint)[[3]]
+  position <- match(reference, if (is.numeric(reference)) seq_len(groups) else labels)
+  if (!isTRUE(position > 0)) {
+    abort_argument("reference", paste("a position, or among", enumerate(quoted(labels))), reference)
+  }
+  rows <- measure(x)
+  each <- nrow(rows) / groups
+  theirs <- rep((position - 1) * each + seq_len(each), groups)
+  against <- measure(replace(x, "reference", position))
+  errors <- against$std.error[match(row_keys(rows), row_keys(against))]
+  kept <- theirs != seq_len(nrow(rows))
+  differences(rows[kept, ], rows[theirs[kept], ], errors[kept], level)
+}
+
+label_columns <- function(rows) {
+  rows[seq_len(match(TRUE, names(rows) %in% c("estimate", "lower")) - 1)]
+}
+
+row_keys <- function(rows) {
+  do.call(paste, c(unname(label_columns(rows)), sep = "\r"))
+}
+
+differences <- function(own, theirs, errors, level) {
+  range <- list(
+    conf.low = own$conf.low - theirs$conf.high, conf.high = own$conf.high - theirs$conf.low
+  )
+  if (length(errors) == 0) {
+    end <- function(rows, name) rows[[name]] %||% rows$estimate
+    ends <- list(
+      lower = end(own, "lower") - end(theirs, "upper"),
+      upper = end(own, "upper") - end(theirs, "lower")
+    )
+    return(list2DF(c(label_columns(own), ends, range)))
+  }
+  columns <- normal_columns(own$estimate - theirs$estimate, errors, level)
+  columns[names(range)] <- Map(
+    function(normal, wide) ifelse(is.na(errors), wide, normal), columns[names(range)], range
+  )
+  statistic <- columns$estimate / errors
+  list2DF(
+    c(
+      label_columns(own), columns,
+      list(statistic = statistic, p.value = 2 * stats::pnorm(-abs(statistic)))
+    )
+  )
+}
+
+# `statistics` for each group in turn, less those of the group numbered `reference`.
+against_reference <- function(statistics, x) {
+  size <- length(statistics$value(parameters(x)))
+  each <- size / nrow(x$cells)
+  theirs <- rep((x$reference - 1) * each + seq_len(each), nrow(x$cells))
+  gradients <- function(parameters) {
+    part <- statistics$gradients(parameters)
+    own <- which(theirs[part$term] == part$term)
+    shifts <- rep((seq_len(nrow(x$cells)) - x$reference) * each, each = length(own))
+    term <- c(part$term, part$term[own] + shifts)
+    sorted <- order(term)
+    slot <- c(part$slot, rep(part$slot[own], nrow(x$cells)))
+    triplets(
+      term[sorted], slot[sorted], c(part$value, rep(-part$value[own], nrow(x$cells)))[sorted], size
+    )
+  }
+  list(
+    value = function(parameters) {
+      values <- statistics$value(parameters)
+      values - values[theirs]
+    },
+    gradients = gradients, limits = c(-Inf, Inf),
+    held = if (!is.null(statistics$held)) statistics$held | statistics$held[theirs]
+  )
+}

@@ -1,0 +1,92 @@
+#' Standardise a table to other margins
+#'
+#' Scales the rows and columns until they have given sizes, which leaves every odds ratio as it is.
+#' Measures of the result show the mobility that this association would give under another class
+#' structure, as in the work of Long and Ferrie. They keep the uncertainty of `x`, and take the new
+#' margins as known.
+#'
+#' @param x A [mobility_table()] or a fit, other than bounds.
+#' @param to Another table or fit, whose margins to use.
+#' @param origin,destination Or the size of each class, named by label. By default they are equal.
+#' @return `x`, marked so that its measures, plots and printing use the standardised table. With
+#'   `by_group`, each cell is standardised apart.
+#' @examples
+#' norway <- mobility_table(son ~ father, norway_occupations, counts = n)
+#' standardise_table(norway)
+#' @export
+standardise_table <- function(x, to = NULL, origin = NULL, destination = NULL) {
+  x <- as_joint(x)
+  if (inherits(x, "truemobility_bounds")) {
+    abort_input("unsupported", "Bounds cannot be standardised, since they are not one table.")
+  }
+  check_finite(x)
+  target <- if (!is.null(to)) pooled_table(as_joint(to))
+  given <- list(origin = origin, destination = destination)
+  x$standard <- Map(function(sizes, side, name) {
+    classes <- x$classes[[side]]
+    sizes <- sizes %||% if (!is.null(target)) apply(target, side, sum)
+    sizes <- sizes %||% stats::setNames(rep(1, length(classes$labels)), classes$labels)
+    if (!is.numeric(sizes) || !all(is.finite(sizes), sizes > 0)) {
+      abort_argument(name, "a positive size for each class", sizes)
+    }
+    proportions(match_to_classes(sizes, classes, name))
+  }, given, 1:2, names(given))
+  if (anyNA(pooled_table(x))) {
+    abort_input("data", "No table with these margins has zero cells at
+                         {enumerate(zero_cells(joint_matrix(x$joint)))}.")
+  }
+  x$variances <- NULL
+  if (!is.null(x$observed)) {
+    x$observed$standard <- x$standard
+  }
+  x
+}
+
+# The table that the measures of `x` see, for these `cells` or all of them.
+pooled_table <- function(x, cells = NULL) {
+  joint <- joint_matrix(x$joint, cells)
+  if (is.null(x$standard)) joint else joint * standard_factors(joint, x$standard)
+}
+
+standard_factors <- function(joint, margins) {
+  drop(rake_factors(cbind(as.vector(joint)), cbind(margins$origin), cbind(margins$destination), 1))
+}
+
+# What each entry of `tables` is multiplied by to get these margins. All have a column for each
+# table.
+rake_factors <- function(tables, rows, columns, threads) {
+  args <- list(
+    tables = tables, rows = rows, columns = columns, origins = nrow(rows),
+    destinations = nrow(columns)
+  )
+  factors <- matrix(call_core("rake", args, threads), ncol = ncol(tables))
+  factors[rep(seq_len(nrow(rows)), nrow(columns)), , drop = FALSE] *
+    factors[nrow(rows) + rep(seq_len(nrow(columns)), each = nrow(rows)), , drop = FALSE]
+}
+
+# `measure` of the standardised table. Raking undoes any change that rows and columns can explain,
+# so a gradient keeps only its residual from a weighted fit of those.
+standardised_measure <- function(measure, margins) {
+  raked <- function(joint) joint * standard_factors(joint, margins)
+  gradients <- function(joint) {
+    table <- raked(joint)
+    part <- measure$gradients(table)
+    check_measure_size(length(joint) * max(part$terms, sum(dim(joint))))
+    slopes <- sum_by(
+      part$value, part$slot + length(joint) * (part$term - 1), length(joint) * part$terms
+    )
+    dim(slopes) <- c(length(joint), part$terms)
+    if (!anyNA(table)) {
+      design <- margin_design(joint)
+      root <- sqrt(as.vector(table))
+      effects <- qr.coef(qr(root * design), root * replace(slopes, !is.finite(slopes), 0))
+      slopes <- slopes - design %*% replace(effects, is.na(effects), 0)
+    }
+    triplets(col(slopes), row(slopes), standard_factors(joint, margins) * slopes, part$terms)
+  }
+  list(
+    value = function(joint) measure$value(raked(joint)), gradients = gradients,
+    limits = measure$limits,
+    held = if (!is.null(measure$held)) function(joint) measure$held(raked(joint))
+  )
+}

@@ -1,0 +1,212 @@
+# From the controls in a formula to the sparse design that Rust fits.
+
+max_coefficients <- 2000L
+chunk_entries <- 2^20
+
+# The `terms` of the controls, the `variables` that they are made from, and their model `frame`.
+read_controls <- function(formula, terms, data, rows) {
+  right <- attr(Formula::Formula(formula), "rhs")
+  controls <- rlang::new_formula(
+    NULL, if (length(right) > 1) right[[2]] else 1, environment(formula)
+  )
+  taken <- intersect(all.vars(controls), unlist(lapply(c(terms$origin, terms$measures), all.vars)))
+  if (length(taken) > 0) {
+    abort_input("formula", c(
+      "The controls cannot involve {.field {taken}}.",
+      i = "For odds ratios that differ by group, use {.fn mobility_table} with {.arg by_group}."
+    ))
+  }
+  controls <- stats::terms(controls)
+  if (!is.null(attr(controls, "offset"))) {
+    abort_input("formula", "The controls cannot include an {.fn offset}.")
+  }
+  variables <- control_variables(controls, data, rows)
+  frame <- control_frame(controls, variables, rows)
+  list(terms = attr(frame, "terms"), variables = variables, frame = frame)
+}
+
+# The columns that `terms` name, as opposed to constants such as a degree. Labels become factors if
+# they cover every value.
+control_variables <- function(terms, data, rows) {
+  names <- stats::setNames(nm = all.vars(terms))
+  is_column <- function(name) {
+    value <- get0(name, environment(terms))
+    name %in% names(data) || is.null(value) || is.function(value) || length(value) == rows
+  }
+  lapply(Filter(is_column, names), function(name) {
+    values <- find_column(as.symbol(name), name, data, environment(terms), rows)
+    if (!inherits(values, "haven_labelled")) {
+      return(values)
+    }
+    numbers <- if (is.numeric(values)) read_numbers(values, name, "a control")
+    if (all(numbers %in% c(NA, attr(values, "labels")))) control_factor(values, name) else numbers
+  })
+}
+
+control_factor <- function(values, name) {
+  column <- read_classes(values, name, max_coefficients)
+  labels <- unique(column$labels[!is.na(column$labels)])
+  as_factor(match(column$labels, labels)[column$codes], labels)
+}
+
+# A frame whose columns are factors, numbers or matrices.
+control_frame <- function(terms, variables, rows) {
+  home <- environment(terms)
+  # `factor()` would format every row's number, which takes longer than the whole fit.
+  by_distinct <- function(x, ...) {
+    distinct <- unique(x)
+    factor(distinct, ...)[match(x, distinct)]
+  }
+  environment(terms) <- rlang::env(home, factor = by_distinct, as.factor = by_distinct)
+  frame <- rlang::try_fetch(
+    stats::model.frame(terms, list2DF(variables, rows), na.action = stats::na.pass),
+    error = function(cause) {
+      abort_input("column", "The controls could not be computed from the data.", parent = cause)
+    }
+  )
+  environment(attr(frame, "terms")) <- home
+  frame[] <- Map(function(values, name) {
+    if (is.character(values) || is.logical(values) || is.factor(values)) {
+      control_factor(values, name)
+    } else {
+      unclass(values)
+    }
+  }, frame, names(frame))
+  frame
+}
+
+# `count_patterns()` of the rows that have every control. Each control with gaps enters as a
+# conditioning column of one class, so that its dropped rows are counted like any others.
+count_complete <- function(input, frame, threads) {
+  gaps <- Filter(function(values) anyNA(values) || any(is.infinite(values)), frame)
+  input$cell_columns <- Map(function(values, name) {
+    values <- if (is.matrix(values)) rowSums(abs(values)) else as.double(values)
+    list(
+      codes = 1L + (abs(values) == Inf), labels = c("known", NA), reason = c(NA, "infinite"),
+      ordered = TRUE, name = name
+    )
+  }, gaps, names(gaps))
+  input$cell_classes <- lapply(input$cell_columns, function(column) class_set(list(column)))
+  sample <- count_patterns(input, threads, index_rows = TRUE)
+  replace(sample, "cells", list(list2DF(nrow = 1)))
+}
+
+# What turns data into rows of the design: the `origins` and `classes` that occur, the `terms`, the
+# `levels` of their factors, and the `columns` with their `centres`.
+logit_model <- function(controls, observed, sample) {
+  shares <- joint_matrix(observed$joint)
+  model <- list(
+    origins = which(rowSums(shares) > 0), classes = which(colSums(shares) > 0),
+    terms = controls$terms
+  )
+  for (side in which(lengths(model[1:2]) < 2)) {
+    abort_input("data", "{.field {sample$classes[[side]]$name}} has a single class, and odds ratios
+                         need at least two.")
+  }
+  rows <- which(sample$row_pattern > 0L)
+  model$levels <- lapply(Filter(is.factor, controls$frame), function(values) {
+    levels(values)[tabulate(.subset(values, rows), nlevels(values)) > 0]
+  })
+  check_logit_size(model, controls$frame)
+  some <- rows[unique(round(seq(1, length(rows), length.out = 500)))]
+  origins <- sample$patterns$origin[sample$row_pattern[some]]
+  design <- design_matrix(model, controls$frame, some, origins)
+  labels <- paste0(sample$classes$origin$name, names(model$origins)[-1])
+  model$columns <- c("(Intercept)", labels, colnames(design)[-seq_along(model$origins)])
+  # Centring keeps a column such as the year from looking collinear with its own square.
+  dense <- colMeans(design != 0 & design != 1) > 0.5
+  model$centres <- unname(dense * colMeans(design))
+  model
+}
+
+check_logit_size <- function(model, frame) {
+  widths <- vapply(frame, NCOL, 0)
+  widths[names(model$levels)] <- lengths(model$levels)
+  coding <- attr(model$terms, "factors")
+  is_factor <- names(frame) %in% names(model$levels)
+  each <- if (length(coding) > 0) apply(
+    ifelse(coding == 0, 1, widths - (coding == 1 & is_factor)), 2, prod
+  )
+  size <- (length(model$origins) + sum(each)) * (length(model$classes) - 1)
+  if (size > max_coefficients) {
+    abort_input("size", c(
+      "The model has {format_count(size)} coefficients, and the limit is
+       {format_count(max_coefficients)}.",
+      i = if (length(each) > 0) "The largest term is {.field {names(which.max(each))}}."
+    ))
+  }
+}
+
+# The design, not centred, at these `rows` of `frame`, which have these `origins`.
+design_matrix <- function(model, frame, rows, origins) {
+  part <- lapply(
+    frame,
+    function(values) if (is.matrix(values)) values[rows, , drop = FALSE] else .subset(values, rows)
+  )
+  for (name in names(model$levels)) {
+    levels <- model$levels[[name]]
+    codes <- match(levels(frame[[name]]), levels)[part[[name]]]
+    # A factor with one level is a constant, which the fit then names as collinear.
+    part[[name]] <- if (length(levels) > 1) as_factor(codes, levels) else as.double(codes)
+  }
+  part <- structure(
+    part, class = "data.frame", row.names = c(NA, -length(rows)), terms = model$terms
+  )
+  contrasts <- lapply(Filter(is.factor, part), function(values) "contr.treatment")
+  controls <- stats::model.matrix(model$terms, part, if (length(contrasts) > 0) contrasts)
+  rownames(controls) <- NULL
+  cbind(1, outer(origins, unname(model$origins[-1]), `==`), controls[, -1, drop = FALSE])
+}
+
+# Rust's `Records`: the distinct rows of the design, and each record's row, class and mass.
+logit_records <- function(model, frame, sample, input, threads) {
+  rows <- which(sample$row_pattern > 0L)
+  mass <- (input$counts[rows] %||% 1) * (input$weights[rows] %||% 1)
+  rows <- rows[mass > 0]
+  mass <- rep_len(mass[mass > 0], length(rows))
+  pattern <- sample$row_pattern[rows]
+  origin <- sample$patterns$origin[pattern]
+  distinct <- distinct_rows(frame, rows, origin, threads)
+  size <- max(chunk_entries %/% max(length(model$columns), 16), 1)
+  chunks <- lapply(seq(1, length(distinct$first), size), function(from) {
+    own <- distinct$first[from:min(from + size - 1, length(distinct$first))]
+    design <- design_matrix(model, frame, rows[own], origin[own])
+    call_core("logit_compress", list(matrix = design, centres = model$centres))
+  })
+  list(
+    chunks = chunks, columns = length(model$columns), classes = length(model$classes),
+    origins = length(model$origins), row = distinct$row,
+    origin = match(sample$patterns$origin, model$origins)[pattern],
+    class = match(sample$patterns$reports[[1]], model$classes)[pattern],
+    mass = mass * (sum(sample$count) / sum(mass)), counts = input$counts[rows],
+    cluster = input$cluster[rows]
+  )
+}
+
+# The distinct `row` of each of `rows`, and the `first` of them in each. With a continuous control
+# there is nothing to merge.
+distinct_rows <- function(frame, rows, origin, threads) {
+  columns <- do.call(c, lapply(unname(frame), function(values) {
+    if (is.matrix(values)) asplit(unname(values), 2) else list(values)
+  }))
+  row <- origin
+  for (column in columns) {
+    column <- .subset(column, rows)
+    if (length(unique(utils::head(column, 20000))) > 10000) {
+      return(list(row = seq_along(rows), first = seq_along(rows)))
+    }
+    row <- split_patterns(row, number_values(column), NULL, threads, index_rows = TRUE)$row_pattern
+  }
+  row <- number_values(row)
+  list(row = row, first = match(seq_len(max(row)), row))
+}
+
+# The fit without controls, in closed form (eqs. 13 and 14), with half a record in each zero cell.
+logit_start <- function(model, observed) {
+  counts <- joint_matrix(observed$joint)[model$origins, model$classes]
+  logs <- log(replace(counts, counts == 0, min(counts[counts > 0]) / 2))
+  logs <- t(logs[, -1, drop = FALSE] - logs[, 1])
+  start <- matrix(0, nrow(logs), length(model$columns))
+  start[, seq_len(ncol(logs))] <- cbind(logs[, 1], logs[, -1, drop = FALSE] - logs[, 1])
+  as.vector(start)
+}

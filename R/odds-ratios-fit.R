@@ -1,0 +1,121 @@
+#' Odds ratios and the Altham statistic, net of controls
+#'
+#' Fits a multinomial logit of the child's class on the parent's and on any controls (Modalsli
+#' 2015). Its odds ratios are the same at every value of the controls, so [altham()] of the fit
+#' measures association net of them.
+#'
+#' @section The table of a fit:
+#' It has the observed margins and the fitted odds ratios, and every measure applies to it. With no
+#' controls it is the observed table. For probabilities at given values of the controls, see
+#' [predict()][predict.truemobility_odds_ratios].
+#'
+#' Intervals come from Modalsli's parametric bootstrap: draws from the normal distribution of the
+#' coefficients, and here of the margins too. With `weights` or `cluster` its covariance is the
+#' sandwich.
+#'
+#' @section Controls:
+#' They are model terms as for [lm()], such as `factor(age)`, `poly(age, 2)` or `region * cohort`,
+#' but cannot involve the origin. Text and fully labelled columns are factors. Every factor gets
+#' dummies against its first level, and the first class is the reference outcome.
+#'
+#' A control that is collinear with those before it is named and left out. Under separation, where
+#' some class cannot occur at some value of a control or origin, the coefficients with no finite
+#' estimate are named and are `NA`. The others stand.
+#'
+#' @section Size:
+#' Up to 2,000 coefficients: the columns of the design, times one less than the classes. Time and
+#' memory follow the distinct rows of the design, and its entries that are not zero.
+#'
+#' @inheritSection mobility_table Classes
+#' @inheritParams mobility_table
+#' @param formula `child ~ parent`, with any controls after `|`.
+#' @param replicates The number of draws. With 0, only the coefficients have intervals.
+#' @param max_iterations The most Newton steps.
+#' @return A list of class `truemobility_odds_ratios`. Its coefficients are named `class: column`,
+#'   and `logLik()` is conditional on the origin and controls. `anova()` compares nested fits, or
+#'   for one fit tests the origin: by the likelihood ratio, or with weights or clusters by Wald's
+#'   test.
+#' @references Modalsli, J. (2015). *Estimating occupational mobility with covariates*. Discussion
+#'   paper, Statistics Norway.
+#' @seealso `vignette("altham")` and [odds_ratios()].
+#' @examples
+#' altham(fit_odds_ratios(son ~ father, norway_occupations, counts = n))
+#'
+#' fit_odds_ratios(son_1940 ~ father | region, simulated_census)
+#' @export
+fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL, cluster = NULL,
+                            replicates = 1000, max_iterations = 100,
+                            threads = getOption("truemobility.threads", 2L)) {
+  terms <- parse_formula(if (!missing(formula)) formula, c(1, 1), "child ~ parent | controls")
+  check_whole(replicates, 0)
+  check_whole(max_iterations, 1, 1e9)
+  check_threads(threads)
+  sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
+  input <- read_columns(terms[c("origin", "measures")], environment(formula), data, sampling)
+  controls <- read_controls(formula, terms, data, length(input$origin_column$codes))
+  sample <- count_complete(input, controls$frame, threads)
+  observed <- observed_table(sample)
+  if (replicates * length(observed$joint) > max_table_size) {
+    abort_input("size", "The draws would hold over {format_count(max_table_size)} numbers. Use fewer
+                         {.arg replicates} or classes.")
+  }
+  model <- logit_model(controls, observed, sample)
+  records <- logit_records(model, controls$frame, sample, input, threads)
+  result <- call_core("logit_fit", c(records, list(
+    start = logit_start(model, observed), max_iterations = max_iterations
+  )), threads, "Fitting")
+  estimate <- logit_estimate(result, records, observed, sample$design, threads)
+  net <- net_table(estimate, model, observed, if (is.na(sample$n)) 0 else replicates, threads)
+  fit <- new_joint(
+    net$joint, sample, net$uncertainty, uncentred(estimate, model),
+    result[c("log_likelihood", "null_likelihood", "iterations", "converged")],
+    list(
+      model = model, formula = formula, observed = observed, finite = net$finite,
+      variables = controls$variables, row_origin = row_origins(sample), call = match.call(),
+      design = sample$design[c("complex", "weighted", "unit", "copies")]
+    ),
+    class = "truemobility_odds_ratios"
+  )
+  fit$notes <- c(observed$notes, note_logit(fit, result))
+  signal_notes(fit$notes)
+  fit
+}
+
+# The origin of each row of the data, or `NA` if it was dropped.
+row_origins <- function(sample) {
+  c(NA, sample$patterns$origin)[sample$row_pattern + 1L]
+}
+
+note_logit <- function(fit, result) {
+  columns <- fit$model$columns
+  confounded <- setdiff(seq_along(columns), c(result$kept, result$redundant))
+  zeros <- zero_cells(joint_matrix(fit$observed$joint)[fit$model$origins, fit$model$classes])
+  c(
+    if (!fit$converged) {
+      note(
+        "convergence", "The fit did not converge in ", count_of(fit$iterations, "iteration"),
+        ". Raise `max_iterations`."
+      )
+    },
+    if (length(result$redundant) > 0) {
+      note(
+        "collinear", "Left out as collinear with other controls: ",
+        enumerate(columns[result$redundant]), "."
+      )
+    },
+    if (length(confounded) > 0) {
+      note(
+        "collinear", "Left out as collinear with ", fit$classes$origin$name, ": ",
+        enumerate(columns[confounded]), ". The odds ratios cannot be net of that."
+      )
+    },
+    if (any(fit$unbounded)) {
+      note(
+        "boundary", if (length(zeros) > 0) paste0("No record is in ", enumerate(zeros), ". "),
+        "By separation there is no finite estimate of ",
+        enumerate(coefficient_names(fit)[fit$unbounded]), ".",
+        if (!fit$finite) " Nor is there one of the odds ratios."
+      )
+    }
+  )
+}

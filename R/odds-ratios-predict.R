@@ -1,0 +1,122 @@
+#' Transition probabilities at given controls
+#'
+#' The probability of each destination, given the origin and the controls. `plot(fit, along = )`
+#' draws them against one control, as in Figure 1 of Modalsli (2015), with the others at their
+#' median or commonest value.
+#'
+#' @param object A fit from [fit_odds_ratios()].
+#' @param newdata A data frame with the origin and the controls. By default, the rows that were
+#'   given to the fit.
+#' @param type `"class"` for the likeliest destination, `"prob"` for the probabilities, or
+#'   `"interval"` for those with bands from the parametric bootstrap.
+#' @param level The confidence level.
+#' @param replicates The number of draws for the bands.
+#' @param ... Not used.
+#' @return A factor, or a matrix with a column for each class, with `NA` for incomplete rows. For
+#'   `"interval"`, a data frame of `newdata` once for each `destination`, and the
+#'   [estimate columns][transitions].
+#' @inherit fit_odds_ratios references
+#' @examples
+#' fit <- fit_odds_ratios(son_1940 ~ father | region, simulated_census)
+#' predict(fit, data.frame(father = "farmer", region = "South"), type = "interval")
+#' plot(fit, along = "region")
+#' @export
+predict.truemobility_odds_ratios <- function(object, newdata = NULL,
+                                             type = c("class", "prob", "interval"), level = 0.95,
+                                             replicates = 1000, ...) {
+  check_joint(object)
+  type <- match_choice(type, c("class", "prob", "interval"))
+  check_data(newdata, "newdata")
+  if (is.null(newdata)) {
+    origins <- object$row_origin
+    variables <- object$variables
+  } else {
+    origin <- parse_formula(object$formula, c(1, 1), "")$origin
+    origins <- find_column(origin[[1]], names(origin), newdata, environment(object$formula))
+    origins <- known_levels(
+      control_factor(origins, names(origin)), names(object$model$origins), names(origin)
+    )
+    origins <- unname(object$model$origins[origins])
+    variables <- control_variables(object$model$terms, newdata, nrow(newdata))
+  }
+  if (type == "interval") {
+    return(predicted_bands(object, origins, variables, level, replicates))
+  }
+  labels <- object$classes$destination$labels
+  shares <- class_probabilities(object, origins, variables, cbind(object$coefficients))
+  shares <- matrix(shares, ncol = length(labels), dimnames = list(NULL, labels))
+  if (type == "prob") shares else as_factor(max.col(shares, "first"), labels)
+}
+
+# The positions of a factor's `values` among `levels`.
+known_levels <- function(values, levels, name) {
+  positions <- match(levels(values), levels)[values]
+  unknown <- which(is.na(positions) & !is.na(values))
+  if (length(unknown) > 0) {
+    abort_input("classes", "The fit has no record with {.field {name}}
+                            {quoted(as.character(values[unknown[1]]))}.")
+  }
+  positions
+}
+
+# An array by row, destination and column of `coefficients`.
+class_probabilities <- function(fit, origins, variables, coefficients) {
+  model <- fit$model
+  frame <- control_frame(model$terms, variables, length(origins))
+  complete <- !is.na(origins) & if (ncol(frame) > 0) stats::complete.cases(frame) else TRUE
+  for (name in names(frame)) {
+    if (is.factor(frame[[name]]) != name %in% names(model$levels) && any(complete)) {
+      abort_input("column", "{.field {name}} is not of the type that it had in the fit.")
+    }
+    if (is.factor(frame[[name]])) {
+      known_levels(frame[[name]][complete], model$levels[[name]], name)
+    }
+  }
+  others <- length(model$classes) - 1
+  draws <- ncol(coefficients)
+  by_column <- matrix(
+    aperm(array(coefficients, c(others, length(model$columns), draws)), c(2, 1, 3)),
+    length(model$columns)
+  )
+  result <- array(0, c(length(origins), ncol(fit$joint), draws))
+  result[!complete, , ] <- NA
+  rows <- which(complete)
+  for (own in split(rows, seq_along(rows) %/% max(chunk_entries %/% max(dim(by_column)), 1))) {
+    predictors <- design_matrix(model, frame, own, origins[own]) %*% by_column
+    shares <- softmax(matrix(t(predictors), others))[c(others + 1, seq_len(others)), ]
+    result[own, model$classes, ] <- aperm(
+      array(shares, c(others + 1, draws, length(own))), c(3, 1, 2)
+    )
+  }
+  result
+}
+
+predicted_bands <- function(fit, origins, variables, level, replicates) {
+  check_fraction(level)
+  check_whole(replicates, 10)
+  if (as.double(length(origins)) * ncol(fit$joint) * replicates > max_table_size) {
+    abort_input("size", "That is too many rows for bands. Pass fewer as {.arg newdata}.")
+  }
+  draws <- normal_draws(fit$coefficients, NULL, fit$covariance, replicates * !is.na(fit$n))
+  shares <- class_probabilities(fit, origins, variables, cbind(fit$coefficients, draws))
+  shares <- matrix(aperm(shares, c(2, 1, 3)), ncol = dim(shares)[3])
+  draws <- shares[, -1, drop = FALSE]
+  ends <- apply(draws, 1, stats::quantile, (1 + c(-level, level)) / 2, na.rm = TRUE, names = FALSE)
+  columns <- list(
+    std.error = apply(draws, 1, stats::sd), conf.low = ends[1, ], conf.high = ends[2, ]
+  )
+  # Separation leaves a probability of 0, and draws that mean nothing for the rest of its row.
+  separated <- colSums(matrix(shares[, 1] > 0 & shares[, 1] < 1e-9, ncol(fit$joint))) > 0
+  columns <- lapply(
+    columns, replace, which(rep(separated & any(fit$unbounded), each = ncol(fit$joint))), NA
+  )
+  labels <- lapply(fit$classes, `[[`, "labels")
+  given <- lapply(
+    c(list(origin = as_factor(origins, labels$origin)), variables), rep, each = ncol(fit$joint)
+  )
+  destination <- as_factor(rep(seq_along(labels$destination), length(origins)), labels$destination)
+  frame <- list2DF(c(given, list(destination = destination, estimate = shares[, 1]), columns))
+  own <- seq_along(variables) + 1
+  names(frame)[own] <- make.unique(c(names(frame)[-own], names(variables)))[-seq_len(6)]
+  frame
+}
