@@ -69,9 +69,8 @@ altham_rows <- function(term, tables, level, interval) {
 unbiased_logs <- function(table) {
   shares <- as.vector(proportions(table$table))
   with_total <- drop(table$covariance %*% shares)
-  table$logs + (diag(table$covariance) - 2 * with_total) / 2 * inherits(
-    table$x, "truemobility_table"
-  )
+  unbiased <- !identical(table$x$uncertainty$source, "posterior")
+  table$logs + unbiased * (diag(table$covariance) - 2 * with_total) / 2
 }
 
 # The standard error, interval and corrected length of a vector observed as `logs`, or without bias
@@ -85,7 +84,10 @@ distance_inference <- function(logs, unbiased, noise, level) {
   variance_along <- function(x) {
     if (any(x != 0)) sum(x * noise %*% x) / sum(x^2) else max(diag(noise))
   }
-  along <- variance_along(unbiased)
+  # Noise also tilts the vector towards the noisy directions. That is taken out, by up to half.
+  tilted <- variance_along(unbiased)
+  along <- (tilted * square - sum(noise^2)) / max(square - trace, 1e-300)
+  along <- min(max(along, tilted / 2), tilted)
   below <- function(distance) {
     mean <- distance^2 + trace
     variance <- 4 * distance^2 * along + 2 * sum(noise^2)

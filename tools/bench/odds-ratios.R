@@ -53,7 +53,9 @@ logmult <- function() {
 # Samples with a zero cell get no interval, and are counted apart.
 coverage <- function() {
   norway <- proportions(stats::xtabs(n ~ father + son, norway_occupations))
-  weak <- standardise_table(mobility_table(round(1e7 * norway^0.15)), mobility_table(1e6 * norway))
+  weak <- standardise_table(
+    mobility_table(round(1e7 * norway^0.15)), mobility_table(round(1e6 * norway))
+  )
   weak <- transition_matrix(weak) * rowSums(norway)
   draw <- function(joint, size) array(stats::rmultinom(1, size, joint), dim(joint), dimnames(joint))
   linked <- function(joint, size) {
@@ -66,7 +68,7 @@ coverage <- function() {
       fit_misclassification(y1 + y2 ~ x, linked(joint, size), error, counts = "n")
     )
   }
-  d <- function(joint) altham(joint / sum(joint))$estimate[1]
+  d <- function(joint) four_fold_altham(joint)
   even <- proportions(norway^0.5)
   designs <- list(
     "observed, Norway" = list(d(norway), function(size) altham(draw(norway, size))),
@@ -84,9 +86,10 @@ coverage <- function() {
       repeated(function() {
         row <- tryCatch(design[[2]](size)[1, ], truemobility_error_data = function(cause) NULL)
         if (is.null(row)) NA else row$conf.low <= design[[1]] & design[[1]] <= row$conf.high
-      }, as.numeric(Sys.getenv("SAMPLES", 1000)))
+      }, 1000)
     })
     rates <- vapply(held, function(x) sprintf("%.1f", 100 * mean(x, na.rm = TRUE)), "")
+    names(rates) <- c("n_2000", "n_20000", "n_200000")
     data.frame(design = name, t(rates), zero_at_2000 = 100 * mean(is.na(held[[1]])))
   }, names(designs), designs))
 }
