@@ -126,24 +126,11 @@ resample_tables <- function(input, sample, panel, scheme, threads) {
   list(tables = cbind(tables, rowMeans(drawn), drawn), scheme = scheme)
 }
 
-# Like `resampling_units()`, with the `amounts` that quantiles are cut from. Identical rows are
-# merged and all are sorted, so that neither their order nor `counts` changes a resample.
+# Like `resampling_units()`, with the `amounts` that quantiles are cut from.
 ranked_units <- function(input, sample, slots) {
-  rows <- which(sample$row_pattern > 0 & input$prepared$mass > 0)
-  keys <- lapply(c(input$prepared$amounts, list(input$cluster %||% input$weights)), `[`, rows)
-  keys <- unname(c(list(slots[sample$row_pattern[rows]]), keys[lengths(keys) > 0]))
-  sorted <- do.call(order, keys)
-  rows <- rows[sorted]
-  keys <- lapply(keys, `[`, sorted)
-  entry <- number_runs(keys, length(rows))
-  keys <- lapply(keys, `[`, c(TRUE, diff(entry) > 0))
-  total <- function(values) sum_by(values, entry, entry[length(entry)])
-  mass <- total(input$prepared$mass[rows])
-  units <- list(slot = keys[[1]], amounts = list(origin = keys[[2]], destination = keys[[3]]))
-  if (!is.null(input$cluster)) {
-    unit <- number_values(keys[[4]])
-    return(c(units, list(unit = unit, mass = mass, copies = rep(1, max(unit)))))
-  }
-  copies <- total(input$counts[rows] %||% rep(1, length(rows)))
-  c(units, list(unit = seq_along(mass), mass = mass / copies, copies = copies))
+  rows <- weighed_rows(input, sample)
+  amounts <- lapply(input$prepared$amounts, `[`, rows)
+  merged <- merge_rows(c(list(slots[sample$row_pattern[rows]]), amounts), rows, input)
+  keys <- stats::setNames(merged$keys, c("slot", "origin", "destination"))
+  c(merged$units, list(slot = keys$slot, amounts = keys[-1]))
 }

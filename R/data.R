@@ -33,3 +33,22 @@
 #' @examples
 #' altham(mobility_table(son ~ father, norway_occupations, counts = n))
 "norway_occupations"
+
+#' Simulated fathers and sons, with incomes and occupations
+#'
+#' **Simulated data**: no record describes a real person. The latent classes have the sizes,
+#' transitions and incomes that Bavaro and Tullio (2022) estimate for the NLSY79. The shares of the
+#' occupations in each class are our own, chosen to match their totals.
+#'
+#' @format A data frame of 1,722 rows.
+#' \describe{
+#'   \item{father_income, son_income}{In thousands of dollars. Each class is normal, so a few are
+#'     negative.}
+#'   \item{father_job, son_job}{Low, medium or high skilled.}
+#'   \item{group}{The paper's two groups of sons.}
+#'   \item{.simulation}{Always 1. It makes tables and fits say that the rows are simulated.}
+#' }
+#' @source `data-raw/simulated_pairs.R` in the package's repository.
+#' @examples
+#' mobility_table(son_income ~ father_income, simulated_pairs, quantiles = 3)
+"simulated_pairs"

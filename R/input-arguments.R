@@ -104,3 +104,12 @@ check_supplied <- function(names, envir = parent.frame()) {
     }
   }
 }
+
+search_options <- function(starts, max_iterations, tolerance) {
+  if (!is.null(starts)) {
+    check_whole(starts, 1)
+  }
+  check_whole(max_iterations, 1, 1e9)
+  check_fraction(tolerance)
+  list(starts = starts, max_iterations = max_iterations, tolerance = tolerance, seed = draw_seed())
+}

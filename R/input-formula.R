@@ -1,7 +1,7 @@
 # Takes the formula apart, and finds its columns in the data.
 
 # `child ~ parent | conditioning` as lists of expressions: `measures`, `origin` and `cells`.
-parse_formula <- function(formula, measures, example) {
+parse_formula <- function(formula, measures, example, origins = 1) {
   fail <- function(problem) {
     abort_input("formula", c("{problem}", i = "Write the formula as {.code {example}}."))
   }
@@ -26,8 +26,11 @@ parse_formula <- function(formula, measures, example) {
       " for the child's class, but has ", count_of(length(terms$measures), "measure"), "."
     ))
   }
-  if (length(terms$origin) != 1) {
-    fail("The right side takes one origin. Conditioning columns go after `|`.")
+  if (length(terms$origin) > origins) {
+    fail(paste0(
+      "The right side takes ", if (origins == 1) "one origin" else paste("up to", origins),
+      ". Conditioning columns go after `|`."
+    ))
   }
   is_stray <- function(term) is.numeric(term) | rlang::is_call(term, "-")
   stray <- Filter(is_stray, do.call(c, unname(terms)))

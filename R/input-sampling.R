@@ -122,6 +122,37 @@ resampling_units <- function(design, input, sample, threads) {
   list(slot = slot, unit = seq_along(slot), mass = mass, copies = copies)
 }
 
+# The rows that are in the sample and have some mass, and the mass of any `rows`.
+weighed_rows <- function(input, sample) {
+  rows <- which(sample$row_pattern > 0L)
+  if (is.null(input$counts) && is.null(input$weights)) rows else rows[row_masses(input, rows) > 0]
+}
+
+row_masses <- function(input, rows) {
+  (input$counts[rows] %||% rep(1, length(rows))) * (input$weights[rows] %||% 1)
+}
+
+# Sorts `rows` by their `keys`, and merges those that also have the same weight or cluster, so that
+# neither their order nor `counts` changes a resample. Gives each row's `entry`, and for each entry
+# its `first` row among `rows`, its `keys`, and its part in the resampling `units`.
+merge_rows <- function(keys, rows, input) {
+  own <- (input$cluster %||% input$weights)[rows]
+  all <- unname(c(keys, if (!is.null(own)) list(own)))
+  sorted <- do.call(order, all)
+  runs <- number_runs(lapply(all, `[`, sorted), length(rows))
+  first <- sorted[c(TRUE, diff(runs) > 0)]
+  entry <- replace(runs, sorted, runs)
+  mass <- sum_by(row_masses(input, rows), entry, length(first))
+  units <- if (is.null(input$cluster)) {
+    copies <- sum_by(input$counts[rows] %||% rep(1, length(rows)), entry, length(first))
+    list(unit = seq_along(mass), mass = mass / copies, copies = copies)
+  } else {
+    unit <- number_values(own[first])
+    list(unit = unit, mass = mass, copies = rep(1, max(unit)))
+  }
+  list(entry = entry, first = first, keys = lapply(keys, `[`, first), units = units)
+}
+
 # The design of a coarser table, whose `slots` the patterns fall into. `NA` leaves a pattern out.
 collapse_design <- function(design, slots, size) {
   if (is.null(design$unit)) {

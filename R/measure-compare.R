@@ -59,7 +59,7 @@ compare_fits <- function(x, other, measure, level) {
 }
 
 have_same_records <- function(x, other) {
-  counts <- lapply(list(x, other), function(one) mobility_table(one)$joint * one$n)
+  counts <- lapply(list(x, other), function(one) (one$observed %||% one)$joint * one$n)
   isTRUE(all.equal(joint_matrix(counts[[1]]), joint_matrix(counts[[2]]))) && !is.na(x$n)
 }
 

@@ -165,15 +165,6 @@ read_outcome <- function(formula, data, sampling, error, joint, dominant, method
   list(formula = formula, terms = terms, input = input, sample = sample, model = model)
 }
 
-search_options <- function(starts, max_iterations, tolerance) {
-  if (!is.null(starts)) {
-    check_whole(starts, 1)
-  }
-  check_whole(max_iterations, 1, 1e9)
-  check_fraction(tolerance)
-  list(starts = starts, max_iterations = max_iterations, tolerance = tolerance, seed = draw_seed())
-}
-
 as_misclassification <- function(x) {
   as_joint(x, "truemobility_misclassification", "a fit from fit_misclassification()")
 }

@@ -25,8 +25,7 @@ read_controls <- function(formula, terms, data, rows) {
   list(terms = attr(frame, "terms"), variables = variables, frame = frame)
 }
 
-# The columns that `terms` name, as opposed to constants such as a degree. Labels become factors if
-# they cover every value.
+# The columns that `terms` name, as opposed to constants such as a degree.
 control_variables <- function(terms, data, rows) {
   names <- stats::setNames(nm = all.vars(terms))
   is_column <- function(name) {
@@ -34,19 +33,8 @@ control_variables <- function(terms, data, rows) {
     name %in% names(data) || is.null(value) || is.function(value) || length(value) == rows
   }
   lapply(Filter(is_column, names), function(name) {
-    values <- find_column(as.symbol(name), name, data, environment(terms), rows)
-    if (!inherits(values, "haven_labelled")) {
-      return(values)
-    }
-    numbers <- if (is.numeric(values)) read_numbers(values, name, "a control")
-    if (all(numbers %in% c(NA, attr(values, "labels")))) control_factor(values, name) else numbers
+    plain_variable(find_column(as.symbol(name), name, data, environment(terms), rows), name)
   })
-}
-
-control_factor <- function(values, name) {
-  column <- read_classes(values, name, max_coefficients)
-  labels <- unique(column$labels[!is.na(column$labels)])
-  as_factor(match(column$labels, labels)[column$codes], labels)
 }
 
 # A frame whose columns are factors, numbers or matrices.
@@ -67,7 +55,7 @@ control_frame <- function(terms, variables, rows) {
   environment(attr(frame, "terms")) <- home
   frame[] <- Map(function(values, name) {
     if (is.character(values) || is.logical(values) || is.factor(values)) {
-      control_factor(values, name)
+      as_variable_factor(values, name)
     } else {
       unclass(values)
     }
@@ -160,10 +148,8 @@ design_matrix <- function(model, frame, rows, origins) {
 
 # Rust's `Records`: the distinct rows of the design, and each record's row, class and mass.
 logit_records <- function(model, frame, sample, input, threads) {
-  rows <- which(sample$row_pattern > 0L)
-  mass <- (input$counts[rows] %||% 1) * (input$weights[rows] %||% 1)
-  rows <- rows[mass > 0]
-  mass <- rep_len(mass[mass > 0], length(rows))
+  rows <- weighed_rows(input, sample)
+  mass <- row_masses(input, rows)
   pattern <- sample$row_pattern[rows]
   origin <- sample$patterns$origin[pattern]
   distinct <- distinct_rows(frame, rows, origin, threads)

@@ -34,7 +34,7 @@ predict.truemobility_odds_ratios <- function(object, newdata = NULL,
     origin <- parse_formula(object$formula, c(1, 1), "")$origin
     origins <- find_column(origin[[1]], names(origin), newdata, environment(object$formula))
     origins <- known_levels(
-      control_factor(origins, names(origin)), names(object$model$origins), names(origin)
+      as_variable_factor(origins, names(origin)), names(object$model$origins), names(origin)
     )
     origins <- unname(object$model$origins[origins])
     variables <- control_variables(object$model$terms, newdata, nrow(newdata))
@@ -46,17 +46,6 @@ predict.truemobility_odds_ratios <- function(object, newdata = NULL,
   shares <- class_probabilities(object, origins, variables, cbind(object$coefficients))
   shares <- matrix(shares, ncol = length(labels), dimnames = list(NULL, labels))
   if (type == "prob") shares else as_factor(max.col(shares, "first"), labels)
-}
-
-# The positions of a factor's `values` among `levels`.
-known_levels <- function(values, levels, name) {
-  positions <- match(levels(values), levels)[values]
-  unknown <- which(is.na(positions) & !is.na(values))
-  if (length(unknown) > 0) {
-    abort_input("classes", "The fit has no record with {.field {name}}
-                            {quoted(as.character(values[unknown[1]]))}.")
-  }
-  positions
 }
 
 # An array by row, destination and column of `coefficients`.

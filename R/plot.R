@@ -4,12 +4,13 @@
 #' transition matrix beside its difference from the observed one, as in Figure 4 of Mattheis (2024);
 #' or the error matrix of each measure, as in Figure 2. Conditioning cells are pooled. For
 #' bounds, the range of each transition probability. For odds ratios, the
-#' [predicted probabilities][predict.truemobility_odds_ratios] against a control.
+#' [predicted probabilities][predict.truemobility_odds_ratios] against a control. For latent
+#' classes, the transition matrix, the classes' densities and categories, or the BIC of each model.
 #'
 #' @param x,object A [mobility_table()] or a fit.
 #' @param type `"transitions"`, or for a misclassification fit `"errors"`, or for a Bayesian one
 #'   `"trace"`, which shows the chains. For bounds, also `"sensitivity"`, and for odds ratios
-#'   `"predicted"`.
+#'   `"predicted"`. For latent classes, also `"continuous"`, `"categorical"` and `"search"`.
 #' @param along The name of a column among the controls. By default, the first.
 #' @param ... Passed from `plot()` to `autoplot()`, and from there to [sensitivity()].
 #' @return A ggplot. `plot()` draws it, and returns it invisibly.

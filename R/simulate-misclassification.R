@@ -16,11 +16,7 @@
 simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NULL,
                                                     n = round(nobs(object)), ...) {
   object <- as_misclassification(object)
-  check_whole(nsim, 1)
-  check_whole(n, 1, floor(2e8 / nsim))
-  local_seed(seed)
-  entry <- sample.int(length(object$joint), n * nsim, replace = TRUE, prob = object$joint)
-  at <- arrayInd(entry, dim(object$joint))
+  at <- draw_entries(object, nsim, n, seed)
   classes <- object$classes
   reports <- lapply(seq_along(object$model$errors), draw_reports, object, at[, 2], at[, 3])
   reports <- lapply(do.call(c, reports), class_values, classes = classes$destination)
@@ -40,24 +36,8 @@ draw_reports <- function(part, fit, true, cell) {
   matrices <- error_matrices(fit, part)
   column <- true
   for (rows in split(seq_along(true), cell)) {
-    errors <- matrices(cell[rows[1]])
-    for (same in split(rows, true[rows])) {
-      column[same] <- sample.int(ncol(errors), length(same), TRUE, errors[true[same[1]], ])
-    }
+    column[rows] <- draw_from_rows(matrices(cell[rows[1]]), true[rows])
   }
   measures <- length(fit$model$errors[[part]]$measures)
   lapply(asplit(arrayInd(column, rep(fit$model$classes, measures)), 2), as.vector)
-}
-
-# Seeds R's generator until the calling function returns, unless `seed` is `NULL`.
-local_seed <- function(seed, frame = parent.frame()) {
-  if (is.null(seed)) {
-    return()
-  }
-  check_whole(seed, -.Machine$integer.max, .Machine$integer.max)
-  if (!exists(".Random.seed", globalenv())) {
-    stats::runif(1)
-  }
-  rlang::local_bindings(.Random.seed = globalenv()$.Random.seed, .env = globalenv(), .frame = frame)
-  set.seed(seed)
 }

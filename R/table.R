@@ -55,7 +55,7 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
     others <- list(data = data, quantiles = quantiles, breaks = breaks)
     check_formula_only(c(others, lapply(sampling, rlang::quo_get_expr)))
     if (is.null(counted)) {
-      return(x$observed %||% x)
+      return(observed_part(x))
     }
     input <- read_columns(
       counted$terms, baseenv(), counted$data, list(counts = rlang::quo(".count"))
@@ -67,6 +67,13 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
   table <- observed_table(sample, input$prepared)
   signal_notes(table$notes)
   table
+}
+
+observed_part <- function(x) {
+  if (inherits(x, "truemobility_table")) {
+    return(x)
+  }
+  x$observed %||% abort_input("unsupported", "This fit has no observed table.")
 }
 
 check_formula_only <- function(arguments) {

@@ -11,8 +11,8 @@
 #' Trouble that leaves a result standing is signalled once, stored in the result's `notes` and
 #' shown by `print()`. Warnings have the class `truemobility_warning_` followed by `dropped`,
 #' `labels`, `clusters`, `convergence`, `starts`, `boundary`, `identification`, `thin`,
-#' `weights`, `refuted`, `collinear`, `dependent` or `replicates`. Lesser notes are messages of
-#' class `truemobility_message`.
+#' `weights`, `refuted`, `collinear`, `dependent`, `spike`, `empty` or `replicates`. Lesser notes
+#' are messages of class `truemobility_message`.
 #'
 #' @keywords internal
 #' @importFrom rlang .data %||%

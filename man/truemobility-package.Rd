@@ -24,8 +24,8 @@ Every error has the class \code{truemobility_error}, and one that names its kind
 Trouble that leaves a result standing is signalled once, stored in the result's \code{notes} and
 shown by \code{print()}. Warnings have the class \code{truemobility_warning_} followed by \code{dropped},
 \code{labels}, \code{clusters}, \code{convergence}, \code{starts}, \code{boundary}, \code{identification}, \code{thin},
-\code{weights}, \code{refuted}, \code{collinear}, \code{dependent} or \code{replicates}. Lesser notes are messages of
-class \code{truemobility_message}.
+\code{weights}, \code{refuted}, \code{collinear}, \code{dependent}, \code{spike}, \code{empty} or \code{replicates}. Lesser notes
+are messages of class \code{truemobility_message}.
 }
 
 \author{

@@ -1,6 +1,7 @@
 //! Reads the named lists that R passes.
 
 use extendr_api::prelude::*;
+use truemobility_core::optimize::Stopping;
 use truemobility_core::sparse::{Shape, Sparse};
 use truemobility_core::{Error, Result};
 
@@ -78,6 +79,13 @@ impl Args {
     /// `None` unless the element is one string.
     pub fn word(&self, name: &str) -> Option<&str> {
         self.get(name).ok()?.as_str()
+    }
+
+    pub fn stopping(&self) -> Result<Stopping> {
+        Ok(Stopping {
+            max_iterations: self.count("max_iterations")?,
+            tolerance: self.number("tolerance")?,
+        })
     }
 
     /// The triplets in `gradients`, as one vector for each term, and the covariance wanted of them.

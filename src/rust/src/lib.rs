@@ -6,6 +6,7 @@ use extendr_api::prelude::*;
 
 mod args;
 mod bounds;
+mod latent_classes;
 mod misclassification;
 mod odds_ratios;
 mod session;
@@ -14,6 +15,7 @@ mod table;
 extendr_module! {
     mod truemobility;
     use bounds;
+    use latent_classes;
     use misclassification;
     use odds_ratios;
     use table;

@@ -8,7 +8,6 @@ use truemobility_core::misclassification::{
     self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, Options, Outcome, Rate,
     Report, Spec, Status,
 };
-use truemobility_core::optimize::Stopping;
 use truemobility_core::sampler::Schedule;
 use truemobility_core::Result;
 
@@ -54,10 +53,7 @@ fn options(args: &Args) -> Result<Options> {
     Ok(Options {
         starts: args.count("starts")?,
         max_starts: args.count("max_starts")?,
-        stopping: Stopping {
-            max_iterations: args.count("max_iterations")?,
-            tolerance: args.number("tolerance")?,
-        },
+        stopping: args.stopping()?,
         seed: args.number("seed")? as u64,
         first_rate: args.number("first_rate").unwrap_or(0.2),
     })

@@ -29,6 +29,8 @@ pub trait Simd: Copy {
     /// `a * b + c`.
     fn mul_add(self, a: Lanes, b: Lanes, c: Lanes) -> Lanes;
     fn sum(self, a: Lanes) -> f64;
+    /// `a * b + c` for single numbers, in loops that the compiler is left to vectorise.
+    fn fma(self, a: f64, b: f64, c: f64) -> f64;
 
     #[inline(always)]
     fn splat(self, value: f64) -> Lanes {
@@ -78,6 +80,10 @@ pub trait Simd: Copy {
 pub struct Portable;
 
 impl Simd for Portable {
+    #[inline(always)]
+    fn fma(self, a: f64, b: f64, c: f64) -> f64 {
+        a * b + c
+    }
     #[inline(always)]
     fn mul(self, a: Lanes, b: Lanes) -> Lanes {
         Lanes(std::array::from_fn(|k| a.0[k] * b.0[k]))
@@ -141,6 +147,10 @@ mod avx {
     }
 
     impl Simd for Avx {
+        #[inline(always)]
+        fn fma(self, a: f64, b: f64, c: f64) -> f64 {
+            a.mul_add(b, c)
+        }
         #[inline(always)]
         fn mul(self, a: Lanes, b: Lanes) -> Lanes {
             store(unsafe { _mm256_mul_pd(load(a), load(b)) })

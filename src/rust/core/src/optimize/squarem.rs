@@ -4,7 +4,7 @@ use super::{Traced, NOISE};
 use crate::control::Control;
 use crate::Result;
 
-/// An EM algorithm whose parameters are probabilities.
+/// An EM algorithm whose parameters are mostly probabilities.
 pub trait Em: Traced {
     /// One E-step and M-step.
     fn update(&mut self, from: &[f64], to: &mut [f64]);
@@ -14,6 +14,11 @@ pub trait Em: Traced {
 
     /// Whether the latest update found nothing left to do.
     fn is_settled(&self) -> bool;
+
+    /// Whether the parameter in `slot` may change its sign.
+    fn is_signed(&self, _slot: usize) -> bool {
+        false
+    }
 
     /// Restores the constraints, other than positivity, that extrapolation breaks.
     fn repair(&mut self, parameters: &mut [f64]);
@@ -57,7 +62,11 @@ pub fn squarem(
         for (k, leap) in leap.iter_mut().enumerate() {
             let (slope, bend) = (once[k] - parameters[k], twice[k] - 2.0 * once[k] + parameters[k]);
             let far = parameters[k] + stride * (2.0 * slope + stride * bend);
-            *leap = if twice[k] < 0.0 { far } else { far.max(SMALLEST_RATIO * twice[k]) };
+            *leap = if twice[k] < 0.0 || em.is_signed(k) {
+                far
+            } else {
+                far.max(SMALLEST_RATIO * twice[k])
+            };
         }
         em.repair(&mut leap);
         em.update(&leap, parameters);

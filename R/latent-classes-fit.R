@@ -1,0 +1,183 @@
+#' Mobility between latent classes
+#'
+#' Treats each generation's status as a latent class, seen through indicators such as income and
+#' occupation, and estimates the transition matrix between the classes (Bavaro and Tullio 2022). No
+#' class boundaries need be chosen, and each generation has its own classes.
+#'
+#' @section Assumptions:
+#' Given the two classes, the indicators are independent, and each depends only on its own
+#' generation's class. A continuous indicator is normal within a class, so consider taking logs of
+#' incomes. Groups have their own class sizes and transitions, and share the classes' definitions.
+#'
+#' Classes are numbered by the mean of their generation's first continuous indicator, or without one
+#' by the mean position of its first indicator's category.
+#'
+#' @section Indicators:
+#' Numbers are continuous, unless they take fewer than ten values. Factors, text, logicals and fully
+#' labelled columns are categorical. A row that lacks some indicators is used for those it has,
+#' which assumes that it lacks them at random, given the rest.
+#'
+#' A value at or past its `top_code` or `bottom_code` is censored: all that counts is that it is
+#' past that limit. Without this, top-coded incomes make a false class of their own.
+#'
+#' @section Estimation:
+#' From each start, accelerated EM is followed by Newton steps until the gradient vanishes. The fit
+#' warns if fewer than two starts come within 0.001 of the best log-likelihood.
+#'
+#' A maximum is flawed if it has one of these. It then loses to every sound start, and to every
+#' sound model in a search. If it is still the best, the fit warns and has no standard errors.
+#'
+#' | `flaw` | Meaning |
+#' |---|---|
+#' | `spike` | A class's spread is at its floor, 1% of the indicator's, as at a heap of zeros. |
+#' | `empty` | A class is expected to hold fewer than five records. |
+#' | `unconverged` | The gradient is still over `tolerance`. |
+#' | `unidentified` | The likelihood is flat in some direction: there are too many classes. |
+#'
+#' Standard errors and percentile intervals come from the bootstrap, with the classes of each
+#' replicate put in order. Flawed replicates are counted and left out. With weights, the BIC is that
+#' of the pseudo-likelihood.
+#'
+#' @section Size:
+#' Up to 20 classes and 25 indicators in each generation, 100 categories of each, and 2,000
+#' parameters. Time and memory are linear in the distinct rows.
+#'
+#' @inheritParams fit_misclassification
+#' @param formula `child indicators ~ parent indicators`, each joined by `+`, with any columns that
+#'   make groups after `|`.
+#' @param classes The number of the parents' classes and then the children's, or one number for
+#'   both. Or a list of two sets of numbers, to choose the pair with the least BIC.
+#' @param starts The number of starting values for each model.
+#' @param replicates The number of bootstrap replicates, which resample rows or clusters.
+#' @param top_code,bottom_code A list of limits, named by continuous indicator. Each is a number, or
+#'   a column of the data that is `NA` where there is no limit.
+#' @param tolerance The largest gradient that counts as converged, for one record and in units of
+#'   the square root of the information.
+#' @return A list of class `truemobility_latent_classes`. Its `search` has a row for each model that
+#'   was tried, and its `entropy` says for each generation how sharply the records fall into
+#'   classes, from 0 to 1. Its `observed` cuts each generation's first continuous indicator into
+#'   classes of the fitted sizes. `anova()` tests groups against a fit without them.
+#' @references Bavaro, M. and Tullio, F. (2022). Intergenerational mobility measurement with latent
+#'   transition matrices. *The Journal of Economic Inequality*. \doi{10.1007/s10888-022-09554-6}
+#' @seealso [class_profiles()], [class_sizes()], [compare_mobility()] for differences between
+#'   groups, [predict()][predict.truemobility_latent_classes] and `vignette("latent-classes")`.
+#' @examples
+#' fit <- fit_latent_classes(
+#'   son_income + son_job ~ father_income + father_job, simulated_pairs,
+#'   classes = c(3, 4), replicates = 30
+#' )
+#' fit
+#' plot(fit, type = "continuous")
+#' @export
+fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts = 15,
+                               replicates = 100, top_code = NULL, bottom_code = NULL,
+                               counts = NULL, weights = NULL, cluster = NULL,
+                               max_iterations = 2000, tolerance = 1e-7,
+                               threads = getOption("truemobility.threads", 2L)) {
+  terms <- parse_formula(
+    if (!missing(formula)) formula, c(1, max_indicators),
+    "child_income + child_job ~ parent_income + parent_job | group", max_indicators
+  )
+  grid <- class_grid(classes)
+  check_whole(starts, 1)
+  check_whole(replicates, 0)
+  check_threads(threads)
+  options <- search_options(starts, max_iterations, tolerance)
+  sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
+  codes <- read_codes_of(rlang::enquos(top_code = top_code, bottom_code = bottom_code), data)
+  input <- read_columns(terms, environment(formula), data, sampling, indicator_step(terms, codes))
+  sample <- count_patterns(input, threads, index_rows = TRUE)
+  records <- latent_records(input, sample)
+  options$records <- if (is.na(sample$n)) Inf else sample$n
+  check_latent_size(records, grid, sample, replicates)
+
+  fits <- Map(fit_classes, grid$origins, grid$destinations, list(records), list(options), threads)
+  search <- search_table(grid, fits, sample$n, starts)
+  chosen <- order(match(search$flaw, latent_flaws), search$BIC)[1]
+  best <- fits[[chosen]]
+  sample$classes <- latent_class_sets(best$model)
+  uncertainty <- if (best$flaw == 0 && replicates > 0 && !is.na(sample$n)) {
+    bootstrap_classes(best, records, replicates, options, threads)
+  }
+  parameters <- drop(natural_parameters(best$model, cbind(best$parameters)))
+  environment(formula) <- topenv(environment(formula))
+  fit <- new_joint(
+    array(parameters[joint_entries(best$model)], table_shape(sample)), sample,
+    uncertainty %||% list(kind = "none"), records[c("patterns", "row_pattern")],
+    list(
+      parameters = parameters, raw = best$parameters, model = best$model,
+      search = cbind(search, chosen = seq_len(nrow(search)) == chosen), converged = best$converged,
+      formula = formula, terms = terms, codes = codes$kept, call = match.call(),
+      design = sample$design[c("complex", "weighted", "unit", "copies")]
+    ),
+    class = "truemobility_latent_classes"
+  )
+  fit$entropy <- latent_entropy(fit)
+  fit$observed <- cut_like_classes(fit, input, records, threads)
+  fit$notes <- c(sample$notes, records$notes, note_latent(fit))
+  signal_notes(fit$notes)
+  fit
+}
+
+# In the order of Rust's `Flaw`.
+latent_flaws <- c("none", "unidentified", "unconverged", "empty", "spike")
+
+class_grid <- function(classes) {
+  sets <- rep(as.list(classes), 1 + (is.numeric(classes) && length(classes) == 1))
+  is_set <- function(set) {
+    is.numeric(set) && length(set) > 0 && all(set %in% seq_len(max_latent_classes))
+  }
+  if (length(sets) != 2 || !all(vapply(sets, is_set, NA))) {
+    wanted <- paste0(
+      "two numbers from 1 to ", max_latent_classes, ", or a list of two sets of them"
+    )
+    abort_argument("classes", wanted, classes)
+  }
+  expand.grid(
+    destinations = sort(unique(sets[[2]])), origins = sort(unique(sets[[1]])),
+    KEEP.OUT.ATTRS = FALSE
+  )[2:1]
+}
+
+call_latent <- function(routine, model, patterns, args, threads = default_threads(),
+                        task = "Working") {
+  args <- c(model[c("origins", "destinations", "groups")], patterns, args)
+  call_core(paste0("latent_", routine), args, threads, task)
+}
+
+fit_classes <- function(origins, destinations, records, options, threads) {
+  model <- c(records$model, list(origins = origins, destinations = destinations))
+  task <- paste("Fitting", origins, "by", destinations, "classes")
+  result <- call_latent("fit", model, records$patterns, list(options = options), threads, task)
+  model$floor <- result$floor
+  # The indicators were scaled, which their densities must undo.
+  stretch <- Map(function(own, seen) {
+    if (is.null(own$scale)) 0 else log(own$scale) * sum(records$patterns$mass[seen$marks == 1L])
+  }, model$indicators, records$patterns$indicators)
+  c(result, list(
+    model = model, df = latent_df(model),
+    log_likelihood = result$value * sum(records$patterns$mass) - sum(unlist(stretch))
+  ))
+}
+
+search_table <- function(grid, fits, size, starts) {
+  each <- function(field) vapply(fits, function(fit) as.double(fit[[field]]), 0)
+  data.frame(
+    grid, logLik = each("log_likelihood"), df = each("df"),
+    BIC = log(size) * each("df") - 2 * each("log_likelihood"), starts = starts,
+    agreeing = each("agreeing"), degenerate = each("degenerate"), iterations = each("iterations"),
+    flaw = latent_flaws[each("flaw") + 1]
+  )
+}
+
+bootstrap_classes <- function(best, records, replicates, options, threads) {
+  args <- list(
+    units = records$units, parameters = best$parameters, replicates = replicates, options = options
+  )
+  draws <- call_latent("bootstrap", best$model, records$patterns, args, threads, "Bootstrap")
+  draws <- natural_parameters(best$model, matrix(draws, length(best$parameters)))
+  list(
+    kind = if (ncol(draws) > 1) "draws" else "none", draws = draws, source = "bootstrap",
+    failed = replicates - ncol(draws)
+  )
+}

@@ -1,0 +1,129 @@
+# Where a latent class model's parameters are, and what is reported of them. Rust's `Data`
+# describes the same layout.
+
+class_counts <- function(model) {
+  c(model$origins, model$destinations)
+}
+
+joint_entries <- function(model) {
+  array(seq_len(prod(class_counts(model), model$groups)), c(class_counts(model), model$groups))
+}
+
+#' @export
+joint_slots.truemobility_latent_classes <- function(x) { # nolint
+  joint_entries(x$model)
+}
+
+# For each indicator, a matrix with a row for each class, and a column for the mean and the spread,
+# or for each category.
+indicator_slots <- function(model) {
+  classes <- class_counts(model)[vapply(model$indicators, `[[`, 0, "generation")]
+  sizes <- classes * vapply(model$indicators, function(own) length(own$labels %||% 1:2), 0)
+  before <- length(joint_entries(model)) + cumsum(sizes) - sizes
+  Map(
+    function(before, size, classes) matrix(before + seq_len(size), classes), before, sizes, classes
+  )
+}
+
+latent_df <- function(model) {
+  each <- vapply(model$indicators, function(own) {
+    class_counts(model)[own$generation] * if (is.null(own$labels)) 2 else sum(own$occurs) - 1
+  }, 0)
+  model$groups * (prod(class_counts(model)) - 1) + sum(each)
+}
+
+# Columns of Rust's parameters, with means and standard deviations in the data's own units.
+natural_parameters <- function(model, parameters) {
+  joint <- as.vector(joint_entries(model))
+  parameters[joint, ] <- proportions(parameters[joint, , drop = FALSE], 2)
+  slots <- indicator_slots(model)
+  for (own in Filter(function(own) is.null(own$labels), model$indicators)) {
+    at <- slots[[own$name]]
+    parameters[at[, 1], ] <- own$centre + own$scale * parameters[at[, 1], ]
+    parameters[at[, 2], ] <- own$scale * sqrt(model$floor + parameters[at[, 2], ])
+  }
+  parameters
+}
+
+# The indicator that numbers a generation's classes.
+leading_indicator <- function(model, generation) {
+  own <- Filter(function(own) own$generation == generation, model$indicators)
+  c(Filter(function(own) is.null(own$labels), own), own)[[1]]
+}
+
+generation_names <- c("parent", "child")
+
+latent_class_sets <- function(model) {
+  Map(function(generation, count) {
+    list(
+      name = paste(generation_names[generation], "class"), labels = as.character(seq_len(count)),
+      ordered = leading_indicator(model, generation)$set$ordered %||% TRUE
+    )
+  }, c(origin = 1, destination = 2), class_counts(model))
+}
+
+#' What each latent class looks like
+#'
+#' The mean and standard deviation of each continuous indicator in each class, and the probability
+#' of each category of the others. A probability of 0 or 1 gets no interval.
+#'
+#' @param x A fit from [fit_latent_classes()].
+#' @param level The confidence level.
+#' @return A data frame of `generation`, `indicator`, `class`, `parameter` (`"mean"`, `"sd"` or the
+#'   category) and the [estimate columns][transitions].
+#' @examples
+#' fit <- fit_latent_classes(
+#'   son_income + son_job ~ father_income + father_job, simulated_pairs,
+#'   classes = c(3, 4), replicates = 30
+#' )
+#' head(class_profiles(fit))
+#' @export
+class_profiles <- function(x, level = 0.95) {
+  x <- as_latent_classes(x)
+  estimate_frame(x, profile_labels(x$model), estimate_columns(x, profile_statistics(x), level))
+}
+
+as_latent_classes <- function(x) {
+  as_joint(x, "truemobility_latent_classes", "a fit from fit_latent_classes()")
+}
+
+profile_labels <- function(model) {
+  each <- Map(function(own, slots) {
+    list(
+      generation = rep(generation_names[own$generation], length(slots)),
+      indicator = rep(own$name, length(slots)), class = as.vector(row(slots)),
+      parameter = (own$labels %||% c("mean", "sd"))[col(slots)]
+    )
+  }, model$indicators, indicator_slots(model))
+  do.call(Map, c(list(c), unname(each)))
+}
+
+profile_statistics <- function(fit) {
+  stack_statistics(Map(function(own, slots) {
+    share <- !is.null(own$labels)
+    held <- share & fit$parameters[slots] %in% 0:1
+    slot_statistics(as.vector(slots), held, FALSE, if (share) c(0, 1) else c(-Inf, Inf))
+  }, fit$model$indicators, indicator_slots(fit$model)))
+}
+
+#' @export
+coefficient_statistics.truemobility_latent_classes <- function(x) { # nolint
+  sizes <- measure_statistics(x, sizes_measure(), by_group = TRUE)
+  sizes$held <- logical(sum(class_counts(x$model)) * x$model$groups)
+  stack_statistics(list(transition_statistics(x, by_group = TRUE), sizes, profile_statistics(x)))
+}
+
+#' @export
+coefficient_names.truemobility_latent_classes <- function(x) { # nolint
+  labels <- profile_labels(x$model)
+  share <- !labels$indicator %in% names(
+    Filter(function(own) is.null(own$labels), x$model$indicators)
+  )
+  c(
+    names_in_cells(transition_names(x), x), names_in_cells(size_names(x), x),
+    ifelse(
+      share, sprintf("probability[%s: %s -> %s]", labels$indicator, labels$class, labels$parameter),
+      sprintf("%s[%s: %s]", labels$parameter, labels$indicator, labels$class)
+    )
+  )
+}

@@ -1,0 +1,28 @@
+#' Simulate records from a latent class fit
+#'
+#' Draws independent, unweighted, complete records from the fitted classes. Nothing is censored.
+#'
+#' @param object A fit from [fit_latent_classes()].
+#' @inheritParams simulate.truemobility_misclassification
+#' @return A data frame with the indicators and groups, the true classes as `.parent` and `.child`,
+#'   and the number of the data set as `.simulation`.
+#' @examples
+#' fit <- fit_latent_classes(son_income ~ father_income, simulated_pairs, 2, replicates = 0)
+#' simulate(fit, seed = 1, n = 5)
+#' @export
+simulate.truemobility_latent_classes <- function(object, nsim = 1, seed = NULL, # nolint
+                                                 n = round(nobs(object)), ...) {
+  object <- as_latent_classes(object)
+  at <- draw_entries(object, nsim, n, seed)
+  columns <- Map(function(own, slots) {
+    class <- at[, own$generation]
+    parameters <- array(object$parameters[slots], dim(slots))
+    if (is.null(own$labels)) {
+      return(stats::rnorm(length(class), parameters[class, 1], parameters[class, 2]))
+    }
+    class_values(own$set, draw_from_rows(parameters, class))
+  }, object$model$indicators, indicator_slots(object$model))
+  list2DF(c(columns, lapply(object$cells, `[`, at[, 3]), list(
+    .parent = at[, 1], .child = at[, 2], .simulation = rep(seq_len(nsim), each = n)
+  )))
+}

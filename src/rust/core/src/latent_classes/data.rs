@@ -1,0 +1,143 @@
+//! The distinct records, laid out for the kernel, and where the parameters are.
+
+use crate::error::require;
+use crate::simd::{self, flat_mut, Lanes, LANES};
+use crate::Result;
+use std::ops::Range;
+
+/// The most lanes in a block, so that the kernel's scratch space stays in the fastest cache.
+pub const BLOCK: usize = 32;
+/// The least variance of a class, for an indicator that is scaled to a spread of one.
+pub const FLOOR: f64 = 1e-4;
+/// The mark of a continuous value that is seen exactly.
+pub const EXACT: usize = 1;
+
+pub enum Kind<'a> {
+    /// Each mark after [`EXACT`] stands for being beyond one of `limits`, on one of `sides`: 1 for
+    /// above and -1 for below.
+    Continuous { values: &'a [f64], limits: &'a [f64], sides: &'a [f64] },
+    /// The marks are the categories.
+    Categorical(usize),
+}
+
+pub struct Indicator<'a> {
+    /// 0 for the parent and 1 for the child.
+    pub generation: usize,
+    pub kind: Kind<'a>,
+    /// For each pattern. 0 is missing.
+    pub marks: &'a [i32],
+}
+
+/// The kernel is fastest if those with the same group and marks stand together.
+pub struct Patterns<'a> {
+    pub groups: usize,
+    /// Counted from 1.
+    pub group: &'a [i32],
+    pub indicators: Vec<Indicator<'a>>,
+}
+
+/// Patterns that differ only in their continuous values.
+pub struct Block {
+    pub patterns: Range<usize>,
+    pub lanes: Range<usize>,
+}
+
+/// The parameters are the joint tables, parent's class by parent's class within child's class
+/// within group, as shares of all the mass. Then come the indicators, each with rows over its
+/// generation's classes: the means and the variances above the floor, or a row for each category.
+pub struct Data<'a> {
+    pub patterns: &'a Patterns<'a>,
+    pub classes: [usize; 2],
+    pub(super) blocks: Vec<Block>,
+    /// Each indicator's values, padded to whole lanes in each block.
+    pub(super) values: Vec<Vec<Lanes>>,
+    pub(super) slots: Vec<Range<usize>>,
+}
+
+impl Indicator<'_> {
+    pub fn mark_count(&self) -> usize {
+        match self.kind {
+            Kind::Continuous { limits, .. } => EXACT + 1 + limits.len(),
+            Kind::Categorical(categories) => 1 + categories,
+        }
+    }
+
+    pub fn is_continuous(&self) -> bool {
+        matches!(self.kind, Kind::Continuous { .. })
+    }
+}
+
+impl<'a> Data<'a> {
+    pub fn new(patterns: &'a Patterns<'a>, classes: [usize; 2]) -> Result<Self> {
+        let (indicators, count) = (&patterns.indicators, patterns.group.len());
+        let within = |codes: &[i32], range: Range<usize>| {
+            codes.len() == count && codes.iter().all(|&code| range.contains(&(code as usize)))
+        };
+        require(within(patterns.group, 1..patterns.groups + 1) && !classes.contains(&0), "groups")?;
+        require(indicators.iter().all(|own| within(own.marks, 0..own.mark_count())), "marks")?;
+
+        let mut data =
+            Data { patterns, classes, blocks: Vec::new(), values: Vec::new(), slots: Vec::new() };
+        let mut first = 0;
+        while first < count {
+            let alike = |&next: &usize| {
+                patterns.group[next] == patterns.group[first]
+                    && indicators.iter().all(|own| own.marks[next] == own.marks[first])
+            };
+            let len = (first..count).take(BLOCK * LANES).take_while(alike).count();
+            let lane = data.lanes();
+            data.blocks
+                .push(Block { patterns: first..first + len, lanes: lane..lane + simd::width(len) });
+            first += len;
+        }
+        for indicator in indicators {
+            let (values, rows) = match indicator.kind {
+                Kind::Continuous { values, .. } => (data.spread(values), 2),
+                Kind::Categorical(categories) => (Vec::new(), categories),
+            };
+            data.values.push(values);
+            data.slots.push(data.size()..data.size() + rows * classes[indicator.generation]);
+        }
+        Ok(data)
+    }
+
+    fn lanes(&self) -> usize {
+        self.blocks.last().map_or(0, |block| block.lanes.end)
+    }
+
+    /// A number for each pattern, in the blocks' lanes.
+    pub(super) fn spread(&self, values: &[f64]) -> Vec<Lanes> {
+        let mut lanes = vec![Lanes::default(); self.lanes()];
+        for block in &self.blocks {
+            let own = &values[block.patterns.clone()];
+            flat_mut(&mut lanes[block.lanes.clone()])[..own.len()].copy_from_slice(own);
+        }
+        lanes
+    }
+
+    pub fn joint_len(&self) -> usize {
+        self.patterns.groups * self.classes[0] * self.classes[1]
+    }
+
+    pub fn size(&self) -> usize {
+        self.slots.last().map_or(self.joint_len(), |slots| slots.end)
+    }
+
+    /// Each indicator with its slots and its number of classes.
+    pub(super) fn indicators(&self) -> impl Iterator<Item = (&Indicator<'a>, Range<usize>, usize)> {
+        let each = self.patterns.indicators.iter().zip(&self.slots);
+        each.map(|(own, slots)| (own, slots.clone(), self.classes[own.generation]))
+    }
+
+    /// The class of `generation` that an entry of the joint tables has.
+    pub(super) fn class_of(&self, entry: usize, generation: usize) -> usize {
+        entry / [1, self.classes[0]][generation] % self.classes[generation]
+    }
+
+    pub(super) fn class_sizes(&self, parameters: &[f64], generation: usize) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.classes[generation]];
+        (0..self.joint_len())
+            .for_each(|entry| sizes[self.class_of(entry, generation)] += parameters[entry]);
+        sizes
+    }
+}

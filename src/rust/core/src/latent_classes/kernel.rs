@@ -1,0 +1,303 @@
+//! The E-step, on a block of records at a time, with every loop running along the records.
+
+use super::data::{Block, Data, Kind, BLOCK, EXACT, FLOOR};
+use crate::elementary::{exp, ln};
+use crate::normal::upper_tail;
+use crate::optimize::add_scaled;
+use crate::simd::{dispatch, flat, flat_mut, Lanes, Simd, Task};
+use statrs::consts::LN_SQRT_2PI;
+
+/// Every category keeps this much probability, so that its gradient can be read off its count.
+pub const TRACE: f64 = 1e-13;
+/// A class is never taken to be less likely than the best by more than this, in logarithms.
+const REACH: f64 = 300.0;
+
+type Row = [Lanes; BLOCK];
+
+/// One indicator's terms, by class.
+#[derive(Clone)]
+pub struct Terms {
+    /// For each mark: the part of the log density that it fixes, and the expected mass.
+    logs: Vec<f64>,
+    pub masses: Vec<f64>,
+    /// The expected sums of the value's distance from the mean, and of its square.
+    pub moments: Vec<[f64; 2]>,
+}
+
+#[derive(Clone)]
+pub struct Sums {
+    /// The sum of the shares times the log density.
+    pub value: f64,
+    /// Its gradient by the joint tables.
+    pub by_joint: Vec<f64>,
+    pub terms: Vec<Terms>,
+    /// For each class of each generation: its relative density, and then its posterior mass.
+    densities: [Vec<Row>; 2],
+    posteriors: [Vec<Row>; 2],
+}
+
+pub struct Sweep<'a> {
+    pub data: &'a Data<'a>,
+    pub shares: &'a [Lanes],
+    pub parameters: &'a [f64],
+    pub with_value: bool,
+    /// For each pattern, its share times the posterior of each parent's and then each child's class.
+    pub output: Option<&'a mut [f64]>,
+}
+
+impl Sums {
+    pub fn new(data: &Data) -> Self {
+        let terms = data.indicators().map(|(own, _, classes)| Terms {
+            logs: vec![0.0; own.mark_count() * classes],
+            masses: vec![0.0; own.mark_count() * classes],
+            moments: vec![[0.0; 2]; classes],
+        });
+        let rows = data.classes.map(|classes| vec![Row::default(); classes]);
+        let by_joint = vec![0.0; data.joint_len()];
+        Sums {
+            value: 0.0,
+            by_joint,
+            terms: terms.collect(),
+            densities: rows.clone(),
+            posteriors: rows,
+        }
+    }
+
+    pub fn update(&mut self, sweep: Sweep) {
+        let (data, parameters) = (sweep.data, sweep.parameters);
+        self.value = 0.0;
+        self.by_joint.fill(0.0);
+        for ((own, slots, classes), terms) in data.indicators().zip(&mut self.terms) {
+            terms.prepare(&own.kind, &parameters[slots], classes);
+        }
+        dispatch((&mut *self, sweep));
+        for ((own, slots, classes), terms) in data.indicators().zip(&mut self.terms) {
+            terms.add_censored(&own.kind, &parameters[slots], classes);
+        }
+    }
+}
+
+impl Terms {
+    fn prepare(&mut self, kind: &Kind, own: &[f64], classes: usize) {
+        self.masses.fill(0.0);
+        self.moments.fill([0.0; 2]);
+        for class in 0..classes {
+            let mut logs = self.logs[classes + class..].iter_mut().step_by(classes);
+            if let Kind::Continuous { limits, sides, .. } = kind {
+                let spread = variance(own[classes + class]).sqrt();
+                *logs.next().expect("a mark is exact") = -spread.ln() - LN_SQRT_2PI;
+                for ((log, limit), side) in logs.zip(*limits).zip(*sides) {
+                    *log = upper_tail(side * (limit - own[class]) / spread).0;
+                }
+            } else {
+                let weights = || own[class..].iter().step_by(classes).map(|&value| weight(value));
+                let total: f64 = weights().sum();
+                logs.zip(weights()).for_each(|(log, weight)| *log = (weight / total).ln());
+            }
+        }
+    }
+
+    /// A censored value adds the moments of the tail that it is in.
+    fn add_censored(&mut self, kind: &Kind, own: &[f64], classes: usize) {
+        let Kind::Continuous { limits, sides, .. } = kind else { return };
+        let censored = self.masses[(EXACT + 1) * classes..].chunks(classes);
+        for ((masses, limit), side) in censored.zip(*limits).zip(*sides) {
+            for (class, (mass, moments)) in masses.iter().zip(&mut self.moments).enumerate() {
+                let spread = variance(own[classes + class]).sqrt();
+                let z = side * (limit - own[class]) / spread;
+                let hazard = upper_tail(z).1;
+                moments[0] += mass * side * spread * hazard;
+                moments[1] += mass * spread * spread * (1.0 + z * hazard);
+            }
+        }
+    }
+
+    /// The expected mass of `class` among the records that have this indicator.
+    pub fn seen(&self, class: usize) -> f64 {
+        let classes = self.moments.len();
+        self.masses[classes + class..].iter().step_by(classes).sum()
+    }
+}
+
+/// Newton's differences may stray just below zero.
+pub fn variance(excess: f64) -> f64 {
+    (FLOOR + excess).max(FLOOR / 2.0)
+}
+
+pub fn weight(share: f64) -> f64 {
+    share.max(0.0) + TRACE
+}
+
+impl Task for (&mut Sums, Sweep<'_>) {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let (sums, mut sweep) = self;
+        let mut tops = [Row::default(); 2];
+        for block in &sweep.data.blocks {
+            for (generation, top) in tops.iter_mut().enumerate() {
+                sums.find_densities(
+                    simd,
+                    &sweep,
+                    block,
+                    generation,
+                    flat_mut(&mut top[..block.lanes.len()]),
+                );
+            }
+            sums.find_posteriors(simd, &sweep, block, &mut tops);
+            sums.add_moments(simd, &sweep, block);
+            if let Some(output) = &mut sweep.output {
+                let width = sweep.data.classes[0] + sweep.data.classes[1];
+                for (class, row) in sums.posteriors.iter().flatten().enumerate() {
+                    block
+                        .patterns
+                        .clone()
+                        .zip(flat(row))
+                        .for_each(|(pattern, &mass)| output[pattern * width + class] = mass);
+                }
+            }
+        }
+    }
+}
+
+impl Sums {
+    /// Each class's density over the largest, whose logarithm goes in `top`.
+    #[inline(always)]
+    fn find_densities<S: Simd>(
+        &mut self,
+        simd: S,
+        sweep: &Sweep,
+        block: &Block,
+        generation: usize,
+        top: &mut [f64],
+    ) {
+        let (data, len) = (sweep.data, top.len());
+        let own = || {
+            let all = data.indicators().zip(&self.terms).zip(&data.values);
+            all.filter(|(((indicator, ..), _), _)| indicator.generation == generation)
+        };
+        top.fill(f64::NEG_INFINITY);
+        for (class, row) in self.densities[generation].iter_mut().enumerate() {
+            let logs = &mut flat_mut(row)[..len];
+            let mark = |marks: &[i32]| marks[block.patterns.start] as usize;
+            logs.fill(
+                own()
+                    .map(|(((own, _, classes), terms), _)| {
+                        terms.logs[mark(own.marks) * classes + class]
+                    })
+                    .sum(),
+            );
+            for (((indicator, slots, classes), _), values) in own() {
+                if indicator.is_continuous() && mark(indicator.marks) == EXACT {
+                    let mean = sweep.parameters[slots.start + class];
+                    let scale = -0.5 / variance(sweep.parameters[slots.start + classes + class]);
+                    for (log, value) in logs.iter_mut().zip(flat(&values[block.lanes.clone()])) {
+                        *log = simd.fma((value - mean) * scale, value - mean, *log);
+                    }
+                }
+            }
+            top.iter_mut()
+                .zip(&*logs)
+                .for_each(|(top, &log)| *top = if log > *top { log } else { *top });
+        }
+        for row in &mut self.densities[generation] {
+            for (log, top) in flat_mut(row).iter_mut().zip(&*top) {
+                *log = exp(simd, if *log - top > -REACH { *log - top } else { -REACH });
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn find_posteriors<S: Simd>(
+        &mut self,
+        simd: S,
+        sweep: &Sweep,
+        block: &Block,
+        tops: &mut [Row; 2],
+    ) {
+        let (len, [origins, destinations]) = (block.lanes.len(), sweep.data.classes);
+        let table =
+            (sweep.data.patterns.group[block.patterns.start] as usize - 1) * origins * destinations;
+        let (joint, by_joint) = (&sweep.parameters[table..], &mut self.by_joint[table..]);
+        let ([parents, children], [by_parent, by_child]) =
+            (&mut self.densities, &mut self.posteriors);
+        let (shares, mut scale) = (&sweep.shares[block.lanes.clone()], Row::default());
+
+        for (origin, row) in by_parent.iter_mut().enumerate() {
+            let row = &mut row[..len];
+            row.fill(Lanes::default());
+            for (destination, density) in children.iter().enumerate() {
+                simd.add_scaled(row, joint[origin + origins * destination], density);
+            }
+            for ((total, &own), &density) in scale.iter_mut().zip(&*row).zip(&parents[origin]) {
+                *total = simd.mul_add(own, density, *total);
+            }
+        }
+        let scale = &mut scale[..len];
+        flat_mut(scale)
+            .iter_mut()
+            .for_each(|total| *total = if *total > 1e-290 { *total } else { 1e-290 });
+        if sweep.with_value {
+            let [logs, others] = tops;
+            for ((log, other), &total) in
+                flat_mut(logs).iter_mut().zip(flat(others)).zip(flat(scale))
+            {
+                *log += other + ln(simd, total);
+            }
+            self.value += simd.dot(shares, logs);
+        }
+        flat_mut(scale)
+            .iter_mut()
+            .zip(flat(shares))
+            .for_each(|(total, share)| *total = share / *total);
+
+        for (density, row) in parents.iter_mut().zip(by_parent) {
+            simd.multiply(&mut density[..len], scale);
+            simd.multiply(&mut row[..len], density);
+        }
+        for (destination, (density, row)) in children.iter().zip(by_child).enumerate() {
+            let row = &mut row[..len];
+            row.fill(Lanes::default());
+            for (origin, scaled) in parents.iter().enumerate() {
+                by_joint[origin + origins * destination] += simd.dot(&scaled[..len], density);
+                simd.add_scaled(row, joint[origin + origins * destination], scaled);
+            }
+            simd.multiply(row, density);
+        }
+    }
+
+    #[inline(always)]
+    fn add_moments<S: Simd>(&mut self, simd: S, sweep: &Sweep, block: &Block) {
+        let data = sweep.data;
+        for (((own, slots, classes), terms), values) in
+            data.indicators().zip(&mut self.terms).zip(&data.values)
+        {
+            let mark = own.marks[block.patterns.start] as usize;
+            let exact = own.is_continuous() && mark == EXACT;
+            for (class, row) in self.posteriors[own.generation].iter().enumerate() {
+                let (row, mut sums) = (&row[..block.lanes.len()], [Lanes::default(); 3]);
+                if exact {
+                    let mean = simd.splat(-sweep.parameters[slots.start + class]);
+                    for (&mass, &value) in row.iter().zip(&values[block.lanes.clone()]) {
+                        let distance = simd.add(value, mean);
+                        let first = simd.mul(mass, distance);
+                        sums = [
+                            simd.add(sums[0], mass),
+                            simd.add(sums[1], first),
+                            simd.mul_add(first, distance, sums[2]),
+                        ];
+                    }
+                    add_scaled(
+                        &mut terms.moments[class],
+                        1.0,
+                        &[simd.sum(sums[1]), simd.sum(sums[2])],
+                    );
+                } else {
+                    row.iter().for_each(|&mass| sums[0] = simd.add(sums[0], mass));
+                }
+                terms.masses[mark * classes + class] += simd.sum(sums[0]);
+            }
+        }
+    }
+}

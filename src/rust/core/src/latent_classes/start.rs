@@ -1,0 +1,80 @@
+//! Starting values: classes spread along the indicators, or centred on records picked at random.
+
+use super::data::{Data, Kind, EXACT, FLOOR};
+use crate::random::Stream;
+use rand::Rng;
+use rand_distr::Exp1;
+
+const POOL: usize = 500;
+
+/// Patterns at even steps through the mass, which stand for the whole sample.
+pub fn pool(masses: &[f64]) -> Vec<usize> {
+    let step = masses.iter().sum::<f64>() / POOL as f64;
+    let (mut pool, mut total) = (Vec::new(), 0.0);
+    for (pattern, mass) in masses.iter().enumerate() {
+        total += mass;
+        pool.resize(((total / step + 0.5) as usize).max(pool.len()), pattern);
+    }
+    pool
+}
+
+/// Start 0 has evenly spaced classes. The odd ones are spaced at random, and the rest take records.
+pub fn start(data: &Data, pool: &[usize], number: usize, rng: &mut Stream) -> Vec<f64> {
+    let mut parameters = vec![0.0; data.size()];
+    let factor =
+        |rng: &mut Stream| if number == 0 { 1.0 } else { 0.5 + rng.sample::<f64, _>(Exp1) };
+    let joint = &mut parameters[..data.joint_len()];
+    joint.iter_mut().for_each(|share| *share = factor(rng));
+    let total: f64 = joint.iter().sum();
+    joint.iter_mut().for_each(|share| *share /= total);
+
+    // Each class's rank along every indicator, and its record.
+    let places = data.classes.map(|classes| {
+        let place = |class: usize| {
+            let within = if number == 0 { 0.5 } else { rng.random::<f64>() };
+            ((class as f64 + within) / classes as f64, pool[rng.random_range(0..pool.len())])
+        };
+        (0..classes).map(place).collect::<Vec<_>>()
+    });
+    let by_record = number > 0 && number % 2 == 0;
+    for (indicator, slots, classes) in data.indicators() {
+        let (own, places) = (&mut parameters[slots], &places[indicator.generation]);
+        let mark = |pattern: usize| indicator.marks[pattern] as usize;
+        match indicator.kind {
+            Kind::Continuous { values, .. } => {
+                let mut seen: Vec<f64> =
+                    pool.iter().filter(|&&at| mark(at) >= EXACT).map(|&at| values[at]).collect();
+                seen.sort_by(f64::total_cmp);
+                for (class, &(rank, record)) in places.iter().enumerate() {
+                    let ranked =
+                        seen.get((rank * seen.len() as f64) as usize).copied().unwrap_or(0.0);
+                    own[class] =
+                        if by_record && mark(record) >= EXACT { values[record] } else { ranked };
+                    // Wide where the data are thin, as in the upper tail of incomes.
+                    own[classes + class] = (0.3 + 0.3 * own[class].powi(2)) * factor(rng) - FLOOR;
+                }
+            }
+            Kind::Categorical(categories) => {
+                let mut counts = vec![1.0; categories + 1];
+                pool.iter().for_each(|&at| counts[mark(at)] += 1.0);
+                for (class, &(rank, record)) in places.iter().enumerate() {
+                    let favoured = if by_record {
+                        mark(record)
+                    } else {
+                        1 + (rank * categories as f64) as usize
+                    };
+                    let weights: Vec<f64> = (1..=categories)
+                        .map(|at| counts[at] * factor(rng) * if at == favoured { 2.0 } else { 1.0 })
+                        .collect();
+                    let total: f64 = weights.iter().sum();
+                    own[class..]
+                        .iter_mut()
+                        .step_by(classes)
+                        .zip(weights)
+                        .for_each(|(share, weight)| *share = weight / total);
+                }
+            }
+        }
+    }
+    parameters
+}
