@@ -29,8 +29,16 @@ pub trait Simd: Copy {
     /// `a * b + c`.
     fn mul_add(self, a: Lanes, b: Lanes, c: Lanes) -> Lanes;
     fn sum(self, a: Lanes) -> f64;
-    /// `a * b + c` for single numbers, in loops that the compiler is left to vectorise.
-    fn fma(self, a: f64, b: f64, c: f64) -> f64;
+    fn sub(self, a: Lanes, b: Lanes) -> Lanes;
+    fn div(self, a: Lanes, b: Lanes) -> Lanes;
+    /// `b` where either is not a number.
+    fn max(self, a: Lanes, b: Lanes) -> Lanes;
+    /// The sum of the bits, read as whole numbers.
+    fn add_bits(self, a: Lanes, b: Lanes) -> Lanes;
+    fn and_bits(self, a: Lanes, b: Lanes) -> Lanes;
+    /// Moves the lowest bits to where the exponent is.
+    fn shift_up(self, a: Lanes) -> Lanes;
+    fn shift_down(self, a: Lanes) -> Lanes;
 
     #[inline(always)]
     fn splat(self, value: f64) -> Lanes {
@@ -79,18 +87,32 @@ pub trait Simd: Copy {
 #[derive(Debug, Clone, Copy)]
 pub struct Portable;
 
+/// Defines methods of [`Simd`] that take only lanes, each from one expression.
+macro_rules! lanewise {
+    ($($name:ident($($lanes:ident),+) = $body:expr;)+) => {$(
+        #[inline(always)]
+        fn $name(self, $($lanes: Lanes),+) -> Lanes {
+            $body
+        }
+    )+};
+}
+
+#[inline(always)]
+fn each(a: Lanes, b: Lanes, operation: impl Fn(f64, f64) -> f64) -> Lanes {
+    Lanes(std::array::from_fn(|k| operation(a.0[k], b.0[k])))
+}
+
 impl Simd for Portable {
-    #[inline(always)]
-    fn fma(self, a: f64, b: f64, c: f64) -> f64 {
-        a * b + c
-    }
-    #[inline(always)]
-    fn mul(self, a: Lanes, b: Lanes) -> Lanes {
-        Lanes(std::array::from_fn(|k| a.0[k] * b.0[k]))
-    }
-    #[inline(always)]
-    fn add(self, a: Lanes, b: Lanes) -> Lanes {
-        Lanes(std::array::from_fn(|k| a.0[k] + b.0[k]))
+    lanewise! {
+        mul(a, b) = each(a, b, |a, b| a * b);
+        add(a, b) = each(a, b, |a, b| a + b);
+        sub(a, b) = each(a, b, |a, b| a - b);
+        div(a, b) = each(a, b, |a, b| a / b);
+        max(a, b) = each(a, b, |a, b| if a > b { a } else { b });
+        add_bits(a, b) = each(a, b, |a, b| f64::from_bits(a.to_bits().wrapping_add(b.to_bits())));
+        and_bits(a, b) = each(a, b, |a, b| f64::from_bits(a.to_bits() & b.to_bits()));
+        shift_up(a) = Lanes(a.0.map(|a| f64::from_bits(a.to_bits() << 52)));
+        shift_down(a) = Lanes(a.0.map(|a| f64::from_bits(a.to_bits() >> 52)));
     }
     #[inline(always)]
     fn mul_add(self, a: Lanes, b: Lanes, c: Lanes) -> Lanes {
@@ -146,22 +168,30 @@ mod avx {
         unsafe { transmute(a) }
     }
 
+    #[inline(always)]
+    fn bits(a: Lanes) -> __m256i {
+        // SAFETY: both types are 32 bytes that may hold anything.
+        unsafe { transmute(a) }
+    }
+
+    #[inline(always)]
+    fn from_bits(a: __m256i) -> Lanes {
+        // SAFETY: as in `bits`.
+        unsafe { transmute(a) }
+    }
+
     impl Simd for Avx {
-        #[inline(always)]
-        fn fma(self, a: f64, b: f64, c: f64) -> f64 {
-            a.mul_add(b, c)
-        }
-        #[inline(always)]
-        fn mul(self, a: Lanes, b: Lanes) -> Lanes {
-            store(unsafe { _mm256_mul_pd(load(a), load(b)) })
-        }
-        #[inline(always)]
-        fn add(self, a: Lanes, b: Lanes) -> Lanes {
-            store(unsafe { _mm256_add_pd(load(a), load(b)) })
-        }
-        #[inline(always)]
-        fn mul_add(self, a: Lanes, b: Lanes, c: Lanes) -> Lanes {
-            store(unsafe { _mm256_fmadd_pd(load(a), load(b), load(c)) })
+        lanewise! {
+            mul(a, b) = store(unsafe { _mm256_mul_pd(load(a), load(b)) });
+            add(a, b) = store(unsafe { _mm256_add_pd(load(a), load(b)) });
+            mul_add(a, b, c) = store(unsafe { _mm256_fmadd_pd(load(a), load(b), load(c)) });
+            sub(a, b) = store(unsafe { _mm256_sub_pd(load(a), load(b)) });
+            div(a, b) = store(unsafe { _mm256_div_pd(load(a), load(b)) });
+            max(a, b) = store(unsafe { _mm256_max_pd(load(a), load(b)) });
+            add_bits(a, b) = from_bits(unsafe { _mm256_add_epi64(bits(a), bits(b)) });
+            and_bits(a, b) = from_bits(unsafe { _mm256_and_si256(bits(a), bits(b)) });
+            shift_up(a) = from_bits(unsafe { _mm256_slli_epi64::<52>(bits(a)) });
+            shift_down(a) = from_bits(unsafe { _mm256_srli_epi64::<52>(bits(a)) });
         }
         #[inline(always)]
         fn sum(self, a: Lanes) -> f64 {

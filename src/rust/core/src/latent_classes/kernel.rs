@@ -4,7 +4,7 @@ use super::data::{Block, Data, Kind, BLOCK, EXACT, FLOOR};
 use crate::elementary::{exp, ln};
 use crate::normal::upper_tail;
 use crate::optimize::add_scaled;
-use crate::simd::{dispatch, flat, flat_mut, Lanes, Simd, Task};
+use crate::simd::{dispatch, flat, Lanes, Simd, Task};
 use statrs::consts::LN_SQRT_2PI;
 
 /// Every category keeps this much probability, so that its gradient can be read off its count.
@@ -137,13 +137,7 @@ impl Task for (&mut Sums, Sweep<'_>) {
         let mut tops = [Row::default(); 2];
         for block in &sweep.data.blocks {
             for (generation, top) in tops.iter_mut().enumerate() {
-                sums.find_densities(
-                    simd,
-                    &sweep,
-                    block,
-                    generation,
-                    flat_mut(&mut top[..block.lanes.len()]),
-                );
+                sums.find_densities(simd, &sweep, block, generation, &mut top[..block.lanes.len()]);
             }
             sums.find_posteriors(simd, &sweep, block, &mut tops);
             sums.add_moments(simd, &sweep, block);
@@ -170,40 +164,44 @@ impl Sums {
         sweep: &Sweep,
         block: &Block,
         generation: usize,
-        top: &mut [f64],
+        top: &mut [Lanes],
     ) {
-        let (data, len) = (sweep.data, top.len());
-        let own = || {
-            let all = data.indicators().zip(&self.terms).zip(&data.values);
-            all.filter(|(((indicator, ..), _), _)| indicator.generation == generation)
-        };
-        top.fill(f64::NEG_INFINITY);
-        for (class, row) in self.densities[generation].iter_mut().enumerate() {
-            let logs = &mut flat_mut(row)[..len];
-            let mark = |marks: &[i32]| marks[block.patterns.start] as usize;
-            logs.fill(
-                own()
-                    .map(|(((own, _, classes), terms), _)| {
-                        terms.logs[mark(own.marks) * classes + class]
-                    })
-                    .sum(),
-            );
-            for (((indicator, slots, classes), _), values) in own() {
-                if indicator.is_continuous() && mark(indicator.marks) == EXACT {
-                    let mean = sweep.parameters[slots.start + class];
-                    let scale = -0.5 / variance(sweep.parameters[slots.start + classes + class]);
-                    for (log, value) in logs.iter_mut().zip(flat(&values[block.lanes.clone()])) {
-                        *log = simd.fma((value - mean) * scale, value - mean, *log);
+        let (data, len, rows) = (sweep.data, top.len(), &mut self.densities[generation]);
+        rows.iter_mut().for_each(|row| row[..len].fill(Lanes::default()));
+        for (((own, slots, classes), terms), values) in
+            data.indicators().zip(&self.terms).zip(&data.values)
+        {
+            if own.generation != generation {
+                continue;
+            }
+            let mark = own.marks[block.patterns.start] as usize;
+            for (class, row) in rows.iter_mut().enumerate() {
+                let fixed = simd.splat(terms.logs[mark * classes + class]);
+                if own.is_continuous() && mark == EXACT {
+                    let mean = simd.splat(sweep.parameters[slots.start + class]);
+                    let excess = sweep.parameters[slots.start + classes + class];
+                    let scale = simd.splat(-0.5 / variance(excess));
+                    for (log, &value) in row.iter_mut().zip(&values[block.lanes.clone()]) {
+                        let distance = simd.sub(value, mean);
+                        let square = simd.mul(distance, distance);
+                        *log = simd.mul_add(square, scale, simd.add(*log, fixed));
+                    }
+                } else {
+                    for log in &mut row[..len] {
+                        *log = simd.add(*log, fixed);
                     }
                 }
             }
-            top.iter_mut()
-                .zip(&*logs)
-                .for_each(|(top, &log)| *top = if log > *top { log } else { *top });
         }
-        for row in &mut self.densities[generation] {
-            for (log, top) in flat_mut(row).iter_mut().zip(&*top) {
-                *log = exp(simd, if *log - top > -REACH { *log - top } else { -REACH });
+        top.copy_from_slice(&rows[0][..len]);
+        for row in &rows[1..] {
+            for (top, &log) in top.iter_mut().zip(row) {
+                *top = simd.max(log, *top);
+            }
+        }
+        for row in rows {
+            for (log, &top) in row.iter_mut().zip(&*top) {
+                *log = exp(simd, simd.max(simd.sub(*log, top), simd.splat(-REACH)));
             }
         }
     }
@@ -235,22 +233,19 @@ impl Sums {
             }
         }
         let scale = &mut scale[..len];
-        flat_mut(scale)
-            .iter_mut()
-            .for_each(|total| *total = if *total > 1e-290 { *total } else { 1e-290 });
+        for total in scale.iter_mut() {
+            *total = simd.max(*total, simd.splat(1e-290));
+        }
         if sweep.with_value {
             let [logs, others] = tops;
-            for ((log, other), &total) in
-                flat_mut(logs).iter_mut().zip(flat(others)).zip(flat(scale))
-            {
-                *log += other + ln(simd, total);
+            for ((log, &other), &total) in logs.iter_mut().zip(&*others).zip(&*scale) {
+                *log = simd.add(simd.add(*log, other), ln(simd, total));
             }
             self.value += simd.dot(shares, logs);
         }
-        flat_mut(scale)
-            .iter_mut()
-            .zip(flat(shares))
-            .for_each(|(total, share)| *total = share / *total);
+        for (total, &share) in scale.iter_mut().zip(shares) {
+            *total = simd.div(share, *total);
+        }
 
         for (density, row) in parents.iter_mut().zip(by_parent) {
             simd.multiply(&mut density[..len], scale);
@@ -294,7 +289,9 @@ impl Sums {
                         &[simd.sum(sums[1]), simd.sum(sums[2])],
                     );
                 } else {
-                    row.iter().for_each(|&mass| sums[0] = simd.add(sums[0], mass));
+                    for &mass in row {
+                        sums[0] = simd.add(sums[0], mass);
+                    }
                 }
                 terms.masses[mark * classes + class] += simd.sum(sums[0]);
             }
