@@ -133,10 +133,8 @@ class_grid <- function(classes) {
     )
     abort_argument("classes", wanted, classes)
   }
-  expand.grid(
-    destinations = sort(unique(sets[[2]])), origins = sort(unique(sets[[1]])),
-    KEEP.OUT.ATTRS = FALSE
-  )[2:1]
+  sets <- lapply(sets, function(set) sort(unique(as.integer(set))))
+  expand.grid(destinations = sets[[2]], origins = sets[[1]], KEEP.OUT.ATTRS = FALSE)[2:1]
 }
 
 call_latent <- function(routine, model, patterns, args, threads = default_threads(),

@@ -11,7 +11,7 @@ read_codes_of <- function(quosures, data) {
     value <- rlang::try_fetch(rlang::eval_tidy(quosure, data), error = function(cause) {
       abort_input("column", "{.arg {name}} could not be computed from the data.", parent = cause)
     })
-    if (!is.null(value) && !rlang::is_named(value)) {
+    if (length(value) > 0 && !rlang::is_named(value)) {
       abort_argument(name, "a list of limits, named by indicator", value)
     }
     as.list(value)

@@ -17,10 +17,10 @@ draw_pairs <- function(size, truth = bavaro_truth()) {
   at <- arrayInd(sample(length(truth$joint), size, TRUE, truth$joint), dim(truth$joint))
   columns <- lapply(1:2, function(side) {
     class <- at[, side]
-    below <- (truth$jobs[[side]] %*% upper.tri(diag(3), TRUE))[class, ] < stats::runif(size)
+    below <- (truth$jobs[[side]] %*% upper.tri(diag(3), TRUE))[class, , drop = FALSE]
     list(
       stats::rnorm(size, truth$means[[side]][class], truth$spreads[[side]][class]),
-      factor(rowSums(below), 0:2, c("low", "medium", "high"))
+      factor(rowSums(below < stats::runif(size)), 0:2, c("low", "medium", "high"))
     )
   })
   stats::setNames(
@@ -45,4 +45,35 @@ bavaro_values <- function(truth = bavaro_truth()) {
 latent_tables <- function(fit) {
   rows <- tidy(fit)
   rows[!startsWith(rows$term, "probability"), ]
+}
+
+# Plain EM, vectorised over the rows, for one continuous and one categorical indicator a generation.
+# It stops once a step gains less than `gain`.
+latent_em <- function(data, start, gain = 1e-6, steps = 5000) {
+  incomes <- data[c("father_income", "son_income")]
+  jobs <- lapply(data[c("father_job", "son_job")], as.integer)
+  dummies <- lapply(jobs, function(job) diag(3)[job, ])
+  now <- c(start, log_likelihood = -Inf)
+  for (step in seq_len(steps)) {
+    densities <- Map(function(income, job, means, spreads, shares) {
+      size <- length(income)
+      stats::dnorm(income, rep(means, each = size), rep(spreads, each = size)) * t(shares)[job, ]
+    }, incomes, jobs, now$means, now$spreads, now$jobs)
+    by_father <- densities[[1]] * tcrossprod(densities[[2]], now$joint)
+    total <- rowSums(by_father)
+    before <- now$log_likelihood
+    now$log_likelihood <- sum(log(total))
+    now$posteriors <- list(
+      by_father / total, densities[[2]] * (densities[[1]] %*% now$joint) / total
+    )
+    if (!isTRUE(now$log_likelihood - before >= gain)) break
+    now$joint <- now$joint * crossprod(densities[[1]] / total, densities[[2]]) / nrow(data)
+    for (side in 1:2) {
+      shares <- proportions(now$posteriors[[side]], 2)
+      now$means[[side]] <- drop(incomes[[side]] %*% shares)
+      now$spreads[[side]] <- sqrt(drop(incomes[[side]]^2 %*% shares) - now$means[[side]]^2)
+      now$jobs[[side]] <- crossprod(shares, dummies[[side]])
+    }
+  }
+  now
 }
