@@ -27,7 +27,9 @@ call_core <- function(routine, args, threads = default_threads(), task = "Workin
     misclass_bootstrap = .Call(wrap__core_misclass_bootstrap, args),
     misclass_predict = .Call(wrap__core_misclass_predict, args),
     misclass_sample = .Call(wrap__core_misclass_sample, args),
-    misclass_tilt = .Call(wrap__core_misclass_tilt, args)
+    misclass_tilt = .Call(wrap__core_misclass_tilt, args),
+    ordinal_sample = .Call(wrap__core_ordinal_sample, args),
+    ordinal_logit = .Call(wrap__core_ordinal_logit, args)
   )
   callback$raise()
   if (is.null(result$failure)) result$value else raise_failure(result, threads)

@@ -52,3 +52,22 @@
 #' @examples
 #' mobility_table(son_income ~ father_income, simulated_pairs, quantiles = 3)
 "simulated_pairs"
+
+#' A simulated panel of self-reported health
+#'
+#' **Simulated**, not real: 1,500 families in a panel with the shape of the one in Halliday,
+#' Mazumder and Wong (2019), drawn at column 4 of their Table 4. Net of race, schooling and income,
+#' the true association is 0.184. The cut points, and how the mediators relate, are our own choice.
+#'
+#' @format A data frame with a row for each report.
+#' \describe{
+#'   \item{family, generation}{The family's number, and `parent` or `child`.}
+#'   \item{female, age}{1 for a woman, and the age in years.}
+#'   \item{race, schooling, income}{Mediators: a factor, years, and units of $50,000.}
+#'   \item{health}{From `excellent` to `poor`.}
+#'   \item{.simulation}{Marks the data as simulated, so that fits and plots say so.}
+#' }
+#' @inherit fit_latent_ordinal references
+#' @examples
+#' with(simulated_health, table(generation, health))
+"simulated_health"

@@ -113,3 +113,13 @@ search_options <- function(starts, max_iterations, tolerance) {
   check_fraction(tolerance)
   list(starts = starts, max_iterations = max_iterations, tolerance = tolerance, seed = draw_seed())
 }
+
+sampler_schedule <- function(chains, draws, warmup, thin) {
+  check_whole(chains, 1, 1000)
+  check_whole(draws, 10)
+  check_whole(warmup, 0)
+  if (!is.null(thin)) {
+    check_whole(thin, 1)
+  }
+  list(chains = chains, draws = draws, warmup = warmup, thin = thin, seed = draw_seed())
+}

@@ -2,19 +2,8 @@
 
 # `child ~ parent | conditioning` as lists of expressions: `measures`, `origin` and `cells`.
 parse_formula <- function(formula, measures, example, origins = 1) {
-  fail <- function(problem) {
-    abort_input("formula", c("{problem}", i = "Write the formula as {.code {example}}."))
-  }
-  if (!rlang::is_formula(formula, lhs = TRUE)) {
-    fail(paste0("The formula must have two sides, not be ", describe_formula(formula), "."))
-  }
-  if ("." %in% all.vars(formula)) {
-    fail("The formula must name its columns, not use `.`.")
-  }
-  parts <- attributes(Formula::Formula(formula))
-  if (length(parts$lhs) != 1 || length(parts$rhs) > 2) {
-    fail("The formula may have one `|`, on its right side.")
-  }
+  fail <- function(problem) abort_formula(problem, example)
+  parts <- formula_parts(formula, example)
   terms <- list(
     measures = split_terms(parts$lhs[[1]], "+"),
     origin = split_terms(parts$rhs[[1]], c("+", "*", ":")),
@@ -38,6 +27,26 @@ parse_formula <- function(formula, measures, example, origins = 1) {
     fail(paste0("Each term must be a column or a function of one, not `", names(stray)[1], "`."))
   }
   terms
+}
+
+abort_formula <- function(problem, example) {
+  abort_input("formula", c("{problem}", i = "Write the formula as {.code {example}}."))
+}
+
+# The lists `lhs` and `rhs` of what stands between the bars.
+formula_parts <- function(formula, example) {
+  fail <- function(problem) abort_formula(problem, example)
+  if (!rlang::is_formula(formula, lhs = TRUE)) {
+    fail(paste0("The formula must have two sides, not be ", describe_formula(formula), "."))
+  }
+  if ("." %in% all.vars(formula)) {
+    fail("The formula must name its columns, not use `.`.")
+  }
+  parts <- attributes(Formula::Formula(formula))
+  if (length(parts$lhs) != 1 || length(parts$rhs) > 2) {
+    fail("The formula may have one `|`, on its right side.")
+  }
+  parts
 }
 
 describe_formula <- function(formula) {

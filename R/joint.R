@@ -10,6 +10,7 @@
 # `reference`, a group that `compare_mobility()` has them subtract.
 
 format_version <- 1L
+generation_names <- c("parent", "child")
 
 new_joint <- function(joint, sample, uncertainty, ..., class) {
   dimnames(joint) <- stats::setNames(

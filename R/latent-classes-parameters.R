@@ -51,8 +51,6 @@ leading_indicator <- function(model, generation) {
   c(Filter(function(own) is.null(own$labels), own), own)[[1]]
 }
 
-generation_names <- c("parent", "child")
-
 latent_class_sets <- function(model) {
   Map(function(generation, count) {
     list(

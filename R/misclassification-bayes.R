@@ -1,18 +1,10 @@
 # The Bayesian fit: sampling from near the maximum, and what replaces the maximum's summaries.
 
-sampler_schedule <- function(chains, draws, warmup, thin, prior) {
-  check_whole(chains, 1, 1000)
-  check_whole(draws, 10)
-  check_whole(warmup, 0)
-  if (!is.null(thin)) {
-    check_whole(thin, 1)
-  }
+bayes_schedule <- function(chains, draws, warmup, thin, prior) {
   if (!is_number(prior) || prior < 0.01) {
     abort_argument("prior", "a number of at least 0.01", prior)
   }
-  list(
-    chains = chains, draws = draws, warmup = warmup, thin = thin, prior = prior, seed = draw_seed()
-  )
+  c(sampler_schedule(chains, draws, warmup, thin), prior = prior)
 }
 
 # Data augmentation moves in small steps, so each draw gets as many sweeps as are cheap.

@@ -126,7 +126,7 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
   check_whole(replicates, 0)
   check_threads(threads)
   options <- search_options(starts, max_iterations, tolerance)
-  schedule <- if (method == "bayes") sampler_schedule(chains, draws, warmup, thin, prior)
+  schedule <- if (method == "bayes") bayes_schedule(chains, draws, warmup, thin, prior)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
 
   joints <- c(list(joint), vector("list", length(formulas) - 1))

@@ -46,7 +46,7 @@ sample_cell <- function(cell, settings) {
   rate <- settings$thinning_rate
   kept <- (settings$n_mcmc_draws - settings$n_burnin) %/% rate
   sweeps <- rate * min(default_thin(fit), most_sweeps)
-  schedule <- sampler_schedule(1, kept, settings$n_burnin %/% rate, sweeps, 1)
+  schedule <- bayes_schedule(1, kept, settings$n_burnin %/% rate, sweeps, 1)
   if (kept * max(cell$J^3, length(fit$parameters)) > max_table_size) {
     abort_input("size", c(
       "{format_count(kept)} draws of this model are over {format_count(max_table_size)} numbers.",

@@ -3,7 +3,6 @@
 max_coefficients <- 2000L
 chunk_entries <- 2^20
 
-# The `terms` of the controls, the `variables` that they are made from, and their model `frame`.
 read_controls <- function(formula, terms, data, rows) {
   right <- attr(Formula::Formula(formula), "rhs")
   controls <- rlang::new_formula(
@@ -16,67 +15,7 @@ read_controls <- function(formula, terms, data, rows) {
       i = "For odds ratios that differ by group, use {.fn mobility_table} with {.arg by_group}."
     ))
   }
-  controls <- stats::terms(controls)
-  if (!is.null(attr(controls, "offset"))) {
-    abort_input("formula", "The controls cannot include an {.fn offset}.")
-  }
-  variables <- control_variables(controls, data, rows)
-  frame <- control_frame(controls, variables, rows)
-  list(terms = attr(frame, "terms"), variables = variables, frame = frame)
-}
-
-# The columns that `terms` name, as opposed to constants such as a degree.
-control_variables <- function(terms, data, rows) {
-  names <- stats::setNames(nm = all.vars(terms))
-  is_column <- function(name) {
-    value <- get0(name, environment(terms))
-    name %in% names(data) || is.null(value) || is.function(value) || length(value) == rows
-  }
-  lapply(Filter(is_column, names), function(name) {
-    plain_variable(find_column(as.symbol(name), name, data, environment(terms), rows), name)
-  })
-}
-
-# A frame whose columns are factors, numbers or matrices.
-control_frame <- function(terms, variables, rows) {
-  home <- environment(terms)
-  # `factor()` would format every row's number, which takes longer than the whole fit.
-  by_distinct <- function(x, ...) {
-    distinct <- unique(x)
-    factor(distinct, ...)[match(x, distinct)]
-  }
-  environment(terms) <- rlang::env(home, factor = by_distinct, as.factor = by_distinct)
-  frame <- rlang::try_fetch(
-    stats::model.frame(terms, list2DF(variables, rows), na.action = stats::na.pass),
-    error = function(cause) {
-      abort_input("column", "The controls could not be computed from the data.", parent = cause)
-    }
-  )
-  environment(attr(frame, "terms")) <- home
-  frame[] <- Map(function(values, name) {
-    if (is.character(values) || is.logical(values) || is.factor(values)) {
-      as_variable_factor(values, name)
-    } else {
-      unclass(values)
-    }
-  }, frame, names(frame))
-  frame
-}
-
-# `count_patterns()` of the rows that have every control. Each control with gaps enters as a
-# conditioning column of one class, so that its dropped rows are counted like any others.
-count_complete <- function(input, frame, threads) {
-  gaps <- Filter(function(values) anyNA(values) || any(is.infinite(values)), frame)
-  input$cell_columns <- Map(function(values, name) {
-    values <- if (is.matrix(values)) rowSums(abs(values)) else as.double(values)
-    list(
-      codes = 1L + (abs(values) == Inf), labels = c("known", NA), reason = c(NA, "infinite"),
-      ordered = TRUE, name = name
-    )
-  }, gaps, names(gaps))
-  input$cell_classes <- lapply(input$cell_columns, function(column) class_set(list(column)))
-  sample <- count_patterns(input, threads, index_rows = TRUE)
-  replace(sample, "cells", list(list2DF(nrow = 1)))
+  read_terms(controls, data, rows)
 }
 
 # What turns data into rows of the design: the `origins` and `classes` that occur, the `terms`, the
@@ -92,9 +31,7 @@ logit_model <- function(controls, observed, sample) {
                          need at least two.")
   }
   rows <- which(sample$row_pattern > 0L)
-  model$levels <- lapply(Filter(is.factor, controls$frame), function(values) {
-    levels(values)[tabulate(.subset(values, rows), nlevels(values)) > 0]
-  })
+  model$levels <- used_levels(controls$frame, rows)
   check_logit_size(model, controls$frame)
   some <- rows[unique(round(seq(1, length(rows), length.out = 500)))]
   origins <- sample$patterns$origin[sample$row_pattern[some]]
@@ -108,13 +45,7 @@ logit_model <- function(controls, observed, sample) {
 }
 
 check_logit_size <- function(model, frame) {
-  widths <- vapply(frame, NCOL, 0)
-  widths[names(model$levels)] <- lengths(model$levels)
-  coding <- attr(model$terms, "factors")
-  is_factor <- names(frame) %in% names(model$levels)
-  each <- if (length(coding) > 0) apply(
-    ifelse(coding == 0, 1, widths - (coding == 1 & is_factor)), 2, prod
-  )
+  each <- term_widths(model, frame)
   size <- (length(model$origins) + sum(each)) * (length(model$classes) - 1)
   if (size > max_coefficients) {
     abort_input("size", c(
@@ -127,23 +58,7 @@ check_logit_size <- function(model, frame) {
 
 # The design, not centred, at these `rows` of `frame`, which have these `origins`.
 design_matrix <- function(model, frame, rows, origins) {
-  part <- lapply(
-    frame,
-    function(values) if (is.matrix(values)) values[rows, , drop = FALSE] else .subset(values, rows)
-  )
-  for (name in names(model$levels)) {
-    levels <- model$levels[[name]]
-    codes <- match(levels(frame[[name]]), levels)[part[[name]]]
-    # A factor with one level is a constant, which the fit then names as collinear.
-    part[[name]] <- if (length(levels) > 1) as_factor(codes, levels) else as.double(codes)
-  }
-  part <- structure(
-    part, class = "data.frame", row.names = c(NA, -length(rows)), terms = model$terms
-  )
-  contrasts <- lapply(Filter(is.factor, part), function(values) "contr.treatment")
-  controls <- stats::model.matrix(model$terms, part, if (length(contrasts) > 0) contrasts)
-  rownames(controls) <- NULL
-  cbind(1, outer(origins, unname(model$origins[-1]), `==`), controls[, -1, drop = FALSE])
+  cbind(1, outer(origins, unname(model$origins[-1]), `==`), term_matrix(model, frame, rows))
 }
 
 # Rust's `Records`: the distinct rows of the design, and each record's row, class and mass.

@@ -6,11 +6,14 @@
 #' bounds, the range of each transition probability. For odds ratios, the
 #' [predicted probabilities][predict.truemobility_odds_ratios] against a control. For latent
 #' classes, the transition matrix, the classes' densities and categories, or the BIC of each model.
+#' For a latent ordinal fit, the quantile transition matrix, the association or the rank curve.
 #'
 #' @param x,object A [mobility_table()] or a fit.
 #' @param type `"transitions"`, or for a misclassification fit `"errors"`, or for a Bayesian one
 #'   `"trace"`, which shows the chains. For bounds, also `"sensitivity"`, and for odds ratios
 #'   `"predicted"`. For latent classes, also `"continuous"`, `"categorical"` and `"search"`.
+#'   For a latent ordinal fit, also `"association"`, `"ranks"`, `"trace"` and `"cusum"`.
+#' @param others,label A named list of more fits to show beside this one, and this one's name.
 #' @param along The name of a column among the controls. By default, the first.
 #' @param ... Passed from `plot()` to `autoplot()`, and from there to [sensitivity()].
 #' @return A ggplot. `plot()` draws it, and returns it invisibly.

@@ -45,7 +45,7 @@ print.truemobility_summary <- function(x, ...) {
   if (!is.null(x$transitions)) {
     print_transitions(x$transitions, x$origin_shares)
   }
-  if (nrow(x$headline) > 0) {
+  if (!all(is.na(x$headline[["estimate"]] %||% x$headline[["lower"]]))) {
     print_headline(x$headline, x$level, x$estimate_label %||% "Corrected")
   }
   if (!is.null(x$diagnostics)) {

@@ -89,10 +89,10 @@ warns if fewer than two starts come within 0.001 of the best log-likelihood.
 A maximum is flawed if it has one of these. It then loses to every sound start, and to every
 sound model in a search. If it is still the best, the fit warns and has no standard errors.\tabular{ll}{
    \code{flaw} \tab Meaning \cr
-   \code{spike} \tab A class's spread is at its floor, about 1\% of the indicator's, as at a heap of zeros. \cr
+   \code{spike} \tab A class's spread is at its floor, 1\% of the indicator's, as at a heap of zeros. \cr
    \code{empty} \tab A class is expected to hold fewer than five records. \cr
    \code{unconverged} \tab The gradient is still over \code{tolerance}. \cr
-   \code{unidentified} \tab The likelihood is flat in some direction: the data cannot hold so many classes. \cr
+   \code{unidentified} \tab The likelihood is flat in some direction: there are too many classes. \cr
 }
 
 

@@ -2,6 +2,7 @@
 
 use extendr_api::prelude::*;
 use truemobility_core::optimize::Stopping;
+use truemobility_core::sampler::Schedule;
 use truemobility_core::sparse::{Shape, Sparse};
 use truemobility_core::{Error, Result};
 
@@ -79,6 +80,20 @@ impl Args {
     /// `None` unless the element is one string.
     pub fn word(&self, name: &str) -> Option<&str> {
         self.get(name).ok()?.as_str()
+    }
+
+    pub fn pair(&self, name: &str) -> Result<[f64; 2]> {
+        self.doubles(name)?.try_into().map_err(|_| malformed(name))
+    }
+
+    pub fn schedule(&self) -> Result<Schedule> {
+        Ok(Schedule {
+            chains: self.count("chains")?,
+            warmup: self.count("warmup")?,
+            draws: self.count("draws")?,
+            thin: self.count("thin")?,
+            seed: self.number("seed")? as u64,
+        })
     }
 
     pub fn stopping(&self) -> Result<Stopping> {

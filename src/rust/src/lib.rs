@@ -7,6 +7,7 @@ use extendr_api::prelude::*;
 mod args;
 mod bounds;
 mod latent_classes;
+mod latent_ordinal;
 mod misclassification;
 mod odds_ratios;
 mod session;
@@ -16,6 +17,7 @@ extendr_module! {
     mod truemobility;
     use bounds;
     use latent_classes;
+    use latent_ordinal;
     use misclassification;
     use odds_ratios;
     use table;

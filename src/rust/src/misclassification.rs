@@ -8,7 +8,6 @@ use truemobility_core::misclassification::{
     self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, Options, Outcome, Rate,
     Report, Spec, Status,
 };
-use truemobility_core::sampler::Schedule;
 use truemobility_core::Result;
 
 fn custom(args: &Args) -> Result<Custom> {
@@ -173,14 +172,7 @@ fn core_misclass_predict(args: Robj) -> Robj {
 fn core_misclass_sample(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
         let own = args.list("schedule")?;
-        let schedule = Schedule {
-            chains: own.count("chains")?,
-            warmup: own.count("warmup")?,
-            draws: own.count("draws")?,
-            thin: own.count("thin")?,
-            seed: own.number("seed")? as u64,
-        };
-        let prior = own.number("prior")?;
+        let (schedule, prior) = (own.schedule()?, own.number("prior")?);
         let draws = run(args, |control| core::sample(estimate, prior, &schedule, control))?;
         Ok(list!(
             parameters = draws.parameters,

@@ -7,6 +7,7 @@ pub mod design;
 pub mod elementary;
 pub mod error;
 pub mod latent_classes;
+pub mod latent_ordinal;
 pub mod misclassification;
 pub mod normal;
 pub mod odds_ratios;

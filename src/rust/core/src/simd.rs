@@ -33,6 +33,9 @@ pub trait Simd: Copy {
     fn div(self, a: Lanes, b: Lanes) -> Lanes;
     /// `b` where either is not a number.
     fn max(self, a: Lanes, b: Lanes) -> Lanes;
+    /// Likewise.
+    fn min(self, a: Lanes, b: Lanes) -> Lanes;
+    fn sqrt(self, a: Lanes) -> Lanes;
     /// The sum of the bits, read as whole numbers.
     fn add_bits(self, a: Lanes, b: Lanes) -> Lanes;
     fn and_bits(self, a: Lanes, b: Lanes) -> Lanes;
@@ -109,6 +112,8 @@ impl Simd for Portable {
         sub(a, b) = each(a, b, |a, b| a - b);
         div(a, b) = each(a, b, |a, b| a / b);
         max(a, b) = each(a, b, |a, b| if a > b { a } else { b });
+        min(a, b) = each(a, b, |a, b| if a < b { a } else { b });
+        sqrt(a) = Lanes(a.0.map(f64::sqrt));
         add_bits(a, b) = each(a, b, |a, b| f64::from_bits(a.to_bits().wrapping_add(b.to_bits())));
         and_bits(a, b) = each(a, b, |a, b| f64::from_bits(a.to_bits() & b.to_bits()));
         shift_up(a) = Lanes(a.0.map(|a| f64::from_bits(a.to_bits() << 52)));
@@ -188,6 +193,8 @@ mod avx {
             sub(a, b) = store(unsafe { _mm256_sub_pd(load(a), load(b)) });
             div(a, b) = store(unsafe { _mm256_div_pd(load(a), load(b)) });
             max(a, b) = store(unsafe { _mm256_max_pd(load(a), load(b)) });
+            min(a, b) = store(unsafe { _mm256_min_pd(load(a), load(b)) });
+            sqrt(a) = store(unsafe { _mm256_sqrt_pd(load(a)) });
             add_bits(a, b) = from_bits(unsafe { _mm256_add_epi64(bits(a), bits(b)) });
             and_bits(a, b) = from_bits(unsafe { _mm256_and_si256(bits(a), bits(b)) });
             shift_up(a) = from_bits(unsafe { _mm256_slli_epi64::<52>(bits(a)) });

@@ -1,0 +1,196 @@
+#' Transmission of a latent trait, from ordered reports
+#'
+#' Estimates how a trait such as health passes from parents to children, when all that is seen is
+#' repeated reports in ordered categories (Halliday, Mazumder and Wong 2019).
+#'
+#' @section Assumptions:
+#' A report is the category into which a latent outcome falls. That outcome is the sum of
+#' covariates, the family's mediators, an effect of the family in that generation, and independent
+#' normal noise with `noise_variance`. Each generation has its own coefficients.
+#'
+#' The parents' effect is standard normal, which sets the scale. The children's is `association`
+#' times it, plus a normal with `child_variance`. Relatives of one generation share their effect.
+#' Families that are seen in one generation only still inform that generation's parameters.
+#'
+#' @section Cut points:
+#' By default they are estimated, and children get an intercept. The paper fixes them from an
+#' ordered logit. Together with the parents' variance that is one restriction more than the model
+#' needs, so it moves the estimates. With fixed cut points both generations get an intercept.
+#' [cut_point_test()] tests whether the generations share them.
+#'
+#' @section Priors:
+#' | In `priors` | Distribution | Default |
+#' |---|---|---|
+#' | `association` | Normal, by mean and standard deviation | `c(0, 2)` |
+#' | `child_variance`, `noise_variance` | Inverse gamma, by shape and rate | `c(0.5, 0.25)` |
+#' | `coefficients` | Normal around 0, for a step of one standard deviation in the column | `5` |
+#' | `cuts` | Normal around 0, for cut points and intercepts at the columns' means | `10` |
+#'
+#' @section Estimation:
+#' A Gibbs sampler, from scattered starts. It draws the association, the variances, the coefficients
+#' and the scale with the family effects integrated out, and moves the latent outcomes along with
+#' the cut points. Each latent outcome moves by a slice of its truncated normal, which is exact
+#' however far out in a tail. The paper's step (A.5) does not scale its prior by the noise variance,
+#' and so samples another model: it is not used.
+#'
+#' Estimates are posterior means, and intervals are central. The fit warns if R-hat is over 1.05 or
+#' an effective size is under 100. The model has no place for sampling weights.
+#'
+#' @section Size:
+#' Up to 100 categories, 200 columns of each kind, and 200 million entries in the design. Time and
+#' memory are linear in the rows.
+#'
+#' @inheritParams fit_misclassification
+#' @param formula `outcome ~ covariates | mediators`, with any R model terms. The outcome is a
+#'   factor or numeric codes. Mediators are averaged over each family's rows in each generation.
+#' @param data A data frame with a row for each report.
+#' @param family_id The column that says which family a row is of.
+#' @param parent `TRUE` in a parent's rows and `FALSE` in a child's, as a column or an expression.
+#' @param parent_mediators,child_mediators One-sided formulas of mediators for that generation only.
+#' @param cuts `"estimated"`, `"ordered_logit"`, the cut points themselves, or a list of the
+#'   parents' and the children's.
+#' @param shared_cuts Whether both generations have the same cut points, unless they are given.
+#' @param priors A list that replaces any of the defaults below.
+#' @param quantiles The number of classes in the transition matrix, up to 20. It is the one that the
+#'   two family effects imply, and every measure applies to it.
+#' @param chains,draws,warmup The number of chains, and of draws that each keeps and first discards.
+#' @param thin The number of sweeps for each draw.
+#' @return A list of class `truemobility_latent_ordinal`. Its `mixing` has each R-hat and effective
+#'   size, and its `cuts` has each generation's cut points.
+#' @references Halliday, T. J., Mazumder, B. and Wong, A. (2019). The intergenerational transmission
+#'   of health in the United States: a latent variables analysis. IZA Discussion Paper 12740.
+#' @seealso [latent_association()], [rank_curve()], [share_explained()], [plot()][plot.truemobility]
+#'   and `vignette("psid-health")`.
+#' @examples
+#' fit <- fit_latent_ordinal(
+#'   health ~ age + female, subset(simulated_health, family <= 300),
+#'   family_id = family, parent = generation == "parent"
+#' )
+#' fit
+#' tidy(fit)
+#' @export
+fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_mediators = NULL,
+                               child_mediators = NULL, cuts = c("estimated", "ordered_logit"),
+                               shared_cuts = TRUE, priors = list(), quantiles = 5, counts = NULL,
+                               chains = 2, draws = 1000, warmup = 500, thin = 1,
+                               threads = getOption("truemobility.threads", 2L)) {
+  formulas <- ordinal_formulas(if (!missing(formula)) formula, parent_mediators, child_mediators)
+  check_supplied(c("family_id", "parent"))
+  cuts <- cut_choice(cuts, shared_cuts)
+  priors <- ordinal_priors(priors)
+  check_whole(quantiles, 2, 20)
+  check_threads(threads)
+  schedule <- sampler_schedule(chains, draws, warmup, thin %||% 1)
+  check_whole(chains * draws, 1, max_table_size %/% (quantiles^2 + 100), "chains * draws")
+  columns <- rlang::enquos(family_id = family_id, parent = parent, counts = counts)
+  panel <- read_panel(formulas, columns, data, environment(formula), threads)
+  sample <- panel$sample
+  model <- list(outcome = sample$classes$destination, cuts = cuts, priors = priors)
+  model$categories <- modelled_categories(panel$records, model$outcome, cuts)
+  notes <- c(
+    sample$notes, note_panel(panel$records, model$outcome),
+    check_panel(panel$records, cuts, length(model$categories))
+  )
+  if (cuts$kind == "ordered_logit") {
+    model$cuts$given <- logit_cuts(panel$records, model, threads)
+  }
+  drawn <- sample_ordinal(panel$records, model, schedule, threads)
+  tables <- quantile_tables(effect_correlation(drawn$parameters), quantiles)
+  all <- unname(rbind(tables, drawn$parameters))
+  sample$classes <- lapply(c(origin = "parent", destination = "child"), function(name) {
+    list(name = paste(name, "quantile"), labels = as.character(seq_len(quantiles)), ordered = TRUE)
+  })
+  environment(formula) <- topenv(environment(formula))
+  uncertainty <- list(
+    kind = "draws", source = "posterior", draws = all, chains = chains, thin = schedule$thin
+  )
+  fit <- new_joint(
+    array(rowMeans(tables), c(quantiles, quantiles, 1)), sample, uncertainty,
+    panel[c("records", "families")], drawn[c("pseudo_r_squared", "effects", "cuts")],
+    list(
+      parameters = rowMeans(all), terms = rownames(drawn$parameters), model = model,
+      reduced_form = reduced_form(panel$records), formula = formula, call = match.call(),
+      notes = c(notes, drawn$notes)
+    ),
+    class = "truemobility_latent_ordinal"
+  )
+  fit <- check_mixing(fit)
+  signal_notes(fit$notes)
+  fit
+}
+
+# Rust's `Generation`. Its columns are standardised and any fixed cut points are centred.
+sampler_generation <- function(records, cuts, categories) {
+  own <- standardised(records$design)
+  means <- family_means(own$design, records)
+  varying <- which(!records$mediator)
+  list(
+    counts = tabulate(records$category, max(categories))[categories], family = records$family,
+    within = own$design[, varying] - means[records$family, varying], means = cbind(means, 1),
+    cuts = if (!is.null(cuts)) cuts - mean(cuts), centres = own$centres, scales = own$scales
+  )
+}
+
+sample_ordinal <- function(records, model, schedule, threads) {
+  given <- model$cuts$given %||% list(NULL)
+  generations <- Map(sampler_generation, records, given, list(model$categories))
+  families <- length(records$parent$sizes)
+  result <- call_core("ordinal_sample", c(generations, list(
+    families = families, shared = model$cuts$shared, priors = model$priors, schedule = schedule
+  )), threads, "Sampling")
+  draws <- matrix(result$parameters, ncol = schedule$chains * schedule$draws)
+  c(natural_draws(draws, generations, model), list(
+    pseudo_r_squared = result$pseudo_r_squared,
+    effects = matrix(rowMeans(matrix(result$effects, 2 * families)), families)
+  ))
+}
+
+# Rust's draws as named `parameters` in the columns' own units, with the mean `cuts` and any
+# `notes`.
+natural_draws <- function(draws, generations, model) {
+  widths <- lengths(lapply(generations, `[[`, "scales"))
+  steps <- cut_names(model$outcome$labels[model$categories])
+  part <- rep(0:6, c(3, rbind(widths, 1), rep(length(steps), 2)))
+  rows <- function(number, format, names) {
+    `rownames<-`(draws[part == number, , drop = FALSE], sprintf(format, names))
+  }
+  scaled <- lapply(1:2, function(own) {
+    rows(2 * own - 1, paste0(generation_names[own], "[%s]"), names(generations[[own]]$scales))
+  })
+  slopes <- Map(`/`, scaled, lapply(generations, `[[`, "scales"))
+  # What centring took out of each generation's index.
+  lost <- Map(function(slopes, own) colSums(slopes * own$centres), slopes, generations)
+  intercepts <- rbind(draws[part == 2, ] - lost[[1]], draws[part == 4, ] - lost[[2]])
+  rownames(intercepts) <- paste0(generation_names, "[(Intercept)]")
+  cuts <- lapply(1:2, function(own) {
+    prefix <- if (model$cuts$shared) "" else paste0(generation_names[own], "_")
+    rows(4 + own, paste0(prefix, "cut[%s]"), steps) + rep(lost[[own]], each = length(steps))
+  })
+  location <- if (!is.null(model$cuts$given)) {
+    intercepts + vapply(model$cuts$given, mean, 0)
+  } else if (model$cuts$shared) {
+    cuts[[2]] <- cuts[[1]]
+    rbind(intercepts[2, , drop = FALSE] + lost[[1]], cuts[[1]])
+  } else {
+    do.call(rbind, cuts)
+  }
+  variances <- rows(0, "%s", c("association", "child_variance", "noise_variance"))
+  means <- lapply(model$cuts$given %||% lapply(cuts, rowMeans), stats::setNames, steps)
+  list(
+    parameters = do.call(rbind, c(list(variances), slopes, list(location))),
+    cuts = stats::setNames(means, generation_names),
+    notes = note_prior_only(do.call(rbind, scaled), model$priors$coefficients)
+  )
+}
+
+# Under separation the likelihood is flat on one side, and only the prior ends the interval.
+note_prior_only <- function(scaled, prior) {
+  spreads <- sqrt(rowMeans((scaled - rowMeans(scaled))^2))
+  loose <- rownames(scaled)[spreads > prior / 4 & spreads > 1]
+  if (length(loose) > 0) {
+    note(
+      "boundary", "The data hardly limit ", enumerate(loose), ", as when a column separates the ",
+      "categories. Such an interval comes from the prior."
+    )
+  }
+}

@@ -1,0 +1,158 @@
+# Reads the long panel of `fit_latent_ordinal()` into each generation's sorted rows and design.
+
+max_ordinal_categories <- 100L
+max_ordinal_columns <- 200L
+max_panel_entries <- 2e8
+
+# The `outcome`, and one-sided formulas of the covariates and of each kind of mediator.
+ordinal_formulas <- function(formula, parent_mediators, child_mediators) {
+  example <- "outcome ~ covariates | mediators"
+  parts <- formula_parts(formula, example)
+  outcome <- split_terms(parts$lhs[[1]], "+")
+  if (length(outcome) != 1) {
+    abort_formula("The left side takes one outcome. Put repeated reports in rows.", example)
+  }
+  sides <- lapply(c(parts$rhs, 1)[1:2], rlang::new_formula, lhs = NULL, env = environment(formula))
+  own <- list(parent_mediators = parent_mediators, child_mediators = child_mediators)
+  for (name in names(Filter(Negate(is.null), own))) {
+    if (!rlang::is_formula(own[[name]], lhs = FALSE) || "." %in% all.vars(own[[name]])) {
+      abort_argument(name, "a one-sided formula, such as ~ schooling", own[[name]])
+    }
+  }
+  sides <- c(sides, unname(lapply(own, `%||%`, ~1)))
+  if (any(all.vars(outcome[[1]]) %in% unlist(lapply(sides, all.vars)))) {
+    abort_formula("The outcome cannot also be a covariate or a mediator.", example)
+  }
+  list(outcome = outcome, sides = sides)
+}
+
+# 1 for a parent's row and 2 for a child's.
+read_generation <- function(column) {
+  values <- column$values
+  if (is.numeric(values)) {
+    values <- read_numbers(values, column$name, "`parent`")
+  }
+  if (!(is.logical(values) || is.numeric(values)) || !all(values %in% c(0:1, NA))) {
+    abort_input("column", c(
+      "{.arg parent} must be {.code TRUE} in a parent's rows and {.code FALSE} in a child's.",
+      i = "Write it like {.code parent = generation == \"parent\"}."
+    ))
+  }
+  2L - as.integer(values)
+}
+
+read_family <- function(column) {
+  if (is.null(column)) {
+    abort_argument("family_id", "a column", NULL)
+  }
+  values <- column$values
+  ids <- if (is.factor(values)) as.character(values) else as.vector(unclass(values))
+  ids[is_user_missing(ids, values) | (if (is.character(ids)) !nzchar(ids) else FALSE)] <- NA
+  ids
+}
+
+# The `sample`, the `families`, and each generation's `records`.
+read_panel <- function(formulas, columns, data, envir, threads) {
+  check_data(data)
+  rows <- length(find_column(formulas$outcome[[1]], names(formulas$outcome), data, envir))
+  found <- lapply(columns[c("family_id", "parent")], find_argument_column, data, rows)
+  generation <- read_generation(found$parent)
+  ids <- read_family(found$family_id)
+  origin <- stats::setNames(list(as_factor(generation, generation_names)), found$parent$name)
+  input <- read_columns(
+    list(origin = origin, measures = formulas$outcome), envir, data, columns["counts"]
+  )
+  check_ordered(input$classes$destination, "An ordinal model")
+  terms <- lapply(formulas$sides, read_terms, data, rows)
+  frames <- lapply(terms, `[[`, "frame")
+  frames[3:4] <- Map(only_for, frames[3:4], lapply(1:2, function(own) generation %in% own))
+  known <- stats::setNames(list(ifelse(is.na(ids), NA, 1)), found$family_id$name)
+  sample <- count_complete(input, c(known, do.call(c, lapply(frames, as.list))), threads)
+  kept <- repeated_rows(input, sample)
+  families <- sort(unique(ids[kept]), method = "radix")
+  category <- sample$patterns$reports[[1]][sample$row_pattern[kept]]
+  family <- match(ids[kept], families)
+  records <- lapply(c(parent = 1, child = 2), function(own) {
+    at <- which(generation[kept] == own)
+    if (length(at) == 0) {
+      abort_input("data", c(
+        "No usable row is a {generation_names[own]}'s, and the model needs both generations.",
+        i = "Check {.code parent = {found$parent$name}}."
+      ))
+    }
+    used <- c(1, 2, 2 + own)
+    parts <- Map(panel_columns, terms[used], frames[used], list(kept[at]))
+    sorted_records(kept[at], category[at], family[at], parts, length(families))
+  })
+  list(sample = sample, families = families, records = records)
+}
+
+# A mediator of one generation may be missing in the other's rows, so those copy a complete one.
+only_for <- function(frame, own) {
+  if (length(frame) == 0) {
+    return(frame)
+  }
+  complete <- c(which(own & stats::complete.cases(frame)), which(!own), 1L)[1]
+  frame_rows(frame, ifelse(own, seq_along(own), complete))
+}
+
+# Each row has a latent outcome of its own, so counts are written out.
+repeated_rows <- function(input, sample) {
+  rows <- weighed_rows(input, sample)
+  if (is.null(input$counts)) {
+    return(rows)
+  }
+  if (any(input$counts != round(input$counts)) || sum(input$counts) > max_panel_entries / 8) {
+    abort_input("column", "Here {.arg counts} must be whole numbers, with a sum of at most
+                           {format_count(max_panel_entries / 8)}.")
+  }
+  rep(rows, input$counts[rows])
+}
+
+panel_columns <- function(terms, frame, rows) {
+  model <- list(terms = terms$terms, levels = used_levels(frame, rows))
+  width <- sum(term_widths(model, frame))
+  if (width > max_ordinal_columns || width * length(rows) > max_panel_entries) {
+    abort_input("size", c(
+      "The terms make {format_count(width)} columns of {format_count(length(rows))} rows. The limits
+       are {max_ordinal_columns} columns and {format_count(max_panel_entries)} entries.",
+      i = "The largest term is {.field {names(which.max(term_widths(model, frame)))}}."
+    ))
+  }
+  term_matrix(model, frame, rows)
+}
+
+# Sorted by everything, so that the order of the data never changes a draw. In `design` the
+# mediators are their family's mean, and `aliased` names the columns that were left out.
+sorted_records <- function(rows, category, family, parts, families) {
+  design <- do.call(cbind, parts)
+  keys <- lapply(seq_len(ncol(design)), function(column) design[, column])
+  sorted <- do.call(order, c(list(category, family), keys, method = "radix"))
+  records <- list(row = rows[sorted], category = category[sorted], family = family[sorted])
+  records$sizes <- tabulate(family, families)
+  design <- design[sorted, , drop = FALSE]
+  mediator <- seq_len(ncol(design)) > ncol(parts[[1]])
+  design[, mediator] <- family_means(design[, mediator, drop = FALSE], records)[records$family, ]
+  solved <- qr(cbind(1, design))
+  kept <- seq_len(ncol(design)) %in% (solved$pivot[seq_len(solved$rank)] - 1)
+  c(records, list(
+    design = design[, kept, drop = FALSE], mediator = mediator[kept],
+    aliased = colnames(design)[!kept]
+  ))
+}
+
+# A row for each family, which is zero if it has no records.
+family_means <- function(columns, records) {
+  families <- length(records$sizes)
+  sums <- vapply(seq_len(ncol(columns)), function(column) {
+    sum_by(columns[, column], records$family, families)
+  }, numeric(families))
+  matrix(sums, families, dimnames = list(NULL, colnames(columns))) / pmax(records$sizes, 1)
+}
+
+standardised <- function(design) {
+  centres <- colMeans(design)
+  design <- design - rep(centres, each = nrow(design))
+  scales <- sqrt(colMeans(design^2))
+  list(design = design / rep(scales, each = nrow(design)), centres = centres, scales = scales)
+}

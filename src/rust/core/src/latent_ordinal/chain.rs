@@ -1,0 +1,172 @@
+//! One sweep of the sampler, and the chains.
+
+use super::cuts::{self, Affine, Moments};
+use super::families::Families;
+use super::model::{Cuts, Model, Parameters};
+use super::rows::{Index, Rows};
+use super::{regression, variances};
+use crate::control::Control;
+use crate::optimize::add_scaled;
+use crate::random::{stream, Stream};
+use crate::sampler::Schedule;
+use crate::Result;
+use rand::Rng;
+use rayon::prelude::*;
+use statrs::distribution::{ContinuousCDF, Normal};
+
+/// The pseudo R-squared takes a pass over the rows, so each chain gives about this many of it.
+const PREDICTIONS: usize = 50;
+
+pub struct Draws {
+    /// Draw by draw within chain by chain, as [`Parameters::append_to`] writes them.
+    pub parameters: Vec<f64>,
+    pub pseudo_r_squared: Vec<f64>,
+    /// For each chain, the mean effect of every family's parents and then of its children.
+    pub effects: Vec<f64>,
+}
+
+struct Chain<'a> {
+    model: &'a Model<'a>,
+    now: Parameters,
+    rows: [Rows<'a>; 2],
+    families: Families,
+    levels: [Vec<f64>; 2],
+    rng: Stream,
+}
+
+fn index<'a>(now: &'a Parameters, levels: &'a [Vec<f64>; 2], own: usize) -> Index<'a> {
+    let spread = now.noise_variance.sqrt();
+    Index {
+        levels: &levels[own],
+        coefficients: &now.coefficients[own],
+        cuts: &now.cuts[own],
+        spread,
+    }
+}
+
+/// Scattered, so that R-hat can tell if the chains have not met.
+fn start(model: &Model, rng: &mut Stream) -> Parameters {
+    let [association, child, noise] = [(); 3].map(|_| rng.random_range(-1.0..1.0f64));
+    let cuts = match &model.cuts {
+        Cuts::Fixed(sets) => sets.clone(),
+        _ => {
+            let [parents, children] = model.generations.each_ref().map(|own| &own.counts);
+            let counts: Vec<f64> =
+                parents.iter().zip(children).map(|(a, b)| (a + b + 1) as f64).collect();
+            let share = |end: usize| counts[..end].iter().sum::<f64>() / counts.iter().sum::<f64>();
+            let cut = |end| (1.0 + noise.exp()).sqrt() * Normal::standard().inverse_cdf(share(end));
+            [(); 2].map(|_| (1..counts.len()).map(cut).collect())
+        }
+    };
+    let coefficients = [0, 1].map(|own| vec![0.0; model.means(own).len()]);
+    Parameters {
+        association,
+        child_variance: child.exp(),
+        noise_variance: noise.exp(),
+        coefficients,
+        cuts,
+    }
+}
+
+impl<'a> Chain<'a> {
+    fn new(model: &'a Model<'a>, mut rng: Stream) -> Self {
+        let now = start(model, &mut rng);
+        let rows = [0, 1].map(|own| Rows::new(&model.generations[own], &now.cuts[own]));
+        let levels = [(); 2].map(|_| vec![0.0; model.families()]);
+        Chain { model, now, rows, families: Families::new(model), levels, rng }
+    }
+
+    fn sweep(&mut self) -> Result<()> {
+        let Chain { model, now, rows, families, levels, rng } = self;
+        let categories = now.cuts[0].len() + 1;
+        let mut moments = [(); 2].map(|_| vec![Moments::default(); categories]);
+        for (own, rows) in rows.iter_mut().enumerate() {
+            let owner = if let Cuts::Shared = model.cuts { 0 } else { own };
+            rows.draw(&index(now, levels, own), &mut moments[owner], rng);
+        }
+        let mut maps = [(); 2].map(|_| vec![Affine::SAME; categories]);
+        for set in model.cut_sets() {
+            let (mut cuts, prior) = (now.cuts[set[0]].clone(), model.priors.cuts);
+            let moved = cuts::draw(&mut cuts, &moments[set[0]], now.noise_variance, prior, rng);
+            set.iter().for_each(|&own| (now.cuts[own], maps[own]) = (cuts.clone(), moved.clone()));
+        }
+        let totals = [0, 1].map(|own| rows[own].stretch(&maps[own], &model.sizes[own]));
+
+        regression::draw(model, &totals, now, rng)?;
+        families.find_residuals(model, &totals, now);
+        let mut shifts = [0.0; 2];
+        for set in model.cut_sets() {
+            let shift = *now.coefficients[set[0]].last().expect("there is an intercept");
+            for &own in *set {
+                shifts[own] = shift;
+                let intercept = now.coefficients[own].last_mut();
+                now.cuts[own].iter_mut().chain(intercept).for_each(|value| *value -= shift);
+            }
+        }
+        variances::draw(model, families, now, rng);
+        let growth = variances::rescale(model, families, now, rng);
+        for (rows, shift) in rows.iter_mut().zip(shifts) {
+            rows.pending = Affine { offset: -shift * growth, slope: growth };
+        }
+        families.draw_levels(model, now, (shifts, growth), levels, rng);
+        Ok(())
+    }
+
+    /// The squared Spearman correlation of the outcomes with a fresh draw of them.
+    fn pseudo_r_squared(&mut self) -> f64 {
+        let categories = self.now.cuts[0].len() + 1;
+        let mut table = vec![0.0; categories * categories];
+        for (own, rows) in self.rows.iter().enumerate() {
+            rows.predict(&index(&self.now, &self.levels, own), &mut table, &mut self.rng);
+        }
+        let class = |entry: usize, side: usize| [entry % categories, entry / categories][side];
+        let ranks = [0, 1].map(|side| {
+            let mut margin = vec![0.0; categories];
+            table.iter().enumerate().for_each(|(entry, count)| margin[class(entry, side)] += count);
+            let centred =
+                |at: usize| margin[..at].iter().sum::<f64>() - margin[at + 1..].iter().sum::<f64>();
+            (0..categories).map(centred).collect::<Vec<f64>>()
+        });
+        let product = |a: usize, b: usize| -> f64 {
+            let term =
+                |(entry, count)| ranks[a][class(entry, a)] * ranks[b][class(entry, b)] * count;
+            table.iter().copied().enumerate().map(term).sum()
+        };
+        product(0, 1).powi(2) / (product(0, 0) * product(1, 1)).max(1.0)
+    }
+}
+
+pub fn sample(model: &Model, schedule: Schedule, control: &Control) -> Result<Draws> {
+    control.plan(schedule.chains * (schedule.warmup + schedule.draws));
+    let run = |number: usize| {
+        let mut chain = Chain::new(model, stream(schedule.seed, &[number]));
+        let effects = vec![0.0; 2 * model.families()];
+        let mut own = Draws { parameters: Vec::new(), pseudo_r_squared: Vec::new(), effects };
+        for step in 0..schedule.warmup + schedule.draws {
+            for _ in 0..schedule.thin {
+                control.check()?;
+                chain.sweep()?;
+            }
+            control.advance();
+            let Some(draw) = step.checked_sub(schedule.warmup) else { continue };
+            chain.now.append_to(&mut own.parameters);
+            for (means, effects) in
+                own.effects.chunks_mut(model.families()).zip(&chain.families.effects)
+            {
+                add_scaled(means, (schedule.draws as f64).recip(), effects);
+            }
+            if draw % schedule.draws.div_ceil(PREDICTIONS) == 0 {
+                own.pseudo_r_squared.push(chain.pseudo_r_squared());
+            }
+        }
+        Ok(own)
+    };
+    let chains: Vec<Draws> =
+        (0..schedule.chains).into_par_iter().with_max_len(1).map(run).collect::<Result<_>>()?;
+    let join = |part: fn(&Draws) -> &Vec<f64>| chains.iter().flat_map(part).copied().collect();
+    Ok(Draws {
+        parameters: join(|own| &own.parameters),
+        pseudo_r_squared: join(|own| &own.pseudo_r_squared),
+        effects: join(|own| &own.effects),
+    })
+}
