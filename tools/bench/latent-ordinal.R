@@ -1,0 +1,96 @@
+# Speed, scale and calibration of fit_latent_ordinal(), on simulated panels and the NKPS.
+
+source("tools/bench/common.R")
+
+# Two chains in two processes, as we have two threads. Gives an array by draw, chain and parameter.
+mcmcglmm_draws <- function(data, fixed, draws = 1000) {
+  prior <- list(R = list(V = 1, fix = 1), G = list(G1 = list(V = diag(2) / 10, nu = 2)))
+  data$family <- factor(data$family)
+  chains <- parallel::mclapply(1:2, function(chain) {
+    set.seed(chain)
+    fit <- MCMCglmm::MCMCglmm(
+      fixed, ~ us(generation):family, family = "threshold", data = data, prior = prior,
+      nitt = draws + 500, burnin = 500, thin = 1, verbose = FALSE
+    )
+    cbind(association = fit$VCV[, 2] / fit$VCV[, 1], fit$VCV[, c(1, 4)], fit$Sol, fit$CP)
+  }, mc.cores = 2)
+  aperm(simplify2array(lapply(chains, unclass)), c(1, 3, 2))
+}
+
+summarise_runs <- function(runs) {
+  do.call(rbind, Map(function(run, name) {
+    sizes <- apply(run$value, 3, posterior::ess_bulk)
+    data.frame(
+      name, seconds = run$seconds, association = mean(run$value[, , 1]),
+      sd = stats::sd(run$value[, , 1]), ess = sizes[1], least_ess = min(sizes),
+      per_second = sizes[1] / run$seconds, least_per_second = min(sizes) / run$seconds
+    )
+  }, runs, names(runs)))
+}
+
+against_peer <- function(data, formula, fixed, draws) {
+  runs <- list(truemobility = timed(function() {
+    fit <- ordinal_quietly(data, formula = formula, draws = draws, warmup = 500)
+    unclass(posterior::as_draws(fit))[, , fit$terms]
+  }))
+  if (has_peer("MCMCglmm")) {
+    runs$MCMCglmm <- timed(function() mcmcglmm_draws(data, fixed, draws))
+  }
+  summarise_runs(runs)
+}
+
+speed <- function() {
+  against_peer(
+    draw_health(psid_rows()), health ~ age + female,
+    health ~ generation + generation:(age + female), 1000
+  )
+}
+
+nkps <- function() {
+  data <- utils::read.csv(
+    file.path(Sys.getenv("TRUEMOBILITY_DATA"), "nkps_parent_child_ordinal.csv")
+  )
+  data$generation <- factor(data$generation, c("parent", "child"))
+  against_peer(data, y ~ female + item, y ~ generation + generation:(female + item), 10000)
+}
+
+rows <- function() {
+  do.call(rbind, lapply(c(6027, 60270), function(families) {
+    data <- draw_health(psid_rows(families))
+    run <- NULL
+    megabytes <- peak_megabytes(function() {
+      run <<- timed(function() ordinal_quietly(data, draws = 1000, warmup = 500))
+    })
+    data.frame(
+      rows = nrow(data), seconds = run$seconds, megabytes, glance(run$value)[c("rhat", "ess")]
+    )
+  }))
+}
+
+# Table 4's first column, over samples of 1,000 families.
+coverage <- function() {
+  truth <- c(unlist(halliday_truth[1:5]), 0, halliday_truth$cuts)
+  found <- repeated(function() {
+    rows <- tidy(ordinal_quietly(draw_health(psid_rows(1000)), chains = 1, draws = 500))
+    c(rows$estimate, rows$conf.low <= truth & truth <= rows$conf.high)
+  }, 200)
+  means <- matrix(colMeans(found), ncol = 2)
+  data.frame(truth, mean = means[, 1], coverage = 100 * means[, 2])
+}
+
+calibration <- function() {
+  cases <- expand.grid(
+    cuts = c("shared", "by_generation", "given"), categories = c(2, 4), stringsAsFactors = FALSE
+  )
+  do.call(rbind, Map(function(cuts, categories) {
+    ranks <- repeated(function() ordinal_ranks(cuts, categories, thin = 20), 1000)
+    p <- apply(ranks, 2, uniformity)
+    data.frame(
+      cuts, categories, tests = length(p), least_p = min(p), under_5_percent = sum(p < 0.05)
+    )
+  }, cases$cuts, cases$categories))
+}
+
+run_cases(
+  list(speed = speed, nkps = nkps, rows = rows, coverage = coverage, calibration = calibration)
+)
