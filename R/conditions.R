@@ -72,3 +72,11 @@ once_each <- function(code) {
   }
   withCallingHandlers(code, truemobility_message = first_only, truemobility_warning = first_only)
 }
+
+without_notes <- function(code) {
+  withCallingHandlers(
+    code,
+    truemobility_warning = function(condition) invokeRestart("muffleWarning"),
+    truemobility_message = function(condition) invokeRestart("muffleMessage")
+  )
+}

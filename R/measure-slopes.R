@@ -14,7 +14,9 @@
 #'
 #' @inheritParams transition_matrix
 #' @param origin,destination A score for each class, named by label. Classes with an order may
-#'   take them by position. For a numeric column the default is its own values.
+#'   take them by position. For a numeric column the default is its own values. Scores that differ
+#'   by cell go in a data frame with the class first, the score last, and conditioning columns
+#'   between, as [bin_outcomes()] and [occupation_ranks()] give them.
 #' @return A data frame of `term` and the [estimate columns][transitions].
 #' @examples
 #' britain <- mobility_table(occupationalStatus)
@@ -38,6 +40,9 @@ rank_slope <- function(x, level = 0.95, by_group = FALSE) {
 #' @export
 score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
+  if (is.data.frame(origin) || is.data.frame(destination)) {
+    return(cell_score_slope(x, list(origin = origin, destination = destination), level, by_group))
+  }
   origin <- read_scores(origin, x$classes$origin, "origin")
   destination <- read_scores(destination, x$classes$destination, "destination")
   measure <- slope_measure(
@@ -48,7 +53,10 @@ score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_g
 }
 
 slope_frame <- function(x, measure, term, level, by_group) {
-  result <- measure_frame(x, list(measure), term, level, by_group)
+  check_slope(measure_frame(x, list(measure), term, level, by_group), x)
+}
+
+check_slope <- function(result, x) {
   if (is_undefined(result)) {
     abort_input("unsupported", "There is no slope, because the rank or score of
                                 {.field {x$classes$origin$name}} does not vary.")

@@ -88,7 +88,7 @@ misclassifyr <- function(tab, J, K, X_names, Y1_names, Y2_names, W_names = NA,
   listed <- !is.data.frame(tab)
   names(cells) <- if (listed) control_names(W_names, names(tab), length(cells))
   fitted <- Map(function(cell, name) {
-    in_cell(if (listed) name, fit_cell(read_cell(cell, settings), settings))
+    naming_cell(if (listed) name, fit_cell(read_cell(cell, settings), settings))
   }, cells, names(cells) %||% "")
   results <- lapply(fitted, `[[`, "result")
   by_cell <- function(part) if (listed) lapply(results, `[[`, part) else results[[1]][[part]]
@@ -131,7 +131,7 @@ control_names <- function(given, own, cells) {
 }
 
 # Evaluates `code`, adding the name of any cell to its errors and to the notes of its `fit`.
-in_cell <- function(name, code) {
+naming_cell <- function(name, code) {
   if (is.null(name)) {
     return(code)
   }

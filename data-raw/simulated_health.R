@@ -21,9 +21,13 @@ truth <- list(
   child = setNames(c(0.0425, 0.225, -0.277, -0.122, -0.135, -0.234), columns),
   cuts = c(-1.9, -0.1, 1.7, 3.2)
 )
-health <- draw_health(
-  cbind(rows, white = rows$race == "white", black = rows$race == "black"), truth
-)
+# The effects get exactly the paper's moments, and no chance relation to the mediators.
+mediators <- cbind(model.matrix(~race), schooling, income)
+normals <- qr.Q(
+  qr(cbind(mediators, matrix(rnorm(2 * families), families)))
+)[, ncol(mediators) + 1:2]
+dummies <- cbind(rows, white = rows$race == "white", black = rows$race == "black")
+health <- draw_health(dummies, truth, normals * sqrt(families))
 labels <- c("excellent", "very good", "good", "fair", "poor")
 simulated_health <- cbind(rows, health = ordered(health$health, 1:5, labels), .simulation = 1L)
 save(simulated_health, file = "data/simulated_health.rda", compress = "xz")

@@ -23,7 +23,9 @@ score_slope(
 \item{by_group}{Whether to give a result for each conditioning cell.}
 
 \item{origin, destination}{A score for each class, named by label. Classes with an order may
-take them by position. For a numeric column the default is its own values.}
+take them by position. For a numeric column the default is its own values. Scores that differ
+by cell go in a data frame with the class first, the score last, and conditioning columns
+between, as \code{\link[=bin_outcomes]{bin_outcomes()}} and \code{\link[=occupation_ranks]{occupation_ranks()}} give them.}
 }
 \value{
 A data frame of \code{term} and the \link[=transitions]{estimate columns}.

@@ -20,7 +20,8 @@ simulated_health
 \description{
 \strong{Simulated}, not real: 1,500 families in a panel with the shape of the one in Halliday,
 Mazumder and Wong (2019), drawn at column 4 of their Table 4. Net of race, schooling and income,
-the true association is 0.184. The cut points, and how the mediators relate, are our own choice.
+the families' true effects have exactly its association of 0.184 and its variances. The cut
+points, and how the mediators relate, are our own choice.
 }
 \examples{
 with(simulated_health, table(generation, health))

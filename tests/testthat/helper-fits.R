@@ -1,13 +1,7 @@
 options(cli.progress_show_after = Inf)
 
 # Hides the package's own notes, and no other warning.
-quietly <- function(code) {
-  withCallingHandlers(
-    code,
-    truemobility_warning = function(condition) invokeRestart("muffleWarning"),
-    truemobility_message = function(condition) invokeRestart("muffleMessage")
-  )
-}
+quietly <- truemobility:::without_notes
 
 fit_quietly <- function(data, ..., formula = y1 + y2 ~ x) {
   quietly(fit_misclassification(formula, data, ...))

@@ -25,10 +25,11 @@ psid_rows <- function(families = 6027) {
 }
 
 # `truth` has coefficients named by column, and may have an `intercept` for each generation and
-# `child_cuts`.
-draw_health <- function(rows, truth = halliday_truth) {
-  parents <- stats::rnorm(max(rows$family))
-  own <- stats::rnorm(length(parents), 0, sqrt(truth$child_variance))
+# `child_cuts`. `normals` has two for each family, from which its effects are made.
+draw_health <- function(rows, truth = halliday_truth,
+                        normals = matrix(stats::rnorm(2 * max(rows$family)), ncol = 2)) {
+  parents <- normals[, 1]
+  own <- normals[, 2] * sqrt(truth$child_variance)
   side <- as.integer(rows$generation)
   fitted <- vapply(truth[c("parent", "child")], function(slopes) {
     drop(as.matrix(rows[names(slopes)]) %*% slopes)

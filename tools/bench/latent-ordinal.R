@@ -5,11 +5,11 @@ source("tools/bench/common.R")
 # Two chains in two processes, as we have two threads. Gives an array by draw, chain and parameter.
 mcmcglmm_draws <- function(data, fixed, draws = 1000) {
   prior <- list(R = list(V = 1, fix = 1), G = list(G1 = list(V = diag(2) / 10, nu = 2)))
-  data$family <- factor(data$family)
+  data <- cbind(data[names(data) != "family"], kin = factor(data$family))
   chains <- parallel::mclapply(1:2, function(chain) {
     set.seed(chain)
     fit <- MCMCglmm::MCMCglmm(
-      fixed, ~ us(generation):family, family = "threshold", data = data, prior = prior,
+      fixed, ~ us(generation):kin, family = "threshold", data = data, prior = prior,
       nitt = draws + 500, burnin = 500, thin = 1, verbose = FALSE
     )
     cbind(association = fit$VCV[, 2] / fit$VCV[, 1], fit$VCV[, c(1, 4)], fit$Sol, fit$CP)

@@ -82,6 +82,16 @@ impl Args {
         self.get(name).ok()?.as_str()
     }
 
+    /// R must have marked them as UTF-8.
+    pub fn strings(&self, name: &str) -> Result<Vec<String>> {
+        Ok(self
+            .get(name)?
+            .as_str_iter()
+            .ok_or_else(|| malformed(name))?
+            .map(str::to_owned)
+            .collect())
+    }
+
     pub fn pair(&self, name: &str) -> Result<[f64; 2]> {
         self.doubles(name)?.try_into().map_err(|_| malformed(name))
     }

@@ -8,6 +8,7 @@ mod args;
 mod bounds;
 mod latent_classes;
 mod latent_ordinal;
+mod linking;
 mod misclassification;
 mod odds_ratios;
 mod session;
@@ -18,6 +19,7 @@ extendr_module! {
     use bounds;
     use latent_classes;
     use latent_ordinal;
+    use linking;
     use misclassification;
     use odds_ratios;
     use table;

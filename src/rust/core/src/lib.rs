@@ -8,6 +8,7 @@ pub mod elementary;
 pub mod error;
 pub mod latent_classes;
 pub mod latent_ordinal;
+pub mod linking;
 pub mod misclassification;
 pub mod normal;
 pub mod odds_ratios;

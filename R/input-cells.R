@@ -1,0 +1,48 @@
+# Columns and cells for the helpers that prepare data, which keep every row in its place.
+
+# `measures ~ cells`, with `1` for no cells.
+parse_by_cells <- function(formula, most, example) {
+  parts <- formula_parts(formula, example)
+  terms <- list(
+    measures = split_terms(parts$lhs[[1]], "+"),
+    cells = Filter(Negate(is.numeric), do.call(c, lapply(parts$rhs, split_terms, c("+", "*", ":"))))
+  )
+  if (length(terms$measures) > most) {
+    abort_formula(paste0("The left side takes at most ", count_of(most, "column"), "."), example)
+  }
+  terms
+}
+
+formula_columns <- function(terms, data, formula) {
+  if (!is.data.frame(data)) {
+    abort_argument("data", "a data frame", data)
+  }
+  Map(function(term, name) find_column(term, name, data, environment(formula)), terms, names(terms))
+}
+
+# The `number` of each row's cell, or `NA`, and the `table` of the cells that occur.
+formula_cells <- function(terms, data, formula) {
+  columns <- formula_columns(terms, data, formula)
+  number_factors(Map(as_variable_factor, columns, names(columns)), nrow(data))
+}
+
+number_factors <- function(factors, rows) {
+  known <- which(!Reduce(`|`, lapply(factors, is.na), logical(rows)))
+  if (length(known) == 0) {
+    abort_input("data", "The data have no row with every column of the formula.")
+  }
+  own <- number_rows(lapply(factors, function(values) as.integer(values)[known]), length(known))
+  first <- known[match(seq_len(max(own)), own)]
+  list(
+    number = replace(rep(NA_integer_, rows), known, own),
+    table = list2DF(lapply(factors, `[`, first), length(first))
+  )
+}
+
+# The `mass` and `mean` of `values` at each `index`, with any `weights`. Missing ones are left out.
+means_by <- function(values, index, size, weights = NULL) {
+  index[!is.finite(values)] <- NA
+  weights <- weights %||% rep(1, length(values))
+  mass <- sum_by(weights, index, size)
+  list(mass = mass, mean = sum_by(weights * values, index, size) / mass)
+}

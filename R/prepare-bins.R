@@ -1,0 +1,45 @@
+#' Bin a numeric outcome, with a score for each bin in each cell
+#'
+#' [fit_misclassification()] needs classes. This cuts every measure of an amount at the same breaks,
+#' and scores each bin by the first measure's mean in it, so that [score_slope()] is in the amount's
+#' own units. A bin that is empty in a cell takes its mean over all cells and measures.
+#'
+#' Standard errors take the scores as known. Variation within a bin is lost, so use bins that are as
+#' fine as the data can fill.
+#'
+#' @inheritParams fit_misclassification
+#' @param formula `measure1 + measure2 ~ cells`, or `~ 1` for no cells.
+#' @param data A data frame.
+#' @param breaks Rising numbers, each the top of a bin.
+#' @return A list of `data`, with the measures as factors, and `scores`, a data frame for
+#'   [score_slope()].
+#' @examples
+#' binned <- bin_outcomes(wages ~ birthplace, simulate_census(5000), c(0, 500, 1000, 2000))
+#' observed <- mobility_table(wages ~ schooling | birthplace, binned$data)
+#' score_slope(observed, destination = binned$scores)
+#' @export
+bin_outcomes <- function(formula, data, breaks, counts = NULL, weights = NULL) {
+  terms <- parse_by_cells(if (!missing(formula)) formula, 100, "measure1 + measure2 ~ cells")
+  check_supplied(c("data", "breaks"))
+  breaks <- breaks_for_each(breaks)[[2]]
+  columns <- formula_columns(terms$measures, data, formula)
+  values <- Map(read_numbers, columns, names(columns), "an amount")
+  cells <- formula_cells(terms$cells, data, formula)
+  sampling <- read_sampling(rlang::enquos(counts = counts, weights = weights), data, nrow(data))
+  mass <- row_masses(sampling, seq_len(nrow(data)))
+  bins <- lapply(values, cut_at_breaks, breaks)
+  labels <- levels(bins[[1]])
+  bins <- lapply(bins, as.integer)
+  all <- lapply(list(values, bins), unlist, use.names = FALSE)
+  overall <- means_by(all[[1]], all[[2]], length(labels), rep(mass, length(values)))
+  kept <- which(overall$mass > 0)
+  bins <- lapply(bins, match, kept)
+  grid <- expand.grid(bin = seq_along(kept), cell = seq_len(nrow(cells$table)))
+  own <- means_by(values[[1]], bins[[1]] + length(kept) * (cells$number - 1L), nrow(grid), mass)
+  data <- list2DF(as.list(data), nrow(data))
+  data[names(bins)] <- lapply(bins, as_factor, labels[kept])
+  list(data = data, scores = list2DF(c(
+    list(class = as_factor(grid$bin, labels[kept])), lapply(cells$table, `[`, grid$cell),
+    list(score = ifelse(own$mass > 0, own$mean, overall$mean[kept][grid$bin]))
+  )))
+}

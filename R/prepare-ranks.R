@@ -1,0 +1,101 @@
+#' Rank occupations within each cohort
+#'
+#' The measure of status in Mattheis (2024, Appendix B). Each occupation in each demographic cell is
+#' scored by its mean outcome, such as schooling. Its rank in a cohort is the share of that cohort
+#' whose score is no higher.
+#'
+#' A small cell's mean is noisy, so by default it is shrunk towards its occupation's. That is
+#' empirical Bayes with a normal prior and likelihood, whose two variances are estimated by moments
+#' and are the same in every occupation. A cell without records takes its occupation's mean.
+#'
+#' @param formula `outcome ~ occupation`, with any columns that make cells after `|`.
+#' @param data A data frame of people whose outcome is known.
+#' @param population A data frame of the people to rank among, with the occupation and the cells.
+#' @param cohort The column of `population` that holds cohorts. Without it, all are one.
+#' @param counts The column, in both, that says how many people each row stands for.
+#' @param shrink Whether to shrink the cells' means.
+#' @return A data frame with a row for each occupation, cell and cohort, with its `records` in
+#'   `data`, its `score` and its `rank`. The rows of one cohort can be given to [score_slope()].
+#' @inherit fit_misclassification references
+#' @examples
+#' census <- simulate_census(5000)
+#' census$job <- cut(census$status, c(-Inf, -0.5, 0.5, Inf), c("labourer", "artisan", "clerk"))
+#' head(occupation_ranks(schooling ~ job | birthplace, census, cohort = age %/% 10))
+#' @export
+occupation_ranks <- function(formula, data, population = data, cohort = NULL, counts = NULL,
+                             shrink = TRUE) {
+  terms <- parse_formula(if (!missing(formula)) formula, c(1, 1), "outcome ~ occupation | cells")
+  check_supplied("data")
+  check_flag(shrink)
+  outcome <- read_numbers(
+    formula_columns(terms$measures, data, formula)[[1]], names(terms$measures), "a score"
+  )
+  keys <- lapply(
+    list(data, population), formula_columns, terms = c(terms$origin, terms$cells), formula = formula
+  )
+  keys <- Map(common_factor, keys[[1]], keys[[2]], names(keys[[1]]))
+  own <- seq_len(nrow(data))
+  cells <- number_factors(keys[-1], length(keys[[1]]))
+  grid <- expand.grid(job = seq_len(nlevels(keys[[1]])), cell = seq_len(nrow(cells$table)))
+  entry <- as.integer(keys[[1]]) + nlevels(keys[[1]]) * (cells$number - 1L)
+  sampling <- rlang::enquos(counts = counts)
+  masses <- lapply(list(data, population), function(frame) {
+    row_masses(read_sampling(sampling, frame, nrow(frame)), seq_len(nrow(frame)))
+  })
+  scores <- cell_means(outcome, entry[own], grid$job, masses[[1]], shrink)
+  scored <- which(!is.na(scores$score))
+  cohorts <- find_argument_column(rlang::enquo(cohort), population, nrow(population))
+  group <- as_variable_factor(cohorts$values %||% integer(nrow(population)), cohorts$name)
+  place <- match(entry[-own], scored) + length(scored) * (as.integer(group) - 1L)
+  sizes <- matrix(sum_by(masses[[2]], place, length(scored) * nlevels(group)), length(scored))
+  if (sum(sizes) == 0) {
+    abort_input("data", "No one in {.arg population} has an occupation whose outcome is known.")
+  }
+  signal_notes(note_unranked(is.na(entry[own]) | !is.finite(outcome), is.na(place)))
+  filled <- which(colSums(sizes) > 0)
+  sorted <- order(scores$score[scored])
+  last_tied <- findInterval(scores$score[scored], scores$score[scored][sorted])
+  ranks <- lapply(filled, function(one) cumsum(sizes[sorted, one])[last_tied] / sum(sizes[, one]))
+  ranks <- do.call(cbind, ranks)
+  at <- scored[row(ranks)]
+  list2DF(c(
+    stats::setNames(list(as_factor(grid$job[at], levels(keys[[1]]))), names(keys)[1]),
+    lapply(cells$table, `[`, grid$cell[at]),
+    if (!is.null(cohorts)) list(cohort = as_factor(filled[col(ranks)], levels(group))),
+    list(records = scores$mass[at], score = scores$score[at], rank = c(ranks))
+  ))
+}
+
+# Two columns end to end, as one factor whose classes are matched by label.
+common_factor <- function(first, second, name) {
+  columns <- lapply(list(first, second), read_classes, name)
+  labels <- class_set(columns)$labels
+  as_factor(unlist(lapply(columns, function(own) match(own$labels, labels)[own$codes])), labels)
+}
+
+# The `mass` and `score` of each entry of a grid, whose entries have these `jobs`.
+cell_means <- function(outcome, entry, jobs, masses, shrink) {
+  cells <- means_by(outcome, entry, length(jobs), masses)
+  whole <- means_by(outcome, jobs[entry], max(jobs), masses)
+  seen <- cells$mass > 0
+  gaps <- ifelse(seen, cells$mean - whole$mean[jobs], 0)
+  squares <- (masses * (outcome - cells$mean[entry])^2)[is.finite(outcome)]
+  within <- sum(squares, na.rm = TRUE) / max(sum(cells$mass) - sum(seen), 1)
+  # The one-way analysis of variance within each occupation, summed over them.
+  excess <- sum(cells$mass * gaps^2) - within * (sum(seen) - sum(whole$mass > 0))
+  reach <- sum(cells$mass) - sum((cells$mass^2 / whole$mass[jobs])[seen])
+  between <- if (reach > 1e-9) max(excess / reach, 0) else 0
+  trust <- if (shrink && within > 0) between / (between + within / cells$mass) else 1
+  list(mass = cells$mass, score = whole$mean[jobs] + trust * gaps)
+}
+
+note_unranked <- function(unscored, unranked) {
+  counts <- c(sum(unscored), sum(unranked))
+  if (any(counts > 0)) {
+    rows <- paste(count_of(counts, "row"), c("of `data`", "of `population`"))[counts > 0]
+    note(
+      "dropped", "Dropped, for a missing column or an occupation with no score: ", enumerate(rows),
+      "."
+    )
+  }
+}
