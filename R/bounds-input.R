@@ -64,7 +64,7 @@ read_table_records <- function(x, covariates) {
   data$.count <- as.vector(mass / spread %||% 1)
   terms <- Map(
     function(name, set) stats::setNames(list(name), set$name),
-    rlang::exprs(origin = .origin, measures = .destination), x$classes
+    rlang::syms(c(origin = ".origin", measures = ".destination")), x$classes
   )
   sampling <- rlang::quos(counts = ".count", weights = !!spread, cluster = !!design$unit)
   input <- read_columns(c(terms, list(cells = covariates$terms)), baseenv(), data, sampling)

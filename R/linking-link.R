@@ -13,13 +13,17 @@ max_link_pairs <- 1e11
 #' | `best` | Each is the other's likeliest candidate. A tie is broken at random. |
 #' | `em`, `em_conservative` | Also, it reaches the threshold, and no rival of either does. |
 #'
-#' The first two are the rule of Abramitzky, Boustan and Eriksson (2014). It ignores middle
-#' initials, and a record with a namesake of the same age in its own file is never linked.
+#' That paper takes the first two from Abramitzky, Boustan and Eriksson (2014), and the others from
+#' Abramitzky, Mill and Perez (2019). It does not print their settings, so those here are our own,
+#' and the links need not be those of the authors' programs.
 #'
-#' The others fit Fellegi and Sunter's model by EM, as Abramitzky, Mill and Perez (2020) do.
-#' Candidates have the same two initials and are at most 5 years apart. Each pair is described by
-#' that gap and by the Jaro-Winkler distance of each name, cut at 0.067, 0.12 and 0.25. The limit is
-#' 100 billion pairs with the same block and initials.
+#' The ABE rule ignores middle initials, and never links a record that has a namesake of the same
+#' age in its own file.
+#'
+#' The others fit Fellegi and Sunter's model by EM. Candidates have the same two initials and are at
+#' most 5 years apart. Each pair is described by that gap and by the Jaro-Winkler distance of each
+#' name, cut at 0.067, 0.12 and 0.25. The limit is 100 billion pairs with the same block and
+#' initials.
 #'
 #' Case, accents and punctuation never count.
 #'
@@ -34,13 +38,7 @@ max_link_pairs <- 1e11
 #' @return A data frame with a row for each row of `a` and a column for each method, which holds the
 #'   linked row of `b` or `NA`. If the model was fitted, `probability` is that of the `best` link,
 #'   and the attribute `patterns` has the pairs and the probability of each pattern of agreement.
-#' @references Mattheis, R. (2024). Spurious mobility in imperfectly linked historical data.
-#'
-#'   Abramitzky, R., Boustan, L. P. and Eriksson, K. (2014). A nation of immigrants. *Journal of
-#'   Political Economy*, 122(3).
-#'
-#'   Abramitzky, R., Mill, R. and Perez, S. (2020). Linking individuals across historical sources.
-#'   *Historical Methods*, 53(2).
+#' @inherit fit_misclassification references
 #' @seealso [validate_linkage()] and `vignette("census-linkage")`.
 #' @examples
 #' census <- simulate_census(20000)

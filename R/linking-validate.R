@@ -14,8 +14,7 @@
 #' @param formula `outcome ~ regressor | cells`, both numeric. For `false_link_check()`, `outcome ~
 #'   cells`, with the outcome in classes. Cells are read from the first copy.
 #' @param data A data frame with a row for each person.
-#' @param breaks Where to cut the outcome, as for [bin_outcomes()]. Every slope is of the bins'
-#'   scores.
+#' @param breaks Where to cut the outcome, as for [bin_outcomes()]. Slopes are of the scores.
 #' @param keep The share of `data` in the first copy, and in each of the others.
 #' @param error A named list of [error_models] to correct with.
 #' @param rates A list of other rates for [corrupt_records()].

@@ -7,6 +7,10 @@
 #' sum to one are all listed, so `vcov()` is singular. A coefficient on the boundary, or one that
 #' the data do not identify, has a variance of `NA`.
 #'
+#' A latent class fit adds its class sizes and [class_profiles()]. Odds ratios instead have the
+#' logit's coefficients, and a latent ordinal fit has its model's parameters. Bounds have no point
+#' estimate, so only `tidy()` and `glance()` describe them.
+#'
 #' `logLik()` is conditional on the cell, and omits the multinomial constant. With weights it is
 #' the pseudo-log-likelihood, with the weights scaled to a mean of one, and with stacked outcomes
 #' the sum over them. For a Bayesian fit it is the maximum.

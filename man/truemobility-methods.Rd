@@ -56,6 +56,10 @@ sum to one are all listed, so \code{vcov()} is singular. A coefficient on the bo
 the data do not identify, has a variance of \code{NA}.
 }
 \details{
+A latent class fit adds its class sizes and \code{\link[=class_profiles]{class_profiles()}}. Odds ratios instead have the
+logit's coefficients, and a latent ordinal fit has its model's parameters. Bounds have no point
+estimate, so only \code{tidy()} and \code{glance()} describe them.
+
 \code{logLik()} is conditional on the cell, and omits the multinomial constant. With weights it is
 the pseudo-log-likelihood, with the weights scaled to a mean of one, and with stacked outcomes
 the sum over them. For a Bayesian fit it is the maximum.

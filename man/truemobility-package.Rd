@@ -6,7 +6,7 @@
 \alias{truemobility-package}
 \title{truemobility: Intergenerational Mobility Net of Errors in the Data}
 \description{
-Estimates how status passes from parent to child when records are falsely linked or classes are misreported. Fits the misclassification models of Mattheis (2024) by maximum likelihood or Bayes, and gives transition matrices and slopes with standard errors that allow for the correction, sampling weights and clusters. The numerical work is done in 'Rust'.
+Estimates how status passes from parent to child when records are falsely linked, incomes are misreported or proxies are crude. Fits the misclassification models of Mattheis (2024), the bounds of Millimet, Li and Roychowdhury (2019), the odds ratios of Modalsli (2015), the latent classes of Bavaro and Tullio (2022) and the latent ordinal model of Halliday, Mazumder and Wong (2019). Each measure of mobility applies to every fit, with an interval. The numerical work is done in 'Rust'.
 }
 \section{Threads and seeds}{
 

@@ -34,8 +34,7 @@ false_link_check(
 
 \item{data}{A data frame with a row for each person.}
 
-\item{breaks}{Where to cut the outcome, as for \code{\link[=bin_outcomes]{bin_outcomes()}}. Every slope is of the bins'
-scores.}
+\item{breaks}{Where to cut the outcome, as for \code{\link[=bin_outcomes]{bin_outcomes()}}. Slopes are of the scores.}
 
 \item{method}{Any of the five methods.}
 

@@ -42,9 +42,12 @@ test_that("the model's patterns, fixed point and links match plain R", {
   density <- function(weights) {
     total <- sum(weights) + 1e-3
     share <- function(level, levels) (ave(weights, level, FUN = sum) + 1e-3 / levels) / total
-    total * Reduce(`*`, Map(share, found[pattern, 1:3], c(4, 4, 6)))
+    Reduce(`*`, Map(share, found[pattern, 1:3], c(4, 4, 6)))
   }
-  expect_within(density(chance) / (density(chance) + density(1 - chance)), chance, 1e-5)
+  sizes <- lapply(keyed, function(own) table(factor(own$key, unique(keyed[[1]]$key))))
+  matches <- min(sum(chance) + 1e-3, sum(do.call(pmin, sizes)))
+  odds <- matches * density(chance) / ((nrow(pairs) + 2e-3 - matches) * density(1 - chance))
+  expect_within(odds / (1 + odds), chance, 1e-5)
   above <- pairs[chance >= 0.3, ]
   alone <- above[ave(
     above$row.x, above$row.x, FUN = length
@@ -117,7 +120,7 @@ test_that("two copies differ as in Table E.1, and names are skewed and tell of s
   printed <- c(62, 29, 6, 2, 1, 0, 44, 10, 27, 5, 4, 9, 76, 6, 7, 5, 3, 3) / 100
   expect_within(found$share[-8], printed[-8], 0.04)
   expect_within(found$share[8], printed[8], 0.1)
-  # Winkler's own examples: 0.039 and 0.160.
+  # Two textbook examples: 0.039 and 0.160.
   known <- record_distances(person("MARTHA", "DWAYNE"), person("MARHTA", "DUANE"))
   expect_equal(known$distance[known$share == 1], c(0, 0.05, 0.2))
   expect_identical(corrupt_records(census, 1, 0, 0, 0, 0, 0)[names(census)], census)

@@ -64,9 +64,9 @@ coverage <- function() {
     cbind(expand.grid(x = 1:4, y1 = 1:4, y2 = 1:4), n = c(stats::rmultinom(1, size, pairs)))
   }
   corrected <- function(joint, error) {
-    function(size) altham(
-      fit_misclassification(y1 + y2 ~ x, linked(joint, size), error, counts = "n")
-    )
+    function(size) {
+      altham(fit_misclassification(y1 + y2 ~ x, linked(joint, size), error, counts = "n"))
+    }
   }
   d <- function(joint) four_fold_altham(joint)
   even <- proportions(norway^0.5)

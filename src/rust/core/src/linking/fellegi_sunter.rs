@@ -1,4 +1,4 @@
-//! Fellegi and Sunter's model of pairs, fitted by EM as Abramitzky, Mill and Pérez (2020) do.
+//! Fellegi and Sunter's model of pairs, fitted by EM.
 //!
 //! Only pairs with the same block and the same two initials are candidates.
 

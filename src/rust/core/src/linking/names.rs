@@ -3,7 +3,7 @@
 use rphonetic::{Encoder, Nysiis};
 use std::collections::HashMap;
 
-/// The greatest distance in each level of agreement but the last (Abramitzky, Mill and Pérez 2020).
+/// The greatest distance in each level of agreement but the last.
 const LIMITS: [f64; 3] = [0.067, 0.12, 0.25];
 pub const LEVELS: usize = LIMITS.len() + 1;
 
