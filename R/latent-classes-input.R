@@ -195,7 +195,7 @@ note_lacking <- function(indicators, rows, counts) {
     indicators, function(own) sum((counts[rows] %||% 1) * is.na(own$values[rows])), 0
   )
   if (any(lacking > 0)) {
-    lacks <- paste(format_count(lacking), "without", names(lacking))[lacking > 0]
+    lacks <- paste(format_count(lacking), "with", names(lacking), "missing")[lacking > 0]
     note(
       "partial", "Records that lack an indicator are used for what they have: ",
       enumerate(lacks, most = 6), ". That assumes they lack it at random, given the rest.",

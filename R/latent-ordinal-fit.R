@@ -54,7 +54,8 @@
 #' @param quantiles The number of classes in the transition matrix, up to 20. It is the one that the
 #'   two family effects imply, and every measure applies to it.
 #' @param chains,draws,warmup The number of chains, and of draws that each keeps and first discards.
-#' @param thin The number of sweeps for each draw.
+#' @param thin The number of sweeps for each draw. By default up to 10, fewer as the rows grow, and
+#'   three times as many with two categories, which mix more slowly.
 #' @return A list of class `truemobility_latent_ordinal`. Its `mixing` has each R-hat and effective
 #'   size, and its `cuts` has each generation's cut points.
 #' @references Halliday, T. J., Mazumder, B. and Wong, A. (2019). The intergenerational transmission
@@ -72,7 +73,7 @@
 fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_mediators = NULL,
                                child_mediators = NULL, cuts = c("estimated", "ordered_logit"),
                                shared_cuts = TRUE, priors = list(), quantiles = 5, counts = NULL,
-                               chains = 2, draws = 1000, warmup = 500, thin = 1,
+                               chains = 2, draws = 1000, warmup = 500, thin = NULL,
                                threads = getOption("truemobility.threads", 2L)) {
   formulas <- ordinal_formulas(if (!missing(formula)) formula, parent_mediators, child_mediators)
   check_supplied(c("family_id", "parent"))
@@ -80,7 +81,7 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
   priors <- ordinal_priors(priors)
   check_whole(quantiles, 2, 20)
   check_threads(threads)
-  schedule <- sampler_schedule(chains, draws, warmup, thin %||% 1)
+  schedule <- sampler_schedule(chains, draws, warmup, thin)
   check_whole(chains * draws, 1, max_table_size %/% (quantiles^2 + 100), "chains * draws")
   columns <- rlang::enquos(family_id = family_id, parent = parent, counts = counts)
   panel <- read_panel(formulas, columns, data, environment(formula), threads)
@@ -94,6 +95,8 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
   if (cuts$kind == "ordered_logit") {
     model$cuts$given <- logit_cuts(panel$records, model, threads)
   }
+  slowness <- if (length(model$categories) == 2) 3 else 1
+  schedule$thin <- thin %||% (slowness * min(max(5e4 %/% sample$n, 1), 10))
   drawn <- sample_ordinal(panel$records, model, schedule, threads)
   tables <- quantile_tables(effect_correlation(drawn$parameters), quantiles)
   all <- unname(rbind(tables, drawn$parameters))

@@ -132,6 +132,8 @@ sorted_records <- function(rows, category, family, parts, families) {
   records$sizes <- tabulate(family, families)
   design <- design[sorted, , drop = FALSE]
   mediator <- seq_len(ncol(design)) > ncol(parts[[1]])
+  twice <- mediator & colnames(design) %in% colnames(parts[[1]])
+  colnames(design)[twice] <- sprintf("mean(%s)", colnames(design)[twice])
   design[, mediator] <- family_means(design[, mediator, drop = FALSE], records)[records$family, ]
   solved <- qr(cbind(1, design))
   kept <- seq_len(ncol(design)) %in% (solved$pivot[seq_len(solved$rank)] - 1)

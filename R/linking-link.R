@@ -143,6 +143,9 @@ record_distances <- function(a, b, fields = NULL, age_gap = 0) {
     call_core("link_distances", lapply(names, `[`, !is.na(names$a) & !is.na(names$b)))
   })
   distances <- c(list(age = abs(sides$a$age + age_gap - sides$b$age)), distances)
+  for (field in names(Filter(function(distance) all(is.na(distance)), distances))) {
+    abort_input("data", "No pair has {.field {link_fields(fields)[[field]]}} on both sides.")
+  }
   limits <- list(c(0:4, Inf), c(0:4 / 20, Inf))[c(1, 2, 2)]
   shares <- Map(function(distance, limits) {
     proportions(tabulate(findInterval(distance - 1e-9, limits) + 1, length(limits)))

@@ -11,8 +11,9 @@
 #'
 #' @inheritParams link_records
 #' @inheritParams fit_misclassification
-#' @param formula `outcome ~ regressor | cells`, both numeric. For `false_link_check()`, `outcome ~
-#'   cells`, with the outcome in classes. Cells are read from the first copy.
+#' @param formula `outcome ~ regressor | cells`, both numeric, and the regressor with few values.
+#'   For `false_link_check()`, `outcome ~ cells`, with the outcome in classes. Cells are read from
+#'   the first copy.
 #' @param data A data frame with a row for each person.
 #' @param breaks Where to cut the outcome, as for [bin_outcomes()]. Slopes are of the scores.
 #' @param keep The share of `data` in the first copy, and in each of the others.
@@ -60,6 +61,7 @@ validate_linkage <- function(formula, data, breaks,
       c(terms$measures, terms$origin), data, formula
     ), names(c(terms$measures, terms$origin))
   )
+  read_classes(numbers[[2]], names(numbers)[2])
   copies <- corrupted_copies(data, keep[c(1, 2, 2)], rates, fields)
   links <- lapply(copies[-1], link_records, a = copies[[1]], method, fields, ..., threads = threads)
   own <- copies[[1]]$.row

@@ -33,6 +33,9 @@ bin_outcomes <- function(formula, data, breaks, counts = NULL, weights = NULL) {
   all <- lapply(list(values, bins), unlist, use.names = FALSE)
   overall <- means_by(all[[1]], all[[2]], length(labels), rep(mass, length(values)))
   kept <- which(overall$mass > 0)
+  if (length(kept) == 0) {
+    abort_input("data", "No row has a finite {enumerate(names(values))}.")
+  }
   bins <- lapply(bins, match, kept)
   grid <- expand.grid(bin = seq_along(kept), cell = seq_len(nrow(cells$table)))
   own <- means_by(values[[1]], bins[[1]] + length(kept) * (cells$number - 1L), nrow(grid), mass)

@@ -1,3 +1,5 @@
+max_ranked <- 5e6
+
 #' Rank occupations within each cohort
 #'
 #' The measure of status in Mattheis (2024, Appendix B). Each occupation in each demographic cell is
@@ -36,6 +38,12 @@ occupation_ranks <- function(formula, data, population = data, cohort = NULL, co
   keys <- Map(common_factor, keys[[1]], keys[[2]], names(keys[[1]]))
   own <- seq_len(nrow(data))
   cells <- number_factors(keys[-1], length(keys[[1]]))
+  if (prod(nlevels(keys[[1]]), nrow(cells$table)) > max_ranked) {
+    abort_input("size", c(
+      "There are {nlevels(keys[[1]])} occupations in {nrow(cells$table)} cells.",
+      i = "The limit is {format_count(max_ranked)} combinations."
+    ))
+  }
   grid <- expand.grid(job = seq_len(nlevels(keys[[1]])), cell = seq_len(nrow(cells$table)))
   entry <- as.integer(keys[[1]]) + nlevels(keys[[1]]) * (cells$number - 1L)
   sampling <- rlang::enquos(counts = counts)
@@ -46,6 +54,12 @@ occupation_ranks <- function(formula, data, population = data, cohort = NULL, co
   scored <- which(!is.na(scores$score))
   cohorts <- find_argument_column(rlang::enquo(cohort), population, nrow(population))
   group <- as_variable_factor(cohorts$values %||% integer(nrow(population)), cohorts$name)
+  if (prod(length(scored), nlevels(group)) > max_table_size) {
+    abort_input("size", c(
+      "With {nlevels(group)} cohorts there would be over {format_count(max_table_size)} ranks.",
+      i = "Use wider cohorts."
+    ))
+  }
   place <- match(entry[-own], scored) + length(scored) * (as.integer(group) - 1L)
   sizes <- matrix(sum_by(masses[[2]], place, length(scored) * nlevels(group)), length(scored))
   if (sum(sizes) == 0) {

@@ -20,6 +20,9 @@
 #' @export
 selection_weights <- function(formula, data) {
   terms <- parse_by_cells(if (!missing(formula)) formula, 1, "linked ~ age + birthplace")
+  if (rlang::is_call(formula[[3]], "|")) {
+    abort_formula("This formula takes no `|`.", "linked ~ age + birthplace")
+  }
   check_supplied("data")
   if (!requireNamespace("glmnet", quietly = TRUE)) {
     abort_input("unsupported", "This needs glmnet: run {.code install.packages(\"glmnet\")}.")
@@ -54,12 +57,22 @@ selection_weights <- function(formula, data) {
   }
   design <- term_matrix(own, own$frame, rows[match(seq_len(max(pattern)), pattern)])
   chance <- lasso_chances(design, pattern, linked[rows])
+  unlikely <- sum(chance[pattern] < 0.02 * mean(linked[rows]))
+  if (unlikely > 0) {
+    signal_notes(note(
+      "overlap", "Hardly any linked row is like ", count_of(unlikely, "row"),
+      " of the data, so no ",
+      "weight can stand for them well."
+    ))
+  }
   replace(numeric(nrow(data)), rows, linked[rows] * mean(linked[rows]) / chance[pattern])
 }
 
 # The chance for each row of `design`. Rows of the data enter only as counts by `pattern` and fold.
 lasso_chances <- function(design, pattern, linked, folds = 5) {
-  if (nrow(unique(design)) < 2 || ncol(design) == 0) {
+  # With no column related to being linked, glmnet has no penalty to start from.
+  surplus <- sum_by(linked - mean(linked), pattern, nrow(design))
+  if (all(abs(surplus %*% design) <= 1e-9 * colSums(abs(design)))) {
     return(rep(mean(linked), nrow(design)))
   }
   fold <- integer(length(pattern))

@@ -19,7 +19,7 @@ fit_latent_ordinal(
   chains = 2,
   draws = 1000,
   warmup = 500,
-  thin = 1,
+  thin = NULL,
   threads = getOption("truemobility.threads", 2L)
 )
 }
@@ -50,7 +50,8 @@ allowed, but if they sum to 1 or 100 they are shares, and give no standard error
 
 \item{chains, draws, warmup}{The number of chains, and of draws that each keeps and first discards.}
 
-\item{thin}{The number of sweeps for each draw.}
+\item{thin}{The number of sweeps for each draw. By default up to 10, fewer as the rows grow, and
+three times as many with two categories, which mix more slowly.}
 
 \item{threads}{The number of threads. It never changes a result.}
 }

@@ -30,7 +30,9 @@ false_link_check(
 )
 }
 \arguments{
-\item{formula}{\code{outcome ~ regressor | cells}, both numeric. For \code{false_link_check()}, \code{outcome ~ cells}, with the outcome in classes. Cells are read from the first copy.}
+\item{formula}{\code{outcome ~ regressor | cells}, both numeric, and the regressor with few values.
+For \code{false_link_check()}, \code{outcome ~ cells}, with the outcome in classes. Cells are read from
+the first copy.}
 
 \item{data}{A data frame with a row for each person.}
 

@@ -42,9 +42,11 @@ draw_health <- function(rows, truth = halliday_truth,
   structure(cbind(rows, health = health + 1L, .simulation = 1L), effects = parents)
 }
 
-ordinal_quietly <- function(data, ..., formula = health ~ age + female, draws = 300, warmup = 100) {
+ordinal_quietly <- function(data, ..., formula = health ~ age + female, draws = 300, warmup = 100,
+                            thin = 1) {
   quietly(fit_latent_ordinal(
-    formula, data, "family", data$generation == "parent", ..., draws = draws, warmup = warmup
+    formula, data, "family", data$generation == "parent", ..., draws = draws, warmup = warmup,
+    thin = thin
   ))
 }
 

@@ -107,6 +107,9 @@ test_that("mediators are family means, for one generation or both, and explain t
   expect_within(shares[[1]]$estimate[1], 1 - 0.291 / (1.091 / 2), 3 * shares[[1]]$std.error[1])
   expect_within(shares[[1]]$estimate, shares[[2]]$estimate, 0.02)
 
+  twice <- ordinal_quietly(data, formula = health ~ noisy | noisy, draws = 50)
+  expect_within(coef(twice)[c("parent[noisy]", "parent[mean(noisy)]")], c(0, 1), 0.12)
+
   data$w[data$generation == "parent"] <- NA
   one <- ordinal_quietly(data, formula = health ~ 1, child_mediators = ~w, draws = 50)
   expect_equal(nobs(one), nrow(data))

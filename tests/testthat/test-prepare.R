@@ -85,6 +85,9 @@ test_that("selection weights follow the logit, and restore the population", {
   expect_within(weighted.mean(census$schooling, weight), mean(census$schooling), 0.1)
   expect_equal(selection_weights(linked ~ 1, census), census$linked + 0)
   expect_length(unique(selection_weights(linked ~ I(schooling > 9), census)), 3)
+  unrelated <- data.frame(linked = c(TRUE, FALSE), place = rep(c("a", "b"), each = 100))
+  expect_equal(selection_weights(linked ~ place, unrelated), unrelated$linked + 0)
+  expect_warning(selection_weights(age > 40 ~ age, census), "Hardly any")
   census$schooling[1] <- NA
   expect_warning(selection_weights(formula, census), "1 row")
   expect_refusal(selection_weights(age ~ schooling, census), "column", "TRUE")

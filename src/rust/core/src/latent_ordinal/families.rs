@@ -97,9 +97,13 @@ impl Families {
             let told = slope * b * own / (b + own);
             let parent = normal(a * parents + told * children, 1.0 + a + told * slope);
             let child = normal(own * slope * parent + b * children, own + b);
-            for (side, effect) in [parent, child].into_iter().enumerate() {
-                self.effects[side][family] = effect;
-                levels[side][family] = (self.fitted[side][family] - shifts[side]) * growth + effect;
+            (self.effects[0][family], self.effects[1][family]) = (parent, child);
+        }
+        for (side, levels) in levels.iter_mut().enumerate() {
+            for ((level, fitted), effect) in
+                levels.iter_mut().zip(&self.fitted[side]).zip(&self.effects[side])
+            {
+                *level = (fitted - shifts[side]) * growth + effect;
             }
         }
     }
