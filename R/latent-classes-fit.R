@@ -94,6 +94,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   fits <- Map(fit_classes, grid$origins, grid$destinations, list(records), list(options), threads)
   search <- search_table(grid, fits, sample$n, starts)
   chosen <- order(match(search$flaw, latent_flaws), search$BIC)[1]
+  search$chosen <- seq_len(nrow(search)) == chosen
   best <- fits[[chosen]]
   sample$classes <- latent_class_sets(best$model)
   uncertainty <- if (best$flaw == 0 && replicates > 0 && !is.na(sample$n)) {
@@ -106,7 +107,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
     uncertainty %||% list(kind = "none"), records[c("patterns", "row_pattern")],
     list(
       parameters = parameters, raw = best$parameters, model = best$model,
-      search = cbind(search, chosen = seq_len(nrow(search)) == chosen), converged = best$converged,
+      search = search, converged = best$converged,
       formula = formula, terms = terms, codes = codes$kept, call = match.call(),
       design = sample$design[c("complex", "weighted", "unit", "copies")]
     ),
@@ -160,12 +161,12 @@ fit_classes <- function(origins, destinations, records, options, threads) {
 
 search_table <- function(grid, fits, size, starts) {
   each <- function(field) vapply(fits, function(fit) as.double(fit[[field]]), 0)
-  data.frame(
-    grid, logLik = each("log_likelihood"), df = each("df"),
-    BIC = log(size) * each("df") - 2 * each("log_likelihood"), starts = starts,
+  list2DF(c(grid, list(
+    logLik = each("log_likelihood"), df = each("df"),
+    BIC = log(size) * each("df") - 2 * each("log_likelihood"), starts = rep(starts, nrow(grid)),
     agreeing = each("agreeing"), degenerate = each("degenerate"), iterations = each("iterations"),
     flaw = latent_flaws[each("flaw") + 1]
-  )
+  )))
 }
 
 bootstrap_classes <- function(best, records, replicates, options, threads) {

@@ -25,7 +25,7 @@ test_that("Table 4's first column is recovered", {
 test_that("the NKPS association is MCMCglmm's", {
   data <- real_data("nkps_parent_child_ordinal.csv")
   set.seed(3)
-  own <- tidy(ordinal_quietly(data, formula = y ~ female + item, draws = 4000))[1, ]
+  own <- tidy(ordinal_quietly(data, formula = y ~ female + item, draws = 4000, thin = 4))[1, ]
   expect_within(own$estimate, 0.54, 0.015)
   expect_within(own$std.error, 0.044, 0.004)
 })

@@ -40,9 +40,14 @@ depmix_fit <- function(data) {
 speed <- function() {
   data <- truemobility::simulated_pairs
   best <- function(one) function() max(replicate(15, one()), na.rm = TRUE)
+  # The machine's speed drifts, so the two quick ones take turns.
+  rounds <- replicate(9, c(
+    unlist(timed(function() as.double(logLik(latent_quietly(data))), 41)),
+    unlist(timed(best(function() latent_em(data, random_start(data))$log_likelihood)))
+  ))
+  medians <- as.list(apply(rounds, 1, stats::median))
   runs <- list(
-    truemobility = timed(function() as.double(logLik(latent_quietly(data))), 21),
-    `vectorised R` = timed(best(function() latent_em(data, random_start(data))$log_likelihood)),
+    truemobility = medians[1:2], `vectorised R` = medians[3:4],
     depmixS4 = if (has_peer("depmixS4")) timed(best(function() depmix_fit(data))),
     `whole analysis` = timed(function() {
       as.double(logLik(latent_quietly(data, list(2:4, 2:5), replicates = 100)))

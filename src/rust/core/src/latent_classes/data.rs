@@ -6,7 +6,7 @@ use crate::Result;
 use std::ops::Range;
 
 /// The most lanes in a block, so that the kernel's scratch space stays in the fastest cache.
-pub const BLOCK: usize = 32;
+pub const BLOCK: usize = 64;
 /// The least variance of a class, for an indicator that is scaled to a spread of one.
 pub const FLOOR: f64 = 1e-4;
 /// The mark of a continuous value that is seen exactly.

@@ -16,6 +16,8 @@ use rayon::prelude::*;
 
 /// Starts agree if their log-likelihoods differ by no more than this.
 const AGREEMENT: f64 = 1e-3;
+/// Every start climbs to this gradient over the root of the sample size. Only the best goes on.
+const ROUGH: f64 = 5e-4;
 /// A class is empty if it is expected to hold fewer records than this.
 const FEWEST: f64 = 5.0;
 /// A direction is not identified if it keeps less than this share of the complete information.
@@ -92,18 +94,29 @@ pub fn fit(data: &Data, masses: &[f64], options: &Options, control: &Control) ->
     require(masses.len() == data.patterns.group.len() && options.starts > 0, "masses")?;
     let (shares, pool) = (shares(data, masses), pool(masses));
     control.plan(options.starts);
+    let tolerance = options.stopping.tolerance.max(ROUGH / options.records.min(1e9).sqrt());
+    let rough = Options { stopping: Stopping { tolerance, ..options.stopping }, ..*options };
     let from_start = |number: usize| {
         let parameters = start(data, &pool, number, &mut stream(options.seed, &[0, number]));
-        climb(data, &shares, parameters, options, control)
+        climb(data, &shares, parameters, &rough, control)
     };
     let mut fits = (0..options.starts)
         .into_par_iter()
         .with_max_len(1)
         .map(from_start)
         .collect::<Result<Vec<Fit>>>()?;
-    fits.sort_by(|a, b| {
-        (a.flaw as u8).cmp(&(b.flaw as u8)).then(b.outcome.value.total_cmp(&a.outcome.value))
-    });
+    // The last steps may bring out a flaw, and then another start is the best.
+    loop {
+        fits.sort_by(|a, b| {
+            (a.flaw as u8).cmp(&(b.flaw as u8)).then(b.outcome.value.total_cmp(&a.outcome.value))
+        });
+        let before = fits[0].outcome;
+        if !before.converged || before.gradient <= options.stopping.tolerance {
+            break;
+        }
+        fits[0] = climb(data, &shares, fits[0].parameters.clone(), options, control)?;
+        fits[0].outcome.iterations += before.iterations;
+    }
     let total: f64 = masses.iter().sum();
     let agrees =
         |fit: &&Fit| (fits[0].outcome.value - fit.outcome.value).abs() * total <= AGREEMENT;

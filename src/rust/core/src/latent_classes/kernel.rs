@@ -4,7 +4,7 @@ use super::data::{Block, Data, Kind, BLOCK, EXACT, FLOOR};
 use crate::elementary::{exp, ln};
 use crate::normal::upper_tail;
 use crate::optimize::add_scaled;
-use crate::simd::{dispatch, flat, Lanes, Simd, Task};
+use crate::simd::{dispatch, flat, Lanes, Simd, Task, LANES};
 use statrs::consts::LN_SQRT_2PI;
 
 /// Every category keeps this much probability, so that its gradient can be read off its count.
@@ -13,6 +13,7 @@ pub const TRACE: f64 = 1e-13;
 const REACH: f64 = 300.0;
 
 type Row = [Lanes; BLOCK];
+const ZEROS: Row = [Lanes([0.0; LANES]); BLOCK];
 
 /// One indicator's terms, by class.
 #[derive(Clone)]
@@ -52,7 +53,7 @@ impl Sums {
             masses: vec![0.0; own.mark_count() * classes],
             moments: vec![[0.0; 2]; classes],
         });
-        let rows = data.classes.map(|classes| vec![Row::default(); classes]);
+        let rows = data.classes.map(|classes| vec![ZEROS; classes]);
         let by_joint = vec![0.0; data.joint_len()];
         Sums {
             value: 0.0,
@@ -134,7 +135,7 @@ impl Task for (&mut Sums, Sweep<'_>) {
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         let (sums, mut sweep) = self;
-        let mut tops = [Row::default(); 2];
+        let mut tops = [ZEROS; 2];
         for block in &sweep.data.blocks {
             for (generation, top) in tops.iter_mut().enumerate() {
                 sums.find_densities(simd, &sweep, block, generation, &mut top[..block.lanes.len()]);
@@ -220,7 +221,7 @@ impl Sums {
         let (joint, by_joint) = (&sweep.parameters[table..], &mut self.by_joint[table..]);
         let ([parents, children], [by_parent, by_child]) =
             (&mut self.densities, &mut self.posteriors);
-        let (shares, mut scale) = (&sweep.shares[block.lanes.clone()], Row::default());
+        let (shares, mut scale) = (&sweep.shares[block.lanes.clone()], ZEROS);
 
         for (origin, row) in by_parent.iter_mut().enumerate() {
             let row = &mut row[..len];

@@ -10,7 +10,7 @@ use crate::Result;
 
 /// EM hands over to Newton after this many cycles, or once a cycle gains this little.
 const EM_CYCLES: usize = 40;
-const EM_GAIN: f64 = 1e-7;
+const EM_GAIN: f64 = 1e-6;
 /// Smaller shares become zero, before their products underflow and slow the processor.
 const NEGLIGIBLE: f64 = 1e-20;
 
@@ -69,6 +69,30 @@ impl<'a> Model<'a> {
         }
     }
 
+    /// The M-step.
+    fn maximise(&self, from: &[f64], to: &mut [f64]) {
+        to.copy_from_slice(from);
+        let kept = |share: f64| if share > NEGLIGIBLE { share } else { 0.0 };
+        to.iter_mut()
+            .zip(&self.sums.by_joint)
+            .for_each(|(share, slope)| *share = kept(*share * slope));
+        for ((indicator, slots, classes), terms) in self.data.indicators().zip(&self.sums.terms) {
+            let own = &mut to[slots];
+            for (class, [first, second]) in terms.moments.iter().enumerate() {
+                let seen = terms.seen(class);
+                if seen > NEGLIGIBLE && indicator.is_continuous() {
+                    own[class] += first / seen;
+                    own[classes + class] =
+                        (second / seen - (first / seen).powi(2) - FLOOR).max(0.0);
+                } else if seen > NEGLIGIBLE {
+                    (class..own.len())
+                        .step_by(classes)
+                        .for_each(|at| own[at] = terms.masses[classes + at] / seen);
+                }
+            }
+        }
+    }
+
     fn read_gradient(&self, parameters: &[f64], gradient: &mut [f64]) {
         gradient.iter_mut().zip(&self.sums.by_joint).for_each(|(slope, own)| *slope = own - 1.0);
         for ((indicator, slots, classes), terms) in self.data.indicators().zip(&self.sums.terms) {
@@ -96,26 +120,12 @@ impl Traced for Model<'_> {}
 impl Em for Model<'_> {
     fn update(&mut self, from: &[f64], to: &mut [f64]) {
         self.sweep(from, true);
-        to.copy_from_slice(from);
-        let kept = |share: f64| if share > NEGLIGIBLE { share } else { 0.0 };
-        to.iter_mut()
-            .zip(&self.sums.by_joint)
-            .for_each(|(share, slope)| *share = kept(*share * slope));
-        for ((indicator, slots, classes), terms) in self.data.indicators().zip(&self.sums.terms) {
-            let own = &mut to[slots];
-            for (class, [first, second]) in terms.moments.iter().enumerate() {
-                let seen = terms.seen(class);
-                if seen > NEGLIGIBLE && indicator.is_continuous() {
-                    own[class] += first / seen;
-                    own[classes + class] =
-                        (second / seen - (first / seen).powi(2) - FLOOR).max(0.0);
-                } else if seen > NEGLIGIBLE {
-                    (class..own.len())
-                        .step_by(classes)
-                        .for_each(|at| own[at] = terms.masses[classes + at] / seen);
-                }
-            }
-        }
+        self.maximise(from, to);
+    }
+
+    fn update_only(&mut self, from: &[f64], to: &mut [f64]) {
+        self.sweep(from, false);
+        self.maximise(from, to);
     }
 
     /// The joint tables enter as Poisson totals, so that nothing need hold their sum at one.

@@ -9,6 +9,11 @@ pub trait Em: Traced {
     /// One E-step and M-step.
     fn update(&mut self, from: &[f64], to: &mut [f64]);
 
+    /// An update whose value will not be asked for.
+    fn update_only(&mut self, from: &[f64], to: &mut [f64]) {
+        self.update(from, to);
+    }
+
     /// The log-likelihood for one observation, at the start of the latest update.
     fn value(&mut self) -> f64;
 
@@ -42,7 +47,7 @@ pub fn squarem(
     let mut previous = f64::NEG_INFINITY;
     for cycle in 1..=limit {
         control.check()?;
-        em.update(parameters, &mut once);
+        em.update_only(parameters, &mut once);
         em.update(&once, &mut twice);
         let plain = em.value();
         em.record(plain);
