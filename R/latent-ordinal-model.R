@@ -103,10 +103,29 @@ check_panel <- function(records, cuts, categories) {
   }
 }
 
+# The columns that never fall, or never rise, from one category to the next.
+separating <- function(records) {
+  separates <- function(values) {
+    ranges <- unlist(lapply(split(values, records$category), range), use.names = FALSE)
+    !is.unsorted(ranges)
+  }
+  Filter(function(name) {
+    separates(records$design[, name]) || separates(-records$design[, name])
+  }, as.character(colnames(records$design)))
+}
+
 note_panel <- function(records, outcome) {
   empty <- tabulate(c(records$parent$category, records$child$category), length(outcome$labels)) == 0
   aliased <- unlist(Map(sprintf, "%s[%s]", generation_names, lapply(records, `[[`, "aliased")))
+  unlimited <- unlist(Map(sprintf, "%s[%s]", generation_names, lapply(records, separating)))
   c(
+    if (length(unlimited) > 0) {
+      note(
+        "boundary", "Only the prior limits ", enumerate(unlimited),
+        ", because the column separates ",
+        "the categories."
+      )
+    },
     if (any(empty)) {
       note("empty", "No row has ", outcome$name, " ", enumerate(quoted(outcome$labels[empty])), ".")
     },

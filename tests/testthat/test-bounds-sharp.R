@@ -12,7 +12,7 @@ test_that("both methods give every panel of the paper's Tables 2 and 5", {
       errors = if (case$panel %in% c("III", "V")) "uniform" else "arbitrary",
       direction = if (case$panel %in% c("IV", "V")) "upward" else "any",
       margins = if (case$table == 5) "fixed" else "free", method = case$method,
-      replicates = 1000
+      replicates = 10000
     ))
     expect_within(ours[c("lower", "upper")], paper$printed[c("lower", "upper")], 0.003)
     expect_within(

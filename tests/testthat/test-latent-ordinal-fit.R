@@ -1,7 +1,7 @@
 test_that("the posterior is calibrated on short panels", {
   set.seed(1)
   for (case in list(list("shared", 3), list("by_generation", 4), list("given", 2))) {
-    ranks <- replicate(80, do.call(ordinal_ranks, case))
+    ranks <- replicate(120, do.call(ordinal_ranks, c(case, thin = 20)))
     expect_gt(min(apply(ranks, 1, uniformity, bins = 4)), 5e-4)
     expect_within(mean(abs(ranks - 19.5)), 10, 0.6)
   }
