@@ -39,10 +39,9 @@ number_factors <- function(factors, rows) {
   )
 }
 
-# The `mass` and `mean` of `values` at each `index`, with any `weights`. Missing ones are left out.
-means_by <- function(values, index, size, weights = NULL) {
+# The `mass` and `mean` of `values` at each `index`, with `weights`. Missing ones are left out.
+means_by <- function(values, index, size, weights) {
   index[!is.finite(values)] <- NA
-  weights <- weights %||% rep(1, length(values))
   mass <- sum_by(weights, index, size)
   list(mass = mass, mean = sum_by(weights * values, index, size) / mass)
 }

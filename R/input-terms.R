@@ -75,6 +75,13 @@ used_levels <- function(frame, rows) {
   })
 }
 
+# A list of plain columns, with each matrix taken apart.
+frame_columns <- function(frame) {
+  do.call(c, lapply(unname(frame), function(values) {
+    if (is.matrix(values)) asplit(unname(values), 2) else list(values)
+  }))
+}
+
 frame_rows <- function(frame, rows) {
   lapply(frame, function(values) {
     if (is.matrix(values)) values[rows, , drop = FALSE] else values[rows]

@@ -143,6 +143,11 @@ sorted_records <- function(rows, category, family, parts, families) {
   ))
 }
 
+# Whether each family is seen in both generations.
+has_both <- function(records) {
+  records$parent$sizes > 0 & records$child$sizes > 0
+}
+
 # A row for each family, which is zero if it has no records.
 family_means <- function(columns, records) {
   families <- length(records$sizes)

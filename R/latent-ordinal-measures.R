@@ -49,7 +49,7 @@ rank_curves <- function(x, ranks) {
 
 # Section 4's linear model of the families' mean categories, with a robust standard error.
 reduced_form <- function(records) {
-  both <- records$parent$sizes > 0 & records$child$sizes > 0
+  both <- has_both(records)
   residuals <- lapply(records, function(own) {
     means <- family_means(cbind(own$category, 1, own$design), own)[own$sizes > 0, , drop = FALSE]
     left <- qr.resid(qr(means[, -1, drop = FALSE]), means[, 1])[both[own$sizes > 0]]
@@ -161,7 +161,7 @@ total_association <- function(x) {
     abort_input("unsupported", "The fit has no mediators. They go after {.code |} in its formula.")
   }
   draws <- ordinal_draws(x)
-  both <- x$records$parent$sizes > 0 & x$records$child$sizes > 0
+  both <- has_both(x$records)
   parts <- Map(function(own, name) {
     means <- family_means(own$design[, own$mediator, drop = FALSE], own)[both, , drop = FALSE]
     list(

@@ -46,7 +46,7 @@ glance.truemobility_latent_ordinal <- function(x, ...) { # nolint: object_length
   shared <- NextMethod()
   list2DF(c(shared, list(
     families = length(x$families),
-    linked_families = sum(x$records$parent$sizes > 0 & x$records$child$sizes > 0),
+    linked_families = sum(has_both(x$records)),
     pseudo_r_squared = mean(x$pseudo_r_squared)
   ), worst_mixing(x)))
 }

@@ -79,7 +79,7 @@ check_every_category <- function(seen, labels) {
 
 # Stops if the model is not identified, and gives a note if it is so only by its assumptions.
 check_panel <- function(records, cuts, categories) {
-  if (!any(records$parent$sizes > 0 & records$child$sizes > 0)) {
+  if (!any(has_both(records))) {
     abort_input("identification", c(
       "No family has both a parent and a child, so nothing shows what passes between them.",
       i = "Check that {.arg family_id} is the same in both generations."

@@ -47,9 +47,8 @@ max_link_pairs <- 1e11
 #' links <- link_records(a, b)
 #' sapply(links[1:5], function(link) mean(a$.row != b$.row[link], na.rm = TRUE))
 #' @export
-link_records <- function(a, b, method = c(
-  "em_conservative", "em", "abe_conservative", "abe", "best"
-),
+link_records <- function(a, b,
+                         method = c("em_conservative", "em", "abe_conservative", "abe", "best"),
                          fields = NULL, age_gap = 0, phonetic = TRUE, thresholds = c(0.3, 0.7),
                          threads = getOption("truemobility.threads", 2L)) {
   check_supplied(c("a", "b"))

@@ -55,7 +55,6 @@ validate_linkage <- function(formula, data, breaks,
   if (length(keep) != 2) {
     abort_argument("keep", "two shares", keep)
   }
-  check_data(data)
   numbers <- Map(function(column, name) read_numbers(column, name, "a slope's variable"),
     formula_columns(
       c(terms$measures, terms$origin), data, formula

@@ -8,8 +8,8 @@
 #' the data do not identify, has a variance of `NA`.
 #'
 #' A latent class fit adds its class sizes and [class_profiles()]. Odds ratios instead have the
-#' logit's coefficients, and a latent ordinal fit has its model's parameters. Bounds have no point
-#' estimate, so only `tidy()` and `glance()` describe them.
+#' logit's coefficients, and a latent ordinal fit has its model's parameters. For bounds, `coef()`
+#' gives both ends, and there is no `vcov()`.
 #'
 #' `logLik()` is conditional on the cell, and omits the multinomial constant. With weights it is
 #' the pseudo-log-likelihood, with the weights scaled to a mean of one, and with stacked outcomes

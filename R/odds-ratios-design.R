@@ -87,11 +87,8 @@ logit_records <- function(model, frame, sample, input, threads) {
 # The distinct `row` of each of `rows`, and the `first` of them in each. With a continuous control
 # there is nothing to merge.
 distinct_rows <- function(frame, rows, origin, threads) {
-  columns <- do.call(c, lapply(unname(frame), function(values) {
-    if (is.matrix(values)) asplit(unname(values), 2) else list(values)
-  }))
   row <- origin
-  for (column in columns) {
+  for (column in frame_columns(frame)) {
     column <- .subset(column, rows)
     if (length(unique(utils::head(column, 20000))) > 10000) {
       return(list(row = seq_along(rows), first = seq_along(rows)))

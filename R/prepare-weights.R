@@ -32,9 +32,7 @@ selection_weights <- function(formula, data) {
     abort_input("column", "{.field {names(terms$measures)}} must be {.code TRUE} or {.code FALSE}.")
   }
   own <- read_terms(formula[-2], data, nrow(data))
-  keys <- do.call(c, lapply(unname(own$frame), function(values) {
-    if (is.matrix(values)) asplit(unname(values), 2) else list(as.double(values))
-  }))
+  keys <- lapply(frame_columns(own$frame), as.double)
   rows <- which(Reduce(`&`, lapply(keys, is.finite), !is.na(linked)))
   if (min(sum(linked[rows]), sum(!linked[rows])) < 25) {
     abort_input(

@@ -57,8 +57,8 @@ the data do not identify, has a variance of \code{NA}.
 }
 \details{
 A latent class fit adds its class sizes and \code{\link[=class_profiles]{class_profiles()}}. Odds ratios instead have the
-logit's coefficients, and a latent ordinal fit has its model's parameters. Bounds have no point
-estimate, so only \code{tidy()} and \code{glance()} describe them.
+logit's coefficients, and a latent ordinal fit has its model's parameters. For bounds, \code{coef()}
+gives both ends, and there is no \code{vcov()}.
 
 \code{logLik()} is conditional on the cell, and omits the multinomial constant. With weights it is
 the pseudo-log-likelihood, with the weights scaled to a mean of one, and with stacked outcomes
