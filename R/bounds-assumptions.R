@@ -1,7 +1,8 @@
 # The assumptions of `fit_bounds()`: which can go together, how Rust hears of them, and what is said
 # when the data refute one.
 
-max_bound_classes <- 15L
+# Without restrictions, and with any, which make far larger programmes.
+max_bound_classes <- c(20L, 15L)
 max_bound_cells <- 500L
 # In the order of Rust's `Restriction`.
 restriction_names <- c("shape", "level_set", "monotone", "stationary", "together")
@@ -31,9 +32,11 @@ check_rules <- function(rules) {
 # Returns the numbers of `origins` and `destinations`.
 check_assumptions <- function(rules, input, covariates, has_window) {
   size <- lengths(lapply(input$classes, `[[`, "labels"), FALSE)
-  if (max(size) > max_bound_classes || min(size) < 2) {
-    abort_input(if (min(size) < 2) "data" else "size", "Bounds take 2 to {max_bound_classes}
-      classes in each period, and the table is {size[1]} by {size[2]}.")
+  restricted <- any(rules$shape, rules$direction == "upward", length(covariates$role) > 0)
+  most <- max_bound_classes[1 + restricted]
+  if (max(size) > most || min(size) < 2) {
+    abort_input(if (min(size) < 2) "data" else "size", "Bounds with these assumptions take 2 to
+      {most} classes in each period, and the table is {size[1]} by {size[2]}.")
   }
   monotone <- "monotone" %in% covariates$role
   wanted <- c(
@@ -71,7 +74,7 @@ cell_structure <- function(covariates, rules, active) {
   across <- rules$method == "published" && "level_set" %in% active
   stratum <- if (across) rep(1L, count) else covariates$panel
   group <- number_rows(c(list(stratum), of_role("monotone")), count)
-  first <- match(seq_len(max(group)), group)
+  first <- first_of(group)
   related <- function(within, positions, test, wanted) {
     holds <- Reduce(
       `&`, lapply(positions, function(x) outer(x, x, test)), outer(within, within, `==`)

@@ -4,14 +4,14 @@
 # for each of a fit's `tables`: the sample's, then any mean resample's, then each resample's.
 
 # The fit with its `ends`, `refuted` and `notes` under this cap. Its tables stay the same.
-with_max_error <- function(fit, max_error) {
+with_max_error <- function(fit, max_error, workers = NULL) {
   fit$rules$max_error <- max_error
   fit$active <- unique(c(if (fit$rules$shape) "shape", fit$covariates$role))
   fit$refuted <- character()
   fit$notes <- fit$input_notes
   checking <- length(fit$active) > 0
   while (checking) {
-    conflicts <- call_bounds(fit, fit$tables[, 1])$conflicts
+    conflicts <- call_bounds("conflicts", fit, fit$tables[, 1])
     found <- unique(restriction_names[conflicts$restriction])
     checking <- fit$rules$method == "lp" && length(found) > 0
     for (restriction in if (checking) found[1] else found) {
@@ -21,14 +21,9 @@ with_max_error <- function(fit, max_error) {
     }
     fit$active <- setdiff(fit$active, if (checking) fit$refuted)
   }
-  fit$ends <- lapply(call_bounds(fit, fit$tables)[1:4], matrix, ncol = ncol(fit$tables))
+  fit$ends <- lapply(call_bounds("ends", fit, fit$tables, workers), matrix, ncol = ncol(fit$tables))
   lost <- colSums(is.na(fit$ends$lower) & !is.na(fit$ends$lower[, 1])) > 0
-  if (any(lost)) {
-    fit$notes <- c(fit$notes, note(
-      "replicates", format_count(sum(lost)), " of ", count_of(fit$scheme$replicates, "resample"),
-      " lack some origin, and were left out for its row."
-    ))
-  }
+  fit$notes <- c(fit$notes, note_lost(lost[-(1:2)]))
   fit
 }
 
@@ -36,11 +31,11 @@ active_rules <- function(fit) {
   replace(fit$rules, "shape", "shape" %in% fit$active)
 }
 
-call_bounds <- function(fit, tables) {
+call_bounds <- function(routine, fit, tables, workers = NULL) {
   cells <- cell_structure(fit$covariates, fit$rules, fit$active)
   tables <- if (is.null(cells)) pool_cells(fit, tables) else tables
   args <- list(rules = active_rules(fit), cells = cells, tables = tables)
-  call_core("bounds", args, fit$threads, "Bounding")
+  call_core(paste0("bounds_", routine), args, fit$threads, "Bounding", workers = workers)
 }
 
 pool_cells <- function(fit, tables) {
@@ -85,6 +80,10 @@ end_estimates <- function(fit, ends) {
   mean <- rowMeans(draws, na.rm = TRUE)
   variance <- rowSums((draws - mean)^2, na.rm = TRUE) / (rowSums(!is.na(draws)) - 1)
   shortfall <- ifelse(is.finite(mean - ends[, 2]) & fit$rules$max_error > 0, ends[, 2] - mean, 0)
+  if (!is.null(scheme$factors)) {
+    replicates <- list(factors = scheme$factors / scheme$scale^2, mse = FALSE)
+    variance <- draw_covariance(t(draws), NULL, replicates, full = FALSE)
+  }
   reach <- scheme$scale * scheme$bias_correction
   if (fit$rules$method == "lp") {
     shortfall <- pmax(shortfall, 0)
@@ -144,5 +143,6 @@ entry_bounds <- function(fit, level) {
   columns <- bound_columns(fit, fit$ends, level, c(0, 1), pull^2)
   columns$conf.low <- pmax(columns$conf.low - normal * pmax(pull, 0), 0)
   columns$conf.high <- pmin(columns$conf.high - normal * pmin(pull, 0), 1)
-  columns
+  # Errors could hide records of an origin that is never seen, but nothing is known of them.
+  lapply(columns, replace, rowSums(observed)[row(observed)] == 0, NA)
 }

@@ -53,7 +53,8 @@
 #' covariates.
 #'
 #' @section Size:
-#' Up to 15 classes in each period, and 500 combinations of the covariates.
+#' Up to 20 classes in each period; or 15 with `shape`, upward errors or covariates, and 500
+#' combinations of the covariates.
 #'
 #' @inheritSection mobility_table Classes
 #' @inheritParams mobility_table
@@ -130,7 +131,7 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
     joint, sample, list(kind = "bounds"), drawn,
     list(
       rules = rules, covariates = cells, observed = observed, call = match.call(),
-      design = sample$design[c("weighted", "unit", "copies")], threads = threads,
+      design = design_summary(sample$design), threads = threads,
       input_notes = c(
         sample$notes, note_empty_classes(
           array(joint_matrix(joint), c(dim(joint)[1:2], 1)), sample$classes
@@ -139,7 +140,7 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
     ),
     class = "truemobility_bounds"
   )
-  fit <- with_max_error(fit, max_error)
+  fit <- with_max_error(fit, max_error, plan_workers())
   signal_notes(fit$notes)
   fit
 }

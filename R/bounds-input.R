@@ -32,13 +32,11 @@ read_bounds_input <- function(x, source, covariates) {
     ))
   }
   terms$cells <- covariates$terms
-  check_data(source$data)
-  line <- rlang::try_fetch(rlang::eval_tidy(source$line, source$data), error = function(cause) {
-    abort_input("column", "{.arg poverty_line} could not be found in the data.", parent = cause)
-  })
-  panels <- which(covariates$role == "stationary")
-  prepare <- cut_step(source$quantiles, source$breaks, line, panels)
-  read_columns(terms, environment(x), source$data, source$sampling, prepare)
+  source$within <- which(covariates$role == "stationary")
+  data <- plain_data(source$data, source$sampling, terms, environment(x), source)
+  line <- given_by(data)$line %||% evaluate_argument(source$line, "poverty_line", data)
+  prepare <- cut_step(source$quantiles, source$breaks, line, source$within)
+  read_columns(terms, environment(x), data, source$sampling, prepare)
 }
 
 # A table as records again. Weights without clusters leave only each entry's effective count.
@@ -53,6 +51,9 @@ read_table_records <- function(x, covariates) {
   }
   check_joint(x)
   design <- x$uncertainty$design
+  if (!is.null(x$uncertainty$factors)) {
+    design <- replicated_entries(x)
+  }
   slot <- design$slot %||% seq_along(x$joint)
   mass <- design$mass %||% as.vector(x$joint * x$uncertainty$mass %||% 1)
   spread <- if (is.null(design$unit) && isTRUE(design$weighted)) {
@@ -61,16 +62,30 @@ read_table_records <- function(x, covariates) {
   place <- arrayInd(slot, dim(x$joint))
   data <- x$cells[place[, 3], , drop = FALSE]
   data[c(".origin", ".destination")] <- Map(class_values, x$classes, asplit(place[, 1:2], 2))
-  data$.count <- as.vector(mass / spread %||% 1)
   terms <- Map(
     function(name, set) stats::setNames(list(name), set$name),
     rlang::syms(c(origin = ".origin", measures = ".destination")), x$classes
   )
-  sampling <- rlang::quos(counts = ".count", weights = !!spread, cluster = !!design$unit)
-  input <- read_columns(c(terms, list(cells = covariates$terms)), baseenv(), data, sampling)
+  given <- list(
+    counts = as.vector(mass / spread %||% 1), weights = spread, cluster = design$unit,
+    survey = design$survey
+  )
+  input <- read_columns(
+    c(terms, list(cells = covariates$terms)), baseenv(), with_given(data, given)
+  )
   input$shares <- is.na(x$n)
   input$notes <- c(input$notes, notes)
   input
+}
+
+# A design with one unit for each entry of the table `x`, whose replicates are the table's.
+replicated_entries <- function(x) {
+  survey <- replace(x$uncertainty$design$survey, "clusters", length(x$joint))
+  survey$replicates <- c(
+    x$uncertainty[c("factors", "mse")],
+    list(multipliers = x$uncertainty$draws / pmax(as.vector(x$joint), 1e-300))
+  )
+  list(unit = seq_along(x$joint), survey = survey)
 }
 
 # The `panel` of each cell, its `role` and `position` in each covariate, and which have an order.
@@ -98,6 +113,7 @@ resample_tables <- function(input, sample, panel, scheme, threads) {
   shape <- table_shape(sample)
   slots <- table_slots(sample)
   tables <- cbind(sum_by(sample$patterns$mass, slots, prod(shape)))
+  scheme$replicates <- count_replicates(scheme$replicates, input$survey)
   if (scheme$replicates == 0 || is.na(sample$n)) {
     return(list(tables = tables, scheme = replace(scheme, "replicates", 0)))
   }
@@ -105,7 +121,7 @@ resample_tables <- function(input, sample, panel, scheme, threads) {
     abort_input("size", "The resamples would hold over {format_count(max_table_size)} numbers. Use
                          fewer {.arg replicates} or covariates.")
   }
-  units <- if (is.null(input$prepared$amounts)) {
+  units <- if (is.null(input$prepared$amounts) || isTRUE(input$from_database)) {
     collapse_design(resampling_units(sample$design, input, sample, threads), slots, prod(shape))
   } else {
     ranked_units(input, sample, slots)
@@ -117,6 +133,10 @@ resample_tables <- function(input, sample, panel, scheme, threads) {
   size <- max(floor(scheme$fraction * sum(whole)), 1)
   left <- max(sum(whole) - if (scheme$resampling == "subsample") size else 0, 1)
   scheme$scale <- sqrt(size / left * sum(whole) / actual)
+  if (!is.null(input$survey)) {
+    scheme <- survey_scheme(scheme, input$survey$replicates$factors)
+    units <- with_multipliers(units, input$survey, scheme$replicates)
+  }
   args <- list(
     units = units, origins = shape[1], destinations = shape[2], panel = panel, size = size,
     seed = draw_seed()
@@ -124,6 +144,14 @@ resample_tables <- function(input, sample, panel, scheme, threads) {
   drawn <- call_core("bounds_resample", c(args, units$amounts, scheme), threads, "Resampling")
   dim(drawn) <- c(length(tables), scheme$replicates)
   list(tables = cbind(tables, rowMeans(drawn), drawn), scheme = scheme)
+}
+
+# A survey's replicates are as large as its sample, and replicate weights say how far they spread.
+survey_scheme <- function(scheme, factors) {
+  scheme$resampling <- if (is.null(factors)) "bootstrap" else "replicate"
+  scheme$scale <- sqrt(sum(factors %||% 1))
+  scheme$factors <- factors
+  scheme
 }
 
 # Like `resampling_units()`, with the `amounts` that quantiles are cut from.

@@ -26,7 +26,7 @@ measure_columns.truemobility_bounds <- function(x, measures, level, by_group) { 
       warn = FALSE
     ))
   }
-  do.call(Map, c(list(c), unname(columns)))
+  bind_fields(columns)
 }
 
 check_pooled <- function(by_group) {

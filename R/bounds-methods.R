@@ -53,9 +53,7 @@ describe_bounds <- function(x) {
     } else {
       paste0(
         if (scheme$bias_correction) "Bias correction and intervals" else "Intervals", " from ",
-        count_of(
-          scheme$replicates, if (scheme$resampling == "subsample") "subsample" else "resample"
-        ),
+        count_of(scheme$replicates, sub("bootstrap", "resample", scheme$resampling)),
         if (scheme$bonferroni) ", with Bonferroni's correction", "."
       )
     }

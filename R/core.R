@@ -1,18 +1,34 @@
 # The one door to Rust: threads, seeds, progress, Ctrl-C, callbacks and failures.
 
-# `evaluate(number, points)` serves Rust's requests for the values of a user's function.
+# `evaluate(number, points)` serves Rust's requests for the values of a user's function. Any tasks
+# of the routine go to that many `workers`, or with `NULL` stay on this process's threads.
 call_core <- function(routine, args, threads = default_threads(), task = "Working",
-                      evaluate = NULL) {
+                      evaluate = NULL, workers = plan_workers()) {
   check_threads(threads)
   progress <- progress_reporter(task)
   on.exit(progress$close())
-  callback <- guard_callback(evaluate)
-  args <- c(args, list(threads = threads, progress = progress$update, evaluate = callback$run))
-  result <- switch(routine,
+  callback <- guard_callback(function(number, points) {
+    if (number > 0) {
+      return(evaluate(number, points))
+    }
+    call <- list(routine = routine, args = args, threads = threads, evaluate = evaluate)
+    send_out(points, call, workers, progress$update)
+  })
+  session <- list(
+    threads = threads, progress = progress$update, evaluate = callback$run, workers = workers
+  )
+  result <- call_routine(routine, c(args, session))
+  callback$raise()
+  if (is.null(result$failure)) result$value else raise_failure(result, threads)
+}
+
+call_routine <- function(routine, args) {
+  switch(routine,
     tabulate = .Call(wrap__core_tabulate, args),
     rake = .Call(wrap__core_rake, args),
     table_covariance = .Call(wrap__core_table_covariance, args),
-    bounds = .Call(wrap__core_bounds, args),
+    bounds_conflicts = .Call(wrap__core_bounds_conflicts, args),
+    bounds_ends = .Call(wrap__core_bounds_ends, args),
     bounds_extremes = .Call(wrap__core_bounds_extremes, args),
     bounds_resample = .Call(wrap__core_bounds_resample, args),
     latent_fit = .Call(wrap__core_latent_fit, args),
@@ -34,8 +50,6 @@ call_core <- function(routine, args, threads = default_threads(), task = "Workin
     ordinal_sample = .Call(wrap__core_ordinal_sample, args),
     ordinal_logit = .Call(wrap__core_ordinal_logit, args)
   )
-  callback$raise()
-  if (is.null(result$failure)) result$value else raise_failure(result, threads)
 }
 
 # No condition can pass through Rust. So `run` keeps the error or first warning of `evaluate`, and
@@ -74,6 +88,11 @@ raise_failure <- function(result, threads = 1) {
       "The system would not start {threads} thread{?s}.",
       i = "Lower {.arg threads}."
     )),
+    memory = abort_input("memory", c(
+      "The work needs about {format_count(signif(result$bytes / 1e6, 2))} MB more memory than is in
+       use, and the system would not grant it.",
+      i = "Use fewer {.arg threads}, classes, cells or replicates, or allow R more memory."
+    )),
     impossible = abort_input("model", c(
       "The error models give some of the records a probability of zero.",
       i = "Check for a fixed {.arg rate} of 0, or zeros in a known {.arg draw} or a custom model."
@@ -84,15 +103,6 @@ raise_failure <- function(result, threads = 1) {
       detail = result$detail
     )
   )
-}
-
-# The sum of `values` at each `index` from 1 to `size`, leaving out `NA` indices. `rowsum()` would
-# take seconds to hash millions of them.
-sum_by <- function(values, index, size) {
-  result <- .Call(
-    wrap__core_sum_by, list(values = as.double(values), index = as.integer(index), size = size)
-  )
-  result$value %||% raise_failure(result)
 }
 
 default_threads <- function() {
@@ -121,12 +131,10 @@ progress_reporter <- function(task) {
   list(update = update, close = function() if (!is.null(bar)) cli::cli_progress_done(bar))
 }
 
-# The shares in each column, from their logits against a last one.
-softmax <- function(logits) {
-  logits <- rbind(logits, 0, deparse.level = 0)
-  if (isTRUE(max(logits) > 700)) {
-    logits <- logits - rep(do.call(pmax, asplit(logits, 1)), each = nrow(logits))
+# Puts R's generator back as it is now, when the calling function returns.
+keep_seed <- function(frame = parent.frame()) {
+  if (!exists(".Random.seed", globalenv())) {
+    stats::runif(1)
   }
-  odds <- exp(logits)
-  odds / rep(colSums(odds), each = nrow(odds))
+  rlang::local_bindings(.Random.seed = globalenv()$.Random.seed, .env = globalenv(), .frame = frame)
 }

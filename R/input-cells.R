@@ -32,7 +32,7 @@ number_factors <- function(factors, rows) {
     abort_input("data", "The data have no row with every column of the formula.")
   }
   own <- number_rows(lapply(factors, function(values) as.integer(values)[known]), length(known))
-  first <- known[match(seq_len(max(own)), own)]
+  first <- known[first_of(own)]
   list(
     number = replace(rep(NA_integer_, rows), known, own),
     table = list2DF(lapply(factors, `[`, first), length(first))

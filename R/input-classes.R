@@ -6,20 +6,19 @@
 max_classes <- 5000L
 drop_reasons <- c("missing", "blank", "infinite")
 
-read_classes <- function(values, name, most = max_classes) {
+# `records` is how many the values stand for.
+read_classes <- function(values, name, most = max_classes, records = length(values)) {
   column <- if (is.factor(values)) {
     check_class_count(nlevels(values), name, most)
     reason <- replace(rep(NA, nlevels(values)), attr(values, "infinite", exact = TRUE), "infinite")
     list(codes = values, labels = as_utf8(levels(values), name), ordered = TRUE, reason = reason)
   } else if (inherits(values, "haven_labelled")) {
-    read_labelled(values, name, most)
+    read_labelled(values, name, most, records)
   } else if (is.character(values)) {
     read_text(values, name, most)
   } else if (is.numeric(values) || is.logical(values)) {
-    read_codes(
-      if (is.object(values) && is.numeric(values)) as.double(values) else as.vector(values), name,
-      most
-    )
+    plain <- if (is.object(values) && is.numeric(values)) as.double(values) else as.vector(values)
+    read_codes(plain, name, most, records)
   } else if (inherits(values, c("Date", "POSIXct"))) {
     read_classes(factor(values), name, most)
   } else {
@@ -56,9 +55,9 @@ distinct_values <- function(values, name, most) {
   distinct
 }
 
-read_codes <- function(values, name, most) {
+read_codes <- function(values, name, most, records) {
   distinct <- sort(distinct_values(values, name, most))
-  check_not_continuous(distinct[is.finite(distinct)], length(values), name)
+  check_not_continuous(distinct[is.finite(distinct)], records, name)
   list(
     codes = match(values, distinct), labels = format_codes(distinct), ordered = TRUE,
     values = distinct, reason = ifelse(is.infinite(distinct), "infinite", NA)
@@ -93,31 +92,18 @@ read_text <- function(values, name, most) {
   list(codes = match(values, distinct[sorted]), labels = labels[sorted], ordered = FALSE)
 }
 
-check_not_numbers <- function(values, name) {
-  text <- as_utf8(unique(values[!is.na(values) & nzchar(values)]), name)
-  numeric <- grepl(
-    "^ *[-+]?[$\u00a3\u20ac]? ?[0-9][0-9,.' \u00a0]*[%\u20ac]? *$", text, perl = TRUE
-  )
-  formatted <- text[numeric & !grepl("^ *[-+]?[0-9]+ *$", text, perl = TRUE)]
-  if (length(formatted) > 0 && mean(numeric) >= 0.8) {
-    abort_input("classes", c(
-      "{.field {name}} holds numbers stored as text, such as {.val {formatted[1]}}.",
-      i = "Convert it with {.fn readr::parse_number}, or if these are classes, make it a
-           {.fn factor}."
-    ))
-  }
-}
-
-read_labelled <- function(values, name, most) {
+read_labelled <- function(values, name, most, records) {
   known <- attr(values, "labels", exact = TRUE)
   plain <- as.vector(unclass(values))
-  distinct <- sort(union(distinct_values(plain, name, most), known), method = "radix")
+  seen <- distinct_values(plain, name, most)
+  distinct <- sort(union(seen, known), method = "radix")
   labels <- as_utf8(names(known) %||% character(), name)[match(distinct, known)]
-  reason <- ifelse(is_user_missing(distinct, values), "missing", NA)
+  vacated <- !distinct %in% seen & is_missing_code(distinct, labels, seen)
+  reason <- ifelse(is_user_missing(distinct, values) | vacated, "missing", NA)
   reason[is.infinite(distinct)] <- "infinite"
   bare <- is.na(labels) & is.na(reason)
   if (is.numeric(plain)) {
-    check_not_continuous(distinct[bare], length(plain), name)
+    check_not_continuous(distinct[bare], records, name)
   }
   labels[bare] <- as_utf8(format_codes(distinct[bare]), name)
   list(

@@ -17,11 +17,13 @@ cut_step <- function(quantiles, breaks, line = NULL, within = NULL) {
   }
   function(raw, input) {
     amounts <- Map(read_numbers, raw, names(raw), "an amount to cut")
-    switch(given,
+    result <- switch(given,
       quantiles = cut_at_quantiles(amounts, quantiles, input, within),
       breaks = list(columns = Map(cut_at_breaks, amounts, breaks_for_each(breaks))),
       poverty_line = list(columns = Map(cut_at_line, amounts, for_each_generation(line)))
     )
+    Map(check_exact_cuts, lapply(result$cuts, `[[`, "cuts"), raw[seq_along(result$cuts)])
+    result
   }
 }
 
@@ -100,7 +102,7 @@ cut_in_groups <- function(amounts, groups, mass, count, quantiles) {
   uneven <- found[[which.max(vapply(gather("shares"), stats::var, 0))]]
   c(uneven[c("shares", "largest_row")], list(
     column = column, cuts = drop(do.call(rbind, gather("cuts"))),
-    near = do.call(Map, c(list(c), gather("near")))
+    near = bind_fields(gather("near"))
   ))
 }
 
@@ -111,10 +113,9 @@ find_quantiles <- function(amounts, rows, mass, quantiles, n) {
   sorted <- amounts[rows]
   share <- cumsum(c(0, mass[rows]))
   share <- share / share[length(share)]
-  wanted <- seq_len(quantiles - 1) / quantiles
-  window <- min(0.5 / quantiles, 0.5 * n^(-1 / 3))
-  # The cuts, and the ends of the windows around them.
-  steps <- findInterval(outer(wanted, c(0, -window, window), `+`) - 1e-10, share)
+  targets <- quantile_shares(quantiles, n)
+  wanted <- targets[, 1]
+  steps <- findInterval(targets - 1e-10, share)
   points <- sorted[pmin(pmax(steps, 1), length(sorted))]
   last <- matrix(findInterval(points, sorted), ncol = 3)
   first <- matrix(findInterval(points, sorted, left.open = TRUE), ncol = 3) + 1
@@ -123,6 +124,12 @@ find_quantiles <- function(amounts, rows, mass, quantiles, n) {
   movable <- through - share[first[, 1]] < 2 * sqrt(wanted * (1 - wanted) / n)
   near <- lapply(seq_along(cuts), function(k) if (movable[k]) rows[first[k, 2]:last[k, 3]])
   list(cuts = cuts, shares = diff(c(0, through, 1)), near = near, largest_row = 1 / n)
+}
+
+# In columns, the shares at the cuts, and at the two ends of a window around each.
+quantile_shares <- function(quantiles, n) {
+  window <- min(0.5 / quantiles, 0.5 * n^(-1 / 3))
+  outer(seq_len(quantiles - 1) / quantiles, c(0, -window, window), `+`)
 }
 
 note_ties <- function(found, name) {

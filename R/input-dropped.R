@@ -19,18 +19,17 @@ add_dropped <- function(dropped, column, rows) {
   if (rows == 0) dropped else rbind(dropped, list(column = column, reason = "missing", rows = rows))
 }
 
-note_partial <- function(sample, columns) {
-  reports <- sample$patterns$reports
-  partial <- vapply(reports, anyNA, NA)
-  if (any(partial)) {
-    rows <- vapply(reports[partial], function(codes) sum(sample$count[is.na(codes)]), 0)
-    blank <- vapply(columns[partial], function(column) "blank" %in% column$reason, NA)
+# `rows` has the number of records that lack each of `columns`, and `what` says what one of those
+# is.
+note_partial <- function(rows, columns, what) {
+  if (any(rows > 0)) {
+    blank <- vapply(columns, function(column) "blank" %in% column$reason, NA)
     lacks <- paste(
       format_count(rows), "with", names(rows), ifelse(blank, "missing or blank", "missing")
     )
     note(
-      "partial", "Records that lack a measure are used for what they have: ",
-      enumerate(lacks, most = 6),
+      "partial", "Records that lack ", what, " are used for what they have: ",
+      enumerate(lacks[rows > 0], most = 6),
       ". That assumes they lack it at random, given their other columns.",
       warn = FALSE
     )

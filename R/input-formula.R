@@ -61,14 +61,11 @@ split_terms <- function(expression, operators) {
   stats::setNames(list(expression), name)
 }
 
-check_data <- function(data, name = "data") {
-  if (!is.null(data) && !is.data.frame(data)) {
-    abort_argument(name, "a data frame", data)
-  }
-}
-
 # The value of `expression`, which must have one element for each of `rows`.
 find_column <- function(expression, name, data, envir, rows = nrow(data)) {
+  if (is.symbol(expression) && sum(names(data) == as.character(expression), na.rm = TRUE) > 1) {
+    abort_input("column", "The data have more than one column {.field {name}}. Rename all but one.")
+  }
   column <- if (is.symbol(expression)) .subset2(data %||% list(), as.character(expression))
   column <- column %||% evaluate_column(expression, name, data, envir)
   if (inherits(column, "POSIXlt") || !is.atomic(column) || NCOL(column) != 1) {
@@ -82,13 +79,10 @@ find_column <- function(expression, name, data, envir, rows = nrow(data)) {
 }
 
 evaluate_column <- function(expression, name, data, envir) {
-  column <- tryCatch(rlang::eval_tidy(expression, data, envir), error = identity)
+  column <- tryCatch(rlang::eval_tidy(expression, data_mask(data), envir), error = identity)
   failed <- inherits(column, "error")
   if (is.symbol(expression) && (failed || is.function(column) || is.null(column))) {
-    abort_input("column", c(
-      "The data have no column {.field {name}}.",
-      i = if (length(data) > 0) "Their columns are {enumerate(names(data), most = 12)}."
-    ))
+    abort_no_column(name, names(data))
   }
   if (failed) {
     abort_input("column", "{.code {name}} could not be computed from the data.", parent = column)
@@ -96,12 +90,33 @@ evaluate_column <- function(expression, name, data, envir) {
   column
 }
 
+# Columns that the fit does not use may share a name, as in a spreadsheet with blank headers.
+data_mask <- function(data) {
+  if (anyDuplicated(names(data))) as.list(data)[!duplicated(names(data))] else data
+}
+
+abort_no_column <- function(name, columns) {
+  abort_input("column", c(
+    "The data have no column {.field {name}}.",
+    i = if (length(columns) > 0) "Their columns are {enumerate(columns, most = 12)}.",
+    i = if (any(grepl(name, columns, fixed = TRUE, useBytes = TRUE))) {
+      "If the file was misread, check its separator, its encoding and its first line."
+    }
+  ))
+}
+
+evaluate_argument <- function(quosure, name, data) {
+  rlang::try_fetch(rlang::eval_tidy(quosure, data_mask(data)), error = function(cause) {
+    abort_input("column", "{.arg {name}} could not be computed from the data.", parent = cause)
+  })
+}
+
 # The column that an argument such as `weights` names, bare or as a string. `NULL` if there is none.
 find_argument_column <- function(quosure, data, rows) {
   expression <- rlang::quo_get_expr(quosure)
   envir <- rlang::quo_get_env(quosure)
   if (!(is.symbol(expression) && as.character(expression) %in% names(data))) {
-    value <- tryCatch(rlang::eval_tidy(quosure, data), error = function(cause) NA)
+    value <- tryCatch(rlang::eval_tidy(quosure, data_mask(data)), error = function(cause) NA)
     if (is.null(value)) {
       return(NULL)
     }

@@ -73,20 +73,6 @@ note_reordered <- function(columns, classes) {
   }
 }
 
-note_look_alikes <- function(labels, names) {
-  labels <- unique(labels)
-  key <- tolower(gsub("[[:space:]\u00a0]+", "", labels, perl = TRUE))
-  if (!anyDuplicated(key)) {
-    return(NULL)
-  }
-  twins <- key %in% key[duplicated(key)]
-  groups <- vapply(split(quoted(labels[twins]), key[twins]), paste, "", collapse = " / ")
-  note(
-    "labels", "In ", enumerate(names), ", these labels differ only in case or spacing, and were ",
-    "kept as separate classes: ", enumerate(groups), ". Recode them if they are the same."
-  )
-}
-
 # The classes at `index`, in the type that the user's column had.
 class_values <- function(classes, index) {
   if (!is.null(classes$values)) {

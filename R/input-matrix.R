@@ -76,7 +76,7 @@ find_totals <- function(x) {
   }
   labelled <- vapply(1:2, function(along) {
     last <- as_utf8(c("", dimnames(x)[[along]]), "x")
-    grepl("^ *((grand|row|col|column) )?(totals?|sum|all)[ :]*$", last[length(last)], TRUE)
+    is_total(last[length(last)])
   }, NA)
   for (along in which(labelled & all(x == round(x)))) {
     # A table of row percentages has overall percentages, not sums, in its last row.

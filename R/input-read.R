@@ -7,8 +7,9 @@ max_table_size <- 5e7
 # `sampling` holds the quosures `counts`, `weights` and `cluster`. `prepare` may turn the raw
 # origin and measures into classes.
 read_columns <- function(terms, envir, data, sampling, prepare = NULL) {
-  check_data(data)
   expressions <- c(terms$origin, terms$measures, terms$cells)
+  amounts <- given_by(data)$amounts
+  expressions[seq_along(amounts)] <- amounts
   rows <- nrow(data) %||% length(find_column(expressions[[1]], names(expressions)[1], data, envir))
   raw <- Map(find_column, expressions, names(expressions), MoreArgs = list(data, envir, rows))
   if (rows == 0) {
@@ -16,25 +17,29 @@ read_columns <- function(terms, envir, data, sampling, prepare = NULL) {
   }
   role <- rep(c("origin", "measure", "cell"), lengths(terms[c("origin", "measures", "cells")]))
   input <- read_sampling(sampling, data, rows)
+  records <- max(rows, sum(input$counts))
   input$cell_columns <- Map(
-    read_classes, raw[role == "cell"], names(raw)[role == "cell"], max_cells
+    read_classes, raw[role == "cell"], names(raw)[role == "cell"], max_cells, records
   )
   raw <- raw[role != "cell"]
   if (!is.null(prepare)) {
     input$prepared <- prepare(raw, input)
     raw <- input$prepared$columns
   }
-  columns <- Map(read_classes, raw, names(raw))
+  columns <- Map(read_classes, raw, names(raw), max_classes, records)
   input$origin_column <- columns[[1]]
   input$measure_columns <- columns[-1]
   input$classes <- align_classes(class_set(columns[1]), class_set(columns[-1]))
   input$cell_classes <- lapply(input$cell_columns, function(column) class_set(list(column)))
   input$simulated <- ".simulation" %in% names(data)
+  headers <- names(Filter(function(column) column$name %in% column$labels, columns))
   input$notes <- c(
-    note_look_alikes(unlist(lapply(input$classes, `[[`, "labels")), names(raw)),
-    do.call(c, unname(lapply(input$cell_classes, function(x) note_look_alikes(x$labels, x$name)))),
+    note_suspect_labels(unlist(lapply(input$classes, `[[`, "labels")), names(raw), headers),
+    do.call(
+      c, unname(lapply(input$cell_classes, function(x) note_suspect_labels(x$labels, x$name)))
+    ),
     note_reordered(columns[-1], input$classes$destination),
-    input$prepared$notes
+    input$prepared$notes, input$survey$notes
   )
   input
 }
@@ -78,11 +83,13 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
       mass = if (input$scale == 1) counted$mass else counted$mass * input$scale
     ),
     count = counted$count, row_pattern = counted$row_pattern, dropped = dropped,
-    simulated = input$simulated
+    simulated = input$simulated, from_database = input$from_database,
+    replicates = input$survey$replicates
   )
   sample$design <- sampling_design(input, counted, threads)
+  lacking <- vapply(sample$patterns$reports, function(codes) sum(counted$count[is.na(codes)]), 0)
   sample$notes <- c(
-    input$notes, note_dropped(dropped), note_partial(sample, input$measure_columns),
+    input$notes, note_dropped(dropped), note_partial(lacking, input$measure_columns, "a measure"),
     if (shares) note_shares(), note_few_clusters(sample$design)
   )
   sample
@@ -113,22 +120,6 @@ number_cells <- function(classes, sets, patterns) {
   first <- c(TRUE, diff(number) > 0)
   table <- Map(function(set, column) class_values(set, column[first]), sets, classes)
   list(number = number, table = list2DF(table, nrow = sum(first)))
-}
-
-# Numbers the runs of `rows` that are the same in all of `columns`.
-number_runs <- function(columns, rows) {
-  changed <- logical(rows - 1)
-  for (column in columns) {
-    changed <- changed | column[-1] != column[-rows]
-  }
-  cumsum(c(TRUE, changed))
-}
-
-# Numbers the distinct combinations of `columns` of positive codes, in order.
-number_rows <- function(columns, rows) {
-  Reduce(
-    function(number, more) number_values((number - 1) * max(more) + more), columns, rep(1L, rows)
-  )
 }
 
 check_table_size <- function(classes, cells) {

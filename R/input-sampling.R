@@ -1,6 +1,9 @@
-# Counts, weights and clusters, and the sampling design that they make.
+# Reads counts, weights and clusters.
 
 read_sampling <- function(sampling, data, rows) {
+  if (!is.null(given_by(data))) {
+    return(given_by(data))
+  }
   found <- lapply(sampling, find_argument_column, data, rows)
   weights <- read_amounts(found$weights, "weights")
   # Squares of extreme weights would overflow or vanish.
@@ -59,7 +62,7 @@ read_cluster <- function(column) {
   if (is.null(column)) {
     return(NULL)
   }
-  values <- column$values
+  values <- read_identifiers(column$values)
   if (anyNA(values)) {
     abort_input("column", c(
       "{.arg cluster} must be known for every row, but {.field {column$name}} is missing in row
@@ -67,59 +70,15 @@ read_cluster <- function(column) {
       i = "Give such rows clusters of their own, or remove them."
     ))
   }
-  number_values(if (is.factor(values)) as.integer(values) else as.vector(unclass(values)))
+  number_values(values)
 }
 
-number_values <- function(values) {
-  if (is.character(values)) {
-    values <- enc2utf8(values)
-  }
-  match(values, sort(unique(values), method = "radix"))
-}
-
-# What the variance of a total needs: the sum of squared weights in each pattern, or for clusters
-# the mass that each puts in each pattern. `complex` is whether there are weights or clusters.
-sampling_design <- function(input, counted, threads) {
-  weighted <- !is.null(input$weights)
-  if (is.null(input$cluster)) {
-    squares <- if (input$scale == 1) counted$square else counted$square * input$scale^2
-    return(list(complex = weighted, weighted = weighted, squares = squares))
-  }
-  parts <- split_patterns(counted$row_pattern, input$cluster, input, threads)
-  unit <- number_values(parts$classes[[2]])
-  if (max(unit) < 2) {
-    abort_input("data", "{.arg cluster} has one value, and standard errors need at least two.")
-  }
-  list(
-    complex = TRUE, weighted = weighted, slot = parts$classes[[1]], unit = unit,
-    mass = parts$mass * input$scale, copies = rep(1, max(unit))
-  )
-}
-
-# Counts the rows of each pattern by a further column of `codes`. A code of 0 drops its row.
-split_patterns <- function(row_pattern, codes, input, threads, index_rows = FALSE) {
-  key <- function(codes) {
-    classes <- max(codes)
-    list(codes = codes, recode = c(-1L, seq_len(classes) - 1L), classes = classes)
-  }
-  tabulate_rows(list(key(row_pattern), key(codes)), input, threads, index_rows)
-}
-
-# What a bootstrap resamples: the design's own units, or else rows, with identical ones together.
-resampling_units <- function(design, input, sample, threads) {
-  if (!is.null(design$unit)) {
-    return(design)
-  }
-  slot <- seq_along(sample$patterns$mass)
-  copies <- sample$patterns$mass
-  mass <- rep(1, length(slot))
-  if (!is.null(input$weights)) {
-    parts <- split_patterns(sample$row_pattern, number_values(input$weights), input, threads)
-    slot <- parts$classes[[1]]
-    copies <- parts$count
-    mass <- parts$mass / copies * sample$n / sum(parts$mass)
-  }
-  list(slot = slot, unit = seq_along(slot), mass = mass, copies = copies)
+# A plain vector, in which blank and user-missing identifiers are missing.
+read_identifiers <- function(values) {
+  as_text <- is.factor(values) || inherits(values, "integer64")
+  ids <- if (as_text) as.character(values) else as.vector(unclass(values))
+  ids[is_user_missing(ids, values) | (if (is.character(ids)) !nzchar(trimws(ids)) else FALSE)] <- NA
+  ids
 }
 
 # The rows that are in the sample and have some mass, and the mass of any `rows`.
@@ -130,47 +89,4 @@ weighed_rows <- function(input, sample) {
 
 row_masses <- function(input, rows) {
   (input$counts[rows] %||% rep(1, length(rows))) * (input$weights[rows] %||% 1)
-}
-
-# Sorts `rows` by their `keys`, and merges those that also have the same weight or cluster, so that
-# neither their order nor `counts` changes a resample. Gives each row's `entry`, and for each entry
-# its `first` row among `rows`, its `keys`, and its part in the resampling `units`.
-merge_rows <- function(keys, rows, input) {
-  own <- (input$cluster %||% input$weights)[rows]
-  all <- unname(c(keys, if (!is.null(own)) list(own)))
-  sorted <- do.call(order, all)
-  runs <- number_runs(lapply(all, `[`, sorted), length(rows))
-  first <- sorted[c(TRUE, diff(runs) > 0)]
-  entry <- replace(runs, sorted, runs)
-  mass <- sum_by(row_masses(input, rows), entry, length(first))
-  units <- if (is.null(input$cluster)) {
-    copies <- sum_by(input$counts[rows] %||% rep(1, length(rows)), entry, length(first))
-    list(unit = seq_along(mass), mass = mass / copies, copies = copies)
-  } else {
-    unit <- number_values(own[first])
-    list(unit = unit, mass = mass, copies = rep(1, max(unit)))
-  }
-  list(entry = entry, first = first, keys = lapply(keys, `[`, first), units = units)
-}
-
-# The design of a coarser table, whose `slots` the patterns fall into. `NA` leaves a pattern out.
-collapse_design <- function(design, slots, size) {
-  if (is.null(design$unit)) {
-    design$squares <- sum_by(design$squares, slots, size)
-    return(design)
-  }
-  design$slot <- slots[design$slot]
-  entries <- c("slot", "unit", "mass")
-  design[entries] <- lapply(design[entries], `[`, order(design$slot, na.last = NA))
-  design
-}
-
-note_few_clusters <- function(design) {
-  clusters <- length(design$copies)
-  if (clusters > 0 && clusters < 30) {
-    note(
-      "clusters", "There are only ", clusters, " clusters. With fewer than 30, standard errors ",
-      "tend to be too small."
-    )
-  }
 }

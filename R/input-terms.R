@@ -13,6 +13,11 @@ read_terms <- function(formula, data, rows) {
   list(terms = attr(frame, "terms"), variables = variables, frame = frame)
 }
 
+# The expressions that the terms of a one-sided `formula` are made from.
+model_variables <- function(formula) {
+  as.list(attr(stats::terms(formula), "variables"))[-1]
+}
+
 # The columns that `terms` name, as opposed to constants such as a degree.
 control_variables <- function(terms, data, rows) {
   names <- stats::setNames(nm = all.vars(terms))
@@ -45,7 +50,10 @@ control_frame <- function(terms, variables, rows) {
   environment(attr(frame, "terms")) <- home
   frame[] <- Map(function(values, name) {
     if (is.character(values) || is.logical(values) || is.factor(values)) {
-      as_variable_factor(values, name)
+      factor <- as_variable_factor(values, name)
+      labels <- levels(factor)
+      notes <- c(note_suspect_labels(labels, name), note_text_numbers(values, labels, name))
+      structure(factor, notes = notes)
     } else {
       unclass(values)
     }
@@ -56,6 +64,7 @@ control_frame <- function(terms, variables, rows) {
 # `count_patterns()` of the rows that have every control. Each control with gaps enters as a
 # conditioning column of one class, so that its dropped rows are counted like any others.
 count_complete <- function(input, frame, threads) {
+  input$notes <- c(input$notes, unique(do.call(c, unname(lapply(frame, attr, "notes")))))
   gaps <- Filter(function(values) anyNA(values) || any(is.infinite(values)), frame)
   input$cell_columns <- Map(function(values, name) {
     values <- if (is.matrix(values)) rowSums(abs(values)) else as.double(values)

@@ -23,7 +23,7 @@ as_draws.truemobility <- function(x, ...) { # nolint: object_name_linter.
 # An array by iteration, chain and variable.
 draws_by_chain <- function(x) {
   check_joint(x)
-  if (x$uncertainty$kind != "draws") {
+  if (!has_distribution(x)) {
     abort_input("unsupported", c(
       "This has no draws.",
       i = "Fit it with {.code method = \"bayes\"}, or with bootstrap {.arg replicates}."

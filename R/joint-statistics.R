@@ -50,14 +50,6 @@ slot_statistics <- function(slots, held, absent, limits) {
   )
 }
 
-# One row for each draw, or `NULL` if the uncertainty is not of that kind.
-statistic_draws <- function(x, statistics) {
-  if (x$uncertainty$kind == "draws") {
-    draws <- x$uncertainty$draws
-    do.call(rbind, lapply(seq_len(ncol(draws)), function(draw) statistics$value(draws[, draw])))
-  }
-}
-
 # The variances, or with `full` the covariance matrix. `NaN` marks what the data do not identify.
 statistic_covariance <- function(x, statistics, full = FALSE, threads = default_threads(),
                                  draws = statistic_draws(x, statistics)) {
@@ -65,7 +57,7 @@ statistic_covariance <- function(x, statistics, full = FALSE, threads = default_
   size <- length(estimate)
   blank <- is.na(estimate) | (statistics$held %||% FALSE)
   values <- if (!is.null(draws)) {
-    if (full) stats::cov(draws, use = "pairwise") else apply(draws, 2, stats::var, na.rm = TRUE)
+    draw_covariance(draws, estimate, x$uncertainty, full)
   } else if (x$uncertainty$kind == "delta" && can_afford(x, size)) {
     gradients <- statistics$gradients(parameters(x))
     if (!all(is.finite(gradients$value), !is.na(estimate))) {
@@ -108,14 +100,13 @@ estimate_columns <- function(x, statistics, level, variance = NULL) {
   draws <- statistic_draws(x, statistics)
   variance <- variance %||% statistic_covariance(x, statistics, draws = draws)
   error <- sqrt(replace(variance, is.nan(variance) | isFALSE(x$identified), NA))
-  tails <- (1 + c(-level, level)) / 2
   if (!is.null(x$uncertainty$sets)) {
     ends <- set_limits(x, statistics, level)
-  } else if (!is.null(draws)) {
-    ends <- t(apply(draws, 2, stats::quantile, tails, na.rm = TRUE, names = FALSE, type = 6))
+  } else if (has_distribution(x)) {
+    ends <- percentile_ends(draws, level)
     ends[is.na(error), ] <- NA
   } else {
-    ends <- estimate + outer(error, stats::qnorm(tails))
+    ends <- estimate + outer(error, stats::qnorm((1 + c(-level, level)) / 2))
   }
   limits <- statistic_limits(statistics, parameters(x))
   list(

@@ -1,15 +1,18 @@
 # What every table and fit is: a joint table of origin and destination, with its uncertainty.
 #
 # The uncertainty concerns the vector `parameters(x)`, in which `joint_slots(x)` finds the table.
-# Its `kind` is "none", "draws" (a matrix, with the parameters in rows), or "delta", for which
-# `delta_covariance()` gives the covariance of any statistics from their gradients. It may also
-# have `max_terms`, the most statistics that can be afforded at once, and `sets`, which replaces
-# the intervals by those of `set_limits()`.
+# Its `kind` is "none", "bounds", "draws" (a matrix, with the parameters in rows), or "delta", for
+# which `delta_covariance()` gives the covariance of any statistics from their gradients. Draws from
+# a survey's replicate weights have `factors`, and are no distribution. It may also have
+# `max_terms`, the most statistics that can be afforded at once, and `sets`, which replaces the
+# intervals by those of `set_limits()`.
 #
 # Two fields change what the measures give: `standard`, the margins from `standardise_table()`, and
 # `reference`, a group that `compare_mobility()` has them subtract.
 
 format_version <- 1L
+# The most numbers that a fit may hold.
+max_stored <- 2e8
 generation_names <- c("parent", "child")
 
 new_joint <- function(joint, sample, uncertainty, ..., class) {
@@ -21,6 +24,7 @@ new_joint <- function(joint, sample, uncertainty, ..., class) {
     uncertainty <- list(kind = "none")
   }
   kept <- sample[c("classes", "cells", "n", "dropped", "simulated")]
+  kept$from_database <- sample$from_database
   structure(
     c(list(format_version = format_version, joint = joint, uncertainty = uncertainty), kept, ...),
     class = c(class, "truemobility")

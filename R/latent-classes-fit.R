@@ -84,10 +84,13 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   check_threads(threads)
   options <- search_options(starts, max_iterations, tolerance)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
-  codes <- read_codes_of(rlang::enquos(top_code = top_code, bottom_code = bottom_code), data)
+  codes <- rlang::enquos(top_code = top_code, bottom_code = bottom_code)
+  data <- plain_data(data, sampling, list(unname(terms), codes), environment(formula))
+  codes <- read_codes_of(codes, data)
   input <- read_columns(terms, environment(formula), data, sampling, indicator_step(terms, codes))
   sample <- count_patterns(input, threads, index_rows = TRUE)
   records <- latent_records(input, sample)
+  replicates <- count_replicates(replicates, input$survey)
   options$records <- if (is.na(sample$n)) Inf else sample$n
   check_latent_size(records, grid, sample, replicates)
 
@@ -98,7 +101,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   best <- fits[[chosen]]
   sample$classes <- latent_class_sets(best$model)
   uncertainty <- if (best$flaw == 0 && replicates > 0 && !is.na(sample$n)) {
-    bootstrap_classes(best, records, replicates, options, threads)
+    bootstrap_classes(best, records, input$survey, replicates, options, threads)
   }
   parameters <- drop(natural_parameters(best$model, cbind(best$parameters)))
   environment(formula) <- topenv(environment(formula))
@@ -109,7 +112,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
       parameters = parameters, raw = best$parameters, model = best$model,
       search = search, converged = best$converged,
       formula = formula, terms = terms, codes = codes$kept, call = match.call(),
-      design = sample$design[c("complex", "weighted", "unit", "copies")]
+      design = design_summary(sample$design)
     ),
     class = "truemobility_latent_classes"
   )
@@ -169,14 +172,11 @@ search_table <- function(grid, fits, size, starts) {
   )))
 }
 
-bootstrap_classes <- function(best, records, replicates, options, threads) {
+bootstrap_classes <- function(best, records, survey, replicates, options, threads) {
   args <- list(
-    units = records$units, parameters = best$parameters, replicates = replicates, options = options
+    units = with_multipliers(records$units, survey, replicates), parameters = best$parameters,
+    replicates = replicates, options = options
   )
-  draws <- call_latent("bootstrap", best$model, records$patterns, args, threads, "Bootstrap")
-  draws <- natural_parameters(best$model, matrix(draws, length(best$parameters)))
-  list(
-    kind = if (ncol(draws) > 1) "draws" else "none", draws = draws, source = "bootstrap",
-    failed = replicates - ncol(draws)
-  )
+  draws <- call_latent("bootstrap", best$model, records$patterns, args, threads, "Replicates")
+  replicate_uncertainty(natural_parameters(best$model, matrix(draws, ncol = replicates)), survey)
 }

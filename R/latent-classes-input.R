@@ -6,11 +6,8 @@ max_latent_classes <- 20L
 
 # The `top_code` and `bottom_code` lists for this `data`, and the expressions to be `kept` for more.
 read_codes_of <- function(quosures, data) {
-  check_data(data)
   codes <- Map(function(quosure, name) {
-    value <- rlang::try_fetch(rlang::eval_tidy(quosure, data), error = function(cause) {
-      abort_input("column", "{.arg {name}} could not be computed from the data.", parent = cause)
-    })
+    value <- evaluate_argument(quosure, name, data)
     if (length(value) > 0 && !rlang::is_named(value)) {
       abort_argument(name, "a list of limits, named by indicator", value)
     }
@@ -64,18 +61,19 @@ read_indicator <- function(column, name, generation, codes) {
   }
   read <- read_classes(column, name, max_categories)
   set <- class_set(list(read))
+  values <- match(read$labels, set$labels)[read$codes]
+  empty <- set$labels[tabulate(values, length(set$labels)) == 0]
   notes <- c(
-    note_look_alikes(set$labels, name),
+    if (length(empty) > 0) {
+      note("empty", "No record has ", name, " ", enumerate(quoted(empty)), ".", warn = FALSE)
+    },
+    note_suspect_labels(set$labels, name), note_text_numbers(column, set$labels, name),
     if (few) note("few", name, " has under ten values, so it counts as categorical.", warn = FALSE)
   )
-  values <- match(read$labels, set$labels)[read$codes]
-  c(
-    own,
-    list(
-      values = replace(values, is.infinite(column), Inf), labels = set$labels, set = set,
-      notes = notes
-    )
-  )
+  c(own, list(
+    values = replace(values, is.infinite(column), Inf), labels = set$labels, set = set,
+    reason = read$reason, notes = notes
+  ))
 }
 
 has_few_values <- function(column) {
@@ -147,7 +145,7 @@ indicator_marks <- function(own, rows) {
   kind <- if (length(past) > 0) number_rows(
     list(side[past] + 2L, number_values(values[past])), length(past)
   )
-  first <- past[match(seq_len(max(kind, 0)), kind)]
+  first <- past[first_of(kind)]
   list(
     marks = replace(as.integer(!is.na(values)), past, kind + 1L), limits = values[first],
     sides = as.double(side[first])
@@ -191,17 +189,8 @@ indicator_pattern <- function(described, own, marks, rows, first) {
 }
 
 note_lacking <- function(indicators, rows, counts) {
-  lacking <- vapply(
-    indicators, function(own) sum((counts[rows] %||% 1) * is.na(own$values[rows])), 0
-  )
-  if (any(lacking > 0)) {
-    lacks <- paste(format_count(lacking), "with", names(lacking), "missing")[lacking > 0]
-    note(
-      "partial", "Records that lack an indicator are used for what they have: ",
-      enumerate(lacks, most = 6), ". That assumes they lack it at random, given the rest.",
-      warn = FALSE
-    )
-  }
+  lacking <- function(own) sum((counts[rows] %||% 1) * is.na(own$values[rows]))
+  note_partial(vapply(indicators, lacking, 0), indicators, "an indicator")
 }
 
 check_latent_size <- function(records, grid, sample, replicates) {

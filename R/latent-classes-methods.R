@@ -12,7 +12,6 @@ cut_like_classes <- function(fit, input, records, threads) {
   if (!is.null(c(leading[[1]]$labels, leading[[2]]$labels)) || length(rows) < 2) {
     return(NULL)
   }
-  sampling <- lapply(input[c("counts", "weights", "cluster")], `[`, rows)
   mass <- row_masses(input, rows)
   data <- Map(function(values, side) {
     sorted <- order(values[rows])
@@ -25,9 +24,9 @@ cut_like_classes <- function(fit, input, records, threads) {
   terms <- lapply(list(origin = names(data)[1], measures = names(data)[2]), function(name) {
     stats::setNames(list(as.symbol(name)), name)
   })
-  input <- read_columns(
-    terms, baseenv(), list2DF(data), lapply(sampling, function(x) rlang::quo(!!x))
-  )
+  given <- lapply(input[intersect(c("counts", "weights", "cluster"), names(input))], `[`, rows)
+  given$survey <- input$survey
+  input <- read_columns(terms, baseenv(), with_given(list2DF(data), given))
   input[c("simulated", "shares")] <- list(fit$simulated, is.na(fit$n))
   observed_table(count_patterns(input, threads))
 }
@@ -35,7 +34,6 @@ cut_like_classes <- function(fit, input, records, threads) {
 note_latent <- function(fit) {
   own <- chosen_model(fit)
   others <- fit$search[!fit$search$chosen & fit$search$flaw != "none", ]
-  failed <- fit$uncertainty$failed %||% 0
   held <- coefficient_statistics(fit)$held
   c(
     note_flaw(fit, own$flaw),
@@ -64,13 +62,7 @@ note_latent <- function(fit) {
         enumerate(coefficient_names(fit)[held]), "."
       )
     },
-    if (failed > 0) {
-      note(
-        "replicates", format_count(failed), " of ",
-        count_of(failed + ncol(fit$uncertainty$draws), "bootstrap replicate"),
-        " had a spike or an empty class, or did not converge, and were left out."
-      )
-    }
+    note_failed(fit$uncertainty, "had a spike or an empty class, or did not converge")
   )
 }
 

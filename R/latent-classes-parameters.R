@@ -93,7 +93,7 @@ profile_labels <- function(model) {
       parameter = (own$labels %||% c("mean", "sd"))[col(slots)]
     )
   }, model$indicators, indicator_slots(model))
-  do.call(Map, c(list(c), unname(each)))
+  bind_fields(each)
 }
 
 profile_statistics <- function(fit) {

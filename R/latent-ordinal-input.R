@@ -45,15 +45,23 @@ read_family <- function(column) {
   if (is.null(column)) {
     abort_argument("family_id", "a column", NULL)
   }
-  values <- column$values
-  ids <- if (is.factor(values)) as.character(values) else as.vector(unclass(values))
-  ids[is_user_missing(ids, values) | (if (is.character(ids)) !nzchar(ids) else FALSE)] <- NA
-  ids
+  read_identifiers(column$values)
+}
+
+# The model has a latent outcome for each row, so a database must hand over the rows themselves.
+panel_data <- function(data, uses) {
+  if (is_survey(data)) {
+    abort_input("unsupported", c(
+      "The latent ordinal model has no place for a survey design's weights.",
+      i = "To fit it unweighted, pass the design's {.code $variables}."
+    ))
+  }
+  if (is_database(data)) collect_columns(data, uses) else plain_data(data)
 }
 
 # The `sample`, the `families`, and each generation's `records`.
 read_panel <- function(formulas, columns, data, envir, threads) {
-  check_data(data)
+  data <- panel_data(data, list(formulas, columns))
   rows <- length(find_column(formulas$outcome[[1]], names(formulas$outcome), data, envir))
   found <- lapply(columns[c("family_id", "parent")], find_argument_column, data, rows)
   generation <- read_generation(found$parent)

@@ -32,16 +32,6 @@ quantile_tables <- function(correlations, quantiles, nodes = 41) {
   pmax(1 / quantiles^2 + kronecker(steps, steps) %*% excess, 0)
 }
 
-# The estimate columns of each row of `draws`.
-posterior_columns <- function(draws, level) {
-  check_fraction(level)
-  ends <- apply(draws, 1, stats::quantile, (1 + c(-level, level)) / 2, names = FALSE, type = 6)
-  lapply(list(
-    estimate = rowMeans(draws), std.error = apply(draws, 1, stats::sd), conf.low = ends[1, ],
-    conf.high = ends[2, ]
-  ), unname)
-}
-
 # Eq. (4), with a row for each of `ranks`.
 rank_curves <- function(x, ranks) {
   stats::pnorm(outer(stats::qnorm(ranks), effect_correlation(ordinal_draws(x))))
@@ -109,10 +99,10 @@ latent_association <- function(x, level = 0.95) {
   draws <- ordinal_draws(x)
   ranks <- seq(0.105, 0.895, 0.01)
   slopes <- crossprod((ranks - 0.5) / sum((ranks - 0.5)^2), rank_curves(x, ranks))
-  own <- posterior_columns(rbind(draws["association", ], effect_correlation(draws), slopes), level)
+  own <- draw_columns(cbind(draws["association", ], effect_correlation(draws), t(slopes)), level)
   linear <- x$reduced_form
   columns <- Map(
-    c, own, posterior_columns(rbind(x$pseudo_r_squared), level),
+    c, own, draw_columns(cbind(x$pseudo_r_squared), level),
     normal_columns(
       c(linear$estimate, 1 - linear$estimate / own$estimate[1]), c(linear$error, NA), level
     )
@@ -131,7 +121,7 @@ rank_curve <- function(x, ranks = seq(0.1, 0.9, 0.1), level = 0.95) {
   if (!is.numeric(ranks) || length(ranks) == 0 || !isTRUE(all(ranks > 0 & ranks < 1))) {
     abort_argument("ranks", "numbers between 0 and 1", ranks)
   }
-  estimate_frame(x, list(rank = ranks), posterior_columns(rank_curves(x, ranks), level))
+  estimate_frame(x, list(rank = ranks), draw_columns(t(rank_curves(x, ranks)), level))
 }
 
 #' @rdname latent_association
@@ -145,7 +135,7 @@ share_explained <- function(x, baseline = NULL, level = 0.95) {
     # Reversed, because fits from one seed would otherwise move together.
     rep_len(rev(ordinal_draws(as_latent_ordinal(baseline))["association", ]), length(net))
   }
-  columns <- posterior_columns(rbind(1 - net / total, total, net), level)
+  columns <- draw_columns(cbind(1 - net / total, total, net), level)
   columns$estimate[1] <- 1 - mean(net) / mean(total)
   if (columns$conf.low[2] * columns$conf.high[2] <= 0) {
     signal_notes(note("ratio", "The total association may be zero, so its share has no interval."))

@@ -24,15 +24,16 @@ log_shares <- function(x, cells, smoothing) {
   if (!all(finite)) {
     signal_notes(note(
       "replicates", sum(!finite), " of ", count_of(length(finite), "draw"),
-      " have a zero cell, and ",
-      "were left out. The standard errors and upper limits are then too low."
+      " have a zero cell, and were left out. The standard errors and upper limits are then too low."
     ))
   }
-  draws <- if (sum(finite) > 1) draws[finite, ]
+  if (!is.null(draws)) {
+    draws[!finite, ] <- NA
+  }
   table[] <- table[order] + added
   list(
     x = x, table = table, logs = measure$value(joint_matrix(x$joint, cells)),
-    draws = if (!is.null(draws)) t(draws),
+    draws = if (sum(finite) > 1) t(draws[finite, ]),
     covariance = statistic_covariance(x, statistics, full = TRUE, draws = draws)
   )
 }
@@ -54,7 +55,7 @@ altham_rows <- function(term, tables, level, interval) {
       noise <- part(t(part(covariance)))
       row[3:6] <- distance_inference(logs, part(difference(unbiased_logs)), noise, level)
       if (interval == "percentile") {
-        row[4:5] <- as.list(percentile_ends(tables, part, row, level))
+        row[4:5] <- as.list(altham_percentiles(tables, part, row, level))
       }
     }
     cbind(row, altham_test(tables, diagonal, logs, noise))
@@ -109,14 +110,13 @@ distance_inference <- function(logs, unbiased, noise, level) {
   )
 }
 
-percentile_ends <- function(tables, part, row, level) {
-  tails <- (1 + c(-level, level)) / 2
-  counts <- vapply(tables, function(one) NCOL(one$draws), 0)
+altham_percentiles <- function(tables, part, row, level) {
+  counts <- vapply(tables, function(one) if (has_distribution(one$x)) NCOL(one$draws) else 1, 0)
   if (min(counts) == 1) {
-    return(pmax(row$estimate + row$std.error * stats::qnorm(tails), 0))
+    return(pmax(unlist(normal_columns(row$estimate, row$std.error, level)[3:4]), 0))
   }
   draws <- Reduce(`-`, lapply(tables, function(one) one$draws[, seq_len(min(counts))]))
-  stats::quantile(sqrt(colSums(part(draws)^2)), tails, names = FALSE, type = 6)
+  percentile_ends(cbind(sqrt(colSums(part(draws)^2))), level)
 }
 
 altham_test <- function(tables, diagonal, logs, noise) {

@@ -150,6 +150,8 @@ number_callbacks <- function(models) {
 
 # What `call_core()` evaluates: for each point, the probabilities and then the log prior.
 custom_evaluator <- function(models, with_prior) {
+  # Unevaluated, it would take its caller's data along to any workers.
+  force(with_prior)
   parts <- do.call(c, unname(lapply(models, custom_parts)))
   function(number, points) {
     part <- parts[[number]]

@@ -128,6 +128,11 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
   options <- search_options(starts, max_iterations, tolerance)
   schedule <- if (method == "bayes") bayes_schedule(chains, draws, warmup, thin, prior)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
+  data <- plain_data(data, sampling, lapply(formulas, outcome_terms), environment(formulas[[1]]))
+  survey <- given_by(data)$survey
+  # Replicate weights give the standard errors unless they are declined.
+  wanted <- missing(replicates) && method == "ml" && !is.null(survey$replicates)
+  replicates <- count_replicates(replicates + wanted, survey)
 
   joints <- c(list(joint), vector("list", length(formulas) - 1))
   outcomes <- Map(function(formula, error, joint) {
@@ -139,7 +144,7 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
   fits <- maximise_likelihood(stack, outcomes, options, threads)
   if (replicates > 0) {
     units <- resampling_units(stack$design, outcomes[[1]]$input, outcomes[[1]]$sample, threads)
-    fits <- add_bootstrap(fits, units, replicates, threads)
+    fits <- add_bootstrap(fits, units, survey, replicates, threads)
   }
   fit <- if (method == "bayes") add_posterior(fits[[1]], schedule, threads) else fits[[1]]
   fit$call <- match.call()
@@ -150,8 +155,12 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
   fit
 }
 
+outcome_terms <- function(formula) {
+  parse_formula(formula, c(2, max_measures), "measure1 + measure2 ~ parent")
+}
+
 read_outcome <- function(formula, data, sampling, error, joint, dominant, method, threads) {
-  terms <- parse_formula(formula, c(2, max_measures), "measure1 + measure2 ~ parent")
+  terms <- outcome_terms(formula)
   names(terms$measures) <- make.unique(names(terms$measures))
   input <- read_columns(terms, environment(formula), data, sampling)
   model <- misclassification_model(

@@ -1,7 +1,6 @@
 # What the misclassification estimator refuses: sizes past its limits, and impossible requests.
 
 max_measures <- 6L
-max_stored <- 2e8
 # Multiply-adds in one pass over the patterns, past which each start and interval takes seconds.
 large_sweep <- 1e7
 

@@ -51,25 +51,19 @@ first_uncertainty <- function(stack, cost, identified) {
   )
 }
 
-add_bootstrap <- function(fits, units, replicates, threads) {
+add_bootstrap <- function(fits, units, survey, replicates, threads) {
   first <- fits[[1]]
   args <- list(
-    units = units, replicates = replicates, options = first$options, status = first$status
+    units = with_multipliers(units, survey, replicates), replicates = replicates,
+    options = first$options, status = first$status
   )
-  draws <- call_misclassification("bootstrap", first, args, threads, "Bootstrap")
-  draws <- matrix(draws, length(first$parameters))
-  failed <- replicates - ncol(draws)
+  draws <- call_misclassification("bootstrap", first, args, threads, "Replicates")
+  uncertainty <- replicate_uncertainty(matrix(draws, ncol = replicates), survey)
   lapply(fits, function(fit) {
-    kind <- if (ncol(draws) > 1) "draws" else "none"
-    fit$uncertainty <- list(kind = kind, draws = draws, source = "bootstrap", failed = failed)
+    fit$uncertainty <- uncertainty
     variances <- statistic_covariance(fit, coefficient_statistics(fit))
     fit$variances <- replace(variances, is.nan(fit$variances), NaN)
-    fit$notes <- c(fit$notes, if (failed > 0) {
-      note(
-        "replicates", format_count(failed), " of ", count_of(replicates, "bootstrap replicate"),
-        " did not converge, and were left out."
-      )
-    })
+    fit$notes <- c(fit$notes, note_failed(uncertainty, "did not converge"), note_lost_origins(fit))
     fit
   })
 }
@@ -79,7 +73,8 @@ delta_covariance.truemobility_misclassification <- function(x, gradients, full, 
   stack <- as_stack(x)
   plugged_in <- any_error(stack, function(error) identical(error$draw, "observed"))
   args <- list(
-    design = if (stack$design$complex || plugged_in) stack$design, gradients = gradients,
+    design = if (stack$design$complex || plugged_in) variance_form(stack$design),
+    gradients = gradients,
     full = full
   )
   call_misclassification("covariance", x, args, threads, "Standard errors")

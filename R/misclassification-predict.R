@@ -22,6 +22,7 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
                                                    type = c("class", "prob"), ...) {
   object <- as_misclassification(object)
   type <- match_choice(type, c("class", "prob"))
+  check_newdata(object, newdata)
   records <- if (is.null(newdata)) object else match_records(object, newdata)
   labels <- object$classes$destination$labels
   row <- replace(records$row_pattern, records$row_pattern == 0L, NA)
@@ -49,7 +50,6 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
 # The rows of `data` that have an origin and a cell, as patterns
 # of the fit's own classes and cells.
 match_records <- function(fit, data) {
-  check_data(data, "newdata")
   labels_of <- function(terms) {
     Map(function(expression, name) {
       column <- read_classes(

@@ -41,7 +41,7 @@ stack_outcomes <- function(outcomes, threads) {
   gather <- function(field) unlist(lapply(patterns, `[[`, field), use.names = FALSE)
   table <- (gather("cell") - 1L) * length(patterns) + owner
   sorted <- order(table)
-  reports <- do.call(Map, c(list(c), unname(lapply(patterns, `[[`, "reports"))))
+  reports <- bind_fields(lapply(patterns, `[[`, "reports"))
   units <- stacked_units(outcomes, split(order(sorted), owner), threads)
   list(
     models = models, design = units,
@@ -95,12 +95,13 @@ stacked_units <- function(outcomes, slots, threads) {
     mass <- parts$mass * sum(outcome$sample$patterns$mass) / sum(parts$mass)
     list(slot = slots[parts$classes[[1]]], unit = parts$classes[[2]], mass = mass)
   }, outcomes, rows, slots)
-  entries <- do.call(Map, c(list(c), unname(entries)))
-  entries <- lapply(entries, `[`, order(entries$slot))
-  entries$unit <- number_values(entries$unit)
-  copies <- if (is.null(input$cluster)) alike$count else rep(1, max(entries$unit))
-  entries$mass <- entries$mass / copies[entries$unit]
-  c(entries, list(copies = copies, complex = TRUE))
+  entries <- move_entries(bind_fields(entries))
+  entries[c("unit", "copies")] <- cluster_units(entries$unit, input)
+  if (is.null(input$cluster)) {
+    entries$copies <- alike$count
+    entries$mass <- entries$mass / alike$count[entries$unit]
+  }
+  c(with_variance(entries, input$survey), complex = TRUE)
 }
 
 # Calls one of the estimator's Rust routines on a fit, or on a stack that is yet to be fitted.

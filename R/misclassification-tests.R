@@ -100,7 +100,7 @@ is_nested_fit <- function(inner, outer) {
 fitted_likelihood <- function(fit) {
   effect <- 1
   if (fit$design$complex) {
-    effect <- call_misclassification("design_effect", fit, list(design = fit$design))
+    effect <- call_misclassification("design_effect", fit, list(design = variance_form(fit$design)))
   }
   df <- model_df(fit)
   list(value = sum(fit$search$log_likelihood), df = df, spread = effect * (df + nrow(fit$cells)))
@@ -121,8 +121,7 @@ saturated_likelihood <- function(fit) {
   first <- !duplicated(stratum)
   possible <- sum(colSums(reported)[patterns$cell[first]]^Reduce(`+`, seen)[first])
   df <- possible - sum(first) + sum(!duplicated(origin)) - nrow(fit$cells)
-  design <- fit$design
-  squares <- design$squares %||% sum_by(design$mass^2, design$slot, length(mass))
+  squares <- slot_squares(fit$design, length(mass))
   list(
     value = sum(mass * log(mass / total_by(stratum) * total_by(origin) / total_by(patterns$cell))),
     df = df, spread = mean(squares / mass) * (df + nrow(fit$cells)),

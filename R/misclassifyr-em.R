@@ -64,7 +64,7 @@ misclassifyr_rl_em_stacked <- function(tabs, J, K, T2 = NULL, alpha_fixed = NULL
   each <- lapply(cells, function(cell) read_tab(cell$tab, J, K))
   lapply(each, tab_margins)
   fields <- c("X", "Y1", "Y2", "n")
-  joined <- do.call(Map, c(list(c), unname(lapply(each, `[`, fields))))
+  joined <- bind_fields(lapply(each, `[`, fields))
   records <- tab_records(replace(each[[1]], fields, joined))
   records$W <- as_factor(rep(seq_along(each), lengths(lapply(each, `[[`, "n"))), labels)
   errors <- link_errors(J, alpha_fixed, T2, shared = TRUE)

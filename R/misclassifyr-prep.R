@@ -107,7 +107,7 @@ control_rows <- function(data, controls) {
   codes <- lapply(columns, function(column) match(column, unique(column)))
   cell <- number_rows(codes, nrow(data))
   check_class_count(max(cell), "controls", max_cells)
-  first <- list2DF(lapply(columns, `[`, match(seq_len(max(cell)), cell)))
+  first <- list2DF(lapply(columns, `[`, first_of(cell)))
   labels <- apply(as.matrix(first), 1, paste, collapse = "_")
   split(seq_len(nrow(data)), factor(make.unique(labels))[cell])
 }

@@ -3,11 +3,13 @@
 max_coefficients <- 2000L
 chunk_entries <- 2^20
 
-read_controls <- function(formula, terms, data, rows) {
+controls_of <- function(formula) {
   right <- attr(Formula::Formula(formula), "rhs")
-  controls <- rlang::new_formula(
-    NULL, if (length(right) > 1) right[[2]] else 1, environment(formula)
-  )
+  rlang::new_formula(NULL, if (length(right) > 1) right[[2]] else 1, environment(formula))
+}
+
+read_controls <- function(formula, terms, data, rows) {
+  controls <- controls_of(formula)
   taken <- intersect(all.vars(controls), unlist(lapply(c(terms$origin, terms$measures), all.vars)))
   if (length(taken) > 0) {
     abort_input("formula", c(
@@ -19,7 +21,7 @@ read_controls <- function(formula, terms, data, rows) {
 }
 
 # What turns data into rows of the design: the `origins` and `classes` that occur, the `terms`, the
-# `levels` of their factors, and the `columns` with their `centres`.
+# `levels` of their factors, and the `columns`.
 logit_model <- function(controls, observed, sample) {
   shares <- joint_matrix(observed$joint)
   model <- list(
@@ -33,14 +35,9 @@ logit_model <- function(controls, observed, sample) {
   rows <- which(sample$row_pattern > 0L)
   model$levels <- used_levels(controls$frame, rows)
   check_logit_size(model, controls$frame)
-  some <- rows[unique(round(seq(1, length(rows), length.out = 500)))]
-  origins <- sample$patterns$origin[sample$row_pattern[some]]
-  design <- design_matrix(model, controls$frame, some, origins)
+  design <- design_matrix(model, controls$frame, rows[1], 1L)
   labels <- paste0(sample$classes$origin$name, names(model$origins)[-1])
   model$columns <- c("(Intercept)", labels, colnames(design)[-seq_along(model$origins)])
-  # Centring keeps a column such as the year from looking collinear with its own square.
-  dense <- colMeans(design != 0 & design != 1) > 0.5
-  model$centres <- unname(dense * colMeans(design))
   model
 }
 
@@ -61,26 +58,30 @@ design_matrix <- function(model, frame, rows, origins) {
   cbind(1, outer(origins, unname(model$origins[-1]), `==`), term_matrix(model, frame, rows))
 }
 
-# Rust's `Records`: the distinct rows of the design, and each record's row, class and mass.
+# Rust's `Records`: the distinct rows of the design, less their `centres`, and each record's row,
+# class and mass.
 logit_records <- function(model, frame, sample, input, threads) {
   rows <- weighed_rows(input, sample)
   mass <- row_masses(input, rows)
   pattern <- sample$row_pattern[rows]
   origin <- sample$patterns$origin[pattern]
   distinct <- distinct_rows(frame, rows, origin, threads)
+  design_at <- function(own) design_matrix(model, frame, rows[own], origin[own])
+  count <- length(distinct$first)
+  # Centring keeps a column such as the year from looking collinear with its own square.
+  some <- design_at(distinct$first[unique(round(seq(1, count, length.out = 500)))])
+  centres <- unname((colMeans(some != 0 & some != 1) > 0.5) * colMeans(some))
   size <- max(chunk_entries %/% max(length(model$columns), 16), 1)
-  chunks <- lapply(seq(1, length(distinct$first), size), function(from) {
-    own <- distinct$first[from:min(from + size - 1, length(distinct$first))]
-    design <- design_matrix(model, frame, rows[own], origin[own])
-    call_core("logit_compress", list(matrix = design, centres = model$centres))
+  chunks <- lapply(seq(1, count, size), function(from) {
+    design <- design_at(distinct$first[from:min(from + size - 1, count)])
+    call_core("logit_compress", list(matrix = design, centres = centres))
   })
   list(
     chunks = chunks, columns = length(model$columns), classes = length(model$classes),
     origins = length(model$origins), row = distinct$row,
     origin = match(sample$patterns$origin, model$origins)[pattern],
     class = match(sample$patterns$reports[[1]], model$classes)[pattern],
-    mass = mass * (sum(sample$count) / sum(mass)), counts = input$counts[rows],
-    cluster = input$cluster[rows]
+    mass = mass * (sum(sample$count) / sum(mass)), rows = rows, centres = centres
   )
 }
 
@@ -96,7 +97,7 @@ distinct_rows <- function(frame, rows, origin, threads) {
     row <- split_patterns(row, number_values(column), NULL, threads, index_rows = TRUE)$row_pattern
   }
   row <- number_values(row)
-  list(row = row, first = match(seq_len(max(row)), row))
+  list(row = row, first = first_of(row))
 }
 
 # The fit without controls, in closed form (eqs. 13 and 14), with half a record in each zero cell.

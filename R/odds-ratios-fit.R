@@ -51,6 +51,8 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   check_whole(max_iterations, 1, 1e9)
   check_threads(threads)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
+  uses <- c(terms[c("origin", "measures")], list(model_variables(controls_of(formula))))
+  data <- plain_data(data, sampling, uses, environment(formula))
   input <- read_columns(terms[c("origin", "measures")], environment(formula), data, sampling)
   controls <- read_controls(formula, terms, data, length(input$origin_column$codes))
   sample <- count_complete(input, controls$frame, threads)
@@ -64,15 +66,15 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   result <- call_core("logit_fit", c(records, list(
     start = logit_start(model, observed), max_iterations = max_iterations
   )), threads, "Fitting")
-  estimate <- logit_estimate(result, records, observed, sample$design, threads)
+  estimate <- logit_estimate(result, records, observed, sample$design, input, threads)
   net <- net_table(estimate, model, observed, if (is.na(sample$n)) 0 else replicates, threads)
   fit <- new_joint(
-    net$joint, sample, net$uncertainty, uncentred(estimate, model),
+    net$joint, sample, net$uncertainty, uncentred(estimate, records),
     result[c("log_likelihood", "null_likelihood", "iterations", "converged")],
     list(
       model = model, formula = formula, observed = observed, finite = net$finite,
       variables = controls$variables, row_origin = row_origins(sample), call = match.call(),
-      design = sample$design[c("complex", "weighted", "unit", "copies")]
+      design = design_summary(sample$design)
     ),
     class = "truemobility_odds_ratios"
   )

@@ -75,11 +75,8 @@ vcov.truemobility_odds_ratios <- function(object, ...) {
 #' @export
 tidy.truemobility_odds_ratios <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
   estimates <- coef(x)
-  list2DF(c(
-    list(term = names(estimates)), normal_columns(
-      unname(estimates), unname(sqrt(diag(vcov(x)))), level
-    )
-  ))
+  errors <- sqrt(pmax(unname(diag(vcov(x))), 0))
+  list2DF(c(list(term = names(estimates)), normal_columns(unname(estimates), errors, level)))
 }
 
 #' @export

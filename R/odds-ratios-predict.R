@@ -26,7 +26,7 @@ predict.truemobility_odds_ratios <- function(object, newdata = NULL,
                                              replicates = 1000, ...) {
   check_joint(object)
   type <- match_choice(type, c("class", "prob", "interval"))
-  check_data(newdata, "newdata")
+  check_newdata(object, newdata)
   if (is.null(newdata)) {
     origins <- object$row_origin
     variables <- object$variables
@@ -86,14 +86,10 @@ predicted_bands <- function(fit, origins, variables, level, replicates) {
   if (as.double(length(origins)) * ncol(fit$joint) * replicates > max_table_size) {
     abort_input("size", "That is too many rows for bands. Pass fewer as {.arg newdata}.")
   }
-  draws <- normal_draws(fit$coefficients, NULL, fit$covariance, replicates * !is.na(fit$n))
+  draws <- normal_draws(fit$coefficients, fit$covariance, replicates * !is.na(fit$n))
   shares <- class_probabilities(fit, origins, variables, cbind(fit$coefficients, draws))
   shares <- matrix(aperm(shares, c(2, 1, 3)), ncol = dim(shares)[3])
-  draws <- shares[, -1, drop = FALSE]
-  ends <- apply(draws, 1, stats::quantile, (1 + c(-level, level)) / 2, na.rm = TRUE, names = FALSE)
-  columns <- list(
-    std.error = apply(draws, 1, stats::sd), conf.low = ends[1, ], conf.high = ends[2, ]
-  )
+  columns <- draw_columns(t(shares[, -1, drop = FALSE]), level)[-1]
   # Separation leaves a probability of 0, and draws that mean nothing for the rest of its row.
   separated <- colSums(matrix(shares[, 1] > 0 & shares[, 1] < 1e-9, ncol(fit$joint))) > 0
   columns <- lapply(

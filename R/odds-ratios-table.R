@@ -1,8 +1,8 @@
 # From the fitted logit to its coefficients' covariance, and to the table that the measures use.
 
-# The `coefficients` of the centred design, which of them are `aliased` or `unbounded`, and the
-# `covariance` of them followed by the logarithms of the two margins.
-logit_estimate <- function(result, records, observed, design, threads) {
+# The `coefficients` of the centred design, which of them are `aliased` or `unbounded`, and a
+# function for the `covariance` of any `map` of them followed by the logarithms of the two margins.
+logit_estimate <- function(result, records, observed, design, input, threads) {
   others <- records$classes - 1
   count <- length(result$coefficients)
   free <- rep((result$kept - 1) * others, each = others) + seq_len(others)
@@ -11,25 +11,48 @@ logit_estimate <- function(result, records, observed, design, threads) {
   totals <- c(rowSums(shares), colSums(shares))
   margins <- count + seq_along(totals)
   covariance <- matrix(0, max(margins), max(margins))
-  covariance[free, free] <- result$covariance
+  covariance[free, free] <- if (any(result$unbounded)) result$tamed else result$covariance
   if (design$complex) {
-    meat <- call_core("logit_meat", c(records, result["coefficients"]), threads, "Standard errors")
+    meat <- logit_meat(c(records, result["coefficients"]), design, input, threads)
     covariance[cbind(margins, margins)] <- 1 / totals
-    clusters <- length(design$copies)
-    covariance <- covariance %*% matrix(meat, nrow(covariance)) %*% covariance *
-      if (clusters > 0) clusters / (clusters - 1) else 1
   } else {
     # Margins and odds ratios are orthogonal parameters, and the margins count as Poisson totals.
     together <- rbind(cbind(diag(rowSums(shares)), shares), cbind(t(shares), diag(colSums(shares))))
     covariance[margins, margins] <- together / outer(totals, totals)
   }
+  # Under separation the bread is huge, so it must be mapped before it meets the meat.
+  mapped <- function(map) {
+    left <- map %*% covariance * if (is.na(observed$n)) NA else 1
+    if (design$complex) left %*% matrix(meat, ncol(left)) %*% t(left) else tcrossprod(left, map)
+  }
   list(
-    coefficients = result$coefficients, covariance = covariance * if (is.na(observed$n)) NA else 1,
+    coefficients = result$coefficients, covariance = mapped, size = nrow(covariance),
     aliased = !seq_len(count) %in% free, unbounded = seq_len(count) %in% free[result$unbounded],
-    inverse_information = if (any(result$unbounded)) matrix(
-      result$covariance, length(free)
-    ), free = free
+    inverse_information = if (any(result$unbounded)) matrix(result$covariance, length(free)),
+    free = free
   )
+}
+
+# The variance of the totals of the scores and the margins.
+logit_meat <- function(records, design, input, threads) {
+  rows <- records$rows
+  meat <- 0
+  add <- function(unit, factors, loading = NULL) {
+    args <- c(
+      replace(records, "mass", list(records$mass * loading %||% 1)), mget(c("unit", "factors"))
+    )
+    meat <<- meat + call_core("logit_meat", args, threads, "Standard errors")
+    NULL
+  }
+  if (is.null(input$cluster)) {
+    add(seq_along(rows), 1 / input$counts[rows] %||% rep(1, length(rows)))
+  } else {
+    cluster <- cluster_units(input$cluster[rows], input)$unit
+    visit_layers(design$copies, input$survey, function(layer) {
+      add(layer$unit[cluster], layer$factors, layer$loading[cluster])
+    })
+  }
+  meat
 }
 
 # The `joint` table with the observed margins and the fitted odds ratios, its `uncertainty`, and
@@ -42,6 +65,8 @@ net_table <- function(estimate, model, observed, replicates, threads) {
   slopes <- ncol(present) - 1 + seq_len(prod(dim(present) - 1))
   cells <- as.vector(t(array(seq_along(present), dim(present))[-1, -1]))
   to_logs <- qr.resid(qr(margin_design(present)[occupied, ]), 1 * outer(occupied, cells, `==`))
+  # Rounding would give a variance to what has none, and with it sway the other draws.
+  to_logs[abs(to_logs) < 1e-12] <- 0
   result <- list(joint = observed$joint * NA, uncertainty = list(kind = "none"), finite = FALSE)
   if (any(estimate$unbounded[slopes])) {
     own <- match(slopes, estimate$free)
@@ -50,11 +75,11 @@ net_table <- function(estimate, model, observed, replicates, threads) {
     }
   }
   margins <- c(rowSums(present), colSums(present))
-  map <- matrix(0, length(occupied) + length(margins), nrow(estimate$covariance))
+  map <- matrix(0, length(occupied) + length(margins), estimate$size)
   map[seq_along(occupied), slopes] <- to_logs
   map[-seq_along(occupied), -seq_along(estimate$coefficients)] <- diag(length(margins))
   centre <- c(to_logs %*% estimate$coefficients[slopes], log(margins))
-  points <- exp(cbind(centre, normal_draws(centre, map, estimate$covariance, replicates)))
+  points <- exp(cbind(centre, normal_draws(centre, estimate$covariance(map), replicates)))
   seeds <- matrix(0, length(present), ncol(points))
   seeds[occupied, ] <- points[seq_along(occupied), ]
   side <- c(numeric(length(occupied)), rep(1:2, dim(present)))
@@ -69,12 +94,11 @@ net_table <- function(estimate, model, observed, replicates, threads) {
   replace(result, "finite", TRUE)
 }
 
-# Draws, in columns, around `centre` of `map` times a normal vector with this `covariance`.
-normal_draws <- function(centre, map, covariance, count) {
+# Draws, in columns, around `centre` with this `covariance`.
+normal_draws <- function(centre, covariance, count) {
   if (count == 0) {
     return(NULL)
   }
-  covariance <- if (is.null(map)) covariance else map %*% tcrossprod(covariance, map)
   scale <- sqrt(pmax(diag(covariance), 1e-300))
   system <- eigen(covariance / outer(scale, scale), symmetric = TRUE)
   # The symmetric root is continuous in the covariance, which the eigenvectors are not.
@@ -83,10 +107,9 @@ normal_draws <- function(centre, map, covariance, count) {
 }
 
 # The coefficients of the design as the user wrote it, with their covariance and status.
-uncentred <- function(estimate, model) {
-  others <- seq_len(length(model$classes) - 1)
-  own <- seq_along(estimate$coefficients)
-  shift <- t(model$centres) %x% diag(length(others))
+uncentred <- function(estimate, records) {
+  others <- seq_len(records$classes - 1)
+  shift <- t(records$centres) %x% diag(length(others))
   uncentre <- function(rows) {
     rows[others, ] <- rows[others, ] - shift %*% rows
     rows
@@ -95,7 +118,7 @@ uncentred <- function(estimate, model) {
   unbounded[others] <- unbounded[others] | abs(shift) %*% unbounded > 0
   list(
     coefficients = drop(uncentre(cbind(estimate$coefficients))),
-    covariance = uncentre(t(uncentre(estimate$covariance[own, own]))), aliased = estimate$aliased,
-    unbounded = unbounded
+    covariance = estimate$covariance(uncentre(diag(1, length(unbounded), estimate$size))),
+    aliased = estimate$aliased, unbounded = unbounded
   )
 }

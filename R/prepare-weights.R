@@ -53,7 +53,7 @@ selection_weights <- function(formula, data) {
       i = "Group a column, or weight one part of the data at a time."
     ))
   }
-  design <- term_matrix(own, own$frame, rows[match(seq_len(max(pattern)), pattern)])
+  design <- term_matrix(own, own$frame, rows[first_of(pattern)])
   chance <- lasso_chances(design, pattern, linked[rows])
   unlikely <- sum(chance[pattern] < 0.02 * mean(linked[rows]))
   if (unlikely > 0) {

@@ -67,15 +67,15 @@ simulated_label <- function(x) {
 }
 
 describe_sample <- function(x) {
-  design <- x$design %||% x$uncertainty$design
+  design <- design_summary(x$design %||% x$uncertainty$design)
   source <- x$uncertainty$source
   paste(c(
     if (is.na(x$n)) "Shares" else count_of(round(x$n, 2), "record"),
     paste(count_of(nrow(x$joint), "origin"), "by", count_of(ncol(x$joint), "destination")),
     if (ncol(x$cells) > 0) paste(count_of(nrow(x$cells), "cell"), "pooled"),
     if (isTRUE(design$weighted)) "weighted",
-    if (!is.null(design$unit)) count_of(length(design$copies), "cluster"),
-    if (!is.null(source)) count_of(ncol(x$uncertainty$draws), paste(source, "draw"))
+    design$label,
+    if (has_distribution(x)) count_of(ncol(x$uncertainty$draws), paste(source, "draw"))
   ), collapse = ", ")
 }
 

@@ -25,9 +25,6 @@ local_seed <- function(seed, frame = parent.frame()) {
     return()
   }
   check_whole(seed, -.Machine$integer.max, .Machine$integer.max)
-  if (!exists(".Random.seed", globalenv())) {
-    stats::runif(1)
-  }
-  rlang::local_bindings(.Random.seed = globalenv()$.Random.seed, .env = globalenv(), .frame = frame)
+  keep_seed(frame)
   set.seed(seed)
 }

@@ -48,7 +48,9 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
   if (rlang::is_formula(x)) {
     terms <- parse_formula(x, c(1, 1), "child ~ parent | conditioning")
-    input <- read_columns(terms, environment(x), data, sampling, cut_step(quantiles, breaks))
+    prepare <- cut_step(quantiles, breaks)
+    data <- plain_data(data, sampling, terms, environment(x), mget(c("quantiles", "breaks")))
+    input <- read_columns(terms, environment(x), data, sampling, prepare)
   } else {
     x <- carried_joint(x)
     counted <- if (!inherits(x, "truemobility")) read_matrix(x)
@@ -108,9 +110,33 @@ observed_table <- function(sample, prepared = NULL) {
     design = collapse_design(sample$design, slots, prod(size)),
     cuts = if (!is.null(prepared$cuts)) flows_at_cuts(prepared, slots, sample$row_pattern, size)
   )
+  if (!is.null(sample$replicates)) {
+    uncertainty <- replicate_tables(sample, slots, mass, uncertainty)
+  }
   notes <- c(sample$notes, note_empty_classes(mass, sample$classes))
-  extra <- list(notes = notes, cuts = lapply(prepared$cuts, `[[`, "cuts"))
-  new_joint(mass / sum(mass), sample, uncertainty, extra, class = "truemobility_table")
+  extra <- list(cuts = lapply(prepared$cuts, `[[`, "cuts"))
+  table <- new_joint(mass / sum(mass), sample, uncertainty, extra, class = "truemobility_table")
+  replace(table, "notes", list(c(notes, note_lost_origins(table))))
+}
+
+# The table under each of a survey's replicate weights, as shares, with any quantile cuts moved.
+replicate_tables <- function(sample, slots, mass, uncertainty) {
+  design <- sample$design
+  multipliers <- sample$replicates$multipliers
+  if (length(mass) * ncol(multipliers) > max_stored) {
+    return(uncertainty)
+  }
+  draws <- vapply(seq_len(ncol(multipliers)), function(number) {
+    sum_by(design$mass * multipliers[design$unit, number], slots[design$slot], length(mass))
+  }, as.vector(mass))
+  draws <- proportions(matrix(draws, length(mass)), 2)
+  cuts <- uncertainty$cuts
+  if (!is.null(cuts)) {
+    draws <- pmax(
+      draws + cuts$flow %*% crossprod(cuts$below, draws - as.vector(mass / sum(mass))), 0
+    )
+  }
+  c(replicate_uncertainty(draws, sample), uncertainty[c("mass", "design")])
 }
 
 #' @export
@@ -135,6 +161,6 @@ delta_covariance.truemobility_table <- function(x, gradients, full, threads) { #
     gradients <- allow_for_cuts(gradients, x$uncertainty$cuts, x$joint)
   }
   gradients$value <- gradients$value / x$uncertainty$mass
-  args <- list(design = x$uncertainty$design, gradients = gradients, full = full)
+  args <- list(design = variance_form(x$uncertainty$design), gradients = gradients, full = full)
   call_core("table_covariance", args, threads, "Standard errors")
 }

@@ -125,7 +125,7 @@ test_that("impossible requests name the conflict", {
   refused("model", "conflicts with fixed margins", 0.1, quantiles = 3, direction = "upward")
   refused("argument", "a share from 0 to 1, not 10", 10, quantiles = 3)
   refused("argument", "`max_error` is missing", quantiles = 3)
-  refused("size", "2 to 15", 0.1, quantiles = 20)
+  refused("size", "2 to 15", 0.1, quantiles = 20, shape = TRUE)
   refused("order", "`monotone` needs an order", 0.1, quantiles = 2, monotone = ~text)
   refused("classes", "looks continuous", 0.1, quantiles = 2, level_set = ~id)
   refused("formula", "only one of", 0.1, quantiles = 2, level_set = ~text, stationary = ~text)

@@ -1,47 +1,4 @@
-# The same faults of input, put to every estimator. Each takes `y` as its classes.
-
-estimators <- list(
-  table = function(data, ...) mobility_table(y ~ x, data, ...),
-  misclassification = function(data, ...) fit_misclassification(y + y2 ~ x, data, starts = 2, ...),
-  bounds = function(data, ...) fit_bounds(y ~ x, data, 0.05, replicates = 10, ...),
-  odds_ratios = function(data, ...) fit_odds_ratios(y ~ x | amount, data, replicates = 10, ...),
-  latent_classes = function(data, ...) {
-    fit_latent_classes(y + y2 + amount ~ x + other, data, 2, starts = 2, replicates = 10, ...)
-  },
-  latent_ordinal = function(data, ...) {
-    fit_latent_ordinal(
-      y ~ amount, data, "family", "is_parent", draws = 20, warmup = 5, thin = 1, ...
-    )
-  }
-)
-
-plain_records <- function(size = 500) {
-  set.seed(1)
-  x <- sample(3, size, TRUE)
-  near <- function(class) ifelse(runif(size) < 0.7, class, sample(3, size, TRUE))
-  truth <- near(x)
-  classes <- lapply(
-    list(x = x, y = near(truth), y2 = near(truth)), factor, 1:3, c("lo", "mid", "hi")
-  )
-  data.frame(
-    classes, amount = rnorm(size, truth), other = rnorm(size, x), family = sample(60, size, TRUE),
-    is_parent = runif(size) < 0.5, n = sample(0:3, size, TRUE), w = runif(size)
-  )
-}
-
-seeded_fit <- function(estimator, ...) {
-  set.seed(2)
-  quietly(estimator(...))
-}
-
-figures <- function(...) {
-  rows <- quietly(transitions(seeded_fit(...)))
-  rows[vapply(rows, is.double, NA)]
-}
-
-with_classes <- function(data, change) {
-  replace(data, c("x", "y", "y2"), lapply(data[c("x", "y", "y2")], change))
-}
+# The same faults of input, put to every estimator.
 
 for (name in names(estimators)) {
   estimator <- estimators[[name]]
@@ -105,4 +62,169 @@ for (name in names(estimators)) {
     many <- transform(data[rep(1:500, 100), ], y = paste0("id", 1:50000))
     expect_refusal(estimator(many), "size", "limit")
   })
+
+  test_that(paste(name, "takes any names and types of class, and leaves the data as they were"), {
+    data <- plain_records()
+    expected <- figures(estimator, data)
+    codes <- with_classes(data, as.integer)
+    before <- serialize(codes, NULL)
+    expect_equal(figures(estimator, codes), expected, tolerance = 1e-6)
+    expect_identical(serialize(codes, NULL), before)
+    halves <- lapply(list(identity, as.integer, factor), function(type) {
+      figures(estimator, with_classes(data, function(x) type(x == "hi")))
+    })
+    expect_equal(halves[-1], halves[c(1, 1)], tolerance = 1e-6)
+
+    spaced <- estimator
+    odd <- list(y = as.symbol("m\u00e9tier du fils"), amount = as.symbol("net pay"))
+    body(spaced) <- do.call(substitute, list(body(estimator), odd))
+    names(data)[match(names(odd), names(data))] <- vapply(odd, as.character, "")
+    expect_equal(figures(spaced, data), expected, tolerance = 1e-6)
+  })
+
+  test_that(paste(name, "matches encodings, and counts blank and infinite values"), {
+    accented <- c("employ\u00e9", "ouvrier", "cadre")
+    data <- with_classes(plain_records(), function(x) factor(x, labels = accented))
+    mixed <- data
+    levels(mixed$y) <- iconv(levels(mixed$y), "UTF-8", "latin1")
+    expect_equal(figures(estimator, mixed), figures(estimator, data))
+    said <- function(data) printed(seeded_fit(estimator, data))
+    blank <- transform(data, y = factor(replace(as.character(y), 1:3, ""), c("", accented)))
+    expect_match(said(blank), "3 with y (missing or )?blank")
+    codes <- with_classes(data, as.double)
+    expect_match(said(transform(codes, y = replace(y, 1:2, Inf))), "2 with .* infinite")
+    if (name != "latent_classes") {
+      expect_refusal(estimator(transform(codes, y = amount)), "classes", "y looks continuous")
+    }
+  })
+
+  test_that(paste(name, "never takes text as alphabetical, and keeps an empty level's place"), {
+    data <- plain_records()
+    text <- with_classes(data, as.character)
+    if (name == "latent_classes") {
+      text[c("amount", "other")] <- lapply(
+        text[c("amount", "other")], function(x) letters[1 + (x > 2)]
+      )
+    }
+    expect_refusal(rank_slope(seeded_fit(estimator, text)), "order")
+    gap <- with_classes(data, function(x) ordered(c(1, 2, 4)[x], levels = 1:4))
+    fit <- seeded_fit(estimator, gap)
+    expect_match(note_text(fit, "empty"), "No (record|row) has y \"3\"")
+    if (!startsWith(name, "latent")) {
+      rows <- quietly(transitions(fit))
+      expect_identical(levels(rows$origin), as.character(1:4))
+      expect_identical(is.na(rows[[3]]), rows$origin == "3")
+    }
+  })
+
+  test_that(paste(
+    name, "keeps labels as text in prints and plots, and its labels under any seed"
+  ), {
+    odd <- c("100%s %n", "{stop('x')}", "O'Neil \"x\"")
+    data <- with_classes(plain_records(), function(x) factor(x, labels = odd))
+    fit <- seeded_fit(estimator, data)
+    expect_match(paste(tidy(fit)$term, collapse = " "), odd[2], fixed = TRUE)
+    expect_output(print(summary(fit)))
+    expect_s3_class(ggplot2::ggplot_build(autoplot(fit)), "ggplot_built")
+    again <- quietly(estimator(data))
+    expect_identical(dimnames(again$joint), dimnames(fit$joint))
+    if (name != "latent_ordinal") {
+      expect_equal(again$joint, fit$joint, tolerance = 1e-4)
+    }
+  })
+
+  test_that(paste(name, "survives a class that is seen once, and shares instead of counts"), {
+    data <- plain_records()
+    rare <- with_classes(data, function(x) factor(replace(as.integer(x), 1, 4)))
+    resampled <- list(misclassification = list(replicates = 20), bounds = list(margins = "fixed"))
+    fit <- do.call(seeded_fit, c(list(estimator, rare), resampled[[name]]))
+    expect_false(any(is.nan(as.matrix(quietly(transitions(fit))[-(1:2)]))))
+    if (name %in% c("misclassification", "bounds")) {
+      expect_identical(dim(fit$joint)[1:2], c(4L, 4L))
+      expect_match(note_text(fit, "replicates"), "of [12]0 .* lack")
+    }
+    if (name == "latent_ordinal") {
+      return(expect_refusal(estimator(data, counts = w / sum(w)), "column", "whole numbers"))
+    }
+    shares <- seeded_fit(estimator, data, counts = w / sum(w))
+    expect_equal(shares$joint, seeded_fit(estimator, data, weights = w)$joint, tolerance = 1e-4)
+    expect_true(all(is.na(quietly(transitions(shares))$conf.low)))
+    expect_match(note_text(shares, "shares"), "no standard errors")
+  })
 }
+
+counted <- estimators[!startsWith(names(estimators), "latent")]
+
+test_that("a table that is not square works, unless the measure needs a square one", {
+  data <- with_classes(plain_records(), as.integer)
+  data[c("y", "y2")] <- lapply(data[c("y", "y2")], function(y) y + (y == 3 & data$is_parent))
+  for (estimator in counted) {
+    fit <- seeded_fit(estimator, data)
+    expect_identical(dim(fit$joint)[1:2], c(3L, 4L))
+    expect_false(anyNA(quietly(rank_slope(fit))[1, 2]))
+    expect_refusal(steady_state(fit), "unsupported", "square")
+  }
+})
+
+test_that("a zero cell is named, and smoothed only on request", {
+  data <- subset(plain_records(), x != "lo" | (y != "hi" & y2 != "hi"))
+  for (estimator in counted[names(counted) != "bounds"]) {
+    fit <- seeded_fit(estimator, data)
+    expect_refusal(altham(fit), "data", "lo -> hi")
+    expect_identical(quietly(altham(fit, smoothing = 0.5))$smoothing[1], 0.5)
+  }
+})
+
+test_that("a class that is absent from one cell leaves the cells lined up", {
+  data <- subset(plain_records(1500), is_parent | x != "mid")
+  fits <- list(
+    quietly(mobility_table(y ~ x | is_parent, data)),
+    quietly(fit_misclassification(y + y2 ~ x | is_parent, data))
+  )
+  for (fit in fits) {
+    rows <- transitions(fit, by_group = TRUE)
+    expect_identical(is.na(rows$estimate), rows$origin == "mid" & !rows$is_parent)
+    expect_match(note_text(fit, "empty"), "\"mid\" in some cells")
+  }
+})
+
+test_that("tied quantiles and typed totals reach bounds as they do a table", {
+  tied <- data.frame(a = c(0, 0, 0, 0, 0, 0, 1, 2, 3, 4), b = 1:10)
+  typed <- stats::addmargins(as.table(matrix(c(50, 10, 20, 70), 2)))
+  for (make in list(mobility_table, function(...) fit_bounds(..., max_error = 0, replicates = 0))) {
+    fit <- quietly(make(b ~ a, tied, quantiles = 5))
+    expect_equal(unname(rowSums(fit$joint)), c(0.6, 0, 0, 0.2, 0.2))
+    expect_match(note_text(fit, "ties"), "60.0%, 0.0%, 0.0%, 20.0% and 20.0%")
+    expect_equal(quietly(make(b ~ a, tied[10:1, ], quantiles = 5))$joint, fit$joint)
+    expect_match(note_text(quietly(make(typed)), "totals"), "row and column")
+    expect_identical(nobs(quietly(make(typed))), 150)
+  }
+})
+
+test_that("too few iterations give a warning, and a fit that says so", {
+  data <- plain_records()
+  for (estimator in estimators[c("misclassification", "odds_ratios", "latent_classes")]) {
+    fit <- seeded_fit(estimator, data, max_iterations = 1)
+    expect_false(glance(fit)$converged)
+    expect_match(printed(fit), "Warning: The fit did not converge")
+  }
+  fit <- seeded_fit(estimators$latent_ordinal, data)
+  expect_false(glance(fit)$converged)
+  expect_match(printed(fit), "Warning: The chains mix poorly")
+})
+
+test_that("a boundary or an aliased parameter is named, and has no ordinary interval", {
+  data <- plain_records()
+  has_none <- function(fit, pattern) {
+    expect_match(paste(note_text(fit, "boundary"), note_text(fit, "collinear")), pattern)
+    rows <- tidy(fit)
+    expect_true(all(is.na(rows$conf.low[grepl(pattern, rows$term)])))
+  }
+  has_none(seeded_fit(estimators$misclassification, transform(data, y2 = y)), "error.y: lo -> mid")
+  has_none(seeded_fit(estimators$latent_classes, transform(data, y2 = y)), "probability.y: 1 -> lo")
+  for (estimator in estimators[c("odds_ratios", "latent_ordinal")]) {
+    has_none(seeded_fit(estimator, transform(data, amount = 1)), "amount")
+    separated <- seeded_fit(estimator, transform(data, amount = y == "hi"))
+    expect_match(note_text(separated, "boundary"), "amount")
+  }
+})

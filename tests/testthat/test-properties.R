@@ -51,3 +51,39 @@ test_that("small, odd tables give a valid fit or a classed error", {
   }
   expect_gt(fitted, 90)
 })
+
+odd_panel <- function() {
+  data <- odd_records()
+  n <- nrow(data)
+  amounts <- function() {
+    round(stats::rnorm(n, as.integer(data$x)), sample(c(0, 3), 1)) * 10^sample(c(0, 0, 9), 1)
+  }
+  names(data)[2] <- "y"
+  data <- with_classes(data, function(x) factor(x, 1:4))
+  cbind(data, amount = amounts(), other = amounts(), is_parent = stats::runif(n) < 0.5)
+}
+
+for (name in names(estimators)) {
+  test_that(paste(name, "takes odd records in any order, under any labels, on any threads"), {
+    set.seed(as.integer(Sys.getenv("TRUEMOBILITY_SEED", "1")))
+    panels <- replicate(30, odd_panel(), simplify = FALSE)
+    outcome <- function(data, ...) {
+      tryCatch(figures(estimators[[name]], data, ...), truemobility_error = function(error) {
+        expect_false(inherits(error, "truemobility_error_internal"))
+        class(error)[1]
+      })
+    }
+    outcomes <- lapply(panels, outcome)
+    expect_gt(sum(vapply(outcomes, is.data.frame, NA)), 5)
+    for (trial in seq_along(panels)) {
+      found <- outcomes[[trial]]
+      if (is.data.frame(found)) {
+        values <- as.matrix(found)
+        expect_true(!any(is.nan(values)) && all(values >= 0, values < Inf, na.rm = TRUE))
+      }
+      data <- panels[[trial]]
+      other <- with_classes(data, function(x) factor(x, 1:4, c("z", "%d", "a b", "{")))
+      expect_equal(outcome(other[rev(seq_len(nrow(data))), ], threads = 1), found)
+    }
+  })
+}

@@ -47,16 +47,18 @@ fn conflict_columns(conflicts: &[Conflict]) -> List {
     )
 }
 
-/// The conflicts are those of the first table.
+fn spec(args: &Args) -> Result<Spec> {
+    Ok(Spec {
+        rules: rules(args)?,
+        published: args.list("rules")?.word("method") == Some("published"),
+        cells: args.list("cells").ok().map(cells).transpose()?,
+    })
+}
+
 #[extendr]
-fn core_bounds(args: Robj) -> Robj {
+fn core_bounds_ends(args: Robj) -> Robj {
     guard(args, |args| {
-        let spec = Spec {
-            rules: rules(args)?,
-            published: args.list("rules")?.word("method") == Some("published"),
-            cells: args.list("cells").ok().map(cells).transpose()?,
-        };
-        let tables = args.doubles("tables")?;
+        let (spec, tables) = (spec(args)?, args.doubles("tables")?);
         let found = run(args, |control| core::bound(&spec, tables, control))?;
         let gather =
             |part: fn(&Found) -> &[f64]| found.iter().flat_map(part).copied().collect::<Vec<f64>>();
@@ -64,10 +66,17 @@ fn core_bounds(args: Robj) -> Robj {
             lower = gather(|one| &one.bounds.lower),
             upper = gather(|one| &one.bounds.upper),
             pooled_lower = gather(|one| &one.pooled.lower),
-            pooled_upper = gather(|one| &one.pooled.upper),
-            conflicts = conflict_columns(&found[0].conflicts)
+            pooled_upper = gather(|one| &one.pooled.upper)
         )
         .into())
+    })
+}
+
+#[extendr]
+fn core_bounds_conflicts(args: Robj) -> Robj {
+    guard(args, |args| {
+        let (spec, table) = (spec(args)?, args.doubles("tables")?);
+        Ok(conflict_columns(&run(args, |control| core::conflicts(&spec, table, control))?).into())
     })
 }
 
@@ -112,7 +121,8 @@ fn core_bounds_resample(args: Robj) -> Robj {
 
 extendr_module! {
     mod bounds;
-    fn core_bounds;
+    fn core_bounds_conflicts;
+    fn core_bounds_ends;
     fn core_bounds_extremes;
     fn core_bounds_resample;
 }

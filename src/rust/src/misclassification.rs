@@ -4,6 +4,7 @@ use crate::args::Args;
 use crate::session::{guard, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
+use truemobility_core::memory::reserve;
 use truemobility_core::misclassification::{
     self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, Options, Outcome, Rate,
     Report, Spec, Status,
@@ -135,7 +136,6 @@ fn core_misclass_design_effect(args: Robj) -> Robj {
     })
 }
 
-/// The replicates that converged, one after another.
 #[extendr]
 fn core_misclass_bootstrap(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
@@ -148,7 +148,7 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
         let draws = run(args, |control| {
             core::bootstrap(estimate, &estimated, &units, replicates, &options, control)
         })?;
-        Ok(draws.into_iter().flatten().flatten().collect::<Vec<f64>>().into())
+        Ok(draws.into())
     })
 }
 
@@ -156,6 +156,7 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
 fn core_misclass_predict(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
         if args.flag("probabilities")? {
+            reserve(estimate.counts.mass.len() * (2 * estimate.spec.outcomes[0].classes + 10))?;
             return Ok(run(args, |control| estimate.posteriors(control, <[f64]>::to_vec))?
                 .concat()
                 .into());

@@ -53,6 +53,7 @@ fn core_logit_fit(args: Robj) -> Robj {
             redundant = positions(&fit.redundant),
             coefficients = fit.coefficients,
             covariance = fit.covariance,
+            tamed = fit.tamed,
             unbounded = fit.unbounded,
             log_likelihood = fit.log_likelihood,
             null_likelihood = fit.null_likelihood,
@@ -69,8 +70,8 @@ fn core_logit_meat(args: Robj) -> Robj {
         let sampling = Sampling {
             origin: args.integers("origin")?,
             origins: args.count("origins")?,
-            cluster: args.integers("cluster").ok(),
-            counts: args.optional_doubles("counts")?,
+            unit: args.integers("unit")?,
+            factors: args.doubles("factors")?,
         };
         let coefficients = args.doubles("coefficients")?;
         Ok(run(args, |control| core::meat(records, &sampling, coefficients, control))?.into())

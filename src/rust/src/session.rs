@@ -6,6 +6,8 @@ use std::ffi::{c_int, c_void};
 use std::panic::{catch_unwind, set_hook, AssertUnwindSafe};
 use std::sync::Once;
 use truemobility_core::control::{supervise, Control, Host};
+use truemobility_core::memory::reserve;
+use truemobility_core::tasks::Role;
 use truemobility_core::{Error, Result};
 
 extern "C" {
@@ -19,23 +21,34 @@ extern "C" {
 pub fn guard(args: Robj, routine: impl FnOnce(&Args) -> Result<Robj>) -> Robj {
     static SILENCE: Once = Once::new();
     SILENCE.call_once(|| set_hook(Box::new(|_| {})));
-    let (failure, detail) = match catch_unwind(AssertUnwindSafe(|| routine(&Args::new(&args)?))) {
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        reserve(copied(&args))?;
+        routine(&Args::new(&args)?)
+    }));
+    let (failure, detail) = match outcome {
         Ok(Ok(value)) => return list!(value = value).into(),
-        Ok(Err(error)) => {
-            let failure = match error {
-                Error::Cancelled => "cancelled",
-                Error::Threads(_) => "threads",
-                Error::Impossible => "impossible",
-                Error::Invalid(_) => "internal",
-            };
-            (failure, error.to_string())
-        }
+        Ok(Err(Error::ShareDone(results))) => return list!(value = results).into(),
+        Ok(Err(Error::Memory(bytes))) => return list!(failure = "memory", bytes = bytes).into(),
+        Ok(Err(Error::Cancelled)) => ("cancelled", String::new()),
+        Ok(Err(Error::Impossible)) => ("impossible", String::new()),
+        Ok(Err(Error::Threads(detail))) => ("threads", detail),
+        Ok(Err(Error::Invalid(detail))) => ("internal", detail),
         Err(panic) => {
             let text = panic.downcast_ref::<&str>().map(|text| text.to_string());
             ("internal", text.or(panic.downcast_ref::<String>().cloned()).unwrap_or_default())
         }
     };
     list!(failure = failure, detail = detail).into()
+}
+
+/// At most how many eight-byte numbers the conversion of `value` takes. Doubles are borrowed.
+fn copied(value: &Robj) -> usize {
+    match value.as_list() {
+        Some(list) => list.values().map(|element| copied(&element)).sum(),
+        None if value.is_integer() => value.len() / 2,
+        None if value.is_string() => 8 * value.len(),
+        None => 0,
+    }
 }
 
 /// The R functions `args$progress` and `args$evaluate`.
@@ -53,9 +66,14 @@ impl Host for Session<'_> {
     }
 }
 
-/// Runs `work` on `args$threads` threads.
+/// Runs `work` on `args$threads` threads: as the leader of any `args$workers`, or as a worker with
+/// `args$share`.
 pub fn run<T: Send>(args: &Args, work: impl FnOnce(&Control) -> Result<T> + Send) -> Result<T> {
-    supervise(args.count("threads")?, work, Session(args))
+    let role = match args.optional_doubles("share")? {
+        Some(share) => Role::Worker(share.iter().map(|&number| number as usize).collect()),
+        None => args.count("workers").map_or(Role::Alone, Role::Leader),
+    };
+    supervise(args.count("threads")?, role, work, Session(args))
 }
 
 fn interrupted() -> bool {

@@ -5,6 +5,7 @@ use crate::session::{guard, run};
 use extendr_api::prelude::*;
 use truemobility_core::control::Control;
 use truemobility_core::design::{Design, Units};
+use truemobility_core::memory::reserve;
 use truemobility_core::rake::rake;
 use truemobility_core::tabulate::{tabulate, Column, Rows, Sums};
 use truemobility_core::Result;
@@ -24,14 +25,18 @@ impl DesignArgs {
     }
 
     pub fn units(&self) -> Result<Units<'_>> {
-        let (mass, copies) = (self.args.doubles("mass")?, self.args.doubles("copies")?);
-        Ok(Units { slot: &self.slot, unit: &self.unit, mass, copies })
+        let (mass, given) = (self.args.doubles("mass")?, self.args.optional_doubles("given")?);
+        let copies = self.args.optional_doubles("copies")?.unwrap_or_default();
+        Ok(Units { slot: &self.slot, unit: &self.unit, mass, copies, given })
     }
 
     pub fn design(&self) -> Result<Design<'_>> {
         match self.args.optional_doubles("squares")? {
             Some(squares) => Ok(Design::Independent(squares)),
-            None => self.units().map(Design::Clustered),
+            None => Ok(Design::Clustered {
+                units: self.units()?,
+                factors: self.args.doubles("factors")?,
+            }),
         }
     }
 }
@@ -89,6 +94,7 @@ fn core_table_covariance(args: Robj) -> Robj {
 #[extendr]
 fn core_sum_by(args: Robj) -> Robj {
     guard(args, |args| {
+        reserve(args.count("size")?)?;
         let mut totals = vec![0.0; args.count("size")?];
         for (&index, value) in args.integers("index")?.iter().zip(args.doubles("values")?) {
             if index > 0 {

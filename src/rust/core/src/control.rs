@@ -1,5 +1,6 @@
 //! Threads, progress, cancellation, and calls back to the caller's thread.
 
+use crate::tasks::Role;
 use crate::{Error, Result};
 use std::panic::{catch_unwind, resume_unwind, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -39,6 +40,7 @@ pub struct Control {
     done: AtomicUsize,
     total: AtomicUsize,
     host: Option<Sender<Message>>,
+    pub role: Role,
 }
 
 impl Control {
@@ -86,6 +88,7 @@ fn await_briefly<T>(receiver: &Receiver<T>) -> Option<T> {
 /// Each call has its own pool, because rayon's global one hangs in a forked process.
 pub fn supervise<T: Send>(
     threads: usize,
+    role: Role,
     work: impl FnOnce(&Control) -> Result<T> + Send,
     mut host: impl Host,
 ) -> Result<T> {
@@ -94,7 +97,7 @@ pub fn supervise<T: Send>(
         .build()
         .map_err(|cause| Error::Threads(cause.to_string()))?;
     let (sender, receiver) = channel();
-    let control = &Control { host: Some(sender.clone()), ..Control::default() };
+    let control = &Control { host: Some(sender.clone()), role, ..Control::default() };
     let mut outcome = None;
     let result = &mut outcome;
     pool.in_place_scope(move |scope| {
@@ -144,13 +147,14 @@ mod tests {
                 std::thread::yield_now();
             }
         };
-        let outcome = supervise(2, endless, |done, total| (done, total) != (1, 3));
+        let outcome = supervise(2, Role::Alone, endless, |done, total| (done, total) != (1, 3));
         assert_eq!(outcome, Err(Error::Cancelled));
     }
 
     #[test]
     fn a_panic_reaches_the_calling_thread() {
-        let outcome = catch_unwind(|| supervise::<()>(1, |_| panic!("broken"), |_, _| true));
+        let outcome =
+            catch_unwind(|| supervise::<()>(1, Role::Alone, |_| panic!("broken"), |_, _| true));
         assert_eq!(outcome.unwrap_err().downcast_ref(), Some(&"broken"));
     }
 }

@@ -4,6 +4,7 @@
 
 use crate::control::Control;
 use crate::error::require;
+use crate::memory::{at_once, reserve};
 use crate::random::{multinomial, Stream};
 use crate::sparse::{gram, Shape, Sparse};
 use crate::Result;
@@ -17,6 +18,8 @@ pub struct Units<'a> {
     pub mass: &'a [f64],
     /// How many identical copies of each unit the sample holds.
     pub copies: &'a [f64],
+    /// A survey's multipliers of the units, for one replicate after another.
+    pub given: Option<&'a [f64]>,
 }
 
 impl Units<'_> {
@@ -28,11 +31,20 @@ impl Units<'_> {
         require(self.unit.iter().all(|&unit| (unit as usize) < self.copies.len()), "unit numbers")
     }
 
-    /// The mass in each slot after drawing as many units again, with replacement.
-    pub fn resample(&self, slots: usize, rng: &mut Stream) -> Vec<f64> {
-        let size = self.copies.iter().sum::<f64>().round() as u64;
+    /// Sets how often each unit is `drawn` in the replicate with this `number`: as given, or else
+    /// `size` of them with replacement.
+    pub fn draw(&self, number: usize, size: f64, drawn: &mut [f64], rng: &mut Stream) {
+        if let Some(given) = self.given {
+            return drawn.copy_from_slice(&given[number * drawn.len()..][..drawn.len()]);
+        }
+        drawn.fill(0.0);
+        multinomial(size as u64, self.copies, rng, |unit, times| drawn[unit] = times as f64);
+    }
+
+    /// The mass in each slot in a replicate as large as the sample.
+    pub fn resample(&self, number: usize, slots: usize, rng: &mut Stream) -> Vec<f64> {
         let mut drawn = vec![0.0; self.copies.len()];
-        multinomial(size, self.copies, rng, |unit, times| drawn[unit] = times as f64);
+        self.draw(number, self.copies.iter().sum::<f64>().round(), &mut drawn, rng);
         let mut totals = vec![0.0; slots];
         for ((&slot, &unit), mass) in self.slot.iter().zip(self.unit).zip(self.mass) {
             totals[slot as usize] += drawn[unit as usize] * mass;
@@ -45,7 +57,9 @@ impl Units<'_> {
 pub enum Design<'a> {
     /// Independent rows: the sum of squared weights in each slot.
     Independent(&'a [f64]),
-    Clustered(Units<'a>),
+    /// A variance is the sum of each unit's squared total times its factor. A stratum is a unit with
+    /// a negative factor, which takes out the mean of its clusters.
+    Clustered { units: Units<'a>, factors: &'a [f64] },
 }
 
 impl Design<'_> {
@@ -58,21 +72,34 @@ impl Design<'_> {
         shape: Shape,
         control: &Control,
     ) -> Result<Vec<f64>> {
+        let (width, per_slot) = match self {
+            Design::Independent(squares) => (squares.len(), 1),
+            Design::Clustered { units, factors } => {
+                let runs = units.slot.chunk_by(PartialEq::eq).map(<[u32]>::len);
+                (factors.len(), runs.max().unwrap_or(0))
+            }
+        };
+        let stored: usize =
+            influences.iter().map(|own| (own.index.len() * per_slot).min(width)).sum();
+        reserve(5 * stored + 4 * at_once(influences.len()) * width)?;
         let root = |totals: &mut Vec<f64>, influence| {
             control.check()?;
             Ok(self.root(influence, totals))
         };
         let roots = influences.par_iter().map_init(Vec::new, root);
         let roots = roots.collect::<Result<Vec<_>>>()?;
-        let mut covariance = gram(&roots, &roots, shape, control)?;
-        if let Design::Clustered(units) = self {
-            let size: f64 = units.copies.iter().sum();
-            covariance.iter_mut().for_each(|entry| *entry *= size / (size - 1.0));
+        let Design::Clustered { factors, .. } = self else {
+            return gram(&roots, &roots, shape, control);
+        };
+        let mut scaled = roots.clone();
+        for root in &mut scaled {
+            let entries = root.value.iter_mut().zip(&root.index);
+            entries.for_each(|(total, &unit)| *total *= factors[unit as usize]);
         }
-        Ok(covariance)
+        gram(&roots, &scaled, shape, control)
     }
 
-    /// A vector whose squared length is the variance. `totals` is zeroed scratch space.
+    /// The terms whose squares make up the variance. `totals` is zeroed scratch space.
     fn root(&self, influence: &Sparse, totals: &mut Vec<f64>) -> Sparse {
         let mut root = Sparse::default();
         match self {
@@ -81,8 +108,8 @@ impl Design<'_> {
                     root.push(slot, value * squares[slot].sqrt());
                 }
             }
-            Design::Clustered(units) => {
-                totals.resize(units.copies.len(), 0.0);
+            Design::Clustered { units, factors } => {
+                totals.resize(factors.len(), 0.0);
                 let mut touched = Vec::new();
                 for (slot, value) in influence.iter() {
                     let first = units.slot.partition_point(|&other| (other as usize) < slot);
@@ -97,8 +124,7 @@ impl Design<'_> {
                     }
                 }
                 for cluster in touched {
-                    let total = std::mem::take(&mut totals[cluster]);
-                    root.push(cluster, total * units.copies[cluster].sqrt());
+                    root.push(cluster, std::mem::take(&mut totals[cluster]));
                 }
             }
         }
@@ -116,21 +142,25 @@ mod tests {
         unit: &[0, 1, 1, 2],
         mass: &[2.0, 1.0, 1.0, 2.0],
         copies: &[1.0; 3],
+        given: None,
     };
 
     #[test]
     fn cluster_totals_give_the_variance() {
         let influence = Sparse { index: vec![0, 1], value: vec![0.5, -0.5] };
-        let variance =
-            Design::Clustered(UNITS).covariance(&[influence], Shape::Full, &Control::default());
-        // The totals are 1, 0 and -1, and three clusters inflate their squares by 3/2.
+        let variance = Design::Clustered { units: UNITS, factors: &[1.5; 3] }.covariance(
+            &[influence],
+            Shape::Full,
+            &Control::default(),
+        );
+        // The totals are 1, 0 and -1.
         assert!((variance.unwrap()[0] - 3.0).abs() < 1e-12);
     }
 
     #[test]
     fn a_resample_takes_whole_clusters() {
         let mut rng = stream(5, &[]);
-        let draws: Vec<_> = (0..4000).map(|_| UNITS.resample(2, &mut rng)).collect();
+        let draws: Vec<_> = (0..4000).map(|_| UNITS.resample(0, 2, &mut rng)).collect();
         assert!(draws.iter().all(|totals| totals[0] + totals[1] == 6.0));
         let variance = draws.iter().map(|totals| (totals[0] - 3.0).powi(2)).sum::<f64>() / 4000.0;
         assert!((variance - 2.0).abs() < 0.15);

@@ -6,6 +6,11 @@ pub enum Error {
     Cancelled,
     #[error("could not start threads: {0}")]
     Threads(String),
+    #[error("could not get {0} bytes")]
+    Memory(f64),
+    /// No failure: a worker has done its tasks, with these results, and need not go on.
+    #[error("the share of tasks is done")]
+    ShareDone(Vec<f64>),
     /// The model gives probability zero to a pattern that occurs, whatever its parameters.
     #[error("the model rules out some of the data")]
     Impossible,

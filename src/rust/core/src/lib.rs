@@ -9,6 +9,7 @@ pub mod error;
 pub mod latent_classes;
 pub mod latent_ordinal;
 pub mod linking;
+pub mod memory;
 pub mod misclassification;
 pub mod normal;
 pub mod odds_ratios;
@@ -19,5 +20,6 @@ pub mod sampler;
 pub mod simd;
 pub mod sparse;
 pub mod tabulate;
+pub mod tasks;
 
 pub use error::{Error, Result};

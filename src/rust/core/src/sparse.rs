@@ -1,6 +1,7 @@
 //! Sparse vectors, and the inner products that make a covariance matrix of them.
 
 use crate::control::Control;
+use crate::memory::{at_once, reserve};
 use crate::Result;
 use rayon::prelude::*;
 
@@ -71,6 +72,8 @@ pub fn gram(
     control: &Control,
 ) -> Result<Vec<f64>> {
     let extent = left.iter().chain(right).map(Sparse::extent).max().unwrap_or(0);
+    let products = left.len() * shape.columns(0, right.len()).len();
+    reserve(at_once(left.len()) * extent + 3 * products + 8 * left.len())?;
     let row = |dense: &mut Vec<f64>, (at, vector): (usize, &Sparse)| {
         control.check()?;
         vector.iter().for_each(|(index, value)| dense[index] += value);

@@ -2,6 +2,7 @@
 
 use crate::control::Control;
 use crate::error::require;
+use crate::memory::reserve;
 use crate::{Error, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -155,6 +156,7 @@ fn count_densely(
     pattern: &mut [i32],
     control: &Control,
 ) -> Result<Tabulation> {
+    reserve((3 * PIECES + 9) * cells)?;
     let piece = len.div_ceil(PIECES).max(ROWS_FOR_THREADS);
     let mut outputs: Vec<&mut [i32]> = pattern.chunks_mut(piece).collect();
     outputs.resize_with(len.div_ceil(piece), Default::default);
@@ -202,6 +204,7 @@ fn count_by_sorting<T>(
 where
     T: Copy + Ord + Send + Into<u128> + TryFrom<u128>,
 {
+    reserve(len * std::mem::size_of::<T>() / 8)?;
     let mut packed: Vec<T> = Vec::with_capacity(len);
     let dropped = rows.scan(0..len, control, |row, key| {
         packed.extend(T::try_from((key as u128) << row_bits | row as u128));
@@ -209,7 +212,11 @@ where
     packed.par_sort_unstable();
     control.check()?;
     pattern.fill(0);
-    let mut result = Tabulation { dropped, ..Default::default() };
+    let key_of = |entry: &T| Into::<u128>::into(*entry) >> row_bits;
+    let found = packed.chunk_by(|a, b| key_of(a) == key_of(b)).count();
+    reserve(4 * found)?;
+    let (keys, sums) = (Vec::with_capacity(found), Vec::with_capacity(found));
+    let mut result = Tabulation { keys, sums, dropped };
     for entry in packed.into_iter().map(Into::<u128>::into) {
         let (key, row) = ((entry >> row_bits) as u64, (entry & ((1 << row_bits) - 1)) as usize);
         if result.keys.last() != Some(&key) {

@@ -16,6 +16,8 @@ pub use rules::{Bounds, Rules};
 
 use crate::control::Control;
 use crate::error::require;
+use crate::memory::{at_once, reserve};
+use crate::tasks::{numbered, run_tasks, Portable};
 use crate::Result;
 use polytope::Polytope;
 use rayon::prelude::*;
@@ -28,44 +30,68 @@ pub struct Spec {
     pub cells: Option<Cells>,
 }
 
+/// What is found for one table.
 pub struct Found {
     pub bounds: Bounds,
     /// The bounds that make no use of the cells.
     pub pooled: Bounds,
-    pub conflicts: Vec<Conflict>,
+}
+
+impl Portable for Found {
+    fn pack(self) -> Vec<Vec<f64>> {
+        vec![self.bounds.lower, self.bounds.upper, self.pooled.lower, self.pooled.upper]
+    }
+
+    fn unpack(parts: Vec<Vec<f64>>) -> Option<Self> {
+        let [lower, upper, pooled_lower, pooled_upper] = parts.try_into().ok()?;
+        let pooled = Bounds { lower: pooled_lower, upper: pooled_upper };
+        Some(Found { bounds: Bounds { lower, upper }, pooled })
+    }
 }
 
 /// The bounds of each of `tables`, which are laid end to end.
 pub fn bound(spec: &Spec, tables: &[f64], control: &Control) -> Result<Vec<Found>> {
     let len = spec.rules.entries() * spec.cells.as_ref().map_or(1, Cells::count);
     require(len > 0 && tables.len() % len == 0, "tables")?;
-    control.plan(tables.len() / len);
-    let one = |masses: &[f64]| {
-        let found = bound_one(spec, masses, control);
+    let count = tables.len() / len;
+    reserve(12 * count * spec.rules.entries() + 20 * at_once(count) * spec.rules.entries().pow(2))?;
+    control.plan(count);
+    run_tasks(numbered(count), control, |[number]| {
+        let found = bound_one(spec, &tables[number * len..][..len], &mut Vec::new(), control);
         control.advance();
         found
-    };
-    tables.par_chunks(len).map(one).collect()
+    })
 }
 
-fn bound_one(spec: &Spec, masses: &[f64], control: &Control) -> Result<Found> {
+/// The restrictions that the table of `masses` refutes, and where.
+pub fn conflicts(spec: &Spec, masses: &[f64], control: &Control) -> Result<Vec<Conflict>> {
+    let mut conflicts = Vec::new();
+    bound_one(spec, masses, &mut conflicts, control)?;
+    Ok(conflicts)
+}
+
+fn bound_one(
+    spec: &Spec,
+    masses: &[f64],
+    conflicts: &mut Vec<Conflict>,
+    control: &Control,
+) -> Result<Found> {
     let rules = &spec.rules;
     let table = Table::new(rules, masses.chunks(rules.entries()));
-    let mut conflicts = Vec::new();
     let pooled = if spec.published {
-        published::bounds(&table, rules, false, &mut conflicts)
+        published::bounds(&table, rules, false, conflicts)
     } else {
-        sharp::bounds(&table, rules, None, &mut conflicts, control)?
+        sharp::bounds(&table, rules, None, conflicts, control)?
     };
     let Some(cells) = &spec.cells else {
-        return Ok(Found { bounds: pooled.clone(), pooled, conflicts });
+        return Ok(Found { bounds: pooled.clone(), pooled });
     };
-    let mut bounds = cells.restrict(spec, masses, &mut conflicts, control)?;
+    let mut bounds = cells.restrict(spec, masses, conflicts, control)?;
     if !spec.published {
         bounds.intersect(&pooled);
-        bounds = sharp::bounds(&table, rules, Some(&bounds), &mut conflicts, control)?;
+        bounds = sharp::bounds(&table, rules, Some(&bounds), conflicts, control)?;
     }
-    Ok(Found { bounds, pooled, conflicts })
+    Ok(Found { bounds, pooled })
 }
 
 /// For each of the pooled `tables` and each of `objectives`, the true table that maximises the

@@ -6,7 +6,8 @@
 use crate::control::Control;
 use crate::design::Units;
 use crate::error::require;
-use crate::random::{binomial, multinomial, stream, Stream};
+use crate::memory::{at_once, reserve};
+use crate::random::{binomial, stream, Stream};
 use crate::Result;
 use rand::Rng;
 use rayon::prelude::*;
@@ -49,6 +50,7 @@ struct Ladder {
 pub fn resample(sample: &Sample, scheme: &Scheme, control: &Control) -> Result<Vec<f64>> {
     let (units, slots) = (&sample.units, sample.shape.iter().product());
     units.validate(slots)?;
+    reserve(2 * slots * scheme.replicates + (10 + at_once(scheme.replicates)) * units.slot.len())?;
     let totals = units
         .copies
         .iter()
@@ -66,11 +68,8 @@ pub fn resample(sample: &Sample, scheme: &Scheme, control: &Control) -> Result<V
     let one = |drawn: &mut Vec<f64>, (number, table): (usize, &mut [f64])| {
         control.check()?;
         let mut rng = stream(scheme.seed, &[number]);
-        if scheme.with_replacement {
-            drawn.fill(0.0);
-            multinomial(scheme.size as u64, units.copies, &mut rng, |unit, times| {
-                drawn[unit] = times as f64
-            });
+        if scheme.with_replacement || units.given.is_some() {
+            units.draw(number, scheme.size, drawn, &mut rng);
         } else {
             subsample(units.copies, &cumulative, scheme.size, drawn, &mut rng);
         }
@@ -304,7 +303,8 @@ mod tests {
                 table
             };
             let (slot, unit) = (slots(&weights), (0..60).collect::<Vec<u32>>());
-            let units = Units { slot: &slot, unit: &unit, mass: &weights, copies: &[1.0; 60] };
+            let units =
+                Units { slot: &slot, unit: &unit, mass: &weights, copies: &[1.0; 60], given: None };
             let sample = Sample { units, shape: [4, 4, 1], quantiles: None };
             let quantiles = Quantiles { amounts: [&amounts[0], &amounts[1]], panel: &[0] };
             let mut table = count(&slot);

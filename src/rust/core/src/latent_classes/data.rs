@@ -1,6 +1,7 @@
 //! The distinct records, laid out for the kernel, and where the parameters are.
 
 use crate::error::require;
+use crate::memory::reserve;
 use crate::simd::{self, flat_mut, Lanes, LANES};
 use crate::Result;
 use std::ops::Range;
@@ -76,6 +77,7 @@ impl<'a> Data<'a> {
         require(within(patterns.group, 1..patterns.groups + 1) && !classes.contains(&0), "groups")?;
         require(indicators.iter().all(|own| within(own.marks, 0..own.mark_count())), "marks")?;
 
+        reserve(LANES * count * (1 + indicators.iter().filter(|own| own.is_continuous()).count()))?;
         let mut data =
             Data { patterns, classes, blocks: Vec::new(), values: Vec::new(), slots: Vec::new() };
         let mut first = 0;

@@ -7,15 +7,15 @@ use super::start::{pool, start};
 use crate::control::Control;
 use crate::design::Units;
 use crate::error::require;
-use crate::optimize::{Domain, Outcome, Smooth, Stopping};
+use crate::memory::{at_once, reserve};
+use crate::optimize::{Domain, Outcome, Smooth, Stopping, AGREEMENT};
 use crate::random::stream;
 use crate::simd::Lanes;
+use crate::tasks::{numbered, run_tasks, Portable};
 use crate::Result;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-/// Starts agree if their log-likelihoods differ by no more than this.
-const AGREEMENT: f64 = 1e-3;
 /// Every start climbs to this gradient over the root of the sample size. Only the best goes on.
 const ROUGH: f64 = 5e-4;
 /// A class is empty if it is expected to hold fewer records than this.
@@ -55,6 +55,26 @@ pub struct Fit {
     pub degenerate: usize,
 }
 
+impl Portable for Fit {
+    fn pack(self) -> Vec<Vec<f64>> {
+        vec![self.parameters, self.outcome.to_numbers(), vec![f64::from(self.flaw as u8)]]
+    }
+
+    fn unpack(parts: Vec<Vec<f64>>) -> Option<Self> {
+        use Flaw::*;
+        let [parameters, outcome, flaw] = parts.try_into().ok()?;
+        let flaw = *[None, Unidentified, Unconverged, Empty, Spike].get(*flaw.first()? as usize)?;
+        let outcome = Outcome::from_numbers(&outcome)?;
+        Some(Fit { parameters, outcome, flaw, agreeing: 1, degenerate: 0 })
+    }
+}
+
+/// Reserves memory for this many `climbs`.
+fn reserve_for(data: &Data, climbs: usize) -> Result<()> {
+    let each = 4 * (data.patterns.group.len() + data.size().pow(2));
+    reserve(at_once(climbs) * each + 3 * climbs * data.size())
+}
+
 fn shares(data: &Data, masses: &[f64]) -> Vec<Lanes> {
     let total: f64 = masses.iter().sum();
     data.spread(&masses.iter().map(|mass| mass / total).collect::<Vec<f64>>())
@@ -92,19 +112,16 @@ fn climb(
 /// The highest of the least flawed maxima.
 pub fn fit(data: &Data, masses: &[f64], options: &Options, control: &Control) -> Result<Fit> {
     require(masses.len() == data.patterns.group.len() && options.starts > 0, "masses")?;
+    reserve_for(data, options.starts)?;
     let (shares, pool) = (shares(data, masses), pool(masses));
     control.plan(options.starts);
     let tolerance = options.stopping.tolerance.max(ROUGH / options.records.min(1e9).sqrt());
     let rough = Options { stopping: Stopping { tolerance, ..options.stopping }, ..*options };
-    let from_start = |number: usize| {
+    let from_start = |[number]: [usize; 1]| {
         let parameters = start(data, &pool, number, &mut stream(options.seed, &[0, number]));
         climb(data, &shares, parameters, &rough, control)
     };
-    let mut fits = (0..options.starts)
-        .into_par_iter()
-        .with_max_len(1)
-        .map(from_start)
-        .collect::<Result<Vec<Fit>>>()?;
+    let mut fits = run_tasks(numbered(options.starts), control, from_start)?;
     // The last steps may bring out a flaw, and then another start is the best.
     loop {
         fits.sort_by(|a, b| {
@@ -213,7 +230,7 @@ fn order_classes(data: &Data, parameters: &mut [f64]) {
     }
 }
 
-/// Refits each resample of `units` from near `estimate`. Those with a flaw are left out.
+/// Refits each resample of `units` from near `estimate`. Those with a flaw are `NaN`.
 pub fn bootstrap(
     data: &Data,
     estimate: &[f64],
@@ -233,24 +250,21 @@ pub fn bootstrap(
     for (_, slots, classes) in data.indicators().filter(|own| !own.0.is_continuous()) {
         nudge(slots.clone(), slots.len() / classes);
     }
+    reserve_for(data, replicates)?;
     control.plan(replicates);
-    let replicate = |number: usize| {
-        let masses = units.resample(patterns, &mut stream(options.seed, &[1, number]));
+    let replicate = |[number]: [usize; 1]| {
+        let masses = units.resample(number, patterns, &mut stream(options.seed, &[1, number]));
         let fit = climb(data, &shares(data, &masses), near.clone(), options, control)?;
-        Ok(if fit.flaw == Flaw::None { fit.parameters } else { Vec::new() })
+        Ok([if fit.flaw == Flaw::None { fit.parameters } else { vec![f64::NAN; data.size()] }])
     };
-    Ok((0..replicates)
-        .into_par_iter()
-        .with_max_len(1)
-        .map(replicate)
-        .collect::<Result<Vec<_>>>()?
-        .concat())
+    Ok(run_tasks(numbered(replicates), control, replicate)?.into_flattened().concat())
 }
 
 /// For each pattern, the probability of each parent's class and then of each child's.
 pub fn posteriors(data: &Data, parameters: &[f64]) -> Result<Vec<f64>> {
     require(parameters.len() == data.size(), "parameters")?;
     let patterns = data.patterns.group.len();
+    reserve(2 * patterns * (1 + data.classes[0] + data.classes[1]))?;
     let mut output = vec![0.0; patterns * (data.classes[0] + data.classes[1])];
     let shares = &data.spread(&vec![1.0; patterns]);
     Sums::new(data).update(Sweep {

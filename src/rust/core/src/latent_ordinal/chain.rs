@@ -6,12 +6,13 @@ use super::model::{Cuts, Model, Parameters};
 use super::rows::{Index, Rows};
 use super::{regression, variances};
 use crate::control::Control;
+use crate::memory::{at_once, reserve};
 use crate::optimize::add_scaled;
 use crate::random::{stream, Stream};
 use crate::sampler::Schedule;
+use crate::tasks::{numbered, run_tasks};
 use crate::Result;
 use rand::Rng;
-use rayon::prelude::*;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 /// The pseudo R-squared takes a pass over the rows, so each chain gives about this many of it.
@@ -137,8 +138,15 @@ impl<'a> Chain<'a> {
 }
 
 pub fn sample(model: &Model, schedule: Schedule, control: &Control) -> Result<Draws> {
+    let rows: usize = model.generations.iter().map(|own| own.family.len()).sum();
+    let widths =
+        model.means(0).len() + model.means(1).len() + 2 * model.generations[0].counts.len();
+    let kept = 6 * model.families() + 4 * schedule.draws * (3 + widths);
+    reserve(
+        at_once(schedule.chains) * (3 * rows + 30 * model.families()) + schedule.chains * kept,
+    )?;
     control.plan(schedule.chains * (schedule.warmup + schedule.draws));
-    let run = |number: usize| {
+    let run = |[number]: [usize; 1]| {
         let mut chain = Chain::new(model, stream(schedule.seed, &[number]));
         let effects = vec![0.0; 2 * model.families()];
         let mut own = Draws { parameters: Vec::new(), pseudo_r_squared: Vec::new(), effects };
@@ -159,14 +167,9 @@ pub fn sample(model: &Model, schedule: Schedule, control: &Control) -> Result<Dr
                 own.pseudo_r_squared.push(chain.pseudo_r_squared());
             }
         }
-        Ok(own)
+        Ok([own.parameters, own.pseudo_r_squared, own.effects])
     };
-    let chains: Vec<Draws> =
-        (0..schedule.chains).into_par_iter().with_max_len(1).map(run).collect::<Result<_>>()?;
-    let join = |part: fn(&Draws) -> &Vec<f64>| chains.iter().flat_map(part).copied().collect();
-    Ok(Draws {
-        parameters: join(|own| &own.parameters),
-        pseudo_r_squared: join(|own| &own.pseudo_r_squared),
-        effects: join(|own| &own.effects),
-    })
+    let chains = run_tasks(numbered(schedule.chains), control, run)?;
+    let join = |part: usize| chains.iter().flat_map(|own| &own[part]).copied().collect();
+    Ok(Draws { parameters: join(0), pseudo_r_squared: join(1), effects: join(2) })
 }

@@ -2,6 +2,7 @@
 
 use crate::control::Control;
 use crate::error::require;
+use crate::memory::reserve;
 use crate::optimize::add_scaled;
 use crate::Result;
 use nalgebra::{DMatrix, DVector};
@@ -76,6 +77,7 @@ pub fn ordered_logit(rows: &LogitRows, start: &[f64], control: &Control) -> Resu
     require(count > 0 && rows.below.len() == count && rows.above.len() == count, "rows")?;
     require(rows.design.len() % count == 0 && rows.design.len() / count < start.len(), "design")?;
     let families = rows.family.iter().max().map_or(0, |&last| last as usize + 1);
+    reserve(3 * start.len() * families)?;
     let (mut fit, mut share) = (evaluate(rows, start.to_vec(), families), 1.0);
     for _ in 0..MAX_STEPS {
         control.check()?;

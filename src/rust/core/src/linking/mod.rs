@@ -10,6 +10,7 @@ pub use fellegi_sunter::{fellegi_sunter, Scored};
 pub use names::distance;
 
 use crate::error::require;
+use crate::memory::reserve;
 use crate::Result;
 
 /// In a list of links, the mark of a record that has none.
@@ -42,6 +43,7 @@ impl Sides {
                 "names",
             )?;
         }
+        reserve(20 * (records[0].age.len() + records[1].age.len() + names.len()))?;
         Ok(Sides { records, names })
     }
 

@@ -8,14 +8,14 @@ use super::start::{blend, start};
 use crate::control::Control;
 use crate::design::Units;
 use crate::random::stream;
+use crate::tasks::{numbered, run_tasks};
 use crate::Result;
-use rayon::prelude::*;
 
 /// How much of the plain start is mixed into the estimate.
 const NUDGE: f64 = 0.02;
 
-/// The parameters of each replicate, or `None` where it did not converge. An error parameter that
-/// is `estimated` in the fit is `NaN` in a resample that lacks its class.
+/// The parameters of one replicate after another: all `NaN` where it did not converge. So is an
+/// error parameter that is `estimated` in the fit, in a resample that lacks its class.
 pub fn bootstrap(
     estimate: &Estimate,
     estimated: &[bool],
@@ -23,20 +23,21 @@ pub fn bootstrap(
     replicates: usize,
     options: &Options,
     control: &Control,
-) -> Result<Vec<Option<Vec<f64>>>> {
+) -> Result<Vec<f64>> {
     estimate.validate()?;
     let patterns = estimate.counts.mass.len();
     units.validate(patterns)?;
+    estimate.spec.reserve(estimate.counts, replicates, 3 * replicates)?;
     control.plan(replicates);
-    let replicate = |number: usize| {
-        let mass = units.resample(patterns, &mut stream(options.seed, &[1, number]));
+    let replicate = |[number]: [usize; 1]| {
+        let mass = units.resample(number, patterns, &mut stream(options.seed, &[1, number]));
         let counts = Counts { mass: &mass, ..estimate.counts.clone() };
         let parameters =
             refit(&Estimate { counts: &counts, ..*estimate }, estimated, options, control)?;
         control.advance();
-        Ok(parameters)
+        Ok([parameters.unwrap_or_else(|| vec![f64::NAN; estimate.parameters.len()])])
     };
-    (0..replicates).into_par_iter().map(replicate).collect()
+    Ok(run_tasks(numbered(replicates), control, replicate)?.into_flattened().concat())
 }
 
 /// The better of two climbs in each group: from the estimate, and from the plain start.

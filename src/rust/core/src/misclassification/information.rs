@@ -10,6 +10,7 @@ use super::likelihood::Likelihood;
 use super::problem::Problem;
 use super::spec::{Draw, MISSING};
 use crate::cholesky::Cholesky;
+use crate::memory::reserve;
 use crate::optimize::{add_scaled, dot, length, Smooth};
 use crate::Result;
 use rayon::prelude::*;
@@ -86,6 +87,7 @@ impl<'a> Information<'a> {
         let control = self.problem.control;
         let free: Vec<usize> =
             (0..self.point.len()).filter(|&slot| self.scale[slot] > 0.0).collect();
+        reserve(3 * free.len().pow(2))?;
         let mut matrix = vec![0.0; free.len() * free.len()];
         let column = |work: &mut Likelihood<'a>, (target, &slot): (&mut [f64], &usize)| {
             control.check()?;

@@ -19,6 +19,7 @@ mod penalty;
 mod posterior;
 mod problem;
 mod relabel;
+mod search;
 mod spec;
 mod start;
 mod table;

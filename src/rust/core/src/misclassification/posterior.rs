@@ -15,6 +15,7 @@ impl Estimate<'_> {
         keep: impl Fn(&[f64]) -> T + Sync,
     ) -> Result<Vec<T>> {
         self.validate()?;
+        self.spec.reserve(self.counts, 1, 2)?;
         let mut kept = Vec::with_capacity(self.counts.mass.len());
         let mut factors = Factors::default();
         for number in 0..self.spec.tables() {

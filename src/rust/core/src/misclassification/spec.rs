@@ -1,6 +1,7 @@
 //! What is fitted: the model, the counts, and where the caller stores each parameter.
 
 use crate::error::require;
+use crate::memory::{at_once, reserve};
 use crate::Result;
 use std::ops::Range;
 
@@ -150,6 +151,16 @@ impl Outcome {
 }
 
 impl Spec {
+    /// Reserves memory for climbs or solves in this many `tasks`, and `copies` of the parameters.
+    pub fn reserve(&self, counts: &Counts, tasks: usize, copies: usize) -> Result<()> {
+        let groups = self.groups();
+        let patterns = groups.iter().map(|group| counts.of_tables(group).len()).max().unwrap_or(0);
+        let block = self.blocks(&groups[0]).len();
+        let dense = self.outcomes.iter().any(|outcome| !outcome.is_sparse());
+        let each = 10 * patterns + 32 * if dense { block } else { block.min(2 * patterns) };
+        reserve(at_once(tasks) * each + copies * block * groups.len() + 3 * counts.mass.len())
+    }
+
     pub fn outcome(&self, table: usize) -> &Outcome {
         &self.outcomes[table % self.outcomes.len()]
     }

@@ -7,6 +7,7 @@ use super::*;
 use crate::control::{supervise, Control};
 use crate::optimize::{Domain, Em, Smooth, Stopping};
 use crate::random::{multinomial, stream};
+use crate::tasks::Role;
 
 const OPTIONS: Options = Options {
     starts: 4,
@@ -222,7 +223,13 @@ fn the_number_of_threads_changes_nothing() {
     grid.sample(500, 1);
     let counts = grid.counts();
     let with = |threads| {
-        supervise(threads, |control| fit(spec, &counts, &OPTIONS, control), |_, _| true).unwrap()
+        supervise(
+            threads,
+            Role::Alone,
+            |control| fit(spec, &counts, &OPTIONS, control),
+            |_, _| true,
+        )
+        .unwrap()
     };
     assert_eq!(with(1).parameters, with(3).parameters);
 }

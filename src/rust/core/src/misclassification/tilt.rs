@@ -24,6 +24,7 @@ pub fn tilt(
 ) -> Result<(Vec<f64>, f64)> {
     let total = estimate.validate()?;
     require(reward.len() == estimate.parameters.len(), "reward")?;
+    estimate.spec.reserve(estimate.counts, estimate.spec.groups().len(), 4)?;
     let in_group = |tables| {
         let (mut problem, warm) = estimate.problem(tables, total, control);
         let share = problem.mass / total;

@@ -8,6 +8,7 @@ use super::information::Information;
 use crate::control::Control;
 use crate::design::Design;
 use crate::error::require;
+use crate::memory::{at_once, reserve};
 use crate::sparse::{gram, Shape, Sparse};
 use crate::Result;
 use rayon::prelude::*;
@@ -118,10 +119,13 @@ fn linearise(
             pieces.last_mut().expect("just pushed").1.push(slot % group_len, value);
         }
     }
+    estimate.spec.reserve(estimate.counts, gradients.len().max(pieces.len()), 0)?;
     control.plan(pieces.len());
     let in_group = |(group, pieces): (usize, Vec<(usize, Sparse)>)| {
         let (problem, parameters) = estimate.problem(groups[group].clone(), total, control);
         let information = Information::new(&problem, parameters, pieces.len())?;
+        let each = problem.size() + if sandwich { problem.patterns() } else { 0 };
+        reserve(5 * at_once(groups.len()) * pieces.len() * each)?;
         let one = |work: &mut _, (statistic, piece): (usize, Sparse)| {
             control.check()?;
             let mut gradient = vec![0.0; group_len];

@@ -3,6 +3,7 @@
 use super::design::{Outcomes, Records};
 use super::likelihood::{sweep, Sums};
 use crate::control::Control;
+use crate::memory::reserve;
 use crate::{Error, Result};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
@@ -28,6 +29,8 @@ pub struct Fit {
     pub kept: Vec<usize>,
     pub covariance: Vec<f64>,
     pub unbounded: Vec<bool>,
+    /// With any of those, the covariance without the huge entries that would swamp the others.
+    pub tamed: Vec<f64>,
     /// The columns that are collinear even without the origin's.
     pub redundant: Vec<usize>,
     pub log_likelihood: f64,
@@ -40,20 +43,28 @@ pub struct Fit {
 struct Newton<'a> {
     records: &'a Records<'a>,
     outcomes: &'a Outcomes,
+    /// The sums at even odds.
+    even: &'a Sums,
     max_iterations: usize,
     control: &'a Control,
 }
 
 pub fn fit(records: &Records, options: &Options, control: &Control) -> Result<Fit> {
+    reserve(10 * options.start.len().pow(2) + 3 * records.row.len())?;
     let (outcomes, others) = (records.outcomes()?, records.classes - 1);
     let even = sweep(records, &outcomes, &vec![0.0; records.columns], control)?;
     let kept = independent_columns(&even, (0..records.columns).collect());
-    let newton =
-        Newton { records, outcomes: &outcomes, max_iterations: options.max_iterations, control };
+    let newton = Newton {
+        records,
+        outcomes: &outcomes,
+        even: &even,
+        max_iterations: options.max_iterations,
+        control,
+    };
     let mut coefficients = options.start.to_vec();
     let (sums, iterations, converged) = newton.climb(&kept, &mut coefficients)?;
-    let covariance = factor(sums.information(&kept, others))?.inverse();
-    let least = factor(even.information(&kept, 1))?.inverse();
+    let covariance = factor(&sums, &even, &kept, others)?.inverse();
+    let least = factor(&even, &even, &kept, 1)?.inverse();
     let unbounded =
         |at: usize| covariance[(at, at)] > UNBOUNDED * least[(at / others, at / others)];
 
@@ -61,8 +72,12 @@ pub fn fit(records: &Records, options: &Options, control: &Control) -> Result<Fi
     let controls = independent_columns(&even, (0..records.columns).filter(is_control).collect());
     let mut without = coefficients.clone();
     without[others..][..options.origin_columns * others].fill(0.0);
+    let mut tamed = Vec::new();
     if (0..covariance.nrows()).any(unbounded) {
         without.fill(0.0);
+        let ridge = even.information(&kept, 1).kronecker(&DMatrix::identity(others, others));
+        let factor = (sums.information(&kept, others) + ridge * (0.1 / UNBOUNDED)).cholesky();
+        tamed = factor.map_or(covariance.clone(), |factor| factor.inverse()).as_slice().to_vec();
     }
     let shared: Vec<usize> = kept.iter().copied().filter(is_control).collect();
     Ok(Fit {
@@ -72,6 +87,7 @@ pub fn fit(records: &Records, options: &Options, control: &Control) -> Result<Fi
             .filter(|at| is_control(at) && !controls.contains(at))
             .collect(),
         covariance: covariance.as_slice().to_vec(),
+        tamed,
         log_likelihood: sums.value,
         coefficients,
         kept,
@@ -96,13 +112,21 @@ fn independent_columns(even: &Sums, columns: Vec<usize>) -> Vec<usize> {
     kept
 }
 
-/// With the least ridge that rounding needs.
-fn factor(information: DMatrix<f64>) -> Result<Cholesky<f64, Dyn>> {
+/// Factors the information of `columns`, with the least ridge that rounding needs. A probability
+/// that has rounded to one leaves a zero on the diagonal, so part of the ridge follows `even`.
+fn factor(
+    sums: &Sums,
+    even: &Sums,
+    columns: &[usize],
+    others: usize,
+) -> Result<Cholesky<f64, Dyn>> {
+    let information = sums.information(columns, others);
+    let sizes = even.information(columns, 1).diagonal();
     let with_ridge = |power: i32| {
         let mut matrix = information.clone();
-        matrix.set_diagonal(
-            &information.diagonal().map(|own| own * (1.0 + 10f64.powi(power)) + 1e-200),
-        );
+        for at in 0..matrix.nrows() {
+            matrix[(at, at)] += 10f64.powi(power) * (matrix[(at, at)] + 1e-6 * sizes[at / others]);
+        }
         matrix.cholesky()
     };
     (-15..0).find_map(with_ridge).ok_or(Error::Invalid("information".into()))
@@ -122,7 +146,7 @@ impl Newton<'_> {
         loop {
             let gradient =
                 DVector::from_iterator(slots.len(), slots.iter().map(|&slot| sums.gradient[slot]));
-            let mut step = factor(sums.information(columns, others))?.solve(&gradient);
+            let mut step = factor(&sums, self.even, columns, others)?.solve(&gradient);
             let converged = step.dot(&gradient) < GAIN.max(1e-22 * sums.value.abs());
             if converged || iterations >= self.max_iterations {
                 return Ok((sums, iterations, converged));

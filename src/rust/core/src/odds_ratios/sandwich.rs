@@ -3,15 +3,16 @@
 use super::design::Records;
 use super::likelihood::{predict, to_probabilities};
 use crate::control::Control;
+use crate::memory::reserve;
 use crate::Result;
 
 pub struct Sampling<'a> {
     /// The origin of each record, counted from 1, and how many origins there are.
     pub origin: &'a [i32],
     pub origins: usize,
-    /// The cluster of each record. Without any, the number of identical rows that it stands for.
-    pub cluster: Option<&'a [i32]>,
-    pub counts: Option<&'a [f64]>,
+    /// The sampling unit of each record, from 1, and the factor of each unit's outer product.
+    pub unit: &'a [i32],
+    pub factors: &'a [f64],
 }
 
 /// The sum over sampling units of the outer product of their totals: of the scores, then of the
@@ -24,8 +25,8 @@ pub fn meat(
 ) -> Result<Vec<f64>> {
     let others = records.classes - 1;
     let size = coefficients.len() + sampling.origins + records.classes;
-    let unit =
-        |record: u32| sampling.cluster.map_or(record as i32, |cluster| cluster[record as usize]);
+    reserve(2 * size * size + records.row.len())?;
+    let unit = |record: u32| sampling.unit[record as usize];
     let mut order: Vec<u32> = (0..records.row.len() as u32).collect();
     order.sort_by_key(|&record| unit(record));
 
@@ -60,8 +61,7 @@ pub fn meat(
             add(coefficients.len() + sampling.origin[record] as usize - 1, mass);
             add(coefficients.len() + sampling.origins + class - 1, mass);
         }
-        let copies = sampling.counts.filter(|_| sampling.cluster.is_none());
-        let scale = copies.map_or(1.0, |counts| counts[members[0] as usize].recip());
+        let scale = sampling.factors[unit(members[0]) as usize - 1];
         for &first in &touched {
             let (row, factor) = (&mut meat[first * size..][..size], scale * totals[first]);
             touched.iter().for_each(|&second| row[second] += factor * totals[second]);

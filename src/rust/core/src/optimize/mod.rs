@@ -11,6 +11,8 @@ pub use newton::{newton, Outcome, Stopping};
 pub use simplex::{Programme, Simplex};
 pub use squarem::{squarem, Em};
 
+/// Starts agree if their log-likelihoods differ by no more than this.
+pub const AGREEMENT: f64 = 1e-3;
 /// The relative rounding error of a log-likelihood.
 const NOISE: f64 = 2e-14;
 

@@ -21,6 +21,22 @@ pub struct Outcome {
     pub converged: bool,
 }
 
+impl Outcome {
+    pub fn to_numbers(self) -> Vec<f64> {
+        vec![self.value, self.gradient, self.iterations as f64, f64::from(self.converged)]
+    }
+
+    pub fn from_numbers(numbers: &[f64]) -> Option<Self> {
+        let [value, gradient, iterations, converged] = numbers.try_into().ok()?;
+        Some(Outcome {
+            value,
+            gradient,
+            iterations: iterations as usize,
+            converged: converged == 1.0,
+        })
+    }
+}
+
 const FIRST_RADIUS: f64 = 0.1;
 const SMALLEST_RADIUS: f64 = 1e-14;
 

@@ -13,9 +13,9 @@ use crate::control::Control;
 use crate::error::require;
 use crate::random::stream;
 use crate::sampler::Schedule;
+use crate::tasks::{numbered, run_tasks};
 use crate::Result;
 use chain::Chain;
-use rayon::prelude::*;
 
 #[derive(Default)]
 pub struct Draws {
@@ -41,14 +41,15 @@ pub fn sample(
     )?;
     let groups = estimate.spec.groups();
     control.plan(groups.len() * schedule.chains * (schedule.warmup + schedule.draws));
-    let run = |task: usize| {
+    let tasks = schedule.chains * groups.len();
+    estimate.spec.reserve(estimate.counts, tasks, 4 * schedule.chains * schedule.draws)?;
+    let run = |[task]: [usize; 1]| {
         let (number, group) = (task / groups.len(), task % groups.len());
         let (problem, mode) = estimate.problem(groups[group].clone(), total, control);
         require(problem.tables.iter().all(|table| table.support().is_none()), "too many classes")?;
         let mut chain =
             Chain::new(&problem, mode, concentration, stream(schedule.seed, &[2, group, number]));
-        let mut kept = Vec::with_capacity(schedule.draws);
-        let mut history = Vec::new();
+        let [mut kept, mut likelihoods, mut history] = [(); 3].map(|_| Vec::new());
         for draw in 0..schedule.warmup + schedule.draws {
             for _ in 0..schedule.thin {
                 control.check()?;
@@ -59,21 +60,26 @@ pub fn sample(
             if draw >= schedule.warmup {
                 let mut values = chain.values().to_vec();
                 relabel(&problem, &mut values);
-                kept.push((problem.export(&values, problem.mass / total), log_likelihood));
+                kept.extend(problem.export(&values, problem.mass / total));
+                likelihoods.push(log_likelihood);
             }
             control.advance();
         }
-        Ok((kept, history))
+        Ok([kept, likelihoods, history])
     };
-    let runs: Vec<_> =
-        (0..schedule.chains * groups.len()).into_par_iter().map(run).collect::<Result<_>>()?;
+    let runs = run_tasks(numbered(tasks), control, run)?;
+    let block = estimate.parameters.len() / groups.len();
     let mut draws = Draws::default();
     for chain in runs.chunks(groups.len()) {
         for draw in 0..schedule.draws {
-            chain.iter().for_each(|group| draws.parameters.extend(&group.0[draw].0));
-            draws.log_likelihood.push(chain.iter().map(|group| group.0[draw].1).sum());
+            chain
+                .iter()
+                .for_each(|[kept, ..]| draws.parameters.extend(&kept[draw * block..][..block]));
+            draws
+                .log_likelihood
+                .push(chain.iter().map(|[_, likelihoods, _]| likelihoods[draw]).sum());
         }
-        let at = |draw: usize| chain.iter().map(|group| group.1[draw]).sum::<f64>();
+        let at = |draw: usize| chain.iter().map(|[.., history]| history[draw]).sum::<f64>();
         draws.history.extend((0..schedule.warmup + schedule.draws).map(at));
     }
     Ok(draws)

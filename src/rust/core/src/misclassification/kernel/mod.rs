@@ -53,13 +53,19 @@ pub enum Kernel {
     Linked(Linked),
 }
 
-impl Kernel {
-    pub fn new(outcome: &Outcome, counts: &Counts, patterns: &[u32]) -> Self {
+impl Outcome {
+    pub fn is_sparse(&self) -> bool {
         let linked = matches!(
-            &outcome.errors[..],
+            &self.errors[..],
             [ErrorModel::Linkage(first), ErrorModel::Linkage(_)] if first.change.is_none()
         );
-        if linked && outcome.joint.is_none() && outcome.classes > MOST_DENSE_CLASSES {
+        linked && self.joint.is_none() && self.classes > MOST_DENSE_CLASSES
+    }
+}
+
+impl Kernel {
+    pub fn new(outcome: &Outcome, counts: &Counts, patterns: &[u32]) -> Self {
+        if outcome.is_sparse() {
             Kernel::Linked(Linked::new(outcome, counts, patterns))
         } else {
             Kernel::Dense(Dense::new(outcome, counts, patterns))

@@ -1,0 +1,143 @@
+# The sampling design of counted patterns, and what it says of the variance of a total.
+#
+# Independent rows have `squares`: the sum of squared weights in each pattern. Otherwise there are
+# *entries*, in which a `unit` puts `mass` in a `slot`, with the `copies` of each unit, and their
+# `variance`: entries of the same kind, whose units' squared totals are summed with `factors`.
+# `complex` is whether there are weights or clusters.
+
+sampling_design <- function(input, counted, threads) {
+  weighted <- !is.null(input$weights)
+  if (is.null(input$cluster)) {
+    squares <- if (input$scale == 1) counted$square else counted$square * input$scale^2
+    return(list(complex = weighted, weighted = weighted, squares = squares))
+  }
+  parts <- split_patterns(counted$row_pattern, input$cluster, input, threads)
+  entries <- c(
+    list(slot = parts$classes[[1]], mass = parts$mass * input$scale),
+    cluster_units(parts$classes[[2]], input)
+  )
+  if (length(entries$copies) < 2) {
+    abort_input("data", "{.arg cluster} has one value, and standard errors need at least two.")
+  }
+  c(with_variance(entries, input$survey), list(complex = TRUE, weighted = weighted))
+}
+
+# The `unit` and `copies` for entries of these `clusters`. A survey's keep their own numbers.
+cluster_units <- function(clusters, input) {
+  if (is.null(input$survey)) {
+    clusters <- number_values(clusters)
+    list(unit = clusters, copies = rep(1, max(clusters)))
+  } else {
+    list(unit = clusters, copies = rep(1, input$survey$clusters))
+  }
+}
+
+# Counts the rows of each pattern by a further column of `codes`. A code of 0 drops its row.
+split_patterns <- function(row_pattern, codes, input, threads, index_rows = FALSE) {
+  key <- function(codes) {
+    classes <- max(codes)
+    list(codes = codes, recode = c(-1L, seq_len(classes) - 1L), classes = classes)
+  }
+  tabulate_rows(list(key(row_pattern), key(codes)), input, threads, index_rows)
+}
+
+# The results of `visit` on each part that a variance is the sum of. A part has every cluster's
+# `unit`, any `loading` that its total is multiplied by, and every unit's `factors`.
+visit_layers <- function(copies, survey, visit) {
+  if (is.null(survey)) {
+    return(list(visit(list(unit = seq_along(copies), factors = copies / (1 - 1 / sum(copies))))))
+  }
+  replicates <- survey$replicates
+  if (!is.null(replicates)) {
+    centre <- if (replicates$mse) 1 else rowMeans(replicates$multipliers)
+    unit <- rep(1L, length(copies))
+    return(lapply(seq_along(replicates$factors), function(number) {
+      loading <- replicates$multipliers[, number] - centre
+      visit(list(unit = unit, loading = loading, factors = replicates$factors[number]))
+    }))
+  }
+  do.call(c, lapply(survey$stages, function(stage) {
+    means <- -stage$centred * stage$scale / stage$size
+    list(
+      visit(list(unit = stage$unit, factors = stage$scale[stage$stratum])),
+      visit(list(unit = stage$stratum[stage$unit], factors = means))
+    )
+  }))
+}
+
+# `entries` with their `variance`, and what is small enough to keep of any `survey`.
+with_variance <- function(entries, survey) {
+  if (is.null(survey)) {
+    return(entries)
+  }
+  slots <- max(entries$slot)
+  before <- 0L
+  parts <- visit_layers(entries$copies, survey, function(layer) {
+    key <- entries$slot + as.double(slots) * (layer$unit[entries$unit] - 1L)
+    keys <- if (length(layer$factors) == 1) seq_len(slots) else unique(key)
+    mass <- entries$mass * (layer$loading[entries$unit] %||% 1)
+    before <<- before + length(layer$factors)
+    list(
+      slot = as.integer((keys - 1) %% slots + 1),
+      unit = as.integer((keys - 1) %/% slots + 1 + before - length(layer$factors)),
+      mass = sum_by(mass, match(key, keys), length(keys)), factors = layer$factors
+    )
+  })
+  survey$replicates$multipliers <- NULL
+  c(entries, list(variance = move_entries(bind_fields(parts)), survey = survey))
+}
+
+# What Rust's `Design` is made from.
+variance_form <- function(design) {
+  if (!is.null(design$squares) || !is.null(design$variance)) {
+    return(design$variance %||% design["squares"])
+  }
+  c(design[c("slot", "unit", "mass")], visit_layers(design$copies, NULL, identity)[[1]]["factors"])
+}
+
+# The variance of the total in each of `size` slots, were it measured from zero.
+slot_squares <- function(design, size) {
+  form <- variance_form(design)
+  form$squares %||% sum_by(form$mass^2 * form$factors[form$unit], form$slot, size)
+}
+
+# The design of a coarser table, whose `slots` the patterns fall into. `NA` leaves a pattern out.
+collapse_design <- function(design, slots, size) {
+  if (is.null(design$unit)) {
+    design$squares <- sum_by(design$squares, slots, size)
+    return(design)
+  }
+  if (!is.null(design$variance)) {
+    design$variance <- move_entries(design$variance, slots)
+  }
+  move_entries(design, slots)
+}
+
+# Rust takes entries in the order of their slots.
+move_entries <- function(entries, slots = NULL) {
+  entries$slot <- slots[entries$slot] %||% entries$slot
+  own <- c("slot", "unit", "mass")
+  entries[own] <- lapply(entries[own], `[`, order(entries$slot, na.last = NA))
+  entries
+}
+
+# What a fit keeps of a design that it has no further use for.
+design_summary <- function(design) {
+  list(
+    complex = design$complex, weighted = design$weighted,
+    label = design$label %||% design$survey$label %||%
+      if (!is.null(design$unit)) count_of(length(design$copies), "cluster")
+  )
+}
+
+note_few_clusters <- function(design) {
+  clusters <- length(design$copies)
+  few <- if (!is.null(design$survey)) {
+    if (design$survey$df < 29) paste("The design has only", design$survey$label)
+  } else if (clusters %in% 1:29) {
+    paste("There are only", clusters, "clusters")
+  }
+  if (!is.null(few)) {
+    note("clusters", few, ". With so few, intervals tend to be too narrow.")
+  }
+}

@@ -1,0 +1,127 @@
+# Reads a design of the survey package.
+#
+# Its rows are put in *clusters*, which are its last-stage units, or with replicate weights the rows
+# themselves. A `survey` has their number, a `label`, its degrees of freedom `df`, and either:
+# * `stages`: for each, the `unit` of every cluster, the `stratum` of every unit, and every
+#   stratum's `size` in units, sampling `fraction`, `scale` and whether it is `centred`; or
+# * `replicates`: the `multipliers` of the clusters' weights, the `factors` of the replicates'
+#   squared deviations, and whether those are from the estimate (`mse`) or from their mean.
+
+read_survey <- function(design, sampling) {
+  rlang::check_installed("survey")
+  passed <- names(Filter(Negate(rlang::quo_is_null), sampling))
+  if (length(passed) > 0) {
+    abort_input("argument", "A survey design has its own weights and clusters, so leave out
+                             {.arg {passed}}.")
+  }
+  plain <- inherits(design, c("survey.design2", "svyrep.design")) && !isTRUE(design$pps)
+  if (!plain || !is.data.frame(design$variables)) {
+    abort_input("unsupported", c(
+      "Designs that are two-phase, PPS without replacement or kept in a database are not read.",
+      i = "Give one from {.fn survey::svydesign} or {.fn survey::svrepdesign}, on a data frame."
+    ))
+  }
+  if (nrow(design$variables) == 0) {
+    abort_input("data", "The data have no rows.")
+  }
+  read <- if (inherits(design, "svyrep.design")) read_replicates else read_stages
+  with_given(design$variables, read(design))
+}
+
+read_weights_of <- function(values) {
+  read_amounts(list(name = "the design's weight", values = unname(unlist(values))), "weights")
+}
+
+read_replicates <- function(design) {
+  weights <- read_weights_of(stats::weights(design, "sampling"))
+  multipliers <- unname(as.matrix(stats::weights(design, "analysis"))) / weights
+  multipliers[weights == 0, ] <- 1
+  factors <- design$scale * rep_len(design$rscales, ncol(multipliers))
+  if (anyNA(multipliers) || sum(factors > 0) < 2) {
+    abort_input("column", "The design needs two or more replicate weights, and none of them may be
+                           missing.")
+  }
+  if (any(factors == 0)) {
+    multipliers <- multipliers[, factors > 0]
+  }
+  replicates <- list(
+    multipliers = multipliers, factors = factors[factors > 0], mse = isTRUE(design$mse)
+  )
+  survey <- list(
+    label = count_of(ncol(multipliers), "replicate weight"), df = ncol(multipliers) - 1,
+    clusters = length(weights), replicates = replicates,
+    notes = if (min(multipliers) < 0) {
+      note(
+        "negative", "Where a model is refitted, negative replicate weights count as zero.",
+        warn = FALSE
+      )
+    }
+  )
+  list(weights = weights, cluster = seq_along(weights), survey = survey)
+}
+
+# Later stages add to the variance only if the design has population sizes.
+read_stages <- function(design) {
+  sizes <- design$fpc$sampsize
+  fractions <- sizes / (design$fpc$popsize %||% Inf)
+  depth <- if (max(fractions) > 0 && !isTRUE(getOption("survey.ultimate.cluster"))) ncol(sizes)
+  unit <- rep(1L, nrow(sizes))
+  sampled <- rep(1, nrow(sizes))
+  stages <- list()
+  for (stage in seq_len(depth %||% 1)) {
+    outer <- unit
+    stratum <- number_rows(
+      list(outer, number_values(as.vector(design$strata[[stage]]))), length(unit)
+    )
+    unit <- number_rows(
+      list(stratum, number_values(as.vector(design$cluster[[stage]]))), length(unit)
+    )
+    first <- first_of(stratum)
+    own <- list(size = sizes[first, stage], fraction = fractions[first, stage])
+    scaled <- scale_strata(own, outer[first], design$strata[[stage]][first], stage)
+    scaled$scale <- scaled$scale * sampled[first]
+    stages[[stage]] <- c(list(unit = unit, stratum = stratum[first_of(unit)]), own, scaled)
+    sampled <- sampled * fractions[, stage]
+  }
+  last <- first_of(unit)
+  stages <- lapply(stages, function(stage) replace(stage, "unit", list(stage$unit[last])))
+  top <- stages[[1]]$size
+  survey <- list(
+    label = paste(
+      count_of(sum(top), "sampling unit"), "in", count_of(length(top), "stratum", "strata")
+    ),
+    df = sum(top - 1), clusters = length(last), stages = stages, notes = note_calibrated(design)
+  )
+  list(weights = read_weights_of(1 / design$prob), cluster = unit, survey = survey)
+}
+
+# A stratum with one unit is treated as the survey package's option says. `outer` is the unit of the
+# stage before that each stratum lies in.
+scale_strata <- function(strata, outer, names, stage) {
+  left <- ifelse(strata$fraction > 1 - 1e-7, 0, 1 - strata$fraction)
+  lonely <- strata$size == 1 & left > 0
+  remedy <- getOption("survey.lonely.psu", "fail")
+  if (any(lonely) && !remedy %in% c("certainty", "remove", "adjust", "average")) {
+    abort_input("data", c(
+      "Stratum {quoted(as.character(names[lonely][1]))} has only one sampling unit at stage {stage},
+       so its variance is unknown.",
+      i = "Merge it with another, or set {.code options(survey.lonely.psu = \"adjust\")}."
+    ))
+  }
+  scale <- left * strata$size / pmax(strata$size - 1, 1)
+  if (remedy == "average") {
+    scale <- scale / pmax(stats::ave(as.double(!lonely), outer), 1e-9)
+  }
+  list(scale = replace(scale, lonely & remedy != "adjust", 0), centred = !lonely)
+}
+
+note_calibrated <- function(design) {
+  if (!is.null(design$postStrata)) {
+    note(
+      "calibrated",
+      "The standard errors take the calibrated weights as fixed, which usually makes ",
+      "them a little large. To allow for the calibration, apply it to a replicate design.",
+      warn = FALSE
+    )
+  }
+}

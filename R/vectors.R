@@ -1,0 +1,59 @@
+# Small operations on vectors that every part of the package uses.
+
+# The sum of `values` at each `index` from 1 to `size`, leaving out `NA` indices. `rowsum()` would
+# take seconds to hash millions of them.
+sum_by <- function(values, index, size) {
+  result <- .Call(
+    wrap__core_sum_by, list(values = as.double(values), index = as.integer(index), size = size)
+  )
+  result$value %||% raise_failure(result)
+}
+
+# The rank of each of `values` among the distinct ones.
+number_values <- function(values) {
+  if (is.character(values)) {
+    values <- enc2utf8(values)
+  }
+  match(values, sort(unique(values), method = "radix"))
+}
+
+# Numbers the runs of `rows` that are the same in all of `columns`.
+number_runs <- function(columns, rows) {
+  changed <- logical(rows - 1)
+  for (column in columns) {
+    changed <- changed | column[-1] != column[-rows]
+  }
+  cumsum(c(TRUE, changed))
+}
+
+# Numbers the distinct combinations of `columns` of positive codes, in order.
+number_rows <- function(columns, rows) {
+  Reduce(
+    function(number, more) number_values((number - 1) * max(more) + more), columns, rep(1L, rows)
+  )
+}
+
+# The position at which each of the `numbers` from 1 up first occurs.
+first_of <- function(numbers) {
+  match(seq_len(max(numbers, 0)), numbers)
+}
+
+# Joins lists that have the same fields, field by field.
+bind_fields <- function(lists) {
+  do.call(Map, c(list(c), unname(lists)))
+}
+
+# The elements of lists within lists, as one list.
+leaves <- function(tree) {
+  if (is.list(tree)) do.call(c, lapply(unname(tree), leaves)) else if (!is.null(tree)) list(tree)
+}
+
+# The shares in each column, from their logits against a last one.
+softmax <- function(logits) {
+  logits <- rbind(logits, 0, deparse.level = 0)
+  if (isTRUE(max(logits) > 700)) {
+    logits <- logits - rep(do.call(pmax, asplit(logits, 1)), each = nrow(logits))
+  }
+  odds <- exp(logits)
+  odds / rep(colSums(odds), each = nrow(odds))
+}

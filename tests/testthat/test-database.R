@@ -1,0 +1,127 @@
+skip_if_not_installed("dbplyr")
+
+# tools/test starts a PostgreSQL server on loopback, and gives its port.
+connect <- function(backend, frame = parent.frame()) {
+  testthat::skip_if_not_installed(backend)
+  connection <- if (backend == "RSQLite") {
+    DBI::dbConnect(RSQLite::SQLite(), ":memory:")
+  } else {
+    port <- Sys.getenv("TRUEMOBILITY_POSTGRES_PORT")
+    testthat::skip_if(port == "", "no PostgreSQL server was started")
+    DBI::dbConnect(
+      RPostgreSQL::PostgreSQL(),
+      host = "127.0.0.1", port = port, user = "truemobility", dbname = "postgres"
+    )
+  }
+  withr::defer(DBI::dbDisconnect(connection), frame)
+  connection
+}
+
+upload <- function(connection, data) {
+  force(connection)
+  DBI::dbWriteTable(connection, "records", data, row.names = FALSE, overwrite = TRUE)
+  # dbplyr warns that its own support of RPostgreSQL is old.
+  suppressWarnings(dplyr::tbl(connection, "records"))
+}
+
+coded_records <- function(...) {
+  data <- with_classes(plain_records(...), as.integer)
+  data$y[1:5] <- NA
+  transform(data, amount = round(amount, 1), is_parent = as.integer(is_parent))
+}
+
+# The rows of every result that `code` has the database send.
+rows_fetched <- function(code) {
+  tally <- new.env()
+  count <- bquote(assign("rows", c(.(tally)$rows, nrow(returnValue())), .(tally)))
+  suppressMessages(trace("collect", exit = count, print = FALSE, where = asNamespace("dplyr")))
+  on.exit(suppressMessages(untrace("collect", where = asNamespace("dplyr"))))
+  force(code)
+  tally$rows
+}
+
+for (backend in c("RSQLite", "RPostgreSQL")) {
+  test_that(paste(backend, "gives every estimator the fit of the data frame"), {
+    data <- coded_records()
+    table <- upload(connect(backend), data)
+    for (estimator in estimators) {
+      expect_equal(figures(estimator, table), figures(estimator, data), tolerance = 1e-6)
+      expect_equal(
+        figures(
+          estimator, table, counts = n
+        ), figures(estimator, data, counts = n), tolerance = 1e-6
+      )
+      expect_equal(seeded_fit(estimator, table)$dropped, seeded_fit(estimator, data)$dropped)
+    }
+    for (estimator in estimators[c("table", "misclassification", "odds_ratios")]) {
+      both <- function(...) lapply(list(table, data), function(form) figures(estimator, form, ...))
+      for (pair in list(both(weights = w), both(weights = "w", counts = n + 1))) {
+        expect_equal(pair[[1]], pair[[2]], tolerance = 1e-6)
+      }
+      expect_equal(
+        figures(estimator, table, weights = w, cluster = family),
+        figures(estimator, data, weights = w, cluster = family),
+        tolerance = 1e-6
+      )
+    }
+  })
+
+  test_that(paste(backend, "cuts amounts, and sends only counts"), {
+    data <- coded_records(20000)
+    data$other[1:4000] <- 0
+    table <- upload(connect(backend), data)
+    calls <- list(
+      function(form) mobility_table(amount ~ other | is_parent, form, quantiles = 5, weights = w),
+      function(form) mobility_table(other ~ abs(amount), form, breaks = c(0.1, 1, 2.3)),
+      function(form) fit_bounds(other ~ amount, form, 0.1, 4, stationary = ~x, replicates = 0),
+      function(form) fit_bounds(other ~ amount, form, 0.1, poverty_line = 1.1),
+      function(form) {
+        fit_bounds(other ~ amount, form, 0.1, poverty_line = list(origin = w, destination = 2))
+      },
+      function(form) fit_misclassification(y + y2 ~ x | is_parent, form, weights = w)
+    )
+    for (call in calls) {
+      sent <- rows_fetched(found <- figures(call, table))
+      expect_equal(found, figures(call, data), tolerance = 1e-6)
+      expect_true(length(sent) > 0 && sum(sent) < 1000)
+    }
+  })
+
+  test_that(paste(backend, "keeps names and labels quoted"), {
+    connection <- connect(backend)
+    labels <- c("O'Neil; DROP TABLE records; --", "50%s {x}", "d\"\u00e9t\u00e9")
+    data <- with_classes(plain_records(), function(class) labels[class])[c("x", "y", "w", "amount")]
+    names(data) <- c("p\u00e8re; --", "son's \"job\"", "select", "counts")
+    table <- dplyr::filter(upload(connection, data), !!as.symbol(names(data)[1]) != !!labels[1])
+    terms <- rlang::syms(names(data))
+    formula <- rlang::new_formula(rlang::expr(factor(!!terms[[2]], labels)), terms[[1]])
+    kept <- data[data[[1]] != labels[1], ]
+    fit <- function(form) transitions(mobility_table(formula, form, weights = "select"))
+    expect_equal(fit(dplyr::group_by(table, !!terms[[2]])), fit(kept))
+    expect_equal(nrow(DBI::dbReadTable(connection, "records")), 500)
+  })
+
+  test_that(paste(backend, "refuses what it cannot count, and says why"), {
+    data <- transform(coded_records(6000), id = 1:6000, text = "1,250")
+    table <- upload(connect(backend), data)
+    refuse <- function(formula, ...) quietly(mobility_table(formula, table, ...))
+    expect_refusal(refuse(y ~ id), "size", "limit is 5,000")
+    expect_refusal(refuse(y ~ father), "column", "no column father")
+    expect_refusal(refuse(y ~ x, weights = wieght), "column", "no column wieght")
+    expect_refusal(refuse(y ~ x, weights = y), "column", "not so in 5 rows")
+    expect_refusal(refuse(y ~ x, counts = n - 1), "column", "not negative")
+    expect_refusal(refuse(y ~ x, weights = text), "classes", "stored as text")
+    expect_refusal(refuse(y ~ x, cluster = y), "column", "missing in 5 rows")
+    expect_refusal(refuse(y ~ I(amount > stats::median(amount))), "formula", "all the rows")
+    expect_refusal(
+      refuse(other ~ amount | factor(x, 1:2), quantiles = 4), "database", "dropped here"
+    )
+    expect_refusal(suppressWarnings(refuse(y ~ no_such(x), breaks = 2)), "database")
+    expect_refusal(mobility_table(y ~ x, dplyr::filter(table, x > 9)), "data", "no rows")
+    empty <- dplyr::filter(table, x > 9)
+    expect_refusal(mobility_table(other ~ amount, empty, quantiles = 3), "data", "no rows")
+    fit <- seeded_fit(estimators$misclassification, table)
+    expect_refusal(predict(fit), "unsupported", "newdata")
+    expect_length(predict(fit, data), 6000)
+  })
+}
