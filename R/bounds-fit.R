@@ -73,7 +73,7 @@
 #'   or a covariate that has no order, all of them are.
 #' @param method `"lp"` or `"published"`.
 #' @param replicates The number of resamples, of rows or clusters. With 0 the bounds are the plain
-#'   sample ones, with no intervals.
+#'   sample ones, with no intervals. A [survey design][truemobility-data] has its own resampling.
 #' @param resampling `"subsample"` draws without replacement, and `"bootstrap"` with it.
 #' @param fraction The size of each resample, as a share of the sample.
 #' @param bias_correction Whether to correct the bounds for their bias.
@@ -103,12 +103,11 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
   check_max_error(max_error)
   check_threads(threads)
   ranked <- !is.null(quantiles) || (inherits(x, "truemobility_table") && length(x$cuts) > 0)
+  margins <- if (missing(margins) && ranked) "fixed" else margins
   rules <- list(
     errors = match_choice(errors, c("arbitrary", "uniform")),
     direction = match_choice(direction, c("any", "upward")),
-    margins = if (missing(margins) && ranked) "fixed" else match_choice(
-      margins, c("free", "fixed")
-    ),
+    margins = match_choice(margins, c("free", "fixed")),
     method = match_choice(method, c("lp", "published")), shape = shape, independent = independent,
     window = window
   )
@@ -127,16 +126,13 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
   drawn <- resample_tables(input, sample, cells$panel, scheme, threads)
   sample[c("n", "simulated")] <- observed[c("n", "simulated")]
   joint <- array(proportions(drawn$tables[, 1]), table_shape(sample))
+  pooled <- array(joint_matrix(joint), c(dim(joint)[1:2], 1))
   fit <- new_joint(
     joint, sample, list(kind = "bounds"), drawn,
     list(
       rules = rules, covariates = cells, observed = observed, call = match.call(),
       design = design_summary(sample$design), threads = threads,
-      input_notes = c(
-        sample$notes, note_empty_classes(
-          array(joint_matrix(joint), c(dim(joint)[1:2], 1)), sample$classes
-        )
-      )
+      input_notes = c(sample$notes, note_empty_classes(pooled, sample$classes))
     ),
     class = "truemobility_bounds"
   )

@@ -11,7 +11,8 @@
 #' @param max_error The caps. By default, 21 from 0 to twice the fit's own.
 #' @param measure A function such as [transitions()], [rank_slope()] or [mobility_indices()].
 #' @param above,below The conclusion: that the true value is above this, or below it. Give one.
-#' @param origin,destination,term Labels that pick rows of the measure. By default, all of them.
+#' @param where Labels that pick rows of the measure, in a list named by its columns. By default,
+#'   all rows.
 #' @param level The confidence level.
 #' @param ... Passed to `measure`.
 #' @return `sensitivity()`: the measure's rows for each `max_error`, and whether some assumption is
@@ -24,7 +25,7 @@
 #' fit <- fit_bounds(son_1940 ~ father, simulated_census, max_error = 0.1, margins = "fixed")
 #' plot(sensitivity(fit, measure = rank_slope))
 #' breakdown_point(fit, above = 0, measure = rank_slope)
-#' breakdown_point(fit, above = 0.2, origin = "farmer", destination = "farmer")
+#' breakdown_point(fit, above = 0.2, where = list(origin = "farmer", destination = "farmer"))
 #' @export
 sensitivity <- function(x, max_error = NULL, measure = transitions, level = 0.95, ...) {
   x <- as_bounds(x)
@@ -43,8 +44,8 @@ sensitivity <- function(x, max_error = NULL, measure = transitions, level = 0.95
 
 #' @rdname sensitivity
 #' @export
-breakdown_point <- function(x, above = NULL, below = NULL, origin = NULL, destination = NULL,
-                            measure = transitions, term = NULL, level = 0.95, ...) {
+breakdown_point <- function(x, above = NULL, below = NULL, where = list(), measure = transitions,
+                            level = 0.95, ...) {
   x <- as_bounds(x)
   check_measure(measure)
   if (!is_number(c(above, below))) {
@@ -68,14 +69,11 @@ breakdown_point <- function(x, above = NULL, below = NULL, origin = NULL, destin
   fields <- if (is.null(above)) c("upper", "conf.high") else c("lower", "conf.low")
   once_each({
     labels <- rows_at(0)[setdiff(names(rows_at(0)), c(bound_fields, "refuted"))]
-    rows <- pick_rows(labels, list(origin = origin, destination = destination, term = term))
+    rows <- pick_rows(labels, where)
+    conclusion <- paste(if (is.null(above)) "below" else "above", c(above, below))
     list2DF(c(labels[rows, , drop = FALSE], list(
-      conclusion = rep(
-        paste(if (is.null(above)) "below" else "above", c(above, below)), length(rows)
-      ),
-      estimate = vapply(
-        rows, least_cap, 0, fields[1]
-      ), conf.low = vapply(rows, least_cap, 0, fields[2])
+      conclusion = rep(conclusion, length(rows)), estimate = vapply(rows, least_cap, 0, fields[1]),
+      conf.low = vapply(rows, least_cap, 0, fields[2])
     )))
   })
 }
@@ -94,12 +92,16 @@ bisect <- function(fails) {
 }
 
 pick_rows <- function(labels, wanted) {
+  if (!is.list(wanted) || !rlang::is_named2(wanted)) {
+    abort_argument("where", "a named list", wanted)
+  }
   kept <- TRUE
-  for (name in names(Filter(Negate(is.null), wanted))) {
+  for (name in names(wanted)) {
+    match_choice(name, names(labels), "names(where)")
     have <- as.character(unique(labels[[name]]))
     if (!all(wanted[[name]] %in% have)) {
-      choices <- if (length(have) > 0) paste("among", enumerate(quoted(have), most = 8))
-      abort_argument(name, choices %||% "NULL for this measure", wanted[[name]])
+      choices <- paste("among", enumerate(quoted(have), most = 8))
+      abort_argument(paste0("where$", name), choices, wanted[[name]])
     }
     kept <- kept & labels[[name]] %in% wanted[[name]]
   }

@@ -8,6 +8,9 @@
 #' | `"modified_oecd"` | 0.5 | 0.3 |
 #' | `"per_capita"` | 1 | 1 |
 #'
+#' @section Assumptions:
+#' Members share the income equally, and the scale is right for every household.
+#'
 #' @param income The income of each household.
 #' @param adults,children Their numbers in each. In a household of children alone, one of them is
 #'   the first member.

@@ -99,12 +99,12 @@ is_square <- function(classes) {
   identical(labels$origin, labels$destination) || (by_position && diff(lengths(labels)) == 0)
 }
 
-# `what` is the subject of the message.
-check_ordered <- function(set, what) {
+# `what` is the subject of the message, and `or` is the markup of any other remedy.
+check_ordered <- function(set, what, or = "") {
   if (!set$ordered) {
     abort_input("order", c(
       "{what} needs an order, and the classes of {.field {set$name}} have none.",
-      i = "Make it a factor with its levels from low to high."
+      i = paste0("Make it a factor with its levels from low to high", or, ".")
     ))
   }
 }

@@ -1,8 +1,50 @@
-# What `data` may be: a data frame, a survey design or a database table.
-#
-# The last two become a data frame with an attribute that holds what they give: `counts`,
-# `weights` and `cluster`, and a `survey`, or any `amounts` that the database has grouped.
+#' Survey designs and database tables as data
+#'
+#' The `data` of [mobility_table()] and of every fit may be a design of the survey package or a
+#' dbplyr table. `vignette("large-data")` shows both.
+#'
+#' @section Survey designs:
+#' Pass the result of `svydesign()` or `svrepdesign()`, or a subset of one, and leave out `counts`,
+#' `weights` and `cluster`.
+#'
+#' | | Strata, stages and population sizes | Replicate weights |
+#' |---|---|---|
+#' | [mobility_table()] | Linearised | Counted under each |
+#' | [fit_misclassification()] | Linearised, or the bootstrap if asked | Refitted under each |
+#' | [fit_odds_ratios()] | Linearised | The scores are summed under each |
+#' | [fit_bounds()], [fit_latent_classes()] | The bootstrap | Refitted under each |
+#'
+#' The bootstrap is Rao and Wu's, within strata. With several stages it takes the first as drawn
+#' with replacement, which errs on the wide side. Replicate weights give normal intervals, not t
+#' intervals. A jackknife suits quantiles and restricted bounds only if its units are large.
+#'
+#' A stratum with one unit follows the option `survey.lonely.psu`. Calibrated weights are taken as
+#' fixed, with a message, unless the design has replicate weights. Two-phase designs and PPS without
+#' replacement are refused, and so is any design by [fit_latent_ordinal()] and the Bayesian fit.
+#'
+#' @section Database tables:
+#' The database groups the rows by the columns that the formula names, and sends their counts. It
+#' also finds any `quantiles`, and applies them or any `breaks`. Up to 10 million groups may come
+#' back, so round a continuous control first. Each cluster makes its own groups.
+#' [fit_latent_ordinal()] needs the rows themselves, and fetches only the columns that it uses.
+#'
+#' The formula's terms are computed in R, on the groups. So `factor(job, levels)` can give text an
+#' order, but a term that depends on the other rows, such as `poly(age, 2)`, is refused. Amounts to
+#' cut, `counts`, `weights` and `cluster` are translated by dbplyr.
+#'
+#' The fit is that of the same rows in a data frame, with three exceptions. Bounds do not cut their
+#' quantiles anew in each resample, which widens their intervals a little. With weights and no
+#' clusters, a bootstrap has the same variance but other draws. And `predict()` needs `newdata`.
+#'
+#' @examplesIf requireNamespace("survey", quietly = TRUE)
+#' data(api, package = "survey")
+#' schools <- survey::svydesign(~1, strata = ~stype, weights = ~pw, fpc = ~fpc, data = apistrat)
+#' mobility_table(api00 ~ api99, schools, quantiles = 3)
+#' @name truemobility-data
+NULL
 
+# A survey design or a database table becomes a data frame with an attribute that holds what it
+# gives: `counts`, `weights` and `cluster`, and a `survey`, or any `amounts` that were grouped.
 # The other arguments are those of `count_in_database()`.
 plain_data <- function(data, sampling, terms, envir, cutting = NULL) {
   if (is_survey(data)) {

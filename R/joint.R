@@ -78,6 +78,17 @@ check_joint <- function(x, class = "truemobility", wanted = "a mobility table or
   }
 }
 
+# A fit is not `finite` if separation has left it without a table.
+check_finite <- function(fit) {
+  if (isFALSE(fit$finite)) {
+    abort_input("unsupported", c(
+      "The odds ratios have no finite estimate, because of separation in
+       {enumerate(coefficient_names(fit)[fit$unbounded])}.",
+      i = "Drop or coarsen the control that separates the classes."
+    ))
+  }
+}
+
 # "region = North, urban = TRUE" for each cell.
 cell_names <- function(cells) {
   if (ncol(cells) == 0) {

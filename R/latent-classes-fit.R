@@ -48,7 +48,8 @@
 #' @param classes The number of the parents' classes and then the children's, or one number for
 #'   both. Or a list of two sets of numbers, to choose the pair with the least BIC.
 #' @param starts The number of starting values for each model.
-#' @param replicates The number of bootstrap replicates, which resample rows or clusters.
+#' @param replicates The number of bootstrap replicates, which resample rows or clusters. A design's
+#'   replicate weights take their place.
 #' @param top_code,bottom_code A list of limits, named by continuous indicator. Each is a number, or
 #'   a column of the data that is `NA` where there is no limit.
 #' @param tolerance The largest gradient that counts as converged, for one record and in units of

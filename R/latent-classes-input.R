@@ -40,10 +40,8 @@ indicator_step <- function(terms, codes) {
     columns <- list(ifelse(seen, 0, NA), ifelse(infinite, Inf, 0))
     columns <- lapply(columns, cut_column, numeric(), "any")
     list(
-      columns = stats::setNames(
-        columns, c("every indicator", "an indicator")
-      ), indicators = indicators,
-      notes = do.call(c, unname(lapply(indicators, `[[`, "notes")))
+      columns = stats::setNames(columns, c("every indicator", "an indicator")),
+      indicators = indicators, notes = do.call(c, unname(lapply(indicators, `[[`, "notes")))
     )
   }
 }
@@ -53,9 +51,8 @@ indicator_step <- function(terms, codes) {
 read_indicator <- function(column, name, generation, codes) {
   column <- plain_variable(column, name)
   own <- list(name = name, generation = generation)
-  few <- is.numeric(column) && has_few_values(column) && !name %in% c(
-    names(codes$top_code), names(codes$bottom_code)
-  )
+  censored <- name %in% c(names(codes$top_code), names(codes$bottom_code))
+  few <- is.numeric(column) && !censored && has_few_values(column)
   if (is.numeric(column) && !few) {
     return(c(own, censor(as.double(column), name, codes)))
   }
@@ -142,9 +139,9 @@ indicator_marks <- function(own, rows) {
   }
   side <- own$side[rows]
   past <- which(side != 0)
-  kind <- if (length(past) > 0) number_rows(
-    list(side[past] + 2L, number_values(values[past])), length(past)
-  )
+  kind <- if (length(past) > 0) {
+    number_rows(list(side[past] + 2L, number_values(values[past])), length(past))
+  }
   first <- past[first_of(kind)]
   list(
     marks = replace(as.integer(!is.na(values)), past, kind + 1L), limits = values[first],

@@ -45,8 +45,8 @@ note_latent <- function(fit) {
     if (own$flaw == "none" && own$degenerate > 0) {
       note(
         "starts", own$degenerate, " of ", own$starts,
-        " starts ended at a spike or an empty class, ",
-        "and were set aside.", warn = FALSE
+        " starts ended at a spike or an empty class, and were set aside.",
+        warn = FALSE
       )
     },
     if (nrow(others) > 0) {
@@ -70,19 +70,14 @@ note_flaw <- function(fit, flaw) {
   labels <- profile_labels(fit$model)
   slots <- unlist(indicator_slots(fit$model))
   floored <- which(labels$parameter == "sd" & fit$raw[slots] == 0)
-  means <- fit$parameters[slots[floored] - class_counts(fit$model)[match(
-    labels$generation[floored], generation_names
-  )]]
+  classes <- class_counts(fit$model)[match(labels$generation[floored], generation_names)]
+  means <- signif(fit$parameters[slots[floored] - classes], 4)
+  places <- paste("class", labels$class, "of", labels$indicator)[floored]
   sizes <- c(rowSums(fit$joint), rowSums(colSums(fit$joint)))
   switch(flaw,
     spike = note(
       "spike", "Every start ended at a spike, where the likelihood has no maximum: ",
-      enumerate(
-        paste0(
-          "class ", labels$class[floored], " of ", labels$indicator[floored], " at ",
-          signif(means, 4)
-        )
-      ),
+      enumerate(paste(places, "at", means)),
       ". Give a heap of values as `top_code` or `bottom_code`, or use fewer classes."
     ),
     empty = note(
@@ -90,9 +85,8 @@ note_flaw <- function(fit, flaw) {
       ", which is under five records. Use fewer classes."
     ),
     unconverged = note(
-      "convergence", "The fit did not converge in ", count_of(
-        chosen_model(fit)$iterations, "iteration"
-      ),
+      "convergence", "The fit did not converge in ",
+      count_of(chosen_model(fit)$iterations, "iteration"),
       ". Raise `max_iterations`, or use fewer classes."
     ),
     unidentified = note(
@@ -134,9 +128,8 @@ logLik.truemobility_latent_classes <- function(object, ...) { # nolint: object_l
 glance.truemobility_latent_classes <- function(x, ...) { # nolint: object_length_linter.
   shared <- NextMethod()
   list2DF(c(
-    shared, likelihood_columns(logLik(x)), chosen_model(x)[c(
-      "iterations", "starts", "agreeing", "flaw"
-    )],
+    shared, likelihood_columns(logLik(x)),
+    chosen_model(x)[c("iterations", "starts", "agreeing", "flaw")],
     list(parent_entropy = x$entropy[[1]], child_entropy = x$entropy[[2]])
   ))
 }
@@ -159,21 +152,16 @@ anova.truemobility_latent_classes <- function(object, ...) {
   fits <- fits[order(vapply(fits, function(fit) chosen_model(fit)$df, 0))]
   rows <- do.call(rbind, lapply(fits, chosen_model))
   nested <- mapply(function(inner, outer) {
-    identical(
-      class_counts(inner$model), class_counts(outer$model)
-    ) && all(names(inner$cells) %in% names(outer$cells))
+    same_classes <- identical(class_counts(inner$model), class_counts(outer$model))
+    same_classes && all(names(inner$cells) %in% names(outer$cells))
   }, fits[-length(fits)], fits[-1])
   sound <- rows$flaw == "none"
-  statistic <- c(
-    NA,
-    ifelse(nested & sound[-1] & sound[-length(fits)] & diff(rows$df) > 0, 2 * diff(rows$logLik), NA)
-  )
+  df <- c(NA, diff(rows$df))
+  testable <- c(FALSE, nested & sound[-1] & sound[-length(fits)]) & df > 0
+  statistic <- ifelse(testable, 2 * c(NA, diff(rows$logLik)), NA)
   table <- data.frame(
-    npar = rows$df, logLik = rows$logLik, BIC = rows$BIC, Chisq = statistic,
-    Df = c(NA, diff(rows$df)),
-    `Pr(>Chisq)` = stats::pchisq(
-      statistic, c(NA, diff(rows$df)), lower.tail = FALSE
-    ), check.names = FALSE
+    npar = rows$df, logLik = rows$logLik, BIC = rows$BIC, Chisq = statistic, Df = df,
+    `Pr(>Chisq)` = stats::pchisq(statistic, df, lower.tail = FALSE), check.names = FALSE
   )
   titles <- paste0(
     vapply(fits, function(fit) deparse1(fit$formula), ""), ", ", rows$origins, " x ",

@@ -65,6 +65,7 @@ latent_class_sets <- function(model) {
 #' The mean and standard deviation of each continuous indicator in each class, and the probability
 #' of each category of the others. A probability of 0 or 1 gets no interval.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @param x A fit from [fit_latent_classes()].
 #' @param level The confidence level.
 #' @return A data frame of `generation`, `indicator`, `class`, `parameter` (`"mean"`, `"sd"` or the

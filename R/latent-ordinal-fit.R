@@ -43,7 +43,7 @@
 #' @inheritParams fit_misclassification
 #' @param formula `outcome ~ covariates | mediators`, with any R model terms. The outcome is a
 #'   factor or numeric codes. Mediators are averaged over each family's rows in each generation.
-#' @param data A data frame with a row for each report.
+#' @param data A data frame or a dbplyr table, with a row for each report.
 #' @param family_id The column that says which family a row is of.
 #' @param parent `TRUE` in a parent's rows and `FALSE` in a child's, as a column or an expression.
 #' @param parent_mediators,child_mediators One-sided formulas of mediators for that generation only.
@@ -113,7 +113,7 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
     list(
       parameters = rowMeans(all), terms = rownames(drawn$parameters), model = model,
       reduced_form = reduced_form(panel$records), formula = formula, call = match.call(),
-      notes = c(notes, drawn$notes)
+      notes = c(notes, note_prior_only(panel$records, drawn$loose))
     ),
     class = "truemobility_latent_ordinal"
   )
@@ -148,8 +148,8 @@ sample_ordinal <- function(records, model, schedule, threads) {
   ))
 }
 
-# Rust's draws as named `parameters` in the columns' own units, with the mean `cuts` and any
-# `notes`.
+# Rust's draws as named `parameters` in the columns' own units, with the mean `cuts`, and the
+# terms that are nearly as `loose` as their prior.
 natural_draws <- function(draws, generations, model) {
   widths <- lengths(lapply(generations, `[[`, "scales"))
   steps <- cut_names(model$outcome$labels[model$categories])
@@ -182,18 +182,11 @@ natural_draws <- function(draws, generations, model) {
   list(
     parameters = do.call(rbind, c(list(variances), slopes, list(location))),
     cuts = stats::setNames(means, generation_names),
-    notes = note_prior_only(do.call(rbind, scaled), model$priors$coefficients)
+    loose = loose_terms(do.call(rbind, scaled), model$priors$coefficients)
   )
 }
 
-# Under separation the likelihood is flat on one side, and only the prior ends the interval.
-note_prior_only <- function(scaled, prior) {
+loose_terms <- function(scaled, prior) {
   spreads <- sqrt(rowMeans((scaled - rowMeans(scaled))^2))
-  loose <- rownames(scaled)[spreads > prior / 4 & spreads > 1]
-  if (length(loose) > 0) {
-    note(
-      "boundary", "The data hardly limit ", enumerate(loose), ", as when a column separates the ",
-      "categories. Such an interval comes from the prior."
-    )
-  }
+  rownames(scaled)[spreads > prior / 4 & spreads > 1]
 }

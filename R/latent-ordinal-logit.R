@@ -33,9 +33,8 @@ fit_ordered_logit <- function(records, threads, design = records$design, set = 1
   back[cuts, -cuts] <- rep(own$centres / own$scales, each = length(cuts))
   influence <- back %*% solve(matrix(result$information, size), matrix(result$scores, size))
   list(
-    estimate = drop(
-      back %*% result$parameters
-    ), cuts = cuts, log_likelihood = result$log_likelihood,
+    estimate = drop(back %*% result$parameters), cuts = cuts,
+    log_likelihood = result$log_likelihood,
     covariance = tcrossprod(influence) * max(family) / (max(family) - 1)
   )
 }

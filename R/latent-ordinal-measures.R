@@ -80,6 +80,7 @@ reduced_form <- function(records) {
 #' together. With `baseline` it compares two fits, as the paper does. Their draws are then taken as
 #' independent, so if both are of the same data, the interval is too wide.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @param x,baseline Fits from [fit_latent_ordinal()]. `baseline` has fewer mediators.
 #' @param ranks Ranks of the parents, between 0 and 1.
 #' @param level The level of the intervals.

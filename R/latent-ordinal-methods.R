@@ -21,7 +21,7 @@ overview.truemobility_latent_ordinal <- function(x, level) { # nolint
   headline$term <- c("Association", "Slope of the rank curve", "Pseudo R-squared")
   headline$observed <- c(x$reduced_form$estimate, x$reduced_form$rank_correlation, NA)
   alone <- lapply(x$records, function(own) colnames(own$design)[own$mediator])
-  alone <- unlist(Map(sprintf, "%s[%s]", generation_names, Map(setdiff, alone, rev(alone))))
+  alone <- generation_terms(Map(setdiff, alone, rev(alone)))
   cuts <- x$model$cuts
   source <- c(estimated = "estimated", ordered_logit = "fixed by ordered logit", given = "given")
   list(

@@ -114,18 +114,26 @@ separating <- function(records) {
   }, as.character(colnames(records$design)))
 }
 
+# "parent[age]" and so on, from each generation's `columns`.
+generation_terms <- function(columns) {
+  unlist(Map(sprintf, "%s[%s]", generation_names, columns), use.names = FALSE)
+}
+
+# Under separation the likelihood is flat on one side. `loose` are the terms whose draws show that.
+note_prior_only <- function(records, loose) {
+  loose <- union(generation_terms(lapply(records, separating)), loose)
+  if (length(loose) > 0) {
+    note(
+      "boundary", "Only the prior limits ", enumerate(loose), ", as when a column separates the ",
+      "categories. The interval says nothing of the data."
+    )
+  }
+}
+
 note_panel <- function(records, outcome) {
   empty <- tabulate(c(records$parent$category, records$child$category), length(outcome$labels)) == 0
-  aliased <- unlist(Map(sprintf, "%s[%s]", generation_names, lapply(records, `[[`, "aliased")))
-  unlimited <- unlist(Map(sprintf, "%s[%s]", generation_names, lapply(records, separating)))
+  aliased <- generation_terms(lapply(records, `[[`, "aliased"))
   c(
-    if (length(unlimited) > 0) {
-      note(
-        "boundary", "Only the prior limits ", enumerate(unlimited),
-        ", because the column separates ",
-        "the categories."
-      )
-    },
     if (any(empty)) {
       note("empty", "No row has ", outcome$name, " ", enumerate(quoted(outcome$labels[empty])), ".")
     },

@@ -27,6 +27,11 @@ max_link_pairs <- 1e11
 #'
 #' Case, accents and punctuation never count.
 #'
+#' @section Assumptions:
+#' Nobody is in a file twice, and the block is recorded without error. The fitted model takes the
+#' agreement of first names, last names and ages to be independent, among true pairs and among the
+#' rest.
+#'
 #' @inheritParams fit_misclassification
 #' @param a,b Data frames with a row for each person.
 #' @param method Any of the five methods.
@@ -65,11 +70,10 @@ link_records <- function(a, b,
     call_core("link_abe", c(sides, phonetic = phonetic), threads, "Linking")
   }
   scored <- if (!all(startsWith(method, "abe"))) score_pairs(sides, threads)
-  links[c(
-    "best", "em", "em_conservative"
-  )] <- c(list(scored$link), lapply(thresholds, function(least) {
+  links$best <- scored$link
+  links[c("em", "em_conservative")] <- lapply(thresholds, function(least) {
     scored$link * (scored$probability >= least & scored$runner_up < least)
-  }))
+  })
   in_place <- function(values) replace(rep(values[NA_integer_], sides$a$size), sides$a$rows, values)
   result <- list2DF(lapply(links[method], function(link) in_place(c(NA, sides$b$rows)[link + 1L])))
   if (!is.null(scored)) {

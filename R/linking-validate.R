@@ -55,11 +55,8 @@ validate_linkage <- function(formula, data, breaks,
   if (length(keep) != 2) {
     abort_argument("keep", "two shares", keep)
   }
-  numbers <- Map(function(column, name) read_numbers(column, name, "a slope's variable"),
-    formula_columns(
-      c(terms$measures, terms$origin), data, formula
-    ), names(c(terms$measures, terms$origin))
-  )
+  columns <- formula_columns(c(terms$measures, terms$origin), data, formula)
+  numbers <- Map(read_numbers, columns, names(columns), "a slope's variable")
   read_classes(numbers[[2]], names(numbers)[2])
   copies <- corrupted_copies(data, keep[c(1, 2, 2)], rates, fields)
   links <- lapply(copies[-1], link_records, a = copies[[1]], method, fields, ..., threads = threads)

@@ -103,10 +103,8 @@ distance_inference <- function(logs, unbiased, noise, level) {
   }
   estimate <- sqrt(sum(logs^2))
   list(
-    sqrt(variance_along(logs)), min(
-      end((1 + level) / 2), estimate
-    ), max(end((1 - level) / 2), estimate),
-    sqrt(max(square - trace, 0))
+    sqrt(variance_along(logs)), min(end((1 + level) / 2), estimate),
+    max(end((1 - level) / 2), estimate), sqrt(max(square - trace, 0))
   )
 }
 

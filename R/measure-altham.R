@@ -20,6 +20,7 @@
 #' [Bounds][fit_bounds], fits that are not identified and tables of over 2,500 entries get only
 #' the plain statistics.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
 #' @param other A second table or fit with the same classes.
 #' @param smoothing A number of records to add to every cell. A zero cell makes the statistic
@@ -42,9 +43,8 @@ altham <- function(x, other = NULL, level = 0.95, by_group = FALSE, smoothing = 
   tables <- odds_ratio_tables(x, other, by_group, smoothing)
   x <- tables[[1]]
   plain <- function(table) {
-    inherits(
-      table, "truemobility_bounds"
-    ) || !is.null(table$uncertainty$sets) || prod(dim(table$joint)[1:2]) > 2500
+    ranged <- inherits(table, "truemobility_bounds") || !is.null(table$uncertainty$sets)
+    ranged || prod(dim(table$joint)[1:2]) > 2500
   }
   result <- if (!is.null(x$reference) || any(vapply(tables, plain, NA))) {
     plain_altham(tables, level, by_group, smoothing)

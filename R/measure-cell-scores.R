@@ -19,18 +19,22 @@ cell_score_slope <- function(x, scores, level, by_group) {
 
 # The slope over the masses in `slots`, each of which has its own two scores.
 entry_slope <- function(slots, origin, destination) {
-  line <- function(parameters) {
-    mass <- parameters[slots]
-    a <- origin - sum(mass * origin) / sum(mass)
-    b <- destination - sum(mass * destination) / sum(mass)
-    squares <- if (length(unique(origin[mass > 0])) > 1) sum(mass * a^2) else NA
-    slope <- sum(mass * a * b) / squares
-    list(slope = slope, gradient = a * (b - slope * a) / squares)
-  }
+  line <- function(parameters) weighted_line(cbind(parameters[slots]), origin, destination)
   list(
     value = function(parameters) line(parameters)$slope, limits = c(-Inf, Inf),
     gradients = function(parameters) triplets(1, slots, line(parameters)$gradient, 1)
   )
+}
+
+# For each column of `masses`, the `slope` of `y` on `x`. For the first, its `gradient` by them.
+weighted_line <- function(masses, x, y) {
+  centred <- function(scores) outer(scores, colSums(masses * scores) / colSums(masses), `-`)
+  a <- centred(x)
+  b <- centred(y)
+  squares <- colSums(masses * a^2)
+  squares[squares <= 1e-24 * colSums(masses * x^2)] <- NA
+  slope <- colSums(masses * a * b) / squares
+  list(slope = slope, gradient = a[, 1] * (b[, 1] - slope[1] * a[, 1]) / squares[1])
 }
 
 # A matrix with a row for each class and a column for each of `cells`.

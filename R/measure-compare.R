@@ -9,6 +9,7 @@
 #' [Bounds][fit_bounds] and confidence sets have no standard errors. Their difference has the range
 #' that the two allow, and an interval from both of theirs at the square root of the level.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @param x A table or fit.
 #' @param other Another, to subtract from `x`. Without it, each group of `x` is compared with
 #'   `reference`.

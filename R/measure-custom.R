@@ -4,6 +4,7 @@
 #' many generations. `custom_measure()` applies your function to the joint table. Both carry the
 #' uncertainty of `x`.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
 #' @param fn A smooth function of the joint table: a labelled matrix with origins in rows, which
 #'   sums to 1. It returns one number, or a vector whose names become the terms.

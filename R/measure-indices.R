@@ -22,6 +22,7 @@
 #' same classes in both generations, or as many ordered ones. Bradbury's and Bartholomew's need an
 #' order.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
 #' @param indices Which to compute. By default, all that the classes allow, with a message about
 #'   the rest. For [bounds][fit_bounds], the last three must be asked for.

@@ -6,6 +6,7 @@
 #'
 #' The intervals take no account of the choice of the largest.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @inheritParams altham
 #' @param most The number of odds ratios to give.
 #' @return A data frame of the four classes; the [estimate columns][transitions] of the log odds
@@ -39,9 +40,6 @@ odds_ratios <- function(x, other = NULL, most = 10, level = 0.95, smoothing = 0)
   labels <- lapply(tables[[1]]$x$classes, `[[`, "labels")
   classes <- Map(as_factor, c(asplit(origins, 1), asplit(destinations, 1)), labels[c(1, 1, 2, 2)])
   names(classes) <- c("origin_1", "origin_2", "destination_1", "destination_2")
-  record_smoothing(list2DF(c(
-    classes, normal_columns(
-      abs(all[kept]), sqrt(variances), level
-    ), list(share = all[kept]^2 / sum(all^2))
-  )), smoothing)
+  columns <- normal_columns(abs(all[kept]), sqrt(variances), level)
+  record_smoothing(list2DF(c(classes, columns, list(share = all[kept]^2 / sum(all^2)))), smoothing)
 }

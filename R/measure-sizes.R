@@ -2,6 +2,7 @@
 #'
 #' The share of the parents in each origin, and of the children in each destination.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
 #' @return A data frame of `term` and the [estimate columns][transitions].
 #' @examples

@@ -12,6 +12,7 @@
 #'
 #' Conditioning cells are pooled by their size, and the slope is that of the pooled table.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
 #' @param origin,destination A score for each class, named by label. Classes with an order may
 #'   take them by position. For a numeric column the default is its own values. Scores that differ
@@ -25,14 +26,7 @@
 #' @export
 rank_slope <- function(x, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
-  for (classes in x$classes) {
-    if (!classes$ordered) {
-      abort_input("order", c(
-        "Ranks need an order, and the classes of {.field {classes$name}} have none.",
-        i = "Make it a factor with its levels from low to high, or use {.fn score_slope}."
-      ))
-    }
-  }
+  lapply(x$classes, check_ordered, "A rank", ", or give scores to {.fn score_slope}")
   slope_frame(x, rank_measure(), "rank_slope", level, by_group)
 }
 

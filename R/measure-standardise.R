@@ -5,23 +5,25 @@
 #' structure, as in the work of Long and Ferrie. They keep the uncertainty of `x`, and take the new
 #' margins as known.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @param x A [mobility_table()] or a fit, other than bounds.
 #' @param to Another table or fit, whose margins to use.
-#' @param origin,destination Or the size of each class, named by label. By default they are equal.
+#' @param origin_sizes,destination_sizes Or the size of each class, named by label. By default they
+#'   are equal.
 #' @return `x`, marked so that its measures, plots and printing use the standardised table. With
 #'   `by_group`, each cell is standardised apart.
 #' @examples
 #' norway <- mobility_table(son ~ father, norway_occupations, counts = n)
 #' standardise_table(norway)
 #' @export
-standardise_table <- function(x, to = NULL, origin = NULL, destination = NULL) {
+standardise_table <- function(x, to = NULL, origin_sizes = NULL, destination_sizes = NULL) {
   x <- as_joint(x)
   if (inherits(x, "truemobility_bounds")) {
     abort_input("unsupported", "Bounds cannot be standardised, since they are not one table.")
   }
   check_finite(x)
   target <- if (!is.null(to)) pooled_table(as_joint(to))
-  given <- list(origin = origin, destination = destination)
+  given <- list(origin = origin_sizes, destination = destination_sizes)
   x$standard <- Map(function(sizes, side, name) {
     classes <- x$classes[[side]]
     sizes <- sizes %||% if (!is.null(target)) apply(target, side, sum)
@@ -30,7 +32,7 @@ standardise_table <- function(x, to = NULL, origin = NULL, destination = NULL) {
       abort_argument(name, "a positive size for each class", sizes)
     }
     proportions(match_to_classes(sizes, classes, name))
-  }, given, 1:2, names(given))
+  }, given, 1:2, paste0(names(given), "_sizes"))
   if (anyNA(pooled_table(x))) {
     abort_input("data", "No table with these margins has zero cells at
                          {enumerate(zero_cells(joint_matrix(x$joint)))}.")

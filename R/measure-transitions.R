@@ -10,6 +10,10 @@
 #' exactly 0 or 1 is on the boundary, and gets no standard error or interval. A very large table
 #' gets estimates alone, with a message.
 #'
+#' @section Assumptions:
+#' A measure corrects nothing itself. It is of the table in `x`, and so rests on whatever the
+#' function that made `x` assumes. Its intervals are for large samples.
+#'
 #' @param x A [mobility_table()], or a fit such as [fit_misclassification()] returns.
 #' @param by_group Whether to give a result for each conditioning cell.
 #' @param level The confidence level.

@@ -135,3 +135,27 @@ anova_table <- function(table, title, models) {
   models <- paste0("Model ", seq_along(models), ": ", models, collapse = "\n")
   structure(table, heading = c(paste0(title, "\n"), models), class = c("anova", "data.frame"))
 }
+
+abort_no_method <- function(generic, remedy) {
+  abort_input("unsupported", c("{.fn {generic}} has no meaning for this table or fit.", i = remedy))
+}
+
+#' @export
+logLik.truemobility <- function(object, ...) {
+  abort_no_method("logLik", "It maximises no likelihood. {.fn glance} sums it up.")
+}
+
+#' @export
+anova.truemobility <- function(object, ...) {
+  abort_no_method("anova", "{.fn compare_mobility} tests differences between groups or fits.")
+}
+
+#' @export
+predict.truemobility <- function(object, ...) {
+  abort_no_method("predict", "{.fn transition_matrix} gives the probability of each destination.")
+}
+
+#' @export
+simulate.truemobility <- function(object, nsim = 1, seed = NULL, ...) {
+  abort_no_method("simulate", "It needs a misclassification fit or a latent one.")
+}

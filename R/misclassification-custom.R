@@ -17,6 +17,10 @@
 #' entries counts as outside the model, and an optimum on that edge will not converge. An error
 #' in `fn` stops the fit and reaches you unchanged.
 #'
+#' @section Assumptions:
+#' Those of [fit_misclassification()], and that your function can give the true probabilities. If it
+#' cannot, the correction is biased; [diagnostics()] tests the fit.
+#'
 #' @param fn A smooth function of the parameter vector.
 #' @param start Starting values, up to 200, with any names that the coefficients should have.
 #' @param log_prior For `method = "bayes"`, a function that gives the log prior density of the
@@ -34,6 +38,13 @@
 #'   error = list(error_linkage(), nearby), starts = 2
 #' )
 #' tail(tidy(fit), 2)
+#'
+#' # A joint table in which moves fall off likewise, around free margins.
+#' falling <- joint_custom(
+#'   function(p) proportions(exp(outer(c(0, p[2:5]), c(0, p[6:9]), `+`) - p[1] * distance)),
+#'   start = c(decay = 0.5, numeric(8))
+#' )
+#' rank_slope(update(fit, error = error_linkage(), joint = falling))
 #' @export
 error_custom <- function(fn, start, log_prior = NULL) {
   do.call(new_error_model, c("custom", check_custom(fn, start, log_prior)), quote = TRUE)

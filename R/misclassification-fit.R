@@ -89,7 +89,7 @@
 #'   until three reach the best value; or one for a very large table.
 #' @param replicates The number of bootstrap replicates, which resample rows or clusters. With any,
 #'   every standard error and interval comes from them. Those that fail to converge are counted and
-#'   left out.
+#'   left out. A design's replicate weights take their place, unless this is given as 0.
 #' @param max_iterations The most EM cycles and Newton steps from one start.
 #' @param tolerance The largest gradient that counts as converged, for one record and in units of
 #'   the square root of the information. Custom and dependent models use at least 1e-6.

@@ -47,8 +47,7 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
   result[row, , drop = FALSE]
 }
 
-# The rows of `data` that have an origin and a cell, as patterns
-# of the fit's own classes and cells.
+# The rows of `data` that have an origin and a cell, as patterns of the fit's own classes and cells.
 match_records <- function(fit, data) {
   labels_of <- function(terms) {
     Map(function(expression, name) {

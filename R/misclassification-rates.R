@@ -8,9 +8,10 @@
 #' Classes and cells are averaged by their estimated size. A rate that is fixed or on the boundary
 #' has no standard error.
 #'
+#' @inheritSection transition_matrix Assumptions
 #' @param x A fit from [fit_misclassification()].
 #' @param by_class Whether to give a rate for each true class.
-#' @param measure The name or position of a measure.
+#' @param column The name or position of a measure.
 #' @inheritParams transition_matrix
 #' @return For the rates, a data frame of `term`, `measure`, with `by_class` also `class`, and
 #'   `estimate`, `std.error`, `conf.low` and `conf.high`. For `error_matrix()`, a matrix with true
@@ -45,12 +46,12 @@ error_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE) {
 
 #' @rdname false_link_rate
 #' @export
-error_matrix <- function(x, measure = 1, by_group = FALSE) {
+error_matrix <- function(x, column = 1, by_group = FALSE) {
   x <- as_misclassification(x)
   measures <- x$model$measures
-  position <- match(measure, if (is.character(measure)) measures else seq_along(measures))
+  position <- match(column, if (is.character(column)) measures else seq_along(measures))
   if (!isTRUE(position > 0)) {
-    abort_argument("measure", paste("a position or one of", toString(quoted(measures))), measure)
+    abort_argument("column", paste("a position or one of", toString(quoted(measures))), column)
   }
   sizes <- colSums(x$joint)
   in_cell <- error_matrices(x, part_of(x$model, position), position)

@@ -16,6 +16,9 @@
 #' there are any, so it takes a dozen or so refits. The records must be independent and unweighted,
 #' and an observed `draw` is taken as known.
 #'
+#' @section Assumptions:
+#' The model holds and the sample is large. It need not be identified.
+#'
 #' @inheritParams false_link_rate
 #' @param method `"profile"` or `"projection"`.
 #' @return The fit.

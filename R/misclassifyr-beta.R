@@ -9,6 +9,10 @@
 #' Cells are pooled by `W_weights`, which are taken as known. [score_slope()] gives the same slope
 #' with a standard error that also allows for the sampling error of the cell sizes.
 #'
+#' @section Assumptions:
+#' The scores are known, and the cells are independent samples. The rest is as for the fit that gave
+#' `Pi`.
+#'
 #' @param X_vals,Y_vals The scores of the classes, or a list of them by cell.
 #' @param W_weights The size of each cell. Their scale does not matter.
 #' @param W_names The names of the cells.
@@ -29,6 +33,7 @@
 #' result <- misclassifyr(simulated$tab[[1]], 3, 3, 1:3, 1:3, 1:3, makeplots = FALSE)
 #' Pi_to_beta(1:3, 1:3, Pi_mle = result$Pi_hat_mle, cov_Pi = result$cov_Pi_mle)[1:2]
 #' Pi_to_beta_inner(simulated$Pi[[1]], 1:3, 1:3, 1)
+#' se_beta_deltamethod(result$Pi_hat_mle, result$cov_Pi_mle, 1:3, 1:3, 1)
 #' @export
 Pi_to_beta <- function(X_vals, Y_vals, W_weights = NA, W_names = NA, mle = TRUE, bayesian = FALSE,
                        Pi_mle = NA, cov_Pi = NA, posterior_Pi = NA, ll_history = NA) {
@@ -98,16 +103,10 @@ score_cells <- function(shares, origin, destination, weights, labels = NA, draws
   }, cells, proportions(weights))
 }
 
-# The `slope` in each draw, with the means of `x` and `y` and the variance `spread` of `x`.
 pooled_line <- function(cells) {
-  total <- function(term) {
-    Reduce(`+`, lapply(cells, function(cell) cell$weight * colSums(term(cell) * cell$shares)))
-  }
-  line <- list(x = total(function(cell) cell$x), y = total(function(cell) cell$y))
-  centred <- function(cell, side) outer(cell[[side]], line[[side]], `-`)
-  line$spread <- total(function(cell) centred(cell, "x")^2)
-  line$slope <- total(function(cell) centred(cell, "x") * centred(cell, "y")) / line$spread
-  line
+  masses <- do.call(rbind, unname(lapply(cells, function(cell) cell$weight * cell$shares)))
+  scores <- bind_fields(lapply(cells, `[`, c("x", "y")))
+  weighted_line(masses, scores$x, scores$y)
 }
 
 with_covariances <- function(cells, covariances) {
@@ -120,13 +119,12 @@ with_covariances <- function(cells, covariances) {
 }
 
 slope_error <- function(cells) {
-  line <- pooled_line(cells)
-  sqrt(max(0, sum(vapply(cells, function(cell) {
-    centred <- cell$x - line$x
-    gradient <- cell$weight * centred * (cell$y - line$y - line$slope * centred) / line$spread
-    gradient <- (gradient - sum(gradient * cell$shares)) / cell$total
+  owner <- rep(seq_along(cells), lengths(lapply(cells, `[[`, "x")))
+  variances <- Map(function(cell, gradient) {
+    gradient <- cell$weight * (gradient - sum(gradient * cell$shares)) / cell$total
     sum(gradient * (cell$covariance %*% gradient))
-  }, 0))))
+  }, cells, split(pooled_line(cells)$gradient, owner))
+  sqrt(max(0, sum(unlist(variances))))
 }
 
 each_alone <- function(cells) {

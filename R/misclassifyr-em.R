@@ -13,6 +13,10 @@
 #' first, and have no standard errors, because separate tables do not show which records they have
 #' in common. Stacked outcomes in [fit_misclassification()] do get them.
 #'
+#' @section Assumptions:
+#' The two measures and the regressor are independent, given the true outcome. Every error is a
+#' false link, or a change that `T2` describes, and every class is as likely to be falsely linked.
+#'
 #' @param tab A data frame of the class numbers `X`, `Y1` and `Y2`, and the count `n`. Rows that do
 #'   not occur may be left out.
 #' @param tabs A list of such, one for each cell.
@@ -41,6 +45,8 @@
 #' )
 #' misclassifyr_rl_em(simulated$tab[[1]], J = 4, K = 4)$alpha
 #' false_link_rate(misclassifyr_rl_em_stacked(simulated$tab, J = 4, K = 4))
+#' designs <- lapply(simulated$tab, function(tab) list(tab = tab, J = 4, K = 4))
+#' misclassifyr_rl_em_shared(designs)$alpha
 #' @export
 misclassifyr_rl_em <- function(tab, J, K, rho1 = NULL, rho2 = NULL, alpha_fixed = NULL,
                                alpha_0 = 0.2, T2 = NULL, tol = 1e-08, maxit = 500,

@@ -11,6 +11,11 @@
 #' The measures, such as [rank_slope()], and the [model methods][truemobility-methods] apply to the
 #' result. They describe the posterior if there is one. Cells are pooled by their size.
 #'
+#' @section Assumptions:
+#' The two measures and the regressor are independent, given the true outcome. The regressor has no
+#' error, and tells the true classes apart. The counts are of independent, unweighted records. See
+#' [fit_misclassification()].
+#'
 #' @param tab A data frame of `X`, `Y1`, `Y2` and the count `n`, from
 #'   [prep_misclassification_data()] or with one row for every combination in the order of
 #'   `order(Y2, Y1, X)`. Or a list of them, one for each control cell. Then any argument that

@@ -5,6 +5,9 @@
 #' P(Y1 = k, Y2 = l | j) over P(Y1 = j, Y2 = l | j). `softlog()` is the logarithm that it uses,
 #' which treats anything below 1e-20 as 1e-20.
 #'
+#' @section Assumptions:
+#' The records are independent, and given the true outcome the reports say nothing of the regressor.
+#'
 #' @param theta `Pi` and then `Delta`, as the [models][misclassifyr-models] return them.
 #' @param lambda_dd The weight of the penalty.
 #' @param tab A data frame of counts, as [misclassifyr()] takes.
@@ -15,6 +18,7 @@
 #' simulated <- synthetic_data(J = 3, K = 3, I = 1, sample_size = 1000)
 #' truth <- c(simulated$Pi[[1]], simulated$Delta[[1]])
 #' loglikelihood(truth, simulated$tab[[1]], J = 3, K = 3, lambda_dd = 0)
+#' softlog(c(0, 0.5))
 #' @export
 loglikelihood <- function(theta, tab, J, K, lambda_dd) { # nolint: object_name_linter.
   counts <- read_tab(tab, J, K)

@@ -65,9 +65,8 @@ share_map <- function(shares, fields, titles, title, subtitle) {
   columns <- rlang::syms(fields)
   dark <- 0.65 * max(shares, na.rm = TRUE)
   text <- ggplot2::aes(
-    label = sprintf("%.2f", !!columns[[1]]), colour = I(
-      c("grey10", "white")[1 + (!!columns[[1]] > !!dark)]
-    )
+    label = sprintf("%.2f", !!columns[[1]]),
+    colour = I(c("grey10", "white")[1 + (!!columns[[1]] > !!dark)])
   )
   ggplot2::ggplot(tiles, ggplot2::aes(!!columns[[2]], !!columns[[3]], fill = !!columns[[1]])) +
     ggplot2::geom_raster() +

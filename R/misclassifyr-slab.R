@@ -4,6 +4,9 @@
 #' the link, and both the real change `T` and the draw `rho` of a false link come from other data.
 #' The standard error takes them as exact.
 #'
+#' @section Assumptions:
+#' A false link's class has nothing to do with `x`, and `T_cond` and `rho` hold for these records.
+#'
 #' @param tab A data frame of the class numbers `x` and `y`, and the count `n`.
 #' @param T_cond A data frame of the probability `t` that a true link reports `y`, given `x`. Pairs
 #'   that it lacks have none.
@@ -40,15 +43,15 @@ misclassifyr_known_slab <- function(tab, T_cond, rho, # nolint: object_name_lint
   }
   error <- 1 / sqrt(sum(pairs$n * scores(rate)^2))
   structure(list(
-    alpha = rate, se = error, ci = rate_interval(rate, error, 0.95),
+    alpha = rate, se = error, ci = unlist(rate_columns(rate, error, 0.95)[3:4], use.names = FALSE),
     loglik = sum(pairs$n * log(share(rate))), n = sum(pairs$n),
     share_impossible = sum(pairs$n[pairs$truly == 0]) / sum(pairs$n)
   ), class = c("truemobility_known_slab", "list"))
 }
 
-rate_interval <- function(rate, error, level) {
-  check_fraction(level)
-  pmin(pmax(rate + error * stats::qnorm((1 + c(-level, level)) / 2), 0), 1)
+rate_columns <- function(rate, error, level) {
+  columns <- normal_columns(rate, error, level)
+  c(columns[1:2], lapply(columns[3:4], function(end) min(max(end, 0), 1)))
 }
 
 # The count `n` of each pair that occurs, and its probability by a true and by a false link.
@@ -90,15 +93,16 @@ slab_pairs <- function(tab, change, draw) {
 
 #' @export
 print.truemobility_known_slab <- function(x, ...) {
-  print(unclass(x), ...)
+  parts <- list(
+    title = "A false-link rate from one link", details = count_of(x$n, "record"), level = 0.95,
+    headline = replace(tidy(x), "term", "False-link rate"),
+    status = paste("Components:", toString(names(x)))
+  )
+  print(structure(parts, class = "truemobility_summary"))
   invisible(x)
 }
 
 #' @export
 tidy.truemobility_known_slab <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
-  ends <- rate_interval(x$alpha, x$se, level)
-  data.frame(
-    term = "false_link_rate", estimate = x$alpha, std.error = x$se, conf.low = ends[1],
-    conf.high = ends[2]
-  )
+  list2DF(c(list(term = "false_link_rate"), rate_columns(x$alpha, x$se, level)))
 }

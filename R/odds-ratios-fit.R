@@ -4,6 +4,10 @@
 #' 2015). Its odds ratios are the same at every value of the controls, so [altham()] of the fit
 #' measures association net of them.
 #'
+#' @section Assumptions:
+#' The classes are recorded without error. The controls may shift the odds of each destination, but
+#' not how those odds differ between origins. What is not controlled for stays in the association.
+#'
 #' @section The table of a fit:
 #' It has the observed margins and the fitted odds ratios, and every measure applies to it. With no
 #' controls it is the observed table. For probabilities at given values of the controls, see

@@ -12,16 +12,6 @@ transition_table.truemobility_odds_ratios <- function(x, by_group) { # nolint
   NextMethod()
 }
 
-check_finite <- function(fit) {
-  if (isFALSE(fit$finite)) {
-    abort_input("unsupported", c(
-      "The odds ratios have no finite estimate, because of separation in
-       {enumerate(coefficient_names(fit)[fit$unbounded])}.",
-      i = "Drop or coarsen the control that separates the classes."
-    ))
-  }
-}
-
 #' @export
 overview.truemobility_odds_ratios <- function(x, level) { # nolint
   headline <- data.frame()
@@ -37,9 +27,8 @@ overview.truemobility_odds_ratios <- function(x, level) { # nolint
     headline$observed <- rows(without_uncertainty(x$observed))$estimate
   }
   list(
-    title = "Odds ratios, net of any controls", details = c(
-      deparse1(x$formula), describe_sample(x)
-    ),
+    title = "Odds ratios, net of any controls",
+    details = c(deparse1(x$formula), describe_sample(x)),
     headline = headline, estimate_label = "Net", no_table = !x$finite,
     status = sprintf(
       "Log-likelihood %.3f; %s; %s.", x$log_likelihood, count_of(sum(!x$aliased), "coefficient"),

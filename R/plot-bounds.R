@@ -61,9 +61,8 @@ autoplot.truemobility_sensitivity <- function(object, ...) { # nolint: object_le
       title = "Bounds as the cap on errors rises", x = "Greatest share misclassified", y = NULL,
       subtitle = simulated_subtitle(attributes(object)),
       caption = paste(c(
-        "Dark: the bounds.", if (sampled) sprintf(
-          "Light: the %g%% interval.", 100 * attr(object, "level")
-        ),
+        "Dark: the bounds.",
+        if (sampled) sprintf("Light: the %g%% interval.", 100 * attr(object, "level")),
         if (any(rows$refuted)) "Ticks: the data refute a restriction, which is left out."
       ), collapse = " ")
     ) +

@@ -20,8 +20,7 @@ autoplot.truemobility_latent_classes <- function(object, # nolint: object_length
     continuous = density_plot(object, wanted), categorical = category_plot(object, wanted),
     search = search_plot(object$search)
   )
-  picture + ggplot2::labs(subtitle = simulated_subtitle(object)) + theme_truemobility() +
-    ggplot2::theme(legend.position = "bottom")
+  picture + ggplot2::labs(subtitle = simulated_subtitle(object)) + theme_truemobility()
 }
 
 density_plot <- function(fit, indicators) {

@@ -23,7 +23,7 @@ autoplot.truemobility_latent_ordinal <- function(object, # nolint: object_length
   names(fits) <- make.unique(c(label, names(others)))
   picture <- if (type == "association") association_plot(fits) else rank_curve_plot(fits)
   picture + ggplot2::labs(subtitle = unlist(lapply(fits, simulated_subtitle))[1]) +
-    theme_truemobility() + ggplot2::theme(legend.position = "bottom")
+    theme_truemobility()
 }
 
 association_plot <- function(fits) {

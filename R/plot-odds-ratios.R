@@ -47,10 +47,8 @@ predicted_along <- function(fit, along) {
   used <- lapply(fit$variables, `[`, !is.na(fit$row_origin))
   typical <- lapply(used[names(used) != along], function(values) {
     values <- sort(values)
-    middle <- if (is.numeric(values)) (length(values) + 1) %/% 2 else which.max(
-      tabulate(match(values, values))
-    )
-    values[middle]
+    commonest <- which.max(tabulate(match(values, values)))
+    values[if (is.numeric(values)) (length(values) + 1) %/% 2 else commonest]
   })
   values <- sort(unique(used[[along]]))
   values <- values[unique(round(seq(1, length(values), length.out = 80)))]

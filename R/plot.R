@@ -21,7 +21,7 @@
 #' @examples
 #' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
 #' plot(fit)
-#' plot(fit, type = "errors")
+#' autoplot(fit, type = "errors") + ggplot2::labs(title = "How the links err")
 #' @export
 plot.truemobility <- function(x, ...) {
   picture <- autoplot(x, ...)
@@ -36,26 +36,6 @@ autoplot.truemobility <- function(object, type = "transitions", ...) {
   panel <- if (inherits(object, "truemobility_table")) "Observed" else "Corrected"
   panels <- stats::setNames(list(transition_matrix(object)), panel)
   heat_map(panels, object, transition_labels(object))
-}
-
-#' @rdname plot.truemobility
-#' @export
-autoplot.truemobility_misclassification <- function(object, # nolint: object_length_linter.
-                                                    type = c("transitions", "errors", "trace"),
-                                                    ...) {
-  type <- match_choice(type, c("transitions", "errors", "trace"))
-  if (type == "trace") {
-    return(trace_plot(object))
-  }
-  if (type == "errors") {
-    measures <- stats::setNames(nm = object$model$measures)
-    labels <- list(
-      title = "Probability of each report, given the true class", x = "Reported class",
-      y = "True class"
-    )
-    return(heat_map(lapply(measures, error_matrix, x = object), object, labels))
-  }
-  corrected_heat_map(object, "Corrected")
 }
 
 corrected_heat_map <- function(fit, name) {

@@ -7,6 +7,9 @@
 #' Standard errors take the scores as known. Variation within a bin is lost, so use bins that are as
 #' fine as the data can fill.
 #'
+#' @section Assumptions:
+#' The first measure's mean in a bin is also the mean of the true amounts in it.
+#'
 #' @inheritParams fit_misclassification
 #' @param formula `measure1 + measure2 ~ cells`, or `~ 1` for no cells.
 #' @param data A data frame.

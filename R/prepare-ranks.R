@@ -10,6 +10,10 @@ max_ranked <- 5e6
 #' empirical Bayes with a normal prior and likelihood, whose two variances are estimated by moments
 #' and are the same in every occupation. A cell without records takes its occupation's mean.
 #'
+#' @section Assumptions:
+#' The outcome's means in `data` order the occupations as they stand in `population`, in every
+#' cohort.
+#'
 #' @param formula `outcome ~ occupation`, with any columns that make cells after `|`.
 #' @param data A data frame of people whose outcome is known.
 #' @param population A data frame of the people to rank among, with the occupation and the cells.

@@ -7,6 +7,10 @@
 #' The weights mend selection on the given columns only, and later standard errors take them as
 #' known.
 #'
+#' @section Assumptions:
+#' Given the columns, being linked has nothing to do with the outcome, and everyone has some chance
+#' of it.
+#'
 #' @param formula `linked ~ columns`, with any R model terms. `linked` is `TRUE` or `FALSE`.
 #' @param data A data frame of everyone, linked or not.
 #' @return A weight for each row: about 1 on average for those linked, and 0 for the rest. It is 0
@@ -59,8 +63,7 @@ selection_weights <- function(formula, data) {
   if (unlikely > 0) {
     signal_notes(note(
       "overlap", "Hardly any linked row is like ", count_of(unlikely, "row"),
-      " of the data, so no ",
-      "weight can stand for them well."
+      " of the data, so no weight can stand for them well."
     ))
   }
   replace(numeric(nrow(data)), rows, linked[rows] * mean(linked[rows]) / chance[pattern])

@@ -138,9 +138,8 @@ print_transitions <- function(transitions, shares, most = 12) {
 print_diagnostics <- function(checks) {
   print_columns(list(
     Value = format_fixed(checks$value), df = format_fixed(checks$df, 0),
-    p = format_fixed(checks$p.value), Holds = ifelse(
-      is.na(checks$holds), "", ifelse(checks$holds, "yes", "NO")
-    ),
+    p = format_fixed(checks$p.value),
+    Holds = ifelse(is.na(checks$holds), "", ifelse(checks$holds, "yes", "NO")),
     Where = checks$detail
   ), paste0("A", checks$assumption, " ", gsub("_", " ", checks$term)))
 }

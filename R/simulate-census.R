@@ -15,6 +15,9 @@
 #' [record_distances()] shows. The paper's text gives 0.2 for `age_error` and `heaping`, with which
 #' ages would agree less often than that table has them.
 #'
+#' @section Assumptions:
+#' Each fault strikes records at random, whatever their status, and strikes each copy afresh.
+#'
 #' @inheritParams link_records
 #' @param n The number of men.
 #' @param birthplaces The number of birthplaces, up to 26.

@@ -8,6 +8,9 @@
 #' `reversion` times that, plus a normal error that is partly constant over time. The defaults give
 #' the first column of the paper's Table D1.
 #'
+#' @section Assumptions:
+#' Incomes and their errors follow that model, and the reliability ratio is right for your survey.
+#'
 #' @param reliability The variance of true log income, as a share of that variance plus the
 #'   variance of the error.
 #' @param quantiles The numbers of classes.

@@ -56,9 +56,16 @@ standard error.
 Cells are pooled by \code{W_weights}, which are taken as known. \code{\link[=score_slope]{score_slope()}} gives the same slope
 with a standard error that also allows for the sampling error of the cell sizes.
 }
+\section{Assumptions}{
+
+The scores are known, and the cells are independent samples. The rest is as for the fit that gave
+\code{Pi}.
+}
+
 \examples{
 simulated <- synthetic_data(J = 3, K = 3, I = 1, sample_size = 20000)
 result <- misclassifyr(simulated$tab[[1]], 3, 3, 1:3, 1:3, 1:3, makeplots = FALSE)
 Pi_to_beta(1:3, 1:3, Pi_mle = result$Pi_hat_mle, cov_Pi = result$cov_Pi_mle)[1:2]
 Pi_to_beta_inner(simulated$Pi[[1]], 1:3, 1:3, 1)
+se_beta_deltamethod(result$Pi_hat_mle, result$cov_Pi_mle, 1:3, 1:3, 1)
 }

@@ -55,6 +55,12 @@ Each test is of d = 0. It is a likelihood-ratio test for tables of plain counts 
 the plain statistics.
 }
 
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 altham(mobility_table(son ~ father, norway_occupations, counts = n))
 

@@ -31,6 +31,11 @@ own units. A bin that is empty in a cell takes its mean over all cells and measu
 Standard errors take the scores as known. Variation within a bin is lost, so use bins that are as
 fine as the data can fill.
 }
+\section{Assumptions}{
+
+The first measure's mean in a bin is also the mean of the true amounts in it.
+}
+
 \examples{
 binned <- bin_outcomes(wages ~ birthplace, simulate_census(5000), c(0, 500, 1000, 2000))
 observed <- mobility_table(wages ~ schooling | birthplace, binned$data)

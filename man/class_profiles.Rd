@@ -19,6 +19,12 @@ category) and the \link[=transitions]{estimate columns}.
 The mean and standard deviation of each continuous indicator in each class, and the probability
 of each category of the others. A probability of 0 or 1 gets no interval.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 fit <- fit_latent_classes(
   son_income + son_job ~ father_income + father_job, simulated_pairs,

@@ -19,6 +19,12 @@ A data frame of \code{term} and the \link[=transitions]{estimate columns}.
 \description{
 The share of the parents in each origin, and of the children in each destination.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 class_sizes(mobility_table(occupationalStatus))
 }

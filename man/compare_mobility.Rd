@@ -44,6 +44,12 @@ share, such as clusters, error rates or class definitions.
 \link[=fit_bounds]{Bounds} and confidence sets have no standard errors. Their difference has the range
 that the two allow, and an interval from both of theirs at the square root of the level.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 regions <- mobility_table(son_1940 ~ father | region, simulated_census)
 compare_mobility(regions)

@@ -32,6 +32,11 @@ Each end is found by a local search from the maximum and from the most extreme p
 there are any, so it takes a dozen or so refits. The records must be independent and unweighted,
 and an observed \code{draw} is taken as known.
 }
+\section{Assumptions}{
+
+The model holds and the sample is large. It need not be identified.
+}
+
 \examples{
 fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
 rank_slope(confidence_sets(fit))

@@ -33,6 +33,11 @@ Divides income by the number of equivalent adults. The first member counts as 1.
    \code{"per_capita"} \tab 1 \tab 1 \cr
 }
 }
+\section{Assumptions}{
+
+Members share the income equally, and the scale is right for every household.
+}
+
 \examples{
 equivalised_income(c(54000, 30000), adults = c(2, 1), children = c(2, 0))
 }

@@ -40,6 +40,12 @@ Let the parameters range over all numbers, as logits do. A result with negative 
 entries counts as outside the model, and an optimum on that edge will not converge. An error
 in \code{fn} stops the fit and reaches you unchanged.
 }
+\section{Assumptions}{
+
+Those of \code{\link[=fit_misclassification]{fit_misclassification()}}, and that your function can give the true probabilities. If it
+cannot, the correction is biased; \code{\link[=diagnostics]{diagnostics()}} tests the fit.
+}
+
 \examples{
 # Wrong reports that fall off with the distance from the true class.
 distance <- abs(outer(1:5, 1:5, `-`))
@@ -52,4 +58,11 @@ fit <- fit_misclassification(
   error = list(error_linkage(), nearby), starts = 2
 )
 tail(tidy(fit), 2)
+
+# A joint table in which moves fall off likewise, around free margins.
+falling <- joint_custom(
+  function(p) proportions(exp(outer(c(0, p[2:5]), c(0, p[6:9]), `+`) - p[1] * distance)),
+  start = c(decay = 0.5, numeric(8))
+)
+rank_slope(update(fit, error = error_linkage(), joint = falling))
 }

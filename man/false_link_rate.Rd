@@ -10,7 +10,7 @@ false_link_rate(x, by_class = FALSE, level = 0.95, by_group = FALSE)
 
 error_rate(x, by_class = FALSE, level = 0.95, by_group = FALSE)
 
-error_matrix(x, measure = 1, by_group = FALSE)
+error_matrix(x, column = 1, by_group = FALSE)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=fit_misclassification]{fit_misclassification()}}.}
@@ -21,7 +21,7 @@ error_matrix(x, measure = 1, by_group = FALSE)
 
 \item{by_group}{Whether to give a result for each conditioning cell.}
 
-\item{measure}{The name or position of a measure.}
+\item{column}{The name or position of a measure.}
 }
 \value{
 For the rates, a data frame of \code{term}, \code{measure}, with \code{by_class} also \code{class}, and
@@ -38,6 +38,12 @@ on the right class. \code{error_matrix()} gives the probability of each report f
 Classes and cells are averaged by their estimated size. A rate that is fixed or on the boundary
 has no standard error.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 fit <- fit_misclassification(
   son_1940 + son_1930 ~ father, simulated_census,

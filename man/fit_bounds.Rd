@@ -36,7 +36,8 @@ fit_bounds(
 \item{x}{A formula, \code{later ~ earlier}. Or a \code{\link[=mobility_table]{mobility_table()}}, or a matrix of counts. The
 covariates of a table are its conditioning columns.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame, a design of the survey package, or a dbplyr table. See
+\link{truemobility-data}.}
 
 \item{max_error}{The greatest share of records that are misclassified, from 0 to 1. See
 \code{\link[=suggest_max_error]{suggest_max_error()}} and \code{\link[=sensitivity]{sensitivity()}}.}
@@ -59,7 +60,7 @@ the periods, such as \code{~ age_group}, \code{~ education} and \code{~ panel}.}
 \item{method}{\code{"lp"} or \code{"published"}.}
 
 \item{replicates}{The number of resamples, of rows or clusters. With 0 the bounds are the plain
-sample ones, with no intervals.}
+sample ones, with no intervals. A \link[=truemobility-data]{survey design} has its own resampling.}
 
 \item{poverty_line}{Instead of \code{quantiles} or \code{breaks}, a number or column, or
 \code{list(origin = , destination = )} of them. An amount below the line is poor.}
@@ -152,15 +153,16 @@ covariates.
 
 \section{Size}{
 
-Up to 15 classes in each period, and 500 combinations of the covariates.
+Up to 20 classes in each period; or 15 with \code{shape}, upward errors or covariates, and 500
+combinations of the covariates.
 }
 
 \section{Classes}{
 
 A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
 matched by label. Factor levels and numeric codes give an order, and text does not. When origin
-and destination have the same labels they share one order, the origin's if it has one. A column
-may have up to 5,000 classes.
+and destination have the same labels they share one order, the origin's if it has one. A code
+that is labelled as a refusal or the like, and never occurs, is no class.
 
 Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}. A
 fit keeps a row that has at least one of its measures.

@@ -24,14 +24,16 @@ fit_latent_classes(
 \item{formula}{\verb{child indicators ~ parent indicators}, each joined by \code{+}, with any columns that
 make groups after \code{|}.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame, a design of the survey package, or a dbplyr table. See
+\link{truemobility-data}.}
 
 \item{classes}{The number of the parents' classes and then the children's, or one number for
 both. Or a list of two sets of numbers, to choose the pair with the least BIC.}
 
 \item{starts}{The number of starting values for each model.}
 
-\item{replicates}{The number of bootstrap replicates, which resample rows or clusters.}
+\item{replicates}{The number of bootstrap replicates, which resample rows or clusters. A design's
+replicate weights take their place.}
 
 \item{top_code, bottom_code}{A list of limits, named by continuous indicator. Each is a number, or
 a column of the data that is \code{NA} where there is no limit.}

@@ -27,7 +27,7 @@ fit_latent_ordinal(
 \item{formula}{\code{outcome ~ covariates | mediators}, with any R model terms. The outcome is a
 factor or numeric codes. Mediators are averaged over each family's rows in each generation.}
 
-\item{data}{A data frame with a row for each report.}
+\item{data}{A data frame or a dbplyr table, with a row for each report.}
 
 \item{family_id}{The column that says which family a row is of.}
 

@@ -30,7 +30,8 @@ fit_misclassification(
 \item{formula}{\code{measure1 + measure2 ~ parent}, with any conditioning columns after \code{|}. Or a list
 of such, to stack outcomes.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame, a design of the survey package, or a dbplyr table. See
+\link{truemobility-data}.}
 
 \item{error}{One of the \link{error_models} for all measures, or a list with one for each. For
 stacked outcomes it may also be a list of such, named by outcome.}
@@ -56,7 +57,7 @@ until three reach the best value; or one for a very large table.}
 
 \item{replicates}{The number of bootstrap replicates, which resample rows or clusters. With any,
 every standard error and interval comes from them. Those that fail to converge are counted and
-left out.}
+left out. A design's replicate weights take their place, unless this is given as 0.}
 
 \item{max_iterations}{The most EM cycles and Newton steps from one start.}
 
@@ -173,8 +174,8 @@ back as a fixed \code{rate} removes little of the slope's bias.
 
 A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
 matched by label. Factor levels and numeric codes give an order, and text does not. When origin
-and destination have the same labels they share one order, the origin's if it has one. A column
-may have up to 5,000 classes.
+and destination have the same labels they share one order, the origin's if it has one. A code
+that is labelled as a refusal or the like, and never occurs, is no class.
 
 Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}. A
 fit keeps a row that has at least one of its measures.

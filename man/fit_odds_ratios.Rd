@@ -18,7 +18,8 @@ fit_odds_ratios(
 \arguments{
 \item{formula}{\code{child ~ parent}, with any controls after \code{|}.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame, a design of the survey package, or a dbplyr table. See
+\link{truemobility-data}.}
 
 \item{counts}{A column of frequencies, as a bare name: 2 means two such rows. Fractions are
 allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.}
@@ -44,6 +45,12 @@ Fits a multinomial logit of the child's class on the parent's and on any control
 2015). Its odds ratios are the same at every value of the controls, so \code{\link[=altham]{altham()}} of the fit
 measures association net of them.
 }
+\section{Assumptions}{
+
+The classes are recorded without error. The controls may shift the odds of each destination, but
+not how those odds differ between origins. What is not controlled for stays in the association.
+}
+
 \section{The table of a fit}{
 
 It has the observed margins and the fitted odds ratios, and every measure applies to it. With no
@@ -76,8 +83,8 @@ memory follow the distinct rows of the design, and its entries that are not zero
 
 A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
 matched by label. Factor levels and numeric codes give an order, and text does not. When origin
-and destination have the same labels they share one order, the origin's if it has one. A column
-may have up to 5,000 classes.
+and destination have the same labels they share one order, the origin's if it has one. A code
+that is labelled as a refusal or the like, and never occurs, is no class.
 
 Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}. A
 fit keeps a row that has at least one of its measures.

@@ -45,6 +45,12 @@ Without \code{baseline} it compares, draw by draw, with the association of the e
 together. With \code{baseline} it compares two fits, as the paper does. Their draws are then taken as
 independent, so if both are of the same data, the interval is too wide.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 fit <- fit_latent_ordinal(
   health ~ age + female | race + schooling, subset(simulated_health, family <= 300),

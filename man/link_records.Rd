@@ -63,6 +63,13 @@ initials.
 
 Case, accents and punctuation never count.
 }
+\section{Assumptions}{
+
+Nobody is in a file twice, and the block is recorded without error. The fitted model takes the
+agreement of first names, last names and ages to be independent, among true pairs and among the
+rest.
+}
+
 \examples{
 census <- simulate_census(20000)
 a <- corrupt_records(census, keep = 0.2)

@@ -29,8 +29,14 @@ A number, or for \code{softlog()} one for each of \code{x}.
 P(Y1 = k, Y2 = l | j) over P(Y1 = j, Y2 = l | j). \code{softlog()} is the logarithm that it uses,
 which treats anything below 1e-20 as 1e-20.
 }
+\section{Assumptions}{
+
+The records are independent, and given the true outcome the reports say nothing of the regressor.
+}
+
 \examples{
 simulated <- synthetic_data(J = 3, K = 3, I = 1, sample_size = 1000)
 truth <- c(simulated$Pi[[1]], simulated$Delta[[1]])
 loglikelihood(truth, simulated$tab[[1]], J = 3, K = 3, lambda_dd = 0)
+softlog(c(0, 0.5))
 }

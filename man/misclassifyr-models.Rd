@@ -81,8 +81,15 @@ constant. \code{logit_link_volume()} is that for one distribution.
 \examples{
 matrix(model_to_Pi_NP(c(1, 0, 0), J = 2), 2)
 matrix(model_to_Delta_NP_ind(c(2, -2, 2, -2)), 2)
+matrix(model_to_Delta_NP(c(2, -2, 0, -2, 0, -2)), 2)
+matrix(model_to_Delta_RL_ind(c(0, 0, -2, -2, -1, -1)), 2)
+
+c(logit_link_volume(0), log_prior_Pi_NP(numeric(3)), log_prior_Delta_NP(numeric(6)))
+c(log_prior_Delta_NP_ind(numeric(4)), log_prior_Delta_RL_ind(numeric(6)))
 
 simulated <- synthetic_data(J = 3, K = 3, I = 1, sample_size = 5000)$tab[[1]]
 linked <- make_empirical_Delta_RL_common_alpha(simulated)
+make_empirical_Delta_RL(simulated, 3)$psi_0
+make_empirical_Delta_RL_common_alpha_mixed_NP(simulated, 3)$psi_0
 rowSums(matrix(linked$model_to_Delta(linked$psi_0), 3))
 }

@@ -120,6 +120,13 @@ prior of your own is called from there, and may have up to 200 parameters and 20
 The measures, such as \code{\link[=rank_slope]{rank_slope()}}, and the \link[=truemobility-methods]{model methods} apply to the
 result. They describe the posterior if there is one. Cells are pooled by their size.
 }
+\section{Assumptions}{
+
+The two measures and the regressor are independent, given the true outcome. The regressor has no
+error, and tells the true classes apart. The counts are of independent, unweighted records. See
+\code{\link[=fit_misclassification]{fit_misclassification()}}.
+}
+
 \examples{
 simulated <- synthetic_data(J = 3, K = 3, I = 1, sample_size = 20000)
 names <- c("low", "middle", "high")

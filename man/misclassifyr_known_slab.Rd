@@ -27,6 +27,11 @@ Estimates \code{alpha} in P(y | x) = (1 - alpha) T(y | x) + alpha rho(y), where 
 the link, and both the real change \code{T} and the draw \code{rho} of a false link come from other data.
 The standard error takes them as exact.
 }
+\section{Assumptions}{
+
+A false link's class has nothing to do with \code{x}, and \code{T_cond} and \code{rho} hold for these records.
+}
+
 \examples{
 pairs <- data.frame(x = c(1, 1, 2, 2), y = c(1, 2, 1, 2), n = c(450, 50, 50, 450))
 misclassifyr_known_slab(pairs, data.frame(x = 1:2, y = 1:2, t = 1), c(0.5, 0.5))$alpha

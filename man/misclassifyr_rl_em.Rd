@@ -89,12 +89,20 @@ The measures and \code{\link[=false_link_rate]{false_link_rate()}} apply to the 
 first, and have no standard errors, because separate tables do not show which records they have
 in common. Stacked outcomes in \code{\link[=fit_misclassification]{fit_misclassification()}} do get them.
 }
+\section{Assumptions}{
+
+The two measures and the regressor are independent, given the true outcome. Every error is a
+false link, or a change that \code{T2} describes, and every class is as likely to be falsely linked.
+}
+
 \examples{
 simulated <- synthetic_data(
   J = 4, K = 4, I = 2, sample_size = 20000, dgp_delta = "Record Linkage, independent, 10 - 30\%"
 )
 misclassifyr_rl_em(simulated$tab[[1]], J = 4, K = 4)$alpha
 false_link_rate(misclassifyr_rl_em_stacked(simulated$tab, J = 4, K = 4))
+designs <- lapply(simulated$tab, function(tab) list(tab = tab, J = 4, K = 4))
+misclassifyr_rl_em_shared(designs)$alpha
 }
 \references{
 Mattheis, R. (2024). \emph{Spurious Mobility in Imperfectly Linked Historical Data}. Job

@@ -45,6 +45,12 @@ index and the two of Bavaro and Tullio (2022), \code{b1} and \code{b2}, suit any
 same classes in both generations, or as many ordered ones. Bradbury's and Bartholomew's need an
 order.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 mobility_indices(mobility_table(occupationalStatus))
 }

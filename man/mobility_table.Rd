@@ -19,7 +19,8 @@ mobility_table(
 \item{x}{A formula, \code{child ~ parent} or \code{child ~ parent | cell1 + cell2}. Or a matrix, \code{table}
 or \code{xtabs} of counts. Or a fit, to get the observed table that it corrects.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame, a design of the survey package, or a dbplyr table. See
+\link{truemobility-data}.}
 
 \item{counts}{A column of frequencies, as a bare name: 2 means two such rows. Fractions are
 allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.}
@@ -43,14 +44,20 @@ destination and cell, and its \code{cells} is a data frame of the conditioning c
 }
 \description{
 Counts children by their parent's class and their own, with no correction. Every measure applies
-to the result, with standard errors that allow for weights and clusters.
+to the result, with standard errors that allow for the sampling design.
 }
+\section{Assumptions}{
+
+Every class is taken as recorded, so errors in the data make the table look more mobile than the
+truth. Standard errors take the rows, or any clusters, to be sampled independently.
+}
+
 \section{Classes}{
 
 A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
 matched by label. Factor levels and numeric codes give an order, and text does not. When origin
-and destination have the same labels they share one order, the origin's if it has one. A column
-may have up to 5,000 classes.
+and destination have the same labels they share one order, the origin's if it has one. A code
+that is labelled as a refusal or the like, and never occurs, is no class.
 
 Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}. A
 fit keeps a row that has at least one of its measures.
@@ -61,6 +68,12 @@ fit keeps a row that has at least one of its measures.
 Origins are in rows, and any dimensions past the second are conditioning cells. A last row or
 column of totals is left out. Entries that are not whole numbers are shares, which give estimates
 but no standard errors.
+}
+
+\section{Size}{
+
+Up to 5,000 classes in a column, 100,000 conditioning cells, and 50 million entries in the whole
+table. A data frame may have as many rows as R allows, and a database 2^53.
 }
 
 \examples{

@@ -40,6 +40,12 @@ A small cell's mean is noisy, so by default it is shrunk towards its occupation'
 empirical Bayes with a normal prior and likelihood, whose two variances are estimated by moments
 and are the same in every occupation. A cell without records takes its occupation's mean.
 }
+\section{Assumptions}{
+
+The outcome's means in \code{data} order the occupations as they stand in \code{population}, in every
+cohort.
+}
+
 \examples{
 census <- simulate_census(5000)
 census$job <- cut(census$status, c(-Inf, -0.5, 0.5, Inf), c("labourer", "artisan", "clerk"))

@@ -31,6 +31,12 @@ origins on two destinations: how much likelier \code{origin_1} makes \code{desti
 \details{
 The intervals take no account of the choice of the largest.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 odds_ratios(mobility_table(son ~ father, norway_occupations, counts = n), most = 3)
 }

@@ -44,6 +44,12 @@ and for ranks in a wider population, such as those of Mattheis (2024, Appendix B
 
 Conditioning cells are pooled by their size, and the slope is that of the pooled table.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 britain <- mobility_table(occupationalStatus)
 rank_slope(britain)

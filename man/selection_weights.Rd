@@ -24,6 +24,12 @@ penalty is chosen by five-fold cross-validation. It needs the package glmnet.
 The weights mend selection on the given columns only, and later standard errors take them as
 known.
 }
+\section{Assumptions}{
+
+Given the columns, being linked has nothing to do with the outcome, and everyone has some chance
+of it.
+}
+
 \examples{
 \dontshow{if (requireNamespace("glmnet", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 census <- simulate_census(5000)

@@ -11,10 +11,8 @@ breakdown_point(
   x,
   above = NULL,
   below = NULL,
-  origin = NULL,
-  destination = NULL,
+  where = list(),
   measure = transitions,
-  term = NULL,
   level = 0.95,
   ...
 )
@@ -32,7 +30,8 @@ breakdown_point(
 
 \item{above, below}{The conclusion: that the true value is above this, or below it. Give one.}
 
-\item{origin, destination, term}{Labels that pick rows of the measure. By default, all of them.}
+\item{where}{Labels that pick rows of the measure, in a list named by its columns. By default,
+all rows.}
 }
 \value{
 \code{sensitivity()}: the measure's rows for each \code{max_error}, and whether some assumption is
@@ -55,5 +54,5 @@ without it. \code{breakdown_point()} passes over such caps, since no table at al
 fit <- fit_bounds(son_1940 ~ father, simulated_census, max_error = 0.1, margins = "fixed")
 plot(sensitivity(fit, measure = rank_slope))
 breakdown_point(fit, above = 0, measure = rank_slope)
-breakdown_point(fit, above = 0.2, origin = "farmer", destination = "farmer")
+breakdown_point(fit, above = 0.2, where = list(origin = "farmer", destination = "farmer"))
 }

@@ -62,6 +62,11 @@ The default rates make two copies differ about as in the paper's Table E.1, whic
 \code{\link[=record_distances]{record_distances()}} shows. The paper's text gives 0.2 for \code{age_error} and \code{heaping}, with which
 ages would agree less often than that table has them.
 }
+\section{Assumptions}{
+
+Each fault strikes records at random, whatever their status, and strikes each copy afresh.
+}
+
 \examples{
 census <- simulate_census(1000)
 head(census)

@@ -4,14 +4,15 @@
 \alias{standardise_table}
 \title{Standardise a table to other margins}
 \usage{
-standardise_table(x, to = NULL, origin = NULL, destination = NULL)
+standardise_table(x, to = NULL, origin_sizes = NULL, destination_sizes = NULL)
 }
 \arguments{
 \item{x}{A \code{\link[=mobility_table]{mobility_table()}} or a fit, other than bounds.}
 
 \item{to}{Another table or fit, whose margins to use.}
 
-\item{origin, destination}{Or the size of each class, named by label. By default they are equal.}
+\item{origin_sizes, destination_sizes}{Or the size of each class, named by label. By default they
+are equal.}
 }
 \value{
 \code{x}, marked so that its measures, plots and printing use the standardised table. With
@@ -23,6 +24,12 @@ Measures of the result show the mobility that this association would give under 
 structure, as in the work of Long and Ferrie. They keep the uncertainty of \code{x}, and take the new
 margins as known.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 norway <- mobility_table(son ~ father, norway_occupations, counts = n)
 standardise_table(norway)

@@ -27,6 +27,12 @@ A data frame of \code{term} and the \link[=transitions]{estimate columns}.
 many generations. \code{custom_measure()} applies your function to the joint table. Both carry the
 uncertainty of \code{x}.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 britain <- mobility_table(occupationalStatus)
 steady_state(britain)

@@ -51,6 +51,11 @@ True log income is an AR(1) process around a uniform household effect. Reported 
 \code{reversion} times that, plus a normal error that is partly constant over time. The defaults give
 the first column of the paper's Table D1.
 }
+\section{Assumptions}{
+
+Incomes and their errors follow that model, and the reliability ratio is right for your survey.
+}
+
 \examples{
 suggest_max_error(reliability = 0.9, quantiles = 3)
 }

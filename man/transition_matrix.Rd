@@ -36,6 +36,12 @@ intervals cut off at 0 and 1, or percentile intervals from its draws. A fitted p
 exactly 0 or 1 is on the boundary, and gets no standard error or interval. A very large table
 gets estimates alone, with a message.
 }
+\section{Assumptions}{
+
+A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
+function that made \code{x} assumes. Its intervals are for large samples.
+}
+
 \examples{
 britain <- mobility_table(occupationalStatus)
 round(transition_matrix(britain), 2)

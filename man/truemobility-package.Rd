@@ -8,28 +8,42 @@
 \description{
 Estimates how status passes from parent to child when records are falsely linked, incomes are misreported or proxies are crude. Fits the misclassification models of Mattheis (2024), the bounds of Millimet, Li and Roychowdhury (2019), the odds ratios of Modalsli (2015), the latent classes of Bavaro and Tullio (2022) and the latent ordinal model of Halliday, Mazumder and Wong (2019). Each measure of mobility applies to every fit, with an interval. The numerical work is done in 'Rust'.
 }
+\section{Where to start}{
+
+\code{vignette("truemobility")} says which method fits which data.
+}
+
 \section{Threads and seeds}{
 
 Every estimator takes \code{threads}, by default \code{getOption("truemobility.threads", 2)}. \code{\link[=set.seed]{set.seed()}}
 fixes every result, whatever the number of threads. Work that takes over two seconds shows a
 progress bar, and stops on Ctrl-C.
+
+Under a plan of the future package, cells, starts, replicates and chains run on its workers, each
+with that many threads. See \code{vignette("large-data")}.
 }
 
 \section{Errors, warnings and notes}{
 
 Every error has the class \code{truemobility_error}, and one that names its kind:
 \code{truemobility_error_} followed by \code{argument}, \code{formula}, \code{column}, \code{classes}, \code{order}, \code{data},
-\code{size}, \code{model}, \code{unsupported}, \code{format}, \code{threads} or \code{internal}.
+\code{size}, \code{memory}, \code{model}, \code{identification}, \code{unsupported}, \code{format}, \code{database}, \code{worker},
+\code{threads} or \code{internal}.
 
 Trouble that leaves a result standing is signalled once, stored in the result's \code{notes} and
 shown by \code{print()}. Warnings have the class \code{truemobility_warning_} followed by \code{dropped},
 \code{labels}, \code{clusters}, \code{convergence}, \code{starts}, \code{boundary}, \code{identification}, \code{thin},
-\code{weights}, \code{refuted}, \code{collinear}, \code{dependent}, \code{spike}, \code{empty} or \code{replicates}. Lesser notes
-are messages of class \code{truemobility_message}.
+\code{weights}, \code{refuted}, \code{collinear}, \code{dependent}, \code{spike}, \code{empty}, \code{overlap}, \code{ratio} or
+\code{replicates}. Lesser notes are messages of class \code{truemobility_message}.
 }
 
 \author{
 \strong{Maintainer}: The truemobility authors \email{maintainers@truemobility.invalid} [copyright holder]
+
+Other contributors:
+\itemize{
+  \item The authors of the Rust crates (listed in the AUTHORS file of the source tarball) [copyright holder]
+}
 
 }
 \keyword{internal}

@@ -107,7 +107,7 @@ test_that("refuted restrictions are named, and left out", {
     expect_warning(do.call(fit_bounds, c(call, method = "published")), "left out in")
   }
   expect_warning(
-    fit_bounds(matrix(c(10, 90, 90, 10), 2), max_error = 0.05, shape = TRUE), "`shape`"
+    fit_bounds(matrix(c(20, 180, 180, 20), 2), max_error = 0.05, shape = TRUE), "`shape`"
   )
 })
 

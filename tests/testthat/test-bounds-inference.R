@@ -102,15 +102,16 @@ test_that("sensitivity refits, and the breakdown point is where a bound crosses"
   fit <- fit_bounds(counts, max_error = 0.1)
   path <- sensitivity(fit, c(0, 0.1))
   expect_equal(path[5:8, 2:7], transitions(fit), ignore_attr = TRUE)
-  point <- breakdown_point(fit, above = 0.5, origin = 1, destination = 1)
+  point <- breakdown_point(fit, above = 0.5, where = list(origin = 1, destination = 1))
   expect_within(point$estimate, 0.05, 1e-4)
   expect_within(point$conf.low, 0.05 - 1.645 * sqrt(0.24 / 10000) / 2, 5e-4)
   expect_within(breakdown_point(fit, below = 0.5)$estimate, c(0, 0.05, 0.1, 0), 1e-4)
-  expect_identical(breakdown_point(fit, above = -1, origin = 2)$estimate, c(Inf, Inf))
+  expect_identical(breakdown_point(fit, above = -1, where = list(origin = 2))$estimate, c(Inf, Inf))
   fixed <- fit_bounds(counts, max_error = 0.1, margins = "fixed", replicates = 0)
   expect_within(breakdown_point(fixed, above = 0, measure = rank_slope)$estimate, 0.15, 1e-4)
   expect_refusal(
-    breakdown_point(fit, above = 0, origin = "top"), "argument", "among \"1\" and \"2\""
+    breakdown_point(fit, above = 0, where = list(origin = "top")),
+    "argument", "among \"1\" and \"2\""
   )
   for (picture in lapply(list(fit, path, sensitivity(fixed, measure = rank_slope)), autoplot)) {
     expect_gt(nrow(ggplot2::layer_data(picture)), 3)

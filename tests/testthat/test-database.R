@@ -1,3 +1,4 @@
+skip_on_cran()
 skip_if_not_installed("dbplyr")
 
 # tools/test starts a PostgreSQL server on loopback, and gives its port.
@@ -27,7 +28,9 @@ upload <- function(connection, data) {
 coded_records <- function(...) {
   data <- with_classes(plain_records(...), as.integer)
   data$y[1:5] <- NA
-  transform(data, amount = round(amount, 1), is_parent = as.integer(is_parent))
+  data$amount <- round(data$amount, 1)
+  data$is_parent <- as.integer(data$is_parent)
+  data
 }
 
 # The rows of every result that `code` has the database send.

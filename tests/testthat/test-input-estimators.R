@@ -228,3 +228,18 @@ test_that("a boundary or an aliased parameter is named, and has no ordinary inte
     expect_match(note_text(separated, "boundary"), "amount")
   }
 })
+
+test_that("a model method that has no meaning for a fit says what to use instead", {
+  data <- plain_records()
+  lacking <- list(
+    table = c("anova", "predict", "simulate"),
+    bounds = c("logLik", "anova", "predict", "simulate"),
+    odds_ratios = "simulate", latent_ordinal = c("logLik", "anova")
+  )
+  for (name in names(lacking)) {
+    fit <- seeded_fit(estimators[[name]], data)
+    for (generic in lacking[[name]]) {
+      expect_refusal(match.fun(generic)(fit), "unsupported", paste0(generic, "()"))
+    }
+  }
+})

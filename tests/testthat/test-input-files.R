@@ -7,7 +7,8 @@ for (package in c("foreign", "haven", "openxlsx", "readr", "readxl", "data.table
 saved_records <- function() {
   data <- with_classes(plain_records(), as.integer)
   data$y[1:4] <- NA
-  transform(data, amount = round(amount, 3), other = round(other, 3), is_parent = 1 * is_parent)
+  numbers <- c("amount", "other", "is_parent")
+  replace(data, numbers, lapply(data[numbers], function(column) round(1 * column, 3)))
 }
 
 through <- function(data, write, read, extension = ".csv") {

@@ -40,6 +40,7 @@ test_that("the fit and its posterior classes are those of plain EM", {
 })
 
 test_that("Tables 3 and 4 are recovered, within their standard errors", {
+  skip_on_cran()
   set.seed(4)
   rows <- latent_tables(latent_quietly(draw_pairs(60000), starts = 2, replicates = 40))
   gaps <- (rows$estimate - bavaro_values()) / rows$std.error

@@ -1,4 +1,5 @@
 test_that("the posterior is calibrated on short panels", {
+  skip_on_cran()
   set.seed(1)
   for (case in list(list("shared", 3), list("by_generation", 4), list("given", 2))) {
     ranks <- replicate(120, do.call(ordinal_ranks, c(case, thin = 20)))
@@ -126,6 +127,7 @@ test_that("trouble is reported", {
 })
 
 test_that("small, odd panels give a valid fit or a classed error", {
+  skip_on_cran()
   set.seed(10)
   for (trial in 1:60) {
     size <- sample(c(1, 4, 8, 20, 60), 1)

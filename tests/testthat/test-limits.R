@@ -8,6 +8,7 @@ wide <- function(classes, rows = 3 * classes) {
 test_that("every estimator refuses a size past its limit, and states the limit", {
   two <- function(...) fit_misclassification(y + y2 ~ x, ...)
   many_cells <- transform(wide(3, 300003), cell = factor(seq_len(300003) %/% 3))
+  some_cells <- droplevels(many_cells[1:1503, ])
   refusals <- list(
     "5,000 classes" = quote(mobility_table(y ~ x, wide(5001))),
     "100,000 classes" = quote(mobility_table(y ~ x | cell, many_cells)),
@@ -18,7 +19,7 @@ test_that("every estimator refuses a size past its limit, and states the limit",
     "up to 20 classes" = quote(two(wide(21), error_dependent())),
     "200,000,000" = quote(two(wide(400), replicates = 500)),
     "2 to 20 classes" = quote(fit_bounds(y ~ x, wide(21), 0.1)),
-    "limit is 500" = quote(fit_bounds(y ~ x, droplevels(many_cells[1:1503, ]), 0.1, level_set = ~cell)),
+    "limit is 500" = quote(fit_bounds(y ~ x, some_cells, 0.1, level_set = ~cell)),
     "limit is 2,000" = quote(fit_odds_ratios(y ~ x, wide(46))),
     "100 classes" = quote(fit_latent_classes(y + y2 ~ x, wide(101))),
     "limit is 2,000" = quote(fit_latent_classes(y + y2 ~ x, wide(100), 20)),

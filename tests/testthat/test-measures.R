@@ -80,7 +80,7 @@ numerical_errors <- function(counts, measure) {
 test_that("every analytic gradient matches a numerical one, standardised or not", {
   skip_if_not_installed("numDeriv")
   counts <- matrix(c(90, 31, 12, 25, 70, 44, 9, 17, 55), 3)
-  uneven <- function(x) standardise_table(x, origin = 1:3, destination = c(2, 5, 3))
+  uneven <- function(x) standardise_table(x, origin_sizes = 1:3, destination_sizes = c(2, 5, 3))
   measures <- list(
     mobility_indices, steady_state, function(x) altham(x)[1:2, ],
     function(x) custom_measure(x, function(joint) c(a = joint[1, 2]^2, b = log(joint[3, 1]))),
@@ -98,7 +98,9 @@ test_that("every analytic gradient matches a numerical one, standardised or not"
     transition_matrix(uneven(mobility_table(counts))), proportions(raked, 1), ignore_attr = TRUE
   )
   expect_equal(altham(uneven(mobility_table(counts))), altham(counts))
-  expect_refusal(standardise_table(mobility_table(diag(2) * 5), origin = 1:2), "data", "zero cells")
+  expect_refusal(
+    standardise_table(mobility_table(diag(2) * 5), origin_sizes = 1:2), "data", "zero cells"
+  )
 })
 
 test_that("every measure works on every kind of fit, and the correction finds the true statistic", {

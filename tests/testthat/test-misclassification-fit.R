@@ -14,6 +14,7 @@ test_that("the GSS table reaches its known maximum from any seed", {
 })
 
 test_that("every error model, and mixes of them, agree with a naive optimiser", {
+  skip_on_cran()
   set.seed(1)
   data <- linked_records(30000, origins = 4, classes = 3)
   counts <- table(data[c("x", "y1", "y2")])

@@ -66,6 +66,7 @@ test_that("a user's own copies of the models reach the built-in maximum", {
 })
 
 test_that("lambda_dd runs from no constraint to an exact one, on the first measure alone", {
+  skip_on_cran()
   leaky <- rbind(c(0.35, 0.55, 0.1), c(0.05, 0.9, 0.05), c(0.05, 0.1, 0.85))
   sound <- 0.7 * diag(3) + 0.1
   truth <- synthetic_data(3, 3, 1, 1)

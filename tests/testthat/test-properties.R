@@ -27,6 +27,7 @@ odd_arguments <- function() {
 }
 
 test_that("small, odd tables give a valid fit or a classed error", {
+  skip_on_cran()
   set.seed(as.integer(Sys.getenv("TRUEMOBILITY_SEED", "1")))
   fitted <- 0
   for (trial in 1:150) {

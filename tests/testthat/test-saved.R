@@ -1,13 +1,22 @@
-test_that("fits saved in format 1 open whole", {
-  saved <- readRDS(test_path("fixtures", "format-1.rds"))
-  expect_equal(quietly(lapply(saved$fits, rank_slope)), saved$slopes, tolerance = 1e-6)
-  expect_equal(quietly(lapply(saved$fits, tidy)), saved$terms, tolerance = 1e-6)
-  headlines <- c(bounds = "Bounds on the transition", latent_ordinal = "Association")
-  for (name in names(saved$fits)) {
-    headline <- if (name %in% names(headlines)) headlines[[name]] else "Rank slope"
-    expect_output(print(summary(saved$fits[[name]])), headline)
+saved <- readRDS(test_path("fixtures", "format-1.rds"))
+
+test_that("fits saved in format 1 give the figures that they gave then", {
+  measured <- function(measure) {
+    set.seed(1)
+    quietly(lapply(saved$fits, measure))
   }
-  for (fit in saved$fits[names(saved$fits) != "bounds"]) {
-    expect_identical(tidy(fit)$term, names(coef(fit)))
+  expect_equal(measured(rank_slope), saved$slopes, tolerance = 1e-6)
+  expect_equal(measured(tidy), saved$terms, tolerance = 1e-6)
+})
+
+test_that("they print and plot, and keep their coefficients", {
+  for (name in names(saved$fits)) {
+    fit <- saved$fits[[name]]
+    bounded <- inherits(fit, "truemobility_bounds")
+    headline <- switch(name, latent_ordinal = "Association", "Rank slope")
+    expect_output(quietly(print(summary(fit))), if (bounded) "Bounds on the" else headline)
+    expect_s3_class(quietly(autoplot(fit)), "ggplot")
+    expect_identical(glance(fit)$nobs, nobs(fit))
+    if (!bounded) expect_identical(quietly(tidy(fit))$term, names(coef(fit)))
   }
 })

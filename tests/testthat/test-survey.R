@@ -5,7 +5,7 @@ school_designs <- function() {
   api <- new.env()
   utils::data("api", package = "survey", envir = api)
   schools <- eapply(api, function(data) {
-    transform(data, x = cut(api99, c(0, 560, 680, 1000)), y = cut(api00, c(0, 600, 720, 1000)))
+    cbind(data, x = cut(data$api99, c(0, 560, 680, 999)), y = cut(data$api00, c(0, 600, 720, 999)))
   })
   design <- function(data, ...) survey::svydesign(..., data = schools[[data]])
   strata <- design("apistrat", ~1, strata = ~stype, weights = ~pw, fpc = ~fpc)
@@ -16,7 +16,7 @@ school_designs <- function() {
   list(
     strata = strata, nested = nested, clusters = clusters,
     stages = design("apiclus2", ~ dnum + snum, fpc = ~ fpc1 + fpc2),
-    domain = subset(nested, meals > 20), jackknife = survey::as.svrepdesign(strata),
+    domain = nested[schools$apistrat$meals > 20, ], jackknife = survey::as.svrepdesign(strata),
     fay = survey::as.svrepdesign(paired, "Fay", fay.rho = 0.3),
     bootstrap = survey::as.svrepdesign(nested, "subbootstrap", replicates = 40, mse = TRUE)
   )

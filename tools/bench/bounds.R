@@ -1,6 +1,6 @@
 # The speed and coverage of `fit_bounds()`, and all of Table D1.
 #
-#   Rscript tools/bench/bounds.R [lpsolve] [sizes] [coverage] [rates]
+#   tools/bench/run bounds [lpsolve] [sizes] [coverage] [rates]
 
 source("tools/bench/common.R")
 

@@ -16,21 +16,23 @@ timed <- function(run, times = 1) {
   list(seconds = stats::median(seconds), value = value)
 }
 
-# The most megabytes gained while `run` runs: by the process, which Linux reports, or by R's heap
-# if that is more, as it is when R reuses pages that it had freed.
+# In megabytes, from Linux.
+memory <- function(field) {
+  line <- grep(paste0("^", field), readLines("/proc/self/status"), value = TRUE)
+  as.double(gsub("\\D", "", line)) / 1024
+}
+
+# The most megabytes gained while `run` runs: by the process, or by R's heap if that is more, as it
+# is when R reuses pages that it had freed.
 peak_megabytes <- function(run) {
-  status <- function(field) {
-    line <- grep(field, readLines("/proc/self/status"), value = TRUE)
-    as.double(gsub("\\D", "", line)) / 1024
-  }
   if (!file.exists("/proc/self/clear_refs")) {
     return(NA)
   }
   heap <- sum(gc(reset = TRUE)[, 2])
   writeLines("5", "/proc/self/clear_refs")
-  before <- status("^VmRSS")
+  before <- memory("VmRSS")
   suppressMessages(suppressWarnings(run()))
-  max(status("^VmHWM") - before, sum(gc()[, 6]) - heap)
+  max(memory("VmHWM") - before, sum(gc()[, 6]) - heap)
 }
 
 # The rows that `run` returns, from two processes with one thread each.

@@ -1,6 +1,6 @@
 # How often 95% intervals for the rank slope cover the truth, in 1,000 simulated samples each.
 #
-#   Rscript tools/bench/coverage.R [designs] [boundary] [tests] [stacked] [sets] [calibration]
+#   tools/bench/run coverage [designs] [boundary] [tests] [stacked] [sets] [calibration]
 
 source("tools/bench/common.R")
 

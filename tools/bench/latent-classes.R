@@ -57,17 +57,6 @@ speed <- function() {
   data.frame(run = rownames(runs), runs, ratio = runs$seconds / runs$seconds[1])
 }
 
-rows <- function() {
-  do.call(rbind, lapply(c(1e5, 1e6), function(size) {
-    data <- draw_pairs(size)
-    seconds <- NULL
-    megabytes <- peak_megabytes(
-      function() seconds <<- timed(function() latent_quietly(data))$seconds
-    )
-    data.frame(size, seconds, megabytes)
-  }))
-}
-
 coverage <- function() {
   do.call(rbind, Map(function(size, times) {
     held <- repeated(function() {
@@ -97,4 +86,4 @@ censoring <- function() {
   data.frame(fit = c("truth", "not coded", "ignored", "censored"), t(means))
 }
 
-run_cases(list(speed = speed, rows = rows, coverage = coverage, censoring = censoring))
+run_cases(list(speed = speed, coverage = coverage, censoring = censoring))

@@ -54,19 +54,6 @@ nkps <- function() {
   against_peer(data, y ~ female + item, y ~ generation + generation:(female + item), 10000)
 }
 
-rows <- function() {
-  do.call(rbind, lapply(c(6027, 60270), function(families) {
-    data <- draw_health(psid_rows(families))
-    run <- NULL
-    megabytes <- peak_megabytes(function() {
-      run <<- timed(function() ordinal_quietly(data, draws = 1000, warmup = 500))
-    })
-    data.frame(
-      rows = nrow(data), seconds = run$seconds, megabytes, glance(run$value)[c("rhat", "ess")]
-    )
-  }))
-}
-
 # Table 4's first column, over samples of 1,000 families.
 coverage <- function() {
   truth <- c(unlist(halliday_truth[1:5]), 0, halliday_truth$cuts)
@@ -92,5 +79,5 @@ calibration <- function() {
 }
 
 run_cases(
-  list(speed = speed, nkps = nkps, rows = rows, coverage = coverage, calibration = calibration)
+  list(speed = speed, nkps = nkps, coverage = coverage, calibration = calibration)
 )

@@ -1,6 +1,6 @@
 # Runs the same calls through truemobility and an installed misclassifyr 0.2.1.
 #
-#   Rscript tools/bench/misclassifyr.R [helpers] [fits] [speed]
+#   tools/bench/run misclassifyr [helpers] [fits] [speed]
 
 source("tools/bench/common.R")
 if (!has_peer("misclassifyr")) {

@@ -1,6 +1,6 @@
 # The speed of `fit_odds_ratios()`, the coverage of `altham()`, and agreement with logmult.
 #
-#   Rscript tools/bench/odds-ratios.R [nnet] [rows] [logmult] [coverage]
+#   tools/bench/run odds-ratios [nnet] [logmult] [coverage]
 
 source("tools/bench/common.R")
 
@@ -22,17 +22,6 @@ nnet <- function() {
     package = c("truemobility", "nnet, without intervals"), seconds = signif(seconds, 3),
     ratio = round(seconds / seconds[1]), logLik = c(ours$value[1], theirs$value)
   )
-}
-
-rows <- function() {
-  do.call(rbind, lapply(c(5e5, 5e6), function(size) {
-    data <- aged_records(size)
-    data$son_age <- data$son_age + stats::runif(size)
-    run <- function() altham(fit_odds_ratios(son ~ father | son_age, data))
-    data.frame(
-      size, seconds = signif(timed(run)$seconds, 2), megabytes = round(peak_megabytes(run))
-    )
-  }))
 }
 
 # logmult's unweighted intrinsic association, times the number of cells and by 2, is d(P,J).
@@ -94,4 +83,4 @@ coverage <- function() {
   }, names(designs), designs))
 }
 
-run_cases(list(nnet = nnet, rows = rows, logmult = logmult, coverage = coverage))
+run_cases(list(nnet = nnet, logmult = logmult, coverage = coverage))

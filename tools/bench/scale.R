@@ -1,6 +1,6 @@
 # Thousands of classes, on ten million simulated records.
 #
-#   Rscript tools/bench/scale.R [counties] [occupations] [kernel] [thin]
+#   tools/bench/run scale [counties] [occupations] [kernel] [thin]
 #
 # `kernel` compares with R's own matrix product, so run it with an optimised BLAS.
 

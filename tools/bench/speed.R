@@ -1,6 +1,6 @@
 # Times the whole default call, and then the slope's standard error, beside each installed peer.
 #
-#   Rscript tools/bench/speed.R [gss] [ancienregime] [polca] [tabulate] [sampler]
+#   tools/bench/run speed [gss] [ancienregime] [polca] [tabulate] [sampler]
 
 source("tools/bench/common.R")
 
