@@ -43,23 +43,31 @@ check_class_count <- function(count, name, most, exact = TRUE) {
   }
 }
 
-# The first rows of an identifier give it away, so the rest are never hashed.
-distinct_values <- function(values, name, most) {
-  if (length(values) > 40 * most) {
-    first <- unique(values[seq_len(10 * most)])
-    check_class_count(sum(!is.na(first)), name, most, exact = FALSE)
+# The `distinct` values, as `arrange()` orders them, and the `codes` of the rows among those. A
+# sample of a long column has most of its classes, or gives an identifier away, so that only the
+# rows with other values are hashed.
+code_values <- function(values, name, most, arrange) {
+  coded <- function(some, exact) {
+    distinct <- unique(some)
+    distinct <- distinct[!is.na(distinct)]
+    check_class_count(length(distinct), name, most, exact)
+    distinct <- arrange(distinct)
+    list(distinct = distinct, codes = match(values, distinct))
   }
-  distinct <- unique(values)
-  distinct <- distinct[!is.na(distinct)]
-  check_class_count(length(distinct), name, most)
-  distinct
+  if (length(values) <= 40 * most) {
+    return(coded(values, exact = TRUE))
+  }
+  found <- coded(values[seq(1, length(values), length.out = 10 * most)], exact = FALSE)
+  others <- if (anyNA(found$codes)) values[is.na(found$codes)]
+  if (all(is.na(others))) found else coded(c(found$distinct, others), exact = TRUE)
 }
 
 read_codes <- function(values, name, most, records) {
-  distinct <- sort(distinct_values(values, name, most))
+  found <- code_values(values, name, most, sort)
+  distinct <- found$distinct
   check_not_continuous(distinct[is.finite(distinct)], records, name)
   list(
-    codes = match(values, distinct), labels = format_codes(distinct), ordered = TRUE,
+    codes = found$codes, labels = format_codes(distinct), ordered = TRUE,
     values = distinct, reason = ifelse(is.infinite(distinct), "infinite", NA)
   )
 }
@@ -85,17 +93,18 @@ check_not_continuous <- function(distinct, rows, name) {
 
 read_text <- function(values, name, most) {
   check_not_numbers(utils::head(values, 2000), name)
-  distinct <- distinct_values(values, name, most)
-  labels <- as_utf8(distinct, name)
   # Sorted only so that the order of the rows never matters.
-  sorted <- order(labels, method = "radix")
-  list(codes = match(values, distinct[sorted]), labels = labels[sorted], ordered = FALSE)
+  found <- code_values(values, name, most, function(text) {
+    text[order(as_utf8(text, name), method = "radix")]
+  })
+  list(codes = found$codes, labels = as_utf8(found$distinct, name), ordered = FALSE)
 }
 
 read_labelled <- function(values, name, most, records) {
   known <- attr(values, "labels", exact = TRUE)
   plain <- as.vector(unclass(values))
-  seen <- distinct_values(plain, name, most)
+  found <- code_values(plain, name, most, identity)
+  seen <- found$distinct
   distinct <- sort(union(seen, known), method = "radix")
   labels <- as_utf8(names(known) %||% character(), name)[match(distinct, known)]
   vacated <- !distinct %in% seen & is_missing_code(distinct, labels, seen)
@@ -106,9 +115,8 @@ read_labelled <- function(values, name, most, records) {
     check_not_continuous(distinct[bare], records, name)
   }
   labels[bare] <- as_utf8(format_codes(distinct[bare]), name)
-  list(
-    codes = match(plain, distinct), labels = labels, ordered = is.numeric(plain), reason = reason
-  )
+  codes <- match(seen, distinct)[found$codes]
+  list(codes = codes, labels = labels, ordered = is.numeric(plain), reason = reason)
 }
 
 # Whether SPSS declares each of `codes` missing in `column`.

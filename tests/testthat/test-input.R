@@ -146,3 +146,14 @@ test_that("labels stay text in messages, prints and plots", {
   expect_refusal(score_slope(fit, c(a = 1), 1:3), "argument", odd[1])
   expect_refusal(score_slope(fit, c(a = 1), 1:3), "argument", odd[2])
 })
+
+test_that("a long column keeps the classes that only one of its rows has", {
+  long <- rep_len(c(2, 4, NA), 250001)
+  long[c(2, 123457)] <- c(3, 1)
+  origin <- rep_len(1:2, length(long))
+  expected <- unclass(proportions(table(origin, long)))
+  for (column in list(long, as.integer(long), letters[long])) {
+    table <- quietly(mobility_table(y ~ x, data.frame(x = origin, y = column)))
+    expect_equal(table$joint[, , 1], expected, ignore_attr = TRUE)
+  }
+})

@@ -14,6 +14,7 @@ const REACH: f64 = 300.0;
 
 type Row = [Lanes; BLOCK];
 const ZEROS: Row = [Lanes([0.0; LANES]); BLOCK];
+static ONES: Row = [Lanes([1.0; LANES]); BLOCK];
 
 /// One indicator's terms, by class.
 #[derive(Clone)]
@@ -35,6 +36,8 @@ pub struct Sums {
     /// For each class of each generation: its relative density, and then its posterior mass.
     densities: [Vec<Row>; 2],
     posteriors: [Vec<Row>; 2],
+    /// Likewise: the part of its log density that a block shares, and then its mass in the block.
+    in_block: [Vec<f64>; 2],
 }
 
 pub struct Sweep<'a> {
@@ -61,6 +64,7 @@ impl Sums {
             terms: terms.collect(),
             densities: rows.clone(),
             posteriors: rows,
+            in_block: data.classes.map(|classes| vec![0.0; classes]),
         }
     }
 
@@ -156,6 +160,28 @@ impl Task for (&mut Sums, Sweep<'_>) {
     }
 }
 
+/// The weighted sum of `rows`, in the first `len` of `target` and perhaps a few more. Eight sums at
+/// a time stay in registers.
+#[inline(always)]
+fn mix<S: Simd>(
+    simd: S,
+    target: &mut Row,
+    len: usize,
+    rows: &[Row],
+    weight: impl Fn(usize) -> f64,
+) {
+    for (tile, target) in target.chunks_exact_mut(8).enumerate().take(len.div_ceil(8)) {
+        let mut sums = [Lanes::default(); 8];
+        for (at, row) in rows.iter().enumerate() {
+            let weight = simd.splat(weight(at));
+            for (sum, &value) in sums.iter_mut().zip(&row[8 * tile..][..8]) {
+                *sum = simd.mul_add(weight, value, *sum);
+            }
+        }
+        target.copy_from_slice(&sums);
+    }
+}
+
 impl Sums {
     /// Each class's density over the largest, whose logarithm goes in `top`.
     #[inline(always)]
@@ -168,29 +194,30 @@ impl Sums {
         top: &mut [Lanes],
     ) {
         let (data, len, rows) = (sweep.data, top.len(), &mut self.densities[generation]);
-        rows.iter_mut().for_each(|row| row[..len].fill(Lanes::default()));
-        for (((own, slots, classes), terms), values) in
-            data.indicators().zip(&self.terms).zip(&data.values)
-        {
-            if own.generation != generation {
+        let indicators = || {
+            let all = data.indicators().zip(&self.terms).zip(&data.values);
+            all.filter(|(((own, ..), _), _)| own.generation == generation)
+        };
+        let fixed = &mut self.in_block[generation];
+        fixed.fill(0.0);
+        for (((own, _, classes), terms), _) in indicators() {
+            let mark = own.marks[block.patterns.start] as usize;
+            add_scaled(fixed, 1.0, &terms.logs[mark * classes..][..classes]);
+        }
+        for (row, &fixed) in rows.iter_mut().zip(&*fixed) {
+            row[..len].fill(simd.splat(fixed));
+        }
+        for (((own, slots, classes), _), values) in indicators() {
+            if !own.is_continuous() || own.marks[block.patterns.start] as usize != EXACT {
                 continue;
             }
-            let mark = own.marks[block.patterns.start] as usize;
             for (class, row) in rows.iter_mut().enumerate() {
-                let fixed = simd.splat(terms.logs[mark * classes + class]);
-                if own.is_continuous() && mark == EXACT {
-                    let mean = simd.splat(sweep.parameters[slots.start + class]);
-                    let excess = sweep.parameters[slots.start + classes + class];
-                    let scale = simd.splat(-0.5 / variance(excess));
-                    for (log, &value) in row.iter_mut().zip(&values[block.lanes.clone()]) {
-                        let distance = simd.sub(value, mean);
-                        let square = simd.mul(distance, distance);
-                        *log = simd.mul_add(square, scale, simd.add(*log, fixed));
-                    }
-                } else {
-                    for log in &mut row[..len] {
-                        *log = simd.add(*log, fixed);
-                    }
+                let mean = simd.splat(sweep.parameters[slots.start + class]);
+                let excess = sweep.parameters[slots.start + classes + class];
+                let scale = simd.splat(-0.5 / variance(excess));
+                for (log, &value) in row.iter_mut().zip(&values[block.lanes.clone()]) {
+                    let distance = simd.sub(value, mean);
+                    *log = simd.mul_add(simd.mul(distance, distance), scale, *log);
                 }
             }
         }
@@ -224,12 +251,9 @@ impl Sums {
         let (shares, mut scale) = (&sweep.shares[block.lanes.clone()], ZEROS);
 
         for (origin, row) in by_parent.iter_mut().enumerate() {
-            let row = &mut row[..len];
-            row.fill(Lanes::default());
-            for (destination, density) in children.iter().enumerate() {
-                simd.add_scaled(row, joint[origin + origins * destination], density);
-            }
-            for ((total, &own), &density) in scale.iter_mut().zip(&*row).zip(&parents[origin]) {
+            mix(simd, row, len, children, |destination| joint[origin + origins * destination]);
+            let row = &row[..len];
+            for ((total, &own), &density) in scale.iter_mut().zip(row).zip(&parents[origin]) {
                 *total = simd.mul_add(own, density, *total);
             }
         }
@@ -253,48 +277,41 @@ impl Sums {
             simd.multiply(&mut row[..len], density);
         }
         for (destination, (density, row)) in children.iter().zip(by_child).enumerate() {
-            let row = &mut row[..len];
-            row.fill(Lanes::default());
             for (origin, scaled) in parents.iter().enumerate() {
                 by_joint[origin + origins * destination] += simd.dot(&scaled[..len], density);
-                simd.add_scaled(row, joint[origin + origins * destination], scaled);
             }
-            simd.multiply(row, density);
+            mix(simd, row, len, parents, |origin| joint[origin + origins * destination]);
+            simd.multiply(&mut row[..len], density);
         }
     }
 
     #[inline(always)]
     fn add_moments<S: Simd>(&mut self, simd: S, sweep: &Sweep, block: &Block) {
         let data = sweep.data;
+        for (totals, rows) in self.in_block.iter_mut().zip(&self.posteriors) {
+            for (total, row) in totals.iter_mut().zip(rows) {
+                *total = simd.dot(&row[..block.lanes.len()], &ONES);
+            }
+        }
         for (((own, slots, classes), terms), values) in
             data.indicators().zip(&mut self.terms).zip(&data.values)
         {
             let mark = own.marks[block.patterns.start] as usize;
-            let exact = own.is_continuous() && mark == EXACT;
+            let masses = &mut terms.masses[mark * classes..][..classes];
+            add_scaled(masses, 1.0, &self.in_block[own.generation]);
+            if !own.is_continuous() || mark != EXACT {
+                continue;
+            }
+            let values = &values[block.lanes.clone()];
             for (class, row) in self.posteriors[own.generation].iter().enumerate() {
-                let (row, mut sums) = (&row[..block.lanes.len()], [Lanes::default(); 3]);
-                if exact {
-                    let mean = simd.splat(-sweep.parameters[slots.start + class]);
-                    for (&mass, &value) in row.iter().zip(&values[block.lanes.clone()]) {
-                        let distance = simd.add(value, mean);
-                        let first = simd.mul(mass, distance);
-                        sums = [
-                            simd.add(sums[0], mass),
-                            simd.add(sums[1], first),
-                            simd.mul_add(first, distance, sums[2]),
-                        ];
-                    }
-                    add_scaled(
-                        &mut terms.moments[class],
-                        1.0,
-                        &[simd.sum(sums[1]), simd.sum(sums[2])],
-                    );
-                } else {
-                    for &mass in row {
-                        sums[0] = simd.add(sums[0], mass);
-                    }
+                let mean = simd.splat(sweep.parameters[slots.start + class]);
+                let mut sums = [Lanes::default(); 2];
+                for (&mass, &value) in row.iter().zip(values) {
+                    let distance = simd.sub(value, mean);
+                    let first = simd.mul(mass, distance);
+                    sums = [simd.add(sums[0], first), simd.mul_add(first, distance, sums[1])];
                 }
-                terms.masses[mark * classes + class] += simd.sum(sums[0]);
+                add_scaled(&mut terms.moments[class], 1.0, &[simd.sum(sums[0]), simd.sum(sums[1])]);
             }
         }
     }
