@@ -96,10 +96,13 @@ data_mask <- function(data) {
 }
 
 abort_no_column <- function(name, columns) {
+  # Readers call a column with no header X.1 or ...1.
+  misread <- grepl(name, columns, fixed = TRUE, useBytes = TRUE) |
+    grepl("^(X|[.]{2})[.][0-9]+$", columns, useBytes = TRUE)
   abort_input("column", c(
     "The data have no column {.field {name}}.",
     i = if (length(columns) > 0) "Their columns are {enumerate(columns, most = 12)}.",
-    i = if (any(grepl(name, columns, fixed = TRUE, useBytes = TRUE))) {
+    i = if (any(misread)) {
       "If the file was misread, check its separator, its encoding and its first line."
     }
   ))

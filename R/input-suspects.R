@@ -39,7 +39,8 @@ note_suspect_labels <- function(labels, names, headers = names) {
   stray <- length(labels) > 2 & (is_total(labels) | labels %in% headers)
   c(
     suspect(
-      groups, "these labels differ only in case, accents, spacing or rounding, and were kept apart",
+      groups,
+      "these labels differ only in case, accents, spacing, stops or rounding, and were kept apart",
       "Recode them if they are the same."
     ),
     suspect(
@@ -56,6 +57,7 @@ note_suspect_labels <- function(labels, names, headers = names) {
 # What is left of a label without the differences that typing and saving make.
 label_key <- function(labels) {
   key <- tolower(gsub("[\\s\\p{Z}\\p{Cf}\\p{Mn}'\u2019]+", "", labels, perl = TRUE))
+  key <- sub("(?<=[^.,;:])[.,;:]+$", "", key, perl = TRUE)
   foreign <- nchar(key, "bytes") > nchar(key)
   plain <- gsub("[`'^~\"]", "", iconv(key[foreign], "UTF-8", "ASCII//TRANSLIT"))
   key[foreign] <- ifelse(is.na(plain) | grepl("?", plain, fixed = TRUE), key[foreign], plain)
@@ -78,6 +80,7 @@ check_not_numbers <- function(values, name) {
     abort_input("classes", c(
       "{.field {name}} holds numbers stored as text, such as {.val {c(formatted, text)[1]}}.",
       x = if (length(placeholders) > 0) "{.val {placeholders[1]}} may stand for a missing value.",
+      x = if (!all(numeric)) "{.val {text[!numeric][1]}} is not a number.",
       i = "Convert it with {.fn readr::parse_number}, or if these are classes, make it a
            {.fn factor}."
     ))

@@ -99,8 +99,15 @@ test_that("amounts that were read as text are never silently categories", {
   }
 })
 
-test_that("single precision, leading zeros and blank clusters are noticed", {
-  pairs <- list(c(0.1, 0.100000001490116, 2), c("01", "1", "2"))
+test_that("a stray word among numbers, and a title above the header, are pointed to", {
+  worded <- transform(data, w = replace(as.character(w), 7, "about 2"))
+  expect_refusal(mobility_table(y ~ x, worded, weights = w), "classes", '"about 2" is not a number')
+  titled <- utils::read.csv(text = c("Our sample,,", "x,y,w", "1,2,1"))
+  expect_refusal(mobility_table(y ~ x, titled), "column", "its first line")
+})
+
+test_that("single precision, leading zeros, final stops and blank clusters are noticed", {
+  pairs <- list(c(0.1, 0.100000001490116, 2), c("01", "1", "2"), c("clerk", "clerk.", "smith"))
   for (labels in pairs) {
     odd <- with_classes(data, function(x) labels[x])
     expect_match(remarks(estimators$table, odd), "differ only in")
