@@ -107,6 +107,10 @@ resolve_custom <- function(model, value, sets) {
       "{.arg fn} must return", paste(size, collapse = " x "), "probabilities, not {shape}."
     ), shape = shape)
   }
+  # outer() passes on the blank names of a partly named `start`.
+  if (!any(nzchar(unlist(dimnames(value))))) {
+    value <- unname(value)
+  }
   unordered <- Filter(function(classes) !classes$ordered, sets)
   if (is.null(dimnames(value)) && length(unordered) > 0) {
     model$notes <- note(

@@ -110,3 +110,9 @@ test_that("a custom model that is not identified says so, and has confidence set
   identified <- identified_slopes(truth$observed)
   expect_true(ends$conf.low < identified[1] && identified[2] < ends$conf.high)
 })
+
+test_that("blank dimnames are no dimnames", {
+  blank <- function(p) structure(links(p), dimnames = list(character(3), NULL))
+  slope <- function(fn) rank_slope(fit_quietly(records, error_custom(fn, -1), starts = 1))
+  expect_equal(slope(blank), slope(links))
+})
