@@ -30,13 +30,17 @@ note_suspect_labels <- function(labels, names, headers = names) {
   labels <- unique(labels)
   key <- label_key(labels)
   twins <- key %in% key[duplicated(key)]
+  stray <- length(labels) > 2 & (is_total(labels) | labels %in% headers)
+  placeholders <- is_placeholder(labels)
+  if (!any(twins, stray, placeholders)) {
+    return(NULL)
+  }
   groups <- vapply(split(quoted(labels[twins]), key[twins]), paste, "", collapse = " / ")
   suspect <- function(found, text, remedy) {
     if (length(found) > 0) {
       note("labels", "In ", enumerate(names), ", ", text, ": ", enumerate(found), ". ", remedy)
     }
   }
-  stray <- length(labels) > 2 & (is_total(labels) | labels %in% headers)
   c(
     suspect(
       groups,
@@ -44,7 +48,7 @@ note_suspect_labels <- function(labels, names, headers = names) {
       "Recode them if they are the same."
     ),
     suspect(
-      quoted(labels[is_placeholder(labels)]), "what looks like a missing value was kept as a class",
+      quoted(labels[placeholders]), "what looks like a missing value was kept as a class",
       "If it is one, tell the file's reader, as with its argument `na`."
     ),
     suspect(

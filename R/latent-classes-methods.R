@@ -36,7 +36,7 @@ note_latent <- function(fit) {
   others <- fit$search[!fit$search$chosen & fit$search$flaw != "none", ]
   held <- coefficient_statistics(fit)$held
   c(
-    note_flaw(fit, own$flaw),
+    if (own$flaw != "none") note_flaw(fit, own$flaw),
     if (own$flaw == "none" && own$agreeing < min(2, own$starts)) {
       note(
         "starts", "Only 1 of ", own$starts, " starts reached the best likelihood. Raise `starts`."
