@@ -25,7 +25,14 @@ test_that("long work reports its progress", {
     cli.progress_show_after = 0, cli.dynamic = TRUE, cli.progress_handlers_only = "logger"
   )
   set.seed(2)
-  expect_output(fit_quietly(linked_records(500, 6), starts = 400), "/400")
+  # The first calls wait, so that the fit is long on any machine.
+  calls <- 0
+  waiting <- error_custom(function(p) {
+    calls <<- calls + 1
+    if (calls <= 20) Sys.sleep(0.03)
+    drifting_matrix(3, stats::plogis(p))
+  }, 0)
+  expect_output(fit_quietly(linked_records(500), waiting, starts = 17), "/17")
 })
 
 test_that("fits work in forked processes after the parent has used threads", {
