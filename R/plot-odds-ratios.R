@@ -47,8 +47,11 @@ predicted_along <- function(fit, along) {
   used <- lapply(fit$variables, `[`, !is.na(fit$row_origin))
   typical <- lapply(used[names(used) != along], function(values) {
     values <- sort(values)
-    commonest <- which.max(tabulate(match(values, values)))
-    values[if (is.numeric(values)) (length(values) + 1) %/% 2 else commonest]
+    if (is.numeric(values)) {
+      values[(length(values) + 1) %/% 2]
+    } else {
+      values[which.max(tabulate(match(values, values)))]
+    }
   })
   values <- sort(unique(used[[along]]))
   values <- values[unique(round(seq(1, length(values), length.out = 80)))]

@@ -14,7 +14,7 @@ test_that("they print and plot, and keep their coefficients", {
     fit <- saved$fits[[name]]
     bounded <- inherits(fit, "truemobility_bounds")
     headline <- switch(name, latent_ordinal = "Association", "Rank slope")
-    expect_output(quietly(print(summary(fit))), if (bounded) "Bounds on the" else headline)
+    expect_output(print(summary(fit)), if (bounded) "Bounds on the transition" else headline)
     expect_s3_class(quietly(autoplot(fit)), "ggplot")
     expect_identical(glance(fit)$nobs, nobs(fit))
     if (!bounded) expect_identical(quietly(tidy(fit))$term, names(coef(fit)))

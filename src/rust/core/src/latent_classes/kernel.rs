@@ -11,6 +11,9 @@ use statrs::consts::LN_SQRT_2PI;
 pub const TRACE: f64 = 1e-13;
 /// A class is never taken to be less likely than the best by more than this, in logarithms.
 const REACH: f64 = 300.0;
+/// The sums that stay in registers at once. A block is a whole number of tiles.
+const TILE: usize = 8;
+const _: () = assert!(BLOCK % TILE == 0);
 
 type Row = [Lanes; BLOCK];
 const ZEROS: Row = [Lanes([0.0; LANES]); BLOCK];
@@ -160,8 +163,7 @@ impl Task for (&mut Sums, Sweep<'_>) {
     }
 }
 
-/// The weighted sum of `rows`, in the first `len` of `target` and perhaps a few more. Eight sums at
-/// a time stay in registers.
+/// The weighted sum of `rows`, in the first `len` of `target` and the rest of that tile.
 #[inline(always)]
 fn mix<S: Simd>(
     simd: S,
@@ -170,11 +172,11 @@ fn mix<S: Simd>(
     rows: &[Row],
     weight: impl Fn(usize) -> f64,
 ) {
-    for (tile, target) in target.chunks_exact_mut(8).enumerate().take(len.div_ceil(8)) {
-        let mut sums = [Lanes::default(); 8];
+    for (tile, target) in target.chunks_exact_mut(TILE).enumerate().take(len.div_ceil(TILE)) {
+        let mut sums = [Lanes::default(); TILE];
         for (at, row) in rows.iter().enumerate() {
             let weight = simd.splat(weight(at));
-            for (sum, &value) in sums.iter_mut().zip(&row[8 * tile..][..8]) {
+            for (sum, &value) in sums.iter_mut().zip(&row[TILE * tile..][..TILE]) {
                 *sum = simd.mul_add(weight, value, *sum);
             }
         }
