@@ -39,6 +39,9 @@ fits <- suppressWarnings(list(
   )
 ))
 path <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$ml$format_version)
+if (file.exists(path)) {
+  stop(path, " holds what a release saved, and is never written again.")
+}
 measured <- function(measure) {
   set.seed(1)
   lapply(fits, measure)
