@@ -237,7 +237,7 @@ test_that("so do the conditions that need another package", {
 })
 
 test_that("the fits that the release saved are never written again", {
-  expect_identical(
-    unname(tools::md5sum(test_path("fixtures", "format-1.rds"))), "6213f58c2371f830141a4e9c2c5184b6"
-  )
+  checksum <- function(file) unname(tools::md5sum(test_path("fixtures", file)))
+  expect_identical(checksum("format-1.rds"), "6213f58c2371f830141a4e9c2c5184b6")
+  expect_identical(checksum("format-1-results.rds"), "9700a0e94d57f17da7c4ff6913f81e98")
 })

@@ -1,22 +1,45 @@
 saved <- readRDS(test_path("fixtures", "format-1.rds"))
+released <- readRDS(test_path("fixtures", "format-1-results.rds"))
+fits <- c(saved$fits, released$fits)
 
 test_that("fits saved in format 1 give the figures that they gave then", {
   measured <- function(measure) {
     set.seed(1)
     quietly(lapply(saved$fits, measure))
   }
-  expect_equal(measured(rank_slope), saved$slopes, tolerance = 1e-6)
-  expect_equal(measured(tidy), saved$terms, tolerance = 1e-6)
+  now <- list(slopes = measured(rank_slope), terms = measured(tidy))
+  columns <- function(all, inference) {
+    lapply(all, lapply, function(rows) rows[names(rows) %in% inference_columns == inference])
+  }
+  then <- saved[c("slopes", "terms")]
+  expect_equal(columns(now, FALSE), columns(then, FALSE), tolerance = 1e-6)
+  expect_equal(columns(now, TRUE), columns(then, TRUE), tolerance = 1e-6)
 })
 
 test_that("they print and plot, and keep their coefficients", {
-  for (name in names(saved$fits)) {
-    fit <- saved$fits[[name]]
+  expect_length(fits, 21)
+  for (name in names(fits)) {
+    fit <- fits[[name]]
     bounded <- inherits(fit, "truemobility_bounds")
     headline <- switch(name, latent_ordinal = "Association", "Rank slope")
     expect_output(print(summary(fit)), if (bounded) "Bounds on the transition" else headline)
+    expect_output(print(fit), "[0-9]")
     expect_s3_class(quietly(autoplot(fit)), "ggplot")
     expect_identical(glance(fit)$nobs, nobs(fit))
     if (!bounded) expect_identical(quietly(tidy(fit))$term, names(coef(fit)))
   }
 })
+
+for (name in names(fits)) {
+  test_that(paste("every function that applies to the saved", name, "gives what it gave"), {
+    then <- released$results[[name]]
+    expect_gt(length(then), 15)
+    now <- lapply(lapply(names(then), str2lang), saved_result, fits[[name]])
+    # A result may have gained columns since.
+    kept <- function(part) Map(function(old, new) new[[part]][names(old[[part]])], then, now)
+    given <- function(part) lapply(then, `[[`, part)
+    expect_equal(kept("shape"), given("shape"))
+    expect_equal(kept("estimates"), given("estimates"), tolerance = 1e-6)
+    expect_equal(kept("inference"), given("inference"), tolerance = 1e-6)
+  })
+}
