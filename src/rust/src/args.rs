@@ -1,9 +1,9 @@
 //! Reads the named lists that R passes.
 
 use extendr_api::prelude::*;
-use truemobility_core::optimize::Stopping;
-use truemobility_core::sampler::Schedule;
-use truemobility_core::sparse::{Shape, Sparse};
+use truemobility_core::numeric::optimize::Stopping;
+use truemobility_core::numeric::sampler::Schedule;
+use truemobility_core::numeric::sparse::{Shape, Sparse};
 use truemobility_core::{Error, Result};
 
 pub struct Args(Vec<(&'static str, Robj)>);
@@ -27,6 +27,15 @@ impl Args {
         found.map(|(_, value)| value).ok_or_else(|| malformed(name))
     }
 
+    /// What `read` makes of an element, or `None` if it is absent. A malformed one is an error.
+    pub fn optional<'a, T>(
+        &'a self,
+        name: &str,
+        read: impl FnOnce(&'a Self, &str) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.has(name).then(|| read(self, name)).transpose()
+    }
+
     pub fn list(&self, name: &str) -> Result<Args> {
         Args::new(self.get(name)?)
     }
@@ -41,7 +50,7 @@ impl Args {
     }
 
     pub fn optional_doubles(&self, name: &str) -> Result<Option<&[f64]>> {
-        self.has(name).then(|| self.doubles(name)).transpose()
+        self.optional(name, Self::doubles)
     }
 
     /// Also reads a factor's codes.

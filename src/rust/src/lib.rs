@@ -8,6 +8,7 @@ mod args;
 mod bounds;
 mod latent_classes;
 mod latent_ordinal;
+mod layout;
 mod linking;
 mod misclassification;
 mod odds_ratios;
@@ -19,6 +20,7 @@ extendr_module! {
     use bounds;
     use latent_classes;
     use latent_ordinal;
+    use layout;
     use linking;
     use misclassification;
     use odds_ratios;

@@ -4,15 +4,17 @@ use crate::args::Args;
 use crate::session::{guard, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
-use truemobility_core::memory::reserve;
 use truemobility_core::misclassification::{
     self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, Options, Outcome, Rate,
     Report, Spec, Status,
 };
+use truemobility_core::runtime::memory::reserve;
 use truemobility_core::Result;
 
 fn custom(args: &Args) -> Result<Custom> {
-    Ok(Custom { function: args.count("callback")?, start: args.doubles("start")?.to_vec() })
+    // A layout needs no callback. Any routine that would call one refuses the number 0.
+    let function = args.optional("callback", Args::count)?.unwrap_or(0);
+    Ok(Custom { function, start: args.doubles("start")?.to_vec() })
 }
 
 fn linkage(args: &Args) -> Result<Linkage> {
@@ -39,7 +41,7 @@ fn error_model(args: &Args) -> Result<ErrorModel> {
     })
 }
 
-fn outcome(args: &Args) -> Result<Outcome> {
+pub fn outcome(args: &Args) -> Result<Outcome> {
     Ok(Outcome {
         origins: args.count("origins")?,
         classes: args.count("classes")?,
@@ -157,15 +159,17 @@ fn core_misclass_predict(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
         if args.flag("probabilities")? {
             reserve(estimate.counts.mass.len() * (2 * estimate.spec.outcomes[0].classes + 10))?;
-            return Ok(run(args, |control| estimate.posteriors(control, <[f64]>::to_vec))?
-                .concat()
-                .into());
+            return Ok(run(args, |control| {
+                core::class_probabilities(estimate, control, <[f64]>::to_vec)
+            })?
+            .concat()
+            .into());
         }
         let likeliest = |row: &[f64]| {
             let most = row.iter().fold(0.0, |most, &entry| if entry > most { entry } else { most });
             row.iter().position(|&entry| entry == most).map_or(i32::na(), |class| class as i32 + 1)
         };
-        Ok(run(args, |control| estimate.posteriors(control, likeliest))?.into())
+        Ok(run(args, |control| core::class_probabilities(estimate, control, likeliest))?.into())
     })
 }
 
@@ -194,6 +198,14 @@ fn core_misclass_tilt(args: Robj) -> Robj {
     })
 }
 
+#[extendr]
+fn core_misclass_score(args: Robj) -> Robj {
+    with_estimate(args, |args, data| {
+        let scores = core::score(data.spec, data.counts, args.doubles("parameters")?)?;
+        Ok(list!(log_likelihood = scores.log_likelihood, score = scores.score).into())
+    })
+}
+
 extendr_module! {
     mod misclassification;
     fn core_misclass_fit;
@@ -202,5 +214,6 @@ extendr_module! {
     fn core_misclass_bootstrap;
     fn core_misclass_predict;
     fn core_misclass_sample;
+    fn core_misclass_score;
     fn core_misclass_tilt;
 }

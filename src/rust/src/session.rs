@@ -5,9 +5,8 @@ use extendr_api::prelude::*;
 use std::ffi::{c_int, c_void};
 use std::panic::{catch_unwind, set_hook, AssertUnwindSafe};
 use std::sync::Once;
-use truemobility_core::control::{supervise, Control, Host};
-use truemobility_core::memory::reserve;
-use truemobility_core::tasks::Role;
+use truemobility_core::runtime::control::{supervise, Control, Host, Role};
+use truemobility_core::runtime::memory::reserve;
 use truemobility_core::{Error, Result};
 
 extern "C" {

@@ -3,11 +3,11 @@
 use crate::args::Args;
 use crate::session::{guard, run};
 use extendr_api::prelude::*;
-use truemobility_core::control::Control;
-use truemobility_core::design::{Design, Units};
-use truemobility_core::memory::reserve;
-use truemobility_core::rake::rake;
-use truemobility_core::tabulate::{tabulate, Column, Rows, Sums};
+use truemobility_core::runtime::control::Control;
+use truemobility_core::runtime::memory::reserve;
+use truemobility_core::sample::design::{Design, Units};
+use truemobility_core::sample::rake::rake;
+use truemobility_core::sample::tabulate::{tabulate, Column, Rows, Sums};
 use truemobility_core::Result;
 
 /// Owns what a [`Design`] borrows.

@@ -7,45 +7,12 @@
 //! The paper pools by P(x). That is not the weight of p(x) in p, which is P(x | true origin) and
 //! is itself only bounded, so the programme's method takes the worst weights that errors allow.
 
+use super::conflict::{Conflict, Restriction};
 use super::rules::{Bounds, Rules, Table, TOLERANCE};
-use super::{published, sharp, Spec};
-use crate::control::Control;
+use super::spec::{Cells, Spec};
+use super::{published, sharp};
+use crate::runtime::control::Control;
 use crate::Result;
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Restriction {
-    Shape,
-    LevelSet,
-    Monotone,
-    Stationary,
-    /// The restrictions on covariates, with the rest of the assumptions.
-    Together,
-}
-
-/// A restriction that the data refute.
-#[derive(Debug, Clone, Copy)]
-pub struct Conflict {
-    pub restriction: Restriction,
-    pub entry: Option<usize>,
-    /// A cell of each of two parts whose bounds do not meet.
-    pub cells: Option<[usize; 2]>,
-}
-
-pub struct Cells {
-    /// The panel of each cell. Each panel has the cap on errors to itself.
-    pub panel: Vec<u32>,
-    /// For each cell, those in its level set.
-    pub level_sets: Vec<Vec<u32>>,
-    /// The cells of each group.
-    pub groups: Vec<Vec<u32>>,
-    /// For each group, those that are below it in the monotone order.
-    pub below: Vec<Vec<u32>>,
-    /// The groups of each stratum.
-    pub strata: Vec<Vec<u32>>,
-    pub stationary: bool,
-    /// Whether the cap, and any fixed margins, hold within every cell (Assumption 6).
-    pub independent: bool,
-}
 
 /// Some cells taken together.
 #[derive(Clone)]
@@ -67,10 +34,6 @@ struct Pooling<'a> {
 }
 
 impl Cells {
-    pub fn count(&self) -> usize {
-        self.panel.len()
-    }
-
     pub(super) fn restrict(
         &self,
         spec: &Spec,

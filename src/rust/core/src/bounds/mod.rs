@@ -1,118 +1,25 @@
 //! Millimet, Li and Roychowdhury's bounds on a transition matrix, given a cap on the share of
-//! records that are in the wrong entry of the table.
+//! records that are in the wrong cell of the table.
 //!
-//! Tables run origin by origin within destination, and then cell by cell.
+//! `rules` and `spec` hold the assumptions, and `conflict` records those that the data refute. One
+//! table is bounded by `sharp`, with the linear programmes of `polytope`, or by the paper's formulas
+//! in `published`. `covariates` passes bounds between groups, and `estimate` puts these steps
+//! together. `resample` draws the tables that confidence intervals need.
+//!
+//! Tables are stored origin by origin within destination, and then group by group.
 
+mod conflict;
 mod covariates;
+mod estimate;
 mod polytope;
 mod published;
 mod resample;
 mod rules;
 mod sharp;
+mod spec;
 
-pub use covariates::{Cells, Conflict, Restriction};
+pub use conflict::{Conflict, Restriction};
+pub use estimate::{bound, conflicts, extremes, Found};
 pub use resample::{resample, Quantiles, Sample, Scheme};
 pub use rules::{Bounds, Rules};
-
-use crate::control::Control;
-use crate::error::require;
-use crate::memory::{at_once, reserve};
-use crate::tasks::{numbered, run_tasks, Portable};
-use crate::Result;
-use polytope::Polytope;
-use rayon::prelude::*;
-use rules::Table;
-
-pub struct Spec {
-    pub rules: Rules,
-    /// Whether to use the paper's formulas rather than linear programmes.
-    pub published: bool,
-    pub cells: Option<Cells>,
-}
-
-/// What is found for one table.
-pub struct Found {
-    pub bounds: Bounds,
-    /// The bounds that make no use of the cells.
-    pub pooled: Bounds,
-}
-
-impl Portable for Found {
-    fn pack(self) -> Vec<Vec<f64>> {
-        vec![self.bounds.lower, self.bounds.upper, self.pooled.lower, self.pooled.upper]
-    }
-
-    fn unpack(parts: Vec<Vec<f64>>) -> Option<Self> {
-        let [lower, upper, pooled_lower, pooled_upper] = parts.try_into().ok()?;
-        let pooled = Bounds { lower: pooled_lower, upper: pooled_upper };
-        Some(Found { bounds: Bounds { lower, upper }, pooled })
-    }
-}
-
-/// The bounds of each of `tables`, which are laid end to end.
-pub fn bound(spec: &Spec, tables: &[f64], control: &Control) -> Result<Vec<Found>> {
-    let len = spec.rules.entries() * spec.cells.as_ref().map_or(1, Cells::count);
-    require(len > 0 && tables.len() % len == 0, "tables")?;
-    let count = tables.len() / len;
-    reserve(12 * count * spec.rules.entries() + 20 * at_once(count) * spec.rules.entries().pow(2))?;
-    control.plan(count);
-    run_tasks(numbered(count), control, |[number]| {
-        let found = bound_one(spec, &tables[number * len..][..len], &mut Vec::new(), control);
-        control.advance();
-        found
-    })
-}
-
-/// The restrictions that the table of `masses` refutes, and where.
-pub fn conflicts(spec: &Spec, masses: &[f64], control: &Control) -> Result<Vec<Conflict>> {
-    let mut conflicts = Vec::new();
-    bound_one(spec, masses, &mut conflicts, control)?;
-    Ok(conflicts)
-}
-
-fn bound_one(
-    spec: &Spec,
-    masses: &[f64],
-    conflicts: &mut Vec<Conflict>,
-    control: &Control,
-) -> Result<Found> {
-    let rules = &spec.rules;
-    let table = Table::new(rules, masses.chunks(rules.entries()));
-    let pooled = if spec.published {
-        published::bounds(&table, rules, false, conflicts)
-    } else {
-        sharp::bounds(&table, rules, None, conflicts, control)?
-    };
-    let Some(cells) = &spec.cells else {
-        return Ok(Found { bounds: pooled.clone(), pooled });
-    };
-    let mut bounds = cells.restrict(spec, masses, conflicts, control)?;
-    if !spec.published {
-        bounds.intersect(&pooled);
-        bounds = sharp::bounds(&table, rules, Some(&bounds), conflicts, control)?;
-    }
-    Ok(Found { bounds, pooled })
-}
-
-/// For each of the pooled `tables` and each of `objectives`, the true table that maximises the
-/// sum of their products. `within` has further bounds for each table, or is empty.
-pub fn extremes(
-    rules: &Rules,
-    tables: &[f64],
-    within: &[Bounds],
-    objectives: &[f64],
-    control: &Control,
-) -> Result<Vec<f64>> {
-    let len = rules.entries();
-    require(len > 0 && tables.len() % len == 0 && objectives.len() % len == 0, "tables")?;
-    control.plan(tables.len() / len);
-    let one = |(number, masses): (usize, &[f64])| {
-        let table = Table::new(rules, [masses]);
-        let polytope = Polytope::new(&table, rules, within.get(number), true);
-        let vertex = |objective: &[f64]| control.check().map(|_| polytope.vertex(objective));
-        let vertices: Result<Vec<_>> = objectives.par_chunks(len).map(vertex).collect();
-        control.advance();
-        Ok(vertices?.concat())
-    };
-    Ok(tables.par_chunks(len).enumerate().map(one).collect::<Result<Vec<_>>>()?.concat())
-}
+pub use spec::{Cells, Spec};

@@ -6,7 +6,8 @@
 //! variables for each entry.
 
 use super::rules::{Bounds, Rules, Table, TOLERANCE};
-use crate::optimize::{dot, Programme, Simplex};
+use crate::numeric::optimize::{Programme, Simplex};
+use crate::numeric::vector::dot;
 
 /// Where a measure is to be evaluated, each origin keeps at least this part of its mass.
 const REMNANT: f64 = 1e-5;

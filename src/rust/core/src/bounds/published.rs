@@ -1,7 +1,7 @@
 //! The paper's formulas for one square table. Where it writes 1 / K for an equal-sized class, these
 //! use the class's own share.
 
-use super::covariates::{Conflict, Restriction};
+use super::conflict::{Conflict, Restriction};
 use super::rules::{Bounds, Rules, Table};
 
 /// Propositions 1-5, or for a `conditional` table Corollaries 6.1-6.3 and Proposition 5.

@@ -3,11 +3,11 @@
 //! A sample is first counted in the full sample's classes. Its margins then say how far each cut
 //! must move, and only the few records that a cut passes are counted again.
 
-use crate::control::Control;
-use crate::design::Units;
-use crate::error::require;
-use crate::memory::{at_once, reserve};
-use crate::random::{binomial, stream, Stream};
+use crate::runtime::control::Control;
+use crate::runtime::error::require;
+use crate::runtime::memory::{at_once, reserve};
+use crate::runtime::random::{binomial, stream, Stream};
+use crate::sample::design::Units;
 use crate::Result;
 use rand::Rng;
 use rayon::prelude::*;

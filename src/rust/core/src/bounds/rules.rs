@@ -1,6 +1,6 @@
 //! The assumptions about one table, the table, and bounds on its transition probabilities.
 
-use crate::optimize::add_scaled;
+use crate::numeric::vector::add_scaled;
 
 /// Bounds that cross by less than this are taken to meet.
 pub const TOLERANCE: f64 = 1e-9;

@@ -1,9 +1,9 @@
 //! The bounds of one table: in closed form where that is sharp, and else by linear programmes.
 
-use super::covariates::{Conflict, Restriction};
+use super::conflict::{Conflict, Restriction};
 use super::polytope::Polytope;
 use super::rules::{Bounds, Rules, Table};
-use crate::control::Control;
+use crate::runtime::control::Control;
 use crate::Result;
 
 /// Adds to `conflicts` if no table obeys the shape, or keeps `within` those bounds.
@@ -76,7 +76,7 @@ fn closed_form(table: &Table, rules: &Rules) -> Bounds {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::stream;
+    use crate::runtime::random::stream;
     use rand::Rng;
 
     #[test]

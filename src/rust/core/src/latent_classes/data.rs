@@ -1,8 +1,9 @@
-//! The distinct records, laid out for the kernel, and where the parameters are.
+//! The distinct records, laid out for the kernel.
 
-use crate::error::require;
-use crate::memory::reserve;
-use crate::simd::{self, flat_mut, Lanes, LANES};
+use super::layout::LatentLayout;
+use crate::numeric::simd::{self, flat_mut, Lanes, LANES};
+use crate::runtime::error::require;
+use crate::runtime::memory::reserve;
 use crate::Result;
 use std::ops::Range;
 
@@ -43,16 +44,14 @@ pub struct Block {
     pub lanes: Range<usize>,
 }
 
-/// The parameters are the joint tables, parent's class by parent's class within child's class
-/// within group, as shares of all the mass. Then come the indicators, each with rows over its
-/// generation's classes: the means and the variances above the floor, or a row for each category.
+/// The patterns in blocks, and the layout of the parameters.
 pub struct Data<'a> {
     pub patterns: &'a Patterns<'a>,
     pub classes: [usize; 2],
     pub(super) blocks: Vec<Block>,
     /// Each indicator's values, padded to whole lanes in each block.
     pub(super) values: Vec<Vec<Lanes>>,
-    pub(super) slots: Vec<Range<usize>>,
+    layout: LatentLayout,
 }
 
 impl Indicator<'_> {
@@ -78,8 +77,12 @@ impl<'a> Data<'a> {
         require(indicators.iter().all(|own| within(own.marks, 0..own.mark_count())), "marks")?;
 
         reserve(LANES * count * (1 + indicators.iter().filter(|own| own.is_continuous()).count()))?;
-        let mut data =
-            Data { patterns, classes, blocks: Vec::new(), values: Vec::new(), slots: Vec::new() };
+        let shapes = indicators.iter().map(|own| match own.kind {
+            Kind::Continuous { .. } => (own.generation, None),
+            Kind::Categorical(categories) => (own.generation, Some(categories)),
+        });
+        let layout = LatentLayout::new(classes, patterns.groups, shapes);
+        let mut data = Data { patterns, classes, blocks: Vec::new(), values: Vec::new(), layout };
         let mut first = 0;
         while first < count {
             let alike = |&next: &usize| {
@@ -93,12 +96,10 @@ impl<'a> Data<'a> {
             first += len;
         }
         for indicator in indicators {
-            let (values, rows) = match indicator.kind {
-                Kind::Continuous { values, .. } => (data.spread(values), 2),
-                Kind::Categorical(categories) => (Vec::new(), categories),
-            };
-            data.values.push(values);
-            data.slots.push(data.size()..data.size() + rows * classes[indicator.generation]);
+            data.values.push(match indicator.kind {
+                Kind::Continuous { values, .. } => data.spread(values),
+                Kind::Categorical(_) => Vec::new(),
+            });
         }
         Ok(data)
     }
@@ -118,22 +119,23 @@ impl<'a> Data<'a> {
     }
 
     pub fn joint_len(&self) -> usize {
-        self.patterns.groups * self.classes[0] * self.classes[1]
+        self.patterns.groups * self.layout.group_step
     }
 
     pub fn size(&self) -> usize {
-        self.slots.last().map_or(self.joint_len(), |slots| slots.end)
+        self.layout.indicators.last().map_or(self.joint_len(), |matrix| matrix.end())
     }
 
     /// Each indicator with its slots and its number of classes.
     pub(super) fn indicators(&self) -> impl Iterator<Item = (&Indicator<'a>, Range<usize>, usize)> {
-        let each = self.patterns.indicators.iter().zip(&self.slots);
-        each.map(|(own, slots)| (own, slots.clone(), self.classes[own.generation]))
+        let each = self.patterns.indicators.iter().zip(&self.layout.indicators);
+        each.map(|(own, matrix)| (own, matrix.indices(), matrix.rows))
     }
 
     /// The class of `generation` that an entry of the joint tables has.
     pub(super) fn class_of(&self, entry: usize, generation: usize) -> usize {
-        entry / [1, self.classes[0]][generation] % self.classes[generation]
+        let joint = &self.layout.joint;
+        entry / [joint.row_step, joint.column_step][generation] % self.classes[generation]
     }
 
     pub(super) fn class_sizes(&self, parameters: &[f64], generation: usize) -> Vec<f64> {

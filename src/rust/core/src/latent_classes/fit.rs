@@ -4,14 +4,14 @@ use super::data::Data;
 use super::kernel::{Sums, Sweep};
 use super::model::Model;
 use super::start::{pool, start};
-use crate::control::Control;
-use crate::design::Units;
-use crate::error::require;
-use crate::memory::{at_once, reserve};
-use crate::optimize::{Domain, Outcome, Smooth, Stopping, AGREEMENT};
-use crate::random::stream;
-use crate::simd::Lanes;
-use crate::tasks::{numbered, run_tasks, Portable};
+use crate::numeric::optimize::{Domain, Outcome, Smooth, Stopping, AGREEMENT};
+use crate::numeric::simd::Lanes;
+use crate::runtime::control::Control;
+use crate::runtime::error::require;
+use crate::runtime::memory::{at_once, reserve};
+use crate::runtime::random::stream;
+use crate::runtime::tasks::{numbered, run_tasks, Portable};
+use crate::sample::design::Units;
 use crate::Result;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
@@ -44,6 +44,17 @@ pub enum Flaw {
     Spike,
 }
 
+impl Flaw {
+    /// Every value in order, with the name that the caller knows it by.
+    pub const NAMED: [(&str, Self); 5] = [
+        ("none", Self::None),
+        ("unidentified", Self::Unidentified),
+        ("unconverged", Self::Unconverged),
+        ("empty", Self::Empty),
+        ("spike", Self::Spike),
+    ];
+}
+
 pub struct Fit {
     /// With the classes in order.
     pub parameters: Vec<f64>,
@@ -61,9 +72,8 @@ impl Portable for Fit {
     }
 
     fn unpack(parts: Vec<Vec<f64>>) -> Option<Self> {
-        use Flaw::*;
         let [parameters, outcome, flaw] = parts.try_into().ok()?;
-        let flaw = *[None, Unidentified, Unconverged, Empty, Spike].get(*flaw.first()? as usize)?;
+        let flaw = Flaw::NAMED.get(*flaw.first()? as usize)?.1;
         let outcome = Outcome::from_numbers(&outcome)?;
         Some(Fit { parameters, outcome, flaw, agreeing: 1, degenerate: 0 })
     }

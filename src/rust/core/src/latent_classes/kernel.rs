@@ -1,10 +1,10 @@
 //! The E-step, on a block of records at a time, with every loop running along the records.
 
 use super::data::{Block, Data, Kind, BLOCK, EXACT, FLOOR};
-use crate::elementary::{exp, ln};
-use crate::normal::upper_tail;
-use crate::optimize::add_scaled;
-use crate::simd::{dispatch, flat, Lanes, Simd, Task, LANES};
+use crate::numeric::elementary::{exp, ln};
+use crate::numeric::normal::upper_tail;
+use crate::numeric::simd::{dispatch, flat, Lanes, Simd, Task, LANES};
+use crate::numeric::vector::add_scaled;
 use statrs::consts::LN_SQRT_2PI;
 
 /// Every category keeps this much probability, so that its gradient can be read off its count.

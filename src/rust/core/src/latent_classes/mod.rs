@@ -4,6 +4,7 @@
 mod data;
 mod fit;
 mod kernel;
+mod layout;
 mod model;
 mod start;
 
@@ -12,3 +13,4 @@ mod tests;
 
 pub use data::{Data, Indicator, Kind, Patterns, FLOOR};
 pub use fit::{bootstrap, fit, posteriors, Fit, Flaw, Options};
+pub use layout::LatentLayout;

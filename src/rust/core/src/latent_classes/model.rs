@@ -3,9 +3,9 @@
 
 use super::data::{Data, FLOOR};
 use super::kernel::{variance, weight, Sums, Sweep};
-use crate::control::Control;
-use crate::optimize::{newton, squarem, Domain, Em, Outcome, Smooth, Stopping, Traced};
-use crate::simd::Lanes;
+use crate::numeric::optimize::{newton, squarem, Domain, Em, Outcome, Smooth, Stopping, Traced};
+use crate::numeric::simd::Lanes;
+use crate::runtime::control::Control;
 use crate::Result;
 
 /// EM hands over to Newton after this many cycles, or once a cycle gains this little.

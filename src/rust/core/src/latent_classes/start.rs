@@ -1,7 +1,7 @@
 //! Starting values: classes spread along the indicators, or centred on records picked at random.
 
 use super::data::{Data, Kind, EXACT, FLOOR};
-use crate::random::Stream;
+use crate::runtime::random::Stream;
 use rand::Rng;
 use rand_distr::Exp1;
 

@@ -4,8 +4,8 @@ use super::data::FLOOR;
 use super::model::Model;
 use super::start::{pool, start};
 use super::*;
-use crate::optimize::{Em, Smooth};
-use crate::random::stream;
+use crate::numeric::optimize::{Em, Smooth};
+use crate::runtime::random::stream;
 use rand::Rng;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 

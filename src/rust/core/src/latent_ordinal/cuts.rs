@@ -3,9 +3,9 @@
 //! Held still, the latent outcomes would pin a cut point to the gap between two of them.
 
 use super::truncated::Batch;
-use crate::random::Stream;
-use crate::sampler::slice;
-use crate::simd::{Lanes, Simd};
+use crate::numeric::sampler::slice;
+use crate::numeric::simd::{Lanes, Simd};
+use crate::runtime::random::Stream;
 
 /// A move costs nothing beside a pass over the rows, so each is made this often.
 const PASSES: usize = 3;

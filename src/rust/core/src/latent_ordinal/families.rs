@@ -2,10 +2,10 @@
 
 use super::model::{Model, Parameters};
 use super::rows::Totals;
-use crate::elementary::ln;
-use crate::optimize::{add_scaled, dot};
-use crate::random::Stream;
-use crate::simd::{dispatch, flat_mut, width, Lanes, Simd, Task};
+use crate::numeric::elementary::ln;
+use crate::numeric::simd::{dispatch, flat_mut, width, Lanes, Simd, Task};
+use crate::numeric::vector::{add_scaled, dot};
+use crate::runtime::random::Stream;
 use nalgebra::DVector;
 use rand::Rng;
 use rand_distr::StandardNormal;

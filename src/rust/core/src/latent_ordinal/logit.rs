@@ -1,9 +1,9 @@
 //! The ordered logit by Newton steps, with what a family-clustered covariance needs.
 
-use crate::control::Control;
-use crate::error::require;
-use crate::memory::reserve;
-use crate::optimize::add_scaled;
+use crate::numeric::vector::add_scaled;
+use crate::runtime::control::Control;
+use crate::runtime::error::require;
+use crate::runtime::memory::reserve;
 use crate::Result;
 use nalgebra::{DMatrix, DVector};
 

@@ -1,7 +1,7 @@
 //! The data, the priors and the parameters.
 
-use crate::error::require;
-use crate::optimize::dot;
+use crate::numeric::vector::dot;
+use crate::runtime::error::require;
 use crate::Result;
 use nalgebra::DMatrix;
 use std::ops::Range;

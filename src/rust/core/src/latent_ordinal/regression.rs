@@ -3,8 +3,8 @@
 
 use super::model::{Cuts, Model, Parameters};
 use super::rows::Totals;
-use crate::optimize::dot;
-use crate::random::Stream;
+use crate::numeric::vector::dot;
+use crate::runtime::random::Stream;
 use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 use rand::Rng;

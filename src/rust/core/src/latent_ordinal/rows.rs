@@ -3,9 +3,9 @@
 use super::cuts::{Affine, Moments};
 use super::model::Generation;
 use super::truncated::{Batch, CHUNK};
-use crate::optimize::{add_scaled, dot};
-use crate::random::Stream;
-use crate::simd::{dispatch, flat_mut, Simd, Task};
+use crate::numeric::simd::{dispatch, flat_mut, Simd, Task};
+use crate::numeric::vector::{add_scaled, dot};
+use crate::runtime::random::Stream;
 use rand::Rng;
 use rand_distr::StandardNormal;
 use std::ops::Range;

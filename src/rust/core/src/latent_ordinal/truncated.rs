@@ -3,9 +3,9 @@
 //! No tail probability enters, so the step is exact however far out the interval lies. It has no
 //! branch either, so it runs on four at once.
 
-use crate::elementary::ln;
-use crate::random::Stream;
-use crate::simd::{flat_mut, width, Lanes, Simd, LANES};
+use crate::numeric::elementary::ln;
+use crate::numeric::simd::{flat_mut, width, Lanes, Simd, LANES};
+use crate::runtime::random::Stream;
 use rand::RngCore;
 
 /// The most values in a batch, which then stays in the fastest cache.
@@ -70,12 +70,13 @@ impl Batch {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::normal::upper_tail;
-    use crate::simd::{flat, Portable};
+    use crate::numeric::normal::upper_tail;
+    use crate::numeric::simd::{flat, Portable};
 
     #[test]
     fn it_is_exact_far_into_either_tail() {
-        let (mut rng, mut batch, steps) = (crate::random::stream(1, &[]), Batch::new(), 2_000);
+        let (mut rng, mut batch, steps) =
+            (crate::runtime::random::stream(1, &[]), Batch::new(), 2_000);
         flat_mut(&mut batch.means).fill(3.0);
         for (limit, side) in [(-1.0, 1.0), (0.5, -1.0), (8.0, 1.0), (40.0, -1.0), (1000.0, 1.0)] {
             // The excess over the limit has this mean, and is beyond it this often.

@@ -2,8 +2,8 @@
 
 use super::families::Families;
 use super::model::{Cuts, Model, Parameters};
-use crate::random::Stream;
-use crate::sampler::slice;
+use crate::numeric::sampler::slice;
+use crate::runtime::random::Stream;
 
 /// The width of a slice's bracket, for a logarithm.
 const WIDTH: f64 = 2.0;

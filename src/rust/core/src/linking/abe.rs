@@ -1,6 +1,7 @@
 //! The deterministic rule of Abramitzky, Boustan and Eriksson (2014).
 
-use super::{blocks, names, near, Entry, Sides, UNLINKED};
+use super::names;
+use super::records::{blocks, near, Entry, Sides, UNLINKED};
 
 const WIDEST: i32 = 2;
 

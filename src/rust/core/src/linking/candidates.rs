@@ -1,8 +1,8 @@
 //! The pairs within one block, each as its pattern of agreement. No pair is ever stored.
 
 use super::names::{Probe, LEVELS};
-use super::{near, Entry, Sides};
-use crate::control::Control;
+use super::records::{near, Entry, Sides};
+use crate::runtime::control::Control;
 use crate::Result;
 
 /// Pairs are from 0 to 5 years apart.

@@ -3,8 +3,8 @@
 //! Only pairs with the same block and the same two initials are candidates.
 
 use super::candidates::{Candidates, FIELDS, PATTERNS};
-use super::{blocks, Sides, UNLINKED};
-use crate::control::Control;
+use super::records::{blocks, Sides, UNLINKED};
+use crate::runtime::control::Control;
 use crate::Result;
 use rayon::prelude::*;
 

@@ -91,7 +91,7 @@ mod tests {
 
     #[test]
     fn the_shortcut_never_changes_a_level() {
-        let mut rng = crate::random::stream(1, &[]);
+        let mut rng = crate::runtime::random::stream(1, &[]);
         let letters = ['a', 'b', 'e', 'l', 'n', 'r', 's', ' ', 'é', 'i'];
         let mut name = || {
             (0..rng.random_range(1..10usize).pow(rng.random_range(1..3)).min(36))

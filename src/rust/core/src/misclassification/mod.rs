@@ -1,39 +1,31 @@
-//! Mattheis's misclassification model: a regressor, and repeated measures of a latent class.
+//! Mattheis's misclassification model: a regressor, and repeated reports of a latent class.
 //!
-//! Within a conditioning cell, P(x, y1, y2) = sum over j of P(x, j) P(y1 | j) P(y2 | j) (eq. 1).
+//! Within a group, P(x, y1, y2) = sum over j of P(x, j) P(y1 | j) P(y2 | j) (eq. 1).
+//!
+//! `model` says what is fitted, `likelihood` evaluates it, and `fit` maximises it. `inference` gives
+//! the uncertainty of that maximum, and `bayes` samples the posterior. Each imports only from those
+//! named before it.
 
 mod bayes;
-mod bootstrap;
-mod boundary;
-mod chart;
-mod climb;
-mod custom;
-mod dominance;
-mod em;
-mod estimate;
 mod fit;
-mod information;
-mod kernel;
+mod inference;
 mod likelihood;
-mod penalty;
-mod posterior;
-mod problem;
-mod relabel;
-mod search;
-mod spec;
-mod start;
-mod table;
-mod tilt;
-mod variance;
+mod model;
 
 #[cfg(test)]
 mod tests;
 
 pub use bayes::{sample, Draws};
-pub use bootstrap::bootstrap;
-pub use climb::Status;
-pub use estimate::Estimate;
-pub use fit::{fit, Fit, Options, Report};
-pub use spec::{Counts, Custom, Draw, ErrorModel, Linkage, Outcome, Rate, Spec, MISSING};
-pub use tilt::tilt;
-pub use variance::{covariance, design_effect};
+pub use fit::maximise::Status;
+pub use fit::search::Options;
+pub use fit::summary::{fit, Fit, Report};
+pub use inference::bootstrap::bootstrap;
+pub use inference::information::MOST_FACTORISED_PARAMETERS;
+pub use inference::predict::class_probabilities;
+pub use inference::profile::tilt;
+pub use inference::variance::{covariance, design_effect};
+pub use likelihood::estimate::Estimate;
+pub use likelihood::score::{score, Scores};
+pub use model::layout::{block_offsets, BlockLayout, ErrorLayout};
+pub use model::spec::{Counts, Custom, Draw, ErrorModel, Linkage, Outcome, Rate, Spec, MISSING};
+pub use model::support::MOST_DENSE_CLASSES;

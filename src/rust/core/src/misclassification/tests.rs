@@ -1,13 +1,12 @@
 //! The estimator against a naive twin and against tables with a known truth.
 
-use super::likelihood::Likelihood;
-use super::problem::Problem;
-use super::start::start;
+use super::fit::start::start;
+use super::likelihood::objective::Likelihood;
+use super::likelihood::problem::Problem;
 use super::*;
-use crate::control::{supervise, Control};
-use crate::optimize::{Domain, Em, Smooth, Stopping};
-use crate::random::{multinomial, stream};
-use crate::tasks::Role;
+use crate::numeric::optimize::{Domain, Em, Smooth, Stopping};
+use crate::runtime::control::{supervise, Control, Role};
+use crate::runtime::random::{multinomial, stream};
 
 const OPTIONS: Options = Options {
     starts: 4,
@@ -60,7 +59,7 @@ impl Grid {
                     }
                     _ => own[report * classes + class],
                 };
-                own = &own[error.size(classes)..];
+                own = &own[classes * if error.linkage().is_some() { 2 } else { classes }..];
             }
             product
         };

@@ -1,6 +1,6 @@
 //! The design matrix, in sparse chunks of its distinct rows, and the records at each.
 
-use crate::error::require;
+use crate::runtime::error::require;
 use crate::Result;
 use std::ops::Range;
 

@@ -2,8 +2,8 @@
 
 use super::design::{Outcomes, Records};
 use super::likelihood::{sweep, Sums};
-use crate::control::Control;
-use crate::memory::reserve;
+use crate::runtime::control::Control;
+use crate::runtime::memory::reserve;
 use crate::{Error, Result};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 

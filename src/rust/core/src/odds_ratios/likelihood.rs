@@ -4,9 +4,9 @@
 //! columns, so only the lower triangles of both are summed.
 
 use super::design::{Outcomes, Records};
-use crate::control::Control;
-use crate::optimize::add_scaled;
-use crate::simd::{self, dispatch, flat, flat_mut, Lanes, Simd, Task};
+use crate::numeric::simd::{self, dispatch, flat, flat_mut, Lanes, Simd, Task};
+use crate::numeric::vector::add_scaled;
+use crate::runtime::control::Control;
 use crate::Result;
 use nalgebra::DMatrix;
 use rayon::prelude::*;

@@ -2,8 +2,8 @@
 
 use super::design::Records;
 use super::likelihood::{predict, to_probabilities};
-use crate::control::Control;
-use crate::memory::reserve;
+use crate::runtime::control::Control;
+use crate::runtime::memory::reserve;
 use crate::Result;
 
 pub struct Sampling<'a> {

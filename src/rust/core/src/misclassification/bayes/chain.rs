@@ -3,14 +3,14 @@
 
 use super::conjugate::Tally;
 use super::ridge::slide;
-use crate::misclassification::kernel::{Factors, Pass, Rows, Weights};
-use crate::misclassification::likelihood::Likelihood;
-use crate::misclassification::problem::Problem;
-use crate::misclassification::start::{blend, start};
-use crate::misclassification::table::Table;
-use crate::optimize::Em;
-use crate::random::{multinomial, Stream};
-use crate::sampler::Metropolis;
+use crate::misclassification::fit::start::{blend, start};
+use crate::misclassification::likelihood::kernel::{Factors, Pass, Rows, Weights};
+use crate::misclassification::likelihood::objective::Likelihood;
+use crate::misclassification::likelihood::problem::Problem;
+use crate::misclassification::model::table::Table;
+use crate::numeric::optimize::Em;
+use crate::numeric::sampler::Metropolis;
+use crate::runtime::random::{multinomial, Stream};
 use rand::{Rng, SeedableRng};
 
 /// How far towards a random start each chain begins, so that R-hat has differences to see.
@@ -110,14 +110,14 @@ impl<'a> Chain<'a> {
     fn of_table(&mut self, table: &Table) -> f64 {
         let Likelihood { parameters, probabilities, problem, .. } = &mut self.likelihood;
         let (probabilities, mass) = (&mut probabilities[table.patterns.clone()], problem.mass);
-        Pass {
+        let pass = Pass {
             table,
             parameters,
             weights: Weights::None,
             probabilities,
             gradient: &mut self.scratch,
-        }
-        .run(&mut self.factors);
+        };
+        problem.kernels[table.index].sweep(pass, &mut self.factors);
         mass * self.likelihood.of_table(table)
     }
 

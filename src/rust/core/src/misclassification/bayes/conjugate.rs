@@ -1,13 +1,13 @@
 //! The conjugate draws, given every record's true class.
 
-use crate::misclassification::dominance::Order;
-use crate::misclassification::kernel::{Factors, Rows};
-use crate::misclassification::problem::{Link, Problem};
-use crate::misclassification::spec::{ErrorModel, Linkage};
-use crate::misclassification::table::{normalise, Part, Table};
-use crate::optimize::add_scaled;
-use crate::random::{binomial, multinomial, Stream};
-use crate::sampler::slice;
+use crate::misclassification::likelihood::kernel::{Factors, Rows};
+use crate::misclassification::likelihood::problem::{Link, Problem};
+use crate::misclassification::model::dominance::Order;
+use crate::misclassification::model::spec::{ErrorModel, Linkage};
+use crate::misclassification::model::table::{Part, Table};
+use crate::numeric::sampler::slice;
+use crate::numeric::vector::{add_scaled, normalise};
+use crate::runtime::random::{binomial, multinomial, Stream};
 use rand_distr::{Distribution, Gamma};
 
 /// Unconstrained draws to try before taking a slower step that starts inside the constraint.
@@ -223,7 +223,7 @@ mod tests {
 
     #[test]
     fn a_truncated_dirichlet_has_the_mean_that_rejection_gives() {
-        let mut rng = crate::random::stream(1, &[]);
+        let mut rng = crate::runtime::random::stream(1, &[]);
         let shapes = [2.0, 6.0, 0.5];
         let allowed = |row: &[f64]| Order::Mode(0).holds(row);
         let draws = std::iter::repeat_with(|| shapes.map(|shape| gamma(shape, &mut rng)));

@@ -7,13 +7,13 @@ mod chain;
 mod conjugate;
 mod ridge;
 
-use super::estimate::Estimate;
-use super::relabel::relabel;
-use crate::control::Control;
-use crate::error::require;
-use crate::random::stream;
-use crate::sampler::Schedule;
-use crate::tasks::{numbered, run_tasks};
+use crate::misclassification::fit::relabel::relabel;
+use crate::misclassification::likelihood::estimate::Estimate;
+use crate::numeric::sampler::Schedule;
+use crate::runtime::control::Control;
+use crate::runtime::error::require;
+use crate::runtime::random::stream;
+use crate::runtime::tasks::{numbered, run_tasks};
 use crate::Result;
 use chain::Chain;
 

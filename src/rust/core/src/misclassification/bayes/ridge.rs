@@ -4,11 +4,11 @@
 //! to match, leaves every pattern's probability as it was. Data augmentation alone would need about
 //! as many sweeps as there are records to cross that set.
 
-use crate::misclassification::problem::{Problem, Simplex};
-use crate::misclassification::spec::ErrorModel;
-use crate::misclassification::table::Table;
-use crate::random::Stream;
-use crate::sampler::Metropolis;
+use crate::misclassification::likelihood::problem::{Problem, Simplex};
+use crate::misclassification::model::spec::ErrorModel;
+use crate::misclassification::model::table::Table;
+use crate::numeric::sampler::Metropolis;
+use crate::runtime::random::Stream;
 use rand::Rng;
 use rand_distr::StandardNormal;
 

@@ -1,0 +1,137 @@
+//! Starting values: the observed table with mild errors, and random departures from that.
+
+use crate::misclassification::likelihood::problem::Problem;
+use crate::misclassification::model::spec::{ErrorModel, MISSING};
+use crate::misclassification::model::table::{Part, Table};
+use crate::numeric::vector::normalise;
+use crate::runtime::random::Stream;
+use rand::Rng;
+use rand_distr::{Exp1, StandardNormal};
+
+const ERROR_RATE: f64 = 0.2;
+const RANDOM_ERROR_RATES: std::ops::Range<f64> = 0.05..0.55;
+/// The share of a start that is spread evenly, because EM never leaves zero.
+const SMOOTHING: f64 = 0.02;
+
+/// Chance, or none of it.
+struct Noise(Option<Stream>);
+
+impl Noise {
+    fn error_rate(&mut self) -> f64 {
+        self.0.as_mut().map_or(ERROR_RATE, |rng| rng.random_range(RANDOM_ERROR_RATES))
+    }
+
+    fn factor(&mut self) -> f64 {
+        self.0.as_mut().map_or(1.0, |rng| 0.05 + rng.sample::<f64, _>(Exp1))
+    }
+
+    /// A distribution over the classes of `table`, near `margin`.
+    fn around(&mut self, margin: &[f64], table: &Table) -> Vec<f64> {
+        let mut shares = vec![0.0; margin.len()];
+        for &class in &table.present {
+            shares[class] = (margin[class] + SMOOTHING / margin.len() as f64) * self.factor();
+        }
+        normalise(&mut shares);
+        shares
+    }
+}
+
+/// The plain start, or a random one from `rng`. It may break dominance.
+pub fn start(problem: &Problem, rng: Option<Stream>) -> Vec<f64> {
+    let mut noise = Noise(rng);
+    let mut values = problem.fixed.clone();
+    for table in &problem.tables {
+        start_joint(problem, table, &mut noise, &mut values);
+        for part in &table.parts {
+            match part.model {
+                ErrorModel::Linkage(_) => {
+                    let draw = noise.around(&table.margins[part.measure].0, table);
+                    for (slot, share) in (part.slots.start + table.classes..).zip(draw) {
+                        if problem.estimated[slot] {
+                            values[slot] = share;
+                        }
+                    }
+                }
+                ErrorModel::Flexible | ErrorModel::Dependent => {
+                    start_matrix(table, part, &mut noise, &mut values)
+                }
+                ErrorModel::Custom { .. } => {}
+            }
+        }
+    }
+    for links in &problem.rates {
+        values[links[0].rate] = noise.error_rate();
+    }
+    for map in &problem.maps {
+        // Ever smaller departures from the user's start, until one is within the model's domain.
+        for spread in [0.3, 0.1, 0.03, 0.0] {
+            for slot in map.inputs.clone() {
+                let shock: f64 = noise.0.as_mut().map_or(0.0, |rng| rng.sample(StandardNormal));
+                values[slot] =
+                    problem.fixed[slot] + spread * shock * problem.fixed[slot].abs().max(1.0);
+            }
+            if !map.apply(&mut values, problem.control).is_nan() {
+                break;
+            }
+        }
+    }
+    values
+}
+
+/// `values` moved by `share` of the way to `other`, which takes them off their bounds. What is
+/// not estimated comes from `other`.
+pub fn blend(problem: &Problem, mut values: Vec<f64>, other: &[f64], share: f64) -> Vec<f64> {
+    for ((value, &other), free) in values.iter_mut().zip(other).zip(problem.free()) {
+        *value = if free { *value + share * (other - *value) } else { other };
+    }
+    values
+}
+
+/// Two dependent measures start as independent ones.
+fn start_matrix(table: &Table, part: &Part, noise: &mut Noise, values: &mut [f64]) {
+    for &class in &table.present {
+        let mut reports = |measure: usize| {
+            let rate = noise.error_rate();
+            let mut shares = noise.around(&table.margins[measure].0, table);
+            shares.iter_mut().for_each(|share| *share *= rate);
+            shares[class] += 1.0 - rate;
+            shares
+        };
+        let first = reports(part.measure);
+        let second = if part.model.is_paired() { reports(part.measure + 1) } else { vec![1.0] };
+        let shares = second.iter().flat_map(|second| first.iter().map(move |first| first * second));
+        part.slots
+            .clone()
+            .skip(class)
+            .step_by(table.classes)
+            .zip(shares)
+            .for_each(|(slot, share)| values[slot] = share);
+    }
+}
+
+fn start_joint(problem: &Problem, table: &Table, noise: &mut Noise, values: &mut [f64]) {
+    let (counts, classes) = (problem.counts, table.classes);
+    let mut observed = vec![0.0; table.outcome.origins * classes];
+    for (&pattern, share) in table.source.iter().zip(&table.share) {
+        let row = counts.origin[pattern as usize] as usize * classes;
+        for report in counts
+            .reports
+            .iter()
+            .map(|reports| reports[pattern as usize])
+            .filter(|&report| report != MISSING)
+        {
+            observed[row + report as usize] += share;
+        }
+    }
+    let mut totals = vec![0.0; table.outcome.origins];
+    table.for_each_entry(|slot, origin, class| {
+        if problem.estimated[slot] {
+            let even = 2.0 * SMOOTHING * table.origins[origin] / classes as f64;
+            values[slot] = (observed[origin * classes + class] + even) * noise.factor().sqrt();
+            totals[origin] += values[slot];
+        }
+    });
+    table.for_each_entry(|slot, origin, _| {
+        values[slot] *= table.origins[origin] / totals[origin].max(f64::MIN_POSITIVE)
+    });
+}

@@ -1,0 +1,190 @@
+//! What is fitted: the model, the counts, and where the caller stores each parameter.
+
+use crate::runtime::error::require;
+use crate::Result;
+use std::ops::Range;
+
+/// The report of a measure that a record lacks.
+pub const MISSING: u32 = u32::MAX;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Rate {
+    /// One for all classes, and for all outcomes read through the link.
+    Common,
+    ByClass,
+    Fixed(Vec<f64>),
+}
+
+/// The distribution that a false link's class is drawn from.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Draw {
+    /// The measure's own margin in the cell, plugged in.
+    Observed,
+    Estimated,
+    Known(Vec<f64>),
+}
+
+/// P(report i | true j) = (1 - rate_j) change_ji + rate_j draw_i (eqs. 5-7, transposed).
+#[derive(Debug, Clone, PartialEq)]
+pub struct Linkage {
+    pub rate: Rate,
+    pub draw: Draw,
+    /// Whether all cells have the same rate.
+    pub shared: bool,
+    /// What a true link reports, laid out like an error matrix. By default, the true class.
+    pub change: Option<Vec<f64>>,
+}
+
+/// Probabilities that come from one of the host's functions, which returns them and a log prior.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Custom {
+    /// The host's number for it, from 1.
+    pub function: usize,
+    pub start: Vec<f64>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum ErrorModel {
+    Flexible,
+    Linkage(Linkage),
+    /// A free joint distribution of two measures (Appendix D).
+    Dependent,
+    /// Of one measure, or if `paired` of two jointly.
+    Custom {
+        model: Custom,
+        paired: bool,
+    },
+}
+
+/// One origin and one latent class, with the measures of it.
+#[derive(Debug, Clone)]
+pub struct Outcome {
+    pub origins: usize,
+    pub classes: usize,
+    pub errors: Vec<ErrorModel>,
+    /// A parametric model of the joint table. By default it is free.
+    pub joint: Option<Custom>,
+}
+
+/// Each outcome has one *table* in each cell, numbered outcome by outcome within cell.
+/// The parameters are one block for each table, in the same order.
+#[derive(Debug, Clone)]
+pub struct Spec {
+    pub outcomes: Vec<Outcome>,
+    pub cells: usize,
+    /// For each measure, whether the true class must be the likeliest report.
+    pub dominant: Vec<bool>,
+    /// The weight of a soft form of dominance in the first of two measures. Usually zero.
+    pub penalty: f64,
+}
+
+/// The patterns that occur, ordered by table, origin and each measure in turn, all counted from 0.
+#[derive(Debug, Clone)]
+pub struct Counts<'a> {
+    pub table: &'a [u32],
+    pub origin: &'a [u32],
+    pub reports: Vec<&'a [u32]>,
+    /// Weighted counts, with the weights scaled to a mean of one.
+    pub mass: &'a [f64],
+}
+
+impl ErrorModel {
+    /// Whether it describes two measures at once.
+    pub fn is_paired(&self) -> bool {
+        matches!(self, ErrorModel::Dependent | ErrorModel::Custom { paired: true, .. })
+    }
+
+    pub fn custom(&self) -> Option<&Custom> {
+        match self {
+            ErrorModel::Custom { model, .. } => Some(model),
+            _ => None,
+        }
+    }
+
+    pub fn linkage(&self) -> Option<&Linkage> {
+        match self {
+            ErrorModel::Linkage(linkage) => Some(linkage),
+            _ => None,
+        }
+    }
+}
+
+impl Outcome {
+    fn validate(&self, measures: usize) -> Result<()> {
+        let described: usize =
+            self.errors.iter().map(|error| 1 + usize::from(error.is_paired())).sum();
+        require(measures >= 2 && described == measures, "measures")?;
+        let mut customs = self.errors.iter().filter_map(ErrorModel::custom).chain(&self.joint);
+        require(customs.all(|custom| custom.function > 0), "callback")?;
+        for linkage in self.errors.iter().filter_map(ErrorModel::linkage) {
+            require(
+                !matches!(&linkage.rate, Rate::Fixed(rates) if rates.len() != self.classes),
+                "rates",
+            )?;
+            require(
+                !matches!(&linkage.draw, Draw::Known(shares) if shares.len() != self.classes),
+                "draw",
+            )?;
+            require(
+                linkage.change.iter().all(|change| change.len() == self.classes.pow(2)),
+                "change",
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl Spec {
+    pub fn outcome(&self, table: usize) -> &Outcome {
+        &self.outcomes[table % self.outcomes.len()]
+    }
+
+    pub fn tables(&self) -> usize {
+        self.cells * self.outcomes.len()
+    }
+
+    fn linkages(&self) -> impl Iterator<Item = &Linkage> {
+        self.outcomes.iter().flat_map(|outcome| &outcome.errors).filter_map(ErrorModel::linkage)
+    }
+
+    /// Whether a draw is an observed margin, which makes the fit a two-step estimator.
+    pub fn plugs_in_margins(&self) -> bool {
+        self.linkages().any(|linkage| linkage.draw == Draw::Observed)
+    }
+
+    /// The runs of tables that are fitted together. All are equally long.
+    pub fn groups(&self) -> Vec<Range<usize>> {
+        let shared = self.linkages().any(|linkage| linkage.shared);
+        let len = if shared { self.tables() } else { self.outcomes.len() };
+        (0..self.tables()).step_by(len).map(|first| first..first + len).collect()
+    }
+
+    pub fn validate(&self, counts: &Counts) -> Result<()> {
+        require(self.tables() > 0, "tables")?;
+        require(self.dominant.len() == counts.reports.len(), "dominant")?;
+        require(self.penalty == 0.0 || counts.reports.len() == 2, "penalty")?;
+        self.outcomes.iter().try_for_each(|outcome| outcome.validate(counts.reports.len()))?;
+        let mut columns = counts.reports.iter().chain([&counts.table, &counts.origin]);
+        require(columns.all(|codes| codes.len() == counts.mass.len()), "lengths")?;
+        require(counts.table.windows(2).all(|pair| pair[0] <= pair[1]), "order of tables")?;
+        require(counts.table.iter().all(|&table| (table as usize) < self.tables()), "tables")?;
+        require(counts.mass.iter().all(|mass| mass.is_finite() && *mass >= 0.0), "counts")?;
+        (0..self.tables()).try_for_each(|table| {
+            let (outcome, patterns) = (self.outcome(table), counts.of_tables(&(table..table + 1)));
+            require(
+                counts.origin[patterns.clone()].iter().all(|&x| (x as usize) < outcome.origins),
+                "origins",
+            )?;
+            let mut reports = counts.reports.iter().flat_map(|reports| &reports[patterns.clone()]);
+            require(reports.all(|&y| y == MISSING || (y as usize) < outcome.classes), "reports")
+        })
+    }
+}
+
+impl Counts<'_> {
+    /// The patterns of `tables`.
+    pub fn of_tables(&self, tables: &Range<usize>) -> Range<usize> {
+        let before = |table: usize| self.table.partition_point(|&other| (other as usize) < table);
+        before(tables.start)..before(tables.end)
+    }
+}

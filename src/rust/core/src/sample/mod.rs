@@ -1,0 +1,8 @@
+//! From records to counts, and how those counts vary between samples.
+//!
+//! `tabulate` counts rows into patterns. `design` gives sandwich variances and bootstrap resamples
+//! under weights and clusters. `rake` gives a table new margins.
+
+pub mod design;
+pub mod rake;
+pub mod tabulate;
