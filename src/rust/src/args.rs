@@ -53,6 +53,10 @@ impl Args {
         self.optional(name, Self::doubles)
     }
 
+    pub fn bytes(&self, name: &str) -> Result<&[u8]> {
+        self.get(name)?.as_raw_slice().ok_or_else(|| malformed(name))
+    }
+
     /// Also reads a factor's codes.
     pub fn integers(&self, name: &str) -> Result<&[i32]> {
         self.get(name)?.as_integer_slice().ok_or_else(|| malformed(name))

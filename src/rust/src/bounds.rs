@@ -1,7 +1,7 @@
 //! Routines of the bounds.
 
 use crate::args::Args;
-use crate::session::{guard, run};
+use crate::session::{guard, reply, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
 use truemobility_core::bounds::{
@@ -51,7 +51,7 @@ fn spec(args: &Args) -> Result<Spec> {
     Ok(Spec {
         rules: rules(args)?,
         published: args.list("rules")?.word("method") == Some("published"),
-        cells: args.list("cells").ok().map(cells).transpose()?,
+        cells: args.optional("cells", Args::list)?.map(cells).transpose()?,
     })
 }
 
@@ -59,16 +59,18 @@ fn spec(args: &Args) -> Result<Spec> {
 fn core_bounds_ends(args: Robj) -> Robj {
     guard(args, |args| {
         let (spec, tables) = (spec(args)?, args.doubles("tables")?);
-        let found = run(args, |control| core::bound(&spec, tables, control))?;
-        let gather =
-            |part: fn(&Found) -> &[f64]| found.iter().flat_map(part).copied().collect::<Vec<f64>>();
-        Ok(list!(
-            lower = gather(|one| &one.bounds.lower),
-            upper = gather(|one| &one.bounds.upper),
-            pooled_lower = gather(|one| &one.pooled.lower),
-            pooled_upper = gather(|one| &one.pooled.upper)
-        )
-        .into())
+        let completed = run(args, |control| core::bound(&spec, tables, control))?;
+        Ok(reply(completed, |found| {
+            let gather = |part: fn(&Found) -> &[f64]| {
+                found.iter().flat_map(part).copied().collect::<Vec<f64>>()
+            };
+            list!(
+                lower = gather(|one| &one.bounds.lower),
+                upper = gather(|one| &one.bounds.upper),
+                pooled_lower = gather(|one| &one.pooled.lower),
+                pooled_upper = gather(|one| &one.pooled.upper)
+            )
+        }))
     })
 }
 

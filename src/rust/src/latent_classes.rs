@@ -1,7 +1,7 @@
 //! Routines of the latent class model.
 
 use crate::args::Args;
-use crate::session::{guard, run};
+use crate::session::{guard, reply, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
 use truemobility_core::latent_classes::{self as core, Data, Indicator, Kind, Options, Patterns};
@@ -49,19 +49,20 @@ fn with_data(args: Robj, routine: impl FnOnce(&Args, &Data) -> Result<Robj>) -> 
 fn core_latent_fit(args: Robj) -> Robj {
     with_data(args, |args, data| {
         let (masses, options) = (args.doubles("mass")?, options(args)?);
-        let fit = run(args, |control| core::fit(data, masses, &options, control))?;
-        Ok(list!(
-            parameters = fit.parameters,
-            floor = core::FLOOR,
-            value = fit.outcome.value,
-            converged = fit.outcome.converged,
-            gradient = fit.outcome.gradient,
-            iterations = fit.outcome.iterations as f64,
-            flaw = fit.flaw as i32,
-            agreeing = fit.agreeing as f64,
-            degenerate = fit.degenerate as f64
-        )
-        .into())
+        let completed = run(args, |control| core::fit(data, masses, &options, control))?;
+        Ok(reply(completed, |fit| {
+            list!(
+                parameters = fit.parameters,
+                floor = core::FLOOR,
+                value = fit.outcome.value,
+                converged = fit.outcome.converged,
+                gradient = fit.outcome.gradient,
+                iterations = fit.outcome.iterations as f64,
+                flaw = fit.flaw as i32,
+                agreeing = fit.agreeing as f64,
+                degenerate = fit.degenerate as f64
+            )
+        }))
     })
 }
 
@@ -71,10 +72,10 @@ fn core_latent_bootstrap(args: Robj) -> Robj {
         let units = DesignArgs::new(args.list("units")?)?;
         let (units, options) = (units.units()?, options(args)?);
         let (estimate, replicates) = (args.doubles("parameters")?, args.count("replicates")?);
-        Ok(run(args, |control| {
+        let completed = run(args, |control| {
             core::bootstrap(data, estimate, &units, replicates, &options, control)
-        })?
-        .into())
+        })?;
+        Ok(reply(completed, Robj::from))
     })
 }
 

@@ -1,7 +1,7 @@
 //! Routines of the latent ordinal model.
 
 use crate::args::Args;
-use crate::session::{guard, run};
+use crate::session::{guard, reply, run};
 use extendr_api::prelude::*;
 use truemobility_core::latent_ordinal::{self as core, Cuts, Generation, LogitRows, Model, Priors};
 use truemobility_core::Result;
@@ -40,13 +40,14 @@ fn core_ordinal_sample(args: Robj) -> Robj {
         let model =
             Model::new(generations, args.count("families")?, cuts, priors(&args.list("priors")?)?)?;
         let schedule = args.list("schedule")?.schedule()?;
-        let draws = run(args, |control| core::sample(&model, schedule, control))?;
-        Ok(list!(
-            parameters = draws.parameters,
-            pseudo_r_squared = draws.pseudo_r_squared,
-            effects = draws.effects
-        )
-        .into())
+        let completed = run(args, |control| core::sample(&model, schedule, control))?;
+        Ok(reply(completed, |draws| {
+            list!(
+                parameters = draws.parameters,
+                pseudo_r_squared = draws.pseudo_r_squared,
+                effects = draws.effects
+            )
+        }))
     })
 }
 

@@ -1,7 +1,7 @@
 //! Routines of the misclassification estimator.
 
 use crate::args::Args;
-use crate::session::{guard, run};
+use crate::session::{guard, reply, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
 use truemobility_core::misclassification::{
@@ -46,7 +46,7 @@ pub fn outcome(args: &Args) -> Result<Outcome> {
         origins: args.count("origins")?,
         classes: args.count("classes")?,
         errors: args.lists("errors")?.iter().map(error_model).collect::<Result<_>>()?,
-        joint: args.list("joint").ok().as_ref().map(custom).transpose()?,
+        joint: args.optional("joint", Args::list)?.as_ref().map(custom).transpose()?,
     })
 }
 
@@ -57,7 +57,7 @@ fn options(args: &Args) -> Result<Options> {
         max_starts: args.count("max_starts")?,
         stopping: args.stopping()?,
         seed: args.number("seed")? as u64,
-        first_rate: args.number("first_rate").unwrap_or(0.2),
+        first_rate: args.optional("first_rate", Args::number)?.unwrap_or(0.2),
     })
 }
 
@@ -75,7 +75,7 @@ fn with_estimate(args: Robj, routine: impl FnOnce(&Args, &Estimate) -> Result<Ro
                 .cycle()
                 .take(reports.len())
                 .collect(),
-            penalty: models[0].number("penalty").unwrap_or(0.0),
+            penalty: models[0].optional("penalty", Args::number)?.unwrap_or(0.0),
         };
         let counts = Counts {
             table: &patterns.indices("cell")?,
@@ -92,34 +92,35 @@ fn with_estimate(args: Robj, routine: impl FnOnce(&Args, &Estimate) -> Result<Ro
 fn core_misclass_fit(args: Robj) -> Robj {
     with_estimate(args, |args, data| {
         let options = options(args)?;
-        let fit = run(args, |control| core::fit(data.spec, data.counts, &options, control))?;
-        let each = |part: fn(&Report) -> f64| fit.reports.iter().map(part).collect_robj();
-        let search = list!(
-            log_likelihood = each(|report| report.log_likelihood),
-            df = each(|report| report.df as f64),
-            converged = fit.reports.iter().map(|report| report.best.converged).collect_robj(),
-            gradient = each(|report| report.best.gradient),
-            iterations = each(|report| report.best.iterations as f64),
-            starts = each(|report| report.starts as f64),
-            agreeing = each(|report| report.agreeing as f64)
-        );
-        let status = fit.status.iter().map(|&status| status as u8).collect_robj();
-        let traces = List::from_values(fit.reports.iter().map(|report| &report.trace));
-        Ok(list!(
-            parameters = fit.parameters,
-            status = status,
-            search = search,
-            traces = traces,
-            by_table = fit.by_table
-        )
-        .into())
+        let completed = run(args, |control| core::fit(data.spec, data.counts, &options, control))?;
+        Ok(reply(completed, |fit| {
+            let each = |part: fn(&Report) -> f64| fit.reports.iter().map(part).collect_robj();
+            let search = list!(
+                log_likelihood = each(|report| report.log_likelihood),
+                df = each(|report| report.df as f64),
+                converged = fit.reports.iter().map(|report| report.best.converged).collect_robj(),
+                gradient = each(|report| report.best.gradient),
+                iterations = each(|report| report.best.iterations as f64),
+                starts = each(|report| report.starts as f64),
+                agreeing = each(|report| report.agreeing as f64)
+            );
+            let status = fit.status.iter().map(|&status| status as u8).collect_robj();
+            let traces = List::from_values(fit.reports.iter().map(|report| &report.trace));
+            list!(
+                parameters = fit.parameters,
+                status = status,
+                search = search,
+                traces = traces,
+                by_table = fit.by_table
+            )
+        }))
     })
 }
 
 #[extendr]
 fn core_misclass_covariance(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
-        let design = args.list("design").ok().map(DesignArgs::new).transpose()?;
+        let design = args.optional("design", Args::list)?.map(DesignArgs::new).transpose()?;
         let design = design.as_ref().map(DesignArgs::design).transpose()?;
         let (gradients, shape) = args.gradients()?;
         let values = run(args, |control| {
@@ -144,13 +145,13 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
         let units = DesignArgs::new(args.list("units")?)?;
         let (units, options, replicates) =
             (units.units()?, options(args)?, args.count("replicates")?);
-        let status = args.get("status")?.as_raw_slice().unwrap_or_default();
+        let status = args.bytes("status")?;
         let estimated: Vec<bool> =
             status.iter().map(|&status| status != Status::Fixed as u8).collect();
         let draws = run(args, |control| {
             core::bootstrap(estimate, &estimated, &units, replicates, &options, control)
         })?;
-        Ok(draws.into())
+        Ok(reply(draws, Robj::from))
     })
 }
 
@@ -178,13 +179,14 @@ fn core_misclass_sample(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
         let own = args.list("schedule")?;
         let (schedule, prior) = (own.schedule()?, own.number("prior")?);
-        let draws = run(args, |control| core::sample(estimate, prior, &schedule, control))?;
-        Ok(list!(
-            parameters = draws.parameters,
-            log_likelihood = draws.log_likelihood,
-            history = draws.history
-        )
-        .into())
+        let completed = run(args, |control| core::sample(estimate, prior, &schedule, control))?;
+        Ok(reply(completed, |draws| {
+            list!(
+                parameters = draws.parameters,
+                log_likelihood = draws.log_likelihood,
+                history = draws.history
+            )
+        }))
     })
 }
 

@@ -7,6 +7,7 @@ use std::panic::{catch_unwind, set_hook, AssertUnwindSafe};
 use std::sync::Once;
 use truemobility_core::runtime::control::{supervise, Control, Host, Role};
 use truemobility_core::runtime::memory::reserve;
+use truemobility_core::runtime::tasks::Completed;
 use truemobility_core::{Error, Result};
 
 extern "C" {
@@ -26,11 +27,12 @@ pub fn guard(args: Robj, routine: impl FnOnce(&Args) -> Result<Robj>) -> Robj {
     }));
     let (failure, detail) = match outcome {
         Ok(Ok(value)) => return list!(value = value).into(),
-        Ok(Err(Error::ShareDone(results))) => return list!(value = results).into(),
+
         Ok(Err(Error::Memory(bytes))) => return list!(failure = "memory", bytes = bytes).into(),
         Ok(Err(Error::Cancelled)) => ("cancelled", String::new()),
         Ok(Err(Error::Impossible)) => ("impossible", String::new()),
         Ok(Err(Error::Threads(detail))) => ("threads", detail),
+        Ok(Err(error @ Error::Optimiser(_))) => ("internal", error.to_string()),
         Ok(Err(Error::Invalid(detail))) => ("internal", detail),
         Err(panic) => {
             let text = panic.downcast_ref::<&str>().map(|text| text.to_string());
@@ -70,9 +72,17 @@ impl Host for Session<'_> {
 pub fn run<T: Send>(args: &Args, work: impl FnOnce(&Control) -> Result<T> + Send) -> Result<T> {
     let role = match args.optional_doubles("share")? {
         Some(share) => Role::Worker(share.iter().map(|&number| number as usize).collect()),
-        None => args.count("workers").map_or(Role::Alone, Role::Leader),
+        None => args.optional("workers", Args::count)?.map_or(Role::Alone, Role::Leader),
     };
     supervise(args.count("threads")?, role, work, Session(args))
+}
+
+/// What R gets from a routine that runs tasks: its `converted` result, or a worker's share.
+pub fn reply<T, R: Into<Robj>>(completed: Completed<T>, converted: impl FnOnce(T) -> R) -> Robj {
+    match completed {
+        Completed::Whole(value) => converted(value).into(),
+        Completed::Share(results) => results.into(),
+    }
 }
 
 fn interrupted() -> bool {

@@ -8,7 +8,7 @@ use super::{published, sharp};
 use crate::runtime::control::Control;
 use crate::runtime::error::require;
 use crate::runtime::memory::{at_once, reserve};
-use crate::runtime::tasks::{numbered, run_tasks, Portable};
+use crate::runtime::tasks::{numbered, run_tasks, Completed, Portable};
 use crate::Result;
 use rayon::prelude::*;
 
@@ -32,7 +32,7 @@ impl Portable for Found {
 }
 
 /// The bounds of each of `tables`, which are laid end to end.
-pub fn bound(spec: &Spec, tables: &[f64], control: &Control) -> Result<Vec<Found>> {
+pub fn bound(spec: &Spec, tables: &[f64], control: &Control) -> Result<Completed<Vec<Found>>> {
     let len = spec.rules.entries() * spec.cells.as_ref().map_or(1, Cells::count);
     require(len > 0 && tables.len() % len == 0, "tables")?;
     let count = tables.len() / len;

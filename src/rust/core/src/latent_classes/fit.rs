@@ -10,7 +10,7 @@ use crate::runtime::control::Control;
 use crate::runtime::error::require;
 use crate::runtime::memory::{at_once, reserve};
 use crate::runtime::random::stream;
-use crate::runtime::tasks::{numbered, run_tasks, Portable};
+use crate::runtime::tasks::{numbered, run_tasks, Completed, Portable};
 use crate::sample::design::Units;
 use crate::Result;
 use nalgebra::DMatrix;
@@ -120,7 +120,12 @@ fn climb(
 }
 
 /// The highest of the least flawed maxima.
-pub fn fit(data: &Data, masses: &[f64], options: &Options, control: &Control) -> Result<Fit> {
+pub fn fit(
+    data: &Data,
+    masses: &[f64],
+    options: &Options,
+    control: &Control,
+) -> Result<Completed<Fit>> {
     require(masses.len() == data.patterns.group.len() && options.starts > 0, "masses")?;
     reserve_for(data, options.starts)?;
     let (shares, pool) = (shares(data, masses), pool(masses));
@@ -131,7 +136,10 @@ pub fn fit(data: &Data, masses: &[f64], options: &Options, control: &Control) ->
         let parameters = start(data, &pool, number, &mut stream(options.seed, &[0, number]));
         climb(data, &shares, parameters, &rough, control)
     };
-    let mut fits = run_tasks(numbered(options.starts), control, from_start)?;
+    let mut fits = match run_tasks(numbered(options.starts), control, from_start)? {
+        Completed::Whole(results) => results,
+        Completed::Share(results) => return Ok(Completed::Share(results)),
+    };
     // The last steps may bring out a flaw, and then another start is the best.
     loop {
         fits.sort_by(|a, b| {
@@ -160,7 +168,7 @@ pub fn fit(data: &Data, masses: &[f64], options: &Options, control: &Control) ->
         .zip(masses)
         .for_each(|(&group, mass)| groups[group as usize - 1] += mass / total);
     best.outcome.value -= groups.iter().map(|share| share * share.max(1e-300).ln()).sum::<f64>();
-    Ok(best)
+    Ok(Completed::Whole(best))
 }
 
 /// Whether the likelihood curves in every direction that keeps to the boundary.
@@ -248,7 +256,7 @@ pub fn bootstrap(
     replicates: usize,
     options: &Options,
     control: &Control,
-) -> Result<Vec<f64>> {
+) -> Result<Completed<Vec<f64>>> {
     let patterns = data.patterns.group.len();
     units.validate(patterns)?;
     require(estimate.len() == data.size(), "parameters")?;
@@ -267,7 +275,8 @@ pub fn bootstrap(
         let fit = climb(data, &shares(data, &masses), near.clone(), options, control)?;
         Ok([if fit.flaw == Flaw::None { fit.parameters } else { vec![f64::NAN; data.size()] }])
     };
-    Ok(run_tasks(numbered(replicates), control, replicate)?.into_flattened().concat())
+    Ok(run_tasks(numbered(replicates), control, replicate)?
+        .map(|each| each.into_flattened().concat()))
 }
 
 /// For each pattern, the probability of each parent's class and then of each child's.

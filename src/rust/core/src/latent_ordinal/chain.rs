@@ -10,7 +10,7 @@ use crate::numeric::vector::add_scaled;
 use crate::runtime::control::Control;
 use crate::runtime::memory::{at_once, reserve};
 use crate::runtime::random::{stream, Stream};
-use crate::runtime::tasks::{numbered, run_tasks};
+use crate::runtime::tasks::{numbered, run_tasks, Completed};
 use crate::Result;
 use rand::Rng;
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -137,7 +137,7 @@ impl<'a> Chain<'a> {
     }
 }
 
-pub fn sample(model: &Model, schedule: Schedule, control: &Control) -> Result<Draws> {
+pub fn sample(model: &Model, schedule: Schedule, control: &Control) -> Result<Completed<Draws>> {
     let rows: usize = model.generations.iter().map(|own| own.family.len()).sum();
     let widths =
         model.means(0).len() + model.means(1).len() + 2 * model.generations[0].counts.len();
@@ -169,7 +169,8 @@ pub fn sample(model: &Model, schedule: Schedule, control: &Control) -> Result<Dr
         }
         Ok([own.parameters, own.pseudo_r_squared, own.effects])
     };
-    let chains = run_tasks(numbered(schedule.chains), control, run)?;
-    let join = |part: usize| chains.iter().flat_map(|own| &own[part]).copied().collect();
-    Ok(Draws { parameters: join(0), pseudo_r_squared: join(1), effects: join(2) })
+    Ok(run_tasks(numbered(schedule.chains), control, run)?.map(|chains| {
+        let join = |part: usize| chains.iter().flat_map(|own| &own[part]).copied().collect();
+        Draws { parameters: join(0), pseudo_r_squared: join(1), effects: join(2) }
+    }))
 }

@@ -183,7 +183,8 @@ fn every_model_recovers_the_truth_from_expected_counts() {
     for (seed, spec) in (0..).zip(specs(5, 4)) {
         let mut grid = Grid::new(&spec);
         let truth = grid.expect(&spec, 1e5, seed);
-        let result = fit(&spec, &grid.counts(), &OPTIONS, &Control::default()).unwrap();
+        let result =
+            fit(&spec, &grid.counts(), &OPTIONS, &Control::default()).unwrap().whole().unwrap();
         assert!(result.reports[0].best.converged);
         let worst =
             truth.iter().zip(&result.parameters).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
@@ -199,7 +200,8 @@ fn small_samples_converge_within_the_constraints() {
             grid.expect(&spec, 1.0, seed);
             grid.sample(20 << (seed % 5), seed);
             let (counts, control) = (grid.counts(), Control::default());
-            let result = fit(&spec, &counts, &OPTIONS, &Control::default()).unwrap();
+            let result =
+                fit(&spec, &counts, &OPTIONS, &Control::default()).unwrap().whole().unwrap();
             assert!(result.reports[0].best.converged, "{seed} {spec:?} {:?}", result.reports);
             let problem = Problem::new(&spec, &counts, 0..1, &control);
             let mut likelihood = Likelihood::new(&problem);
@@ -228,6 +230,8 @@ fn the_number_of_threads_changes_nothing() {
             |control| fit(spec, &counts, &OPTIONS, control),
             |_, _| true,
         )
+        .unwrap()
+        .whole()
         .unwrap()
     };
     assert_eq!(with(1).parameters, with(3).parameters);

@@ -2,8 +2,10 @@
 
 use crate::{Error, Result};
 use std::panic::{catch_unwind, resume_unwind, AssertUnwindSafe};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{fence, AtomicBool, AtomicUsize};
 use std::sync::mpsc::{channel, Receiver, Sender};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -47,6 +49,8 @@ pub enum Role {
 #[derive(Debug, Default)]
 pub struct Control {
     cancelled: AtomicBool,
+    /// Why the work was stopped, if the host did not ask for that.
+    failure: OnceLock<Error>,
     done: AtomicUsize,
     total: AtomicUsize,
     host: Option<Sender<Message>>,
@@ -57,10 +61,23 @@ impl Control {
     /// Long loops call this often, so that they stop promptly.
     pub fn check(&self) -> Result<()> {
         if self.cancelled.load(Relaxed) {
-            Err(Error::Cancelled)
+            Err(self.reason_to_stop())
         } else {
             Ok(())
         }
+    }
+
+    #[cold]
+    fn reason_to_stop(&self) -> Error {
+        // Pairs with the store in `fail`, so that its error is visible here.
+        fence(Acquire);
+        self.failure.get().cloned().unwrap_or(Error::Cancelled)
+    }
+
+    /// Stops all the work with `error`, from code that cannot return one. The first error is kept.
+    pub fn fail(&self, error: Error) {
+        self.failure.get_or_init(|| error);
+        self.cancelled.store(true, Release);
     }
 
     /// Announces `tasks` more units of work.

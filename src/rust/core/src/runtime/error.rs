@@ -8,9 +8,9 @@ pub enum Error {
     Threads(String),
     #[error("could not get {0} bytes")]
     Memory(f64),
-    /// No failure: a worker has done its tasks, with these results, and need not go on.
-    #[error("the share of tasks is done")]
-    ShareDone(Vec<f64>),
+    /// An optimiser broke down, as opposed to stopping short of a maximum.
+    #[error("the optimiser failed: {0}")]
+    Optimiser(String),
     /// The model gives probability zero to a pattern that occurs, whatever its parameters.
     #[error("the model rules out some of the data")]
     Impossible,

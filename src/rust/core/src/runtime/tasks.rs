@@ -5,7 +5,6 @@
 //! A task must therefore depend on nothing but its numbers and that input.
 
 use super::control::{Control, Role};
-use super::error::require;
 use crate::{Error, Result};
 use rayon::prelude::*;
 
@@ -28,28 +27,56 @@ impl<const N: usize> Portable for [Vec<f64>; N] {
     }
 }
 
+/// What a routine that runs tasks returns when it succeeds.
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub enum Completed<T> {
+    /// The routine ran to its end.
+    Whole(T),
+    /// This process is a worker, and stopped after its share of the tasks. These are their
+    /// results, packed for the leader.
+    Share(Vec<f64>),
+}
+
+impl<T> Completed<T> {
+    /// Goes on with the rest of a routine, which a worker skips.
+    pub fn map<U>(self, rest: impl FnOnce(T) -> U) -> Completed<U> {
+        match self {
+            Completed::Whole(value) => Completed::Whole(rest(value)),
+            Completed::Share(results) => Completed::Share(results),
+        }
+    }
+
+    /// The result of the whole routine, which a worker does not have.
+    pub fn whole(self) -> Option<T> {
+        match self {
+            Completed::Whole(value) => Some(value),
+            Completed::Share(_) => None,
+        }
+    }
+}
+
 /// The result of `work` on each of `tasks`, wherever it is done.
 pub fn run_tasks<const N: usize, T: Portable>(
     tasks: Vec<[usize; N]>,
     control: &Control,
     work: impl Fn([usize; N]) -> Result<T> + Sync + Send,
-) -> Result<Vec<T>> {
+) -> Result<Completed<Vec<T>>> {
     let here = |tasks: Vec<[usize; N]>| -> Result<Vec<T>> {
         tasks.into_par_iter().with_max_len(1).map(&work).collect()
     };
     match &control.role {
         Role::Worker(share) => {
             let share = share.chunks_exact(N).map(|task| std::array::from_fn(|at| task[at]));
-            Err(Error::ShareDone(flatten(here(share.collect())?)))
+            Ok(Completed::Share(flatten(here(share.collect())?)))
         }
         Role::Leader(_) => {
             let request = [N].iter().chain(tasks.iter().flatten()).map(|&n| n as f64).collect();
             let reply = control.evaluate(SEND_OUT, request).ok_or(Error::Cancelled)?;
-            let results = unflatten(&reply).unwrap_or_default();
-            require(results.len() == tasks.len(), "a result for every task")?;
-            Ok(results)
+            let results = unflatten(&reply).filter(|results| results.len() == tasks.len());
+            results.map(Completed::Whole).ok_or(Error::Invalid("a result for every task".into()))
         }
-        Role::Alone => here(tasks),
+        Role::Alone => here(tasks).map(Completed::Whole),
     }
 }
 
@@ -91,7 +118,7 @@ mod tests {
     use super::*;
     use crate::runtime::control::{supervise, Host};
 
-    fn routine(control: &Control) -> Result<Vec<[Vec<f64>; 2]>> {
+    fn routine(control: &Control) -> Result<Completed<Vec<[Vec<f64>; 2]>>> {
         let tasks = (0..5).map(|number| [number, 10 * number]).collect();
         run_tasks(tasks, control, |[a, b]| Ok([vec![b as f64; a], vec![0.5]]))
     }
@@ -109,13 +136,20 @@ mod tests {
             for task in request[1..].chunks(request[0] as usize) {
                 let role = Role::Worker(task.iter().map(|&number| number as usize).collect());
                 match supervise(1, role, routine, |_, _| true) {
-                    Err(Error::ShareDone(flat)) => reply.extend(flat),
+                    Ok(Completed::Share(flat)) => reply.extend(flat),
                     other => panic!("{other:?}"),
                 }
             }
             reply.truncate(reply.len() - self.0);
             Some(reply)
         }
+    }
+
+    #[test]
+    fn a_worker_succeeds_with_its_share_and_skips_the_rest() {
+        let work = |control: &Control| Ok(routine(control)?.map(|_| unreachable!()));
+        let done = supervise::<Completed<()>>(1, Role::Worker(vec![1, 10]), work, |_, _| true);
+        assert_eq!(done, Ok(Completed::Share(vec![2.0, 1.0, 10.0, 1.0, 0.5])));
     }
 
     #[test]

@@ -207,7 +207,10 @@ where
     reserve(len * std::mem::size_of::<T>() / 8)?;
     let mut packed: Vec<T> = Vec::with_capacity(len);
     let dropped = rows.scan(0..len, control, |row, key| {
-        packed.extend(T::try_from((key as u128) << row_bits | row as u128));
+        let Ok(entry) = T::try_from((key as u128) << row_bits | row as u128) else {
+            unreachable!("`T` holds every key and row")
+        };
+        packed.push(entry);
     })?;
     packed.par_sort_unstable();
     control.check()?;

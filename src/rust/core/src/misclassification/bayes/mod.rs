@@ -13,7 +13,7 @@ use crate::numeric::sampler::Schedule;
 use crate::runtime::control::Control;
 use crate::runtime::error::require;
 use crate::runtime::random::stream;
-use crate::runtime::tasks::{numbered, run_tasks};
+use crate::runtime::tasks::{numbered, run_tasks, Completed};
 use crate::Result;
 use chain::Chain;
 
@@ -33,7 +33,7 @@ pub fn sample(
     concentration: f64,
     schedule: &Schedule,
     control: &Control,
-) -> Result<Draws> {
+) -> Result<Completed<Draws>> {
     let total = estimate.validate()?;
     require(
         concentration > 0.0 && estimate.counts.mass.iter().all(|mass| mass.fract() == 0.0),
@@ -67,20 +67,21 @@ pub fn sample(
         }
         Ok([kept, likelihoods, history])
     };
-    let runs = run_tasks(numbered(tasks), control, run)?;
-    let block = estimate.parameters.len() / groups.len();
-    let mut draws = Draws::default();
-    for chain in runs.chunks(groups.len()) {
-        for draw in 0..schedule.draws {
-            chain
-                .iter()
-                .for_each(|[kept, ..]| draws.parameters.extend(&kept[draw * block..][..block]));
-            draws
-                .log_likelihood
-                .push(chain.iter().map(|[_, likelihoods, _]| likelihoods[draw]).sum());
+    Ok(run_tasks(numbered(tasks), control, run)?.map(|runs| {
+        let block = estimate.parameters.len() / groups.len();
+        let mut draws = Draws::default();
+        for chain in runs.chunks(groups.len()) {
+            for draw in 0..schedule.draws {
+                chain
+                    .iter()
+                    .for_each(|[kept, ..]| draws.parameters.extend(&kept[draw * block..][..block]));
+                draws
+                    .log_likelihood
+                    .push(chain.iter().map(|[_, likelihoods, _]| likelihoods[draw]).sum());
+            }
+            let at = |draw: usize| chain.iter().map(|[.., history]| history[draw]).sum::<f64>();
+            draws.history.extend((0..schedule.warmup + schedule.draws).map(at));
         }
-        let at = |draw: usize| chain.iter().map(|[.., history]| history[draw]).sum::<f64>();
-        draws.history.extend((0..schedule.warmup + schedule.draws).map(at));
-    }
-    Ok(draws)
+        draws
+    }))
 }

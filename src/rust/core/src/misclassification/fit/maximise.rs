@@ -5,7 +5,7 @@ use crate::misclassification::likelihood::objective::Likelihood;
 use crate::misclassification::likelihood::problem::Problem;
 use crate::misclassification::model::dominance::Order;
 use crate::misclassification::model::table::Table;
-use crate::numeric::optimize::{lbfgs, newton, squarem, Domain, Em, Outcome, Stopping};
+use crate::numeric::optimize::{lbfgs, newton, squarem, Domain, Em, LbfgsEnd, Outcome, Stopping};
 use crate::Result;
 
 /// EM hands over to Newton after this many cycles, or once a cycle gains this little.
@@ -145,7 +145,10 @@ fn climb_by_em(
 
 fn improve_custom(likelihood: &mut Likelihood, values: &mut Vec<f64>) -> Result<()> {
     likelihood.chart.enter(values);
-    lbfgs(likelihood, values, CUSTOM_STEPS, likelihood.problem.control)?;
+    match lbfgs(likelihood, values, CUSTOM_STEPS, likelihood.problem.control)? {
+        // EM or Newton's method goes on from the best point, and judges convergence itself.
+        LbfgsEnd::Converged | LbfgsEnd::StepLimit | LbfgsEnd::LineSearchFailed => {}
+    }
     likelihood.chart.centre(values);
     likelihood.chart.leave(values);
     Ok(())

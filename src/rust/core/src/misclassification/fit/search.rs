@@ -7,7 +7,7 @@ use crate::misclassification::model::spec::{Counts, Spec};
 use crate::numeric::optimize::{Outcome, Stopping, AGREEMENT};
 use crate::runtime::control::{Control, Role};
 use crate::runtime::random::stream;
-use crate::runtime::tasks::{run_tasks, Portable};
+use crate::runtime::tasks::{run_tasks, Completed, Portable};
 use crate::{Error, Result};
 use rayon::prelude::*;
 
@@ -59,7 +59,7 @@ pub fn search(
     counts: &Counts,
     options: &Options,
     control: &Control,
-) -> Result<Vec<Search>> {
+) -> Result<Completed<Vec<Search>>> {
     let groups = spec.groups();
     let from_starts = |[group, first, end]: [usize; 3]| {
         let problem = Problem::new(spec, counts, groups[group].clone(), control);
@@ -78,7 +78,11 @@ pub fn search(
             starts.clone().step_by(run).map(move |first| [group, first, end.min(first + run)])
         };
         let tasks: Vec<[usize; 3]> = open.iter().flat_map(runs).collect();
-        for (task, found) in tasks.iter().zip(run_tasks(tasks.clone(), control, from_starts)?) {
+        let results = match run_tasks(tasks.clone(), control, from_starts)? {
+            Completed::Whole(results) => results,
+            Completed::Share(results) => return Ok(Completed::Share(results)),
+        };
+        for (task, found) in tasks.iter().zip(results) {
             let so_far = searches[task[0]].take();
             searches[task[0]] = so_far.into_iter().chain([found]).reduce(Search::then);
         }
@@ -92,7 +96,7 @@ pub fn search(
         });
         starts = starts.end..options.max_starts.min(starts.end + options.starts);
     }
-    Ok(searches.into_iter().flatten().collect())
+    Ok(Completed::Whole(searches.into_iter().flatten().collect()))
 }
 
 fn from_start(problem: &Problem, group: usize, number: usize, options: &Options) -> Result<Search> {

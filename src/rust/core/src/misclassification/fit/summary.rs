@@ -7,6 +7,7 @@ use crate::misclassification::model::spec::{Counts, Spec};
 use crate::numeric::optimize::Outcome;
 use crate::runtime::control::Control;
 use crate::runtime::error::require;
+use crate::runtime::tasks::Completed;
 use crate::Result;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -35,7 +36,12 @@ pub struct Fit {
     pub by_table: Vec<f64>,
 }
 
-pub fn fit(spec: &Spec, counts: &Counts, options: &Options, control: &Control) -> Result<Fit> {
+pub fn fit(
+    spec: &Spec,
+    counts: &Counts,
+    options: &Options,
+    control: &Control,
+) -> Result<Completed<Fit>> {
     spec.validate(counts)?;
     require(options.starts > 0, "starts")?;
     let total: f64 = counts.mass.iter().sum();
@@ -53,14 +59,15 @@ pub fn fit(spec: &Spec, counts: &Counts, options: &Options, control: &Control) -
         let found = search.best.describe(&problem, total);
         (Report { log_likelihood, df: found.df, best, starts, agreeing, trace }, found)
     };
-    let searches = search(spec, counts, options, control)?;
-    let parts: Vec<_> = groups.into_par_iter().zip(searches).map(describe).collect();
-    let mut fit = Fit::default();
-    for (report, found) in parts {
-        fit.parameters.extend(found.parameters);
-        fit.status.extend(found.status);
-        fit.by_table.extend(found.by_table);
-        fit.reports.push(report);
-    }
-    Ok(fit)
+    Ok(search(spec, counts, options, control)?.map(|searches| {
+        let parts: Vec<_> = groups.into_par_iter().zip(searches).map(describe).collect();
+        let mut fit = Fit::default();
+        for (report, found) in parts {
+            fit.parameters.extend(found.parameters);
+            fit.status.extend(found.status);
+            fit.by_table.extend(found.by_table);
+            fit.reports.push(report);
+        }
+        fit
+    }))
 }

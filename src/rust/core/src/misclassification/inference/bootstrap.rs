@@ -6,8 +6,9 @@ use crate::misclassification::fit::start::{blend, start};
 use crate::misclassification::likelihood::estimate::Estimate;
 use crate::misclassification::model::spec::Counts;
 use crate::runtime::control::Control;
+use crate::runtime::error::require;
 use crate::runtime::random::stream;
-use crate::runtime::tasks::{numbered, run_tasks};
+use crate::runtime::tasks::{numbered, run_tasks, Completed};
 use crate::sample::design::Units;
 use crate::Result;
 
@@ -23,8 +24,9 @@ pub fn bootstrap(
     replicates: usize,
     options: &Options,
     control: &Control,
-) -> Result<Vec<f64>> {
+) -> Result<Completed<Vec<f64>>> {
     estimate.validate()?;
+    require(estimated.len() == estimate.parameters.len(), "status")?;
     let patterns = estimate.counts.mass.len();
     units.validate(patterns)?;
     estimate.spec.reserve(estimate.counts, replicates, 3 * replicates)?;
@@ -37,7 +39,8 @@ pub fn bootstrap(
         control.advance();
         Ok([parameters.unwrap_or_else(|| vec![f64::NAN; estimate.parameters.len()])])
     };
-    Ok(run_tasks(numbered(replicates), control, replicate)?.into_flattened().concat())
+    Ok(run_tasks(numbered(replicates), control, replicate)?
+        .map(|each| each.into_flattened().concat()))
 }
 
 /// The better of two climbs in each group: from the estimate, and from the plain start.

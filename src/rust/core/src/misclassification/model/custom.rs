@@ -2,6 +2,7 @@
 
 use crate::numeric::vector::{add_scaled, dot, length};
 use crate::runtime::control::Control;
+use crate::Error;
 use std::ops::Range;
 
 /// The relative step of a central difference, near the cube root of the rounding error.
@@ -33,10 +34,12 @@ impl Map {
     /// model's domain, and once the work is cancelled.
     fn evaluate(&self, points: Vec<f64>, control: &Control) -> Vec<f64> {
         let len = points.len() / self.inputs.len() * (self.outputs.len() + 1);
-        control
-            .evaluate(self.function, points)
-            .filter(|values| values.len() == len)
-            .unwrap_or(vec![f64::NAN; len])
+        match control.evaluate(self.function, points) {
+            Some(values) if values.len() == len => return values,
+            Some(_) => control.fail(Error::Invalid("the length of a custom model's values".into())),
+            None => {}
+        }
+        vec![f64::NAN; len]
     }
 
     fn scale(&self, values: &[f64]) -> f64 {
@@ -151,5 +154,32 @@ impl Map {
         if let Some(slot) = self.total {
             metric[slot] = scale.recip();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::runtime::control::{supervise, Host, Role};
+
+    /// Answers every request with this many numbers.
+    struct FixedReply(usize);
+
+    impl Host for FixedReply {
+        fn watch(&mut self, _: usize, _: usize) -> bool {
+            true
+        }
+
+        fn evaluate(&mut self, _: usize, _: &[f64]) -> Option<Vec<f64>> {
+            Some(vec![0.5; self.0])
+        }
+    }
+
+    #[test]
+    fn a_reply_of_the_wrong_length_is_an_error() {
+        let map = Map { function: 1, inputs: 2..3, outputs: 0..2, total: None, table: 0 };
+        let work = |control: &Control| Ok(map.apply(&mut [0.0; 3], control));
+        assert_eq!(supervise(1, Role::Alone, work, FixedReply(3)), Ok(0.5));
+        assert!(matches!(supervise(1, Role::Alone, work, FixedReply(2)), Err(Error::Invalid(_))));
     }
 }

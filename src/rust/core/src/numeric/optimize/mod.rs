@@ -11,7 +11,7 @@ mod simplex;
 mod squarem;
 mod step;
 
-pub use lbfgs::lbfgs;
+pub use lbfgs::{lbfgs, LbfgsEnd};
 pub use newton::{newton, Outcome, Stopping};
 pub use objective::{Domain, Smooth, Traced};
 pub use simplex::{Programme, Simplex};
