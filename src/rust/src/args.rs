@@ -131,9 +131,9 @@ impl Args {
         let triplets = self.list("gradients")?;
         let mut gradients = vec![Sparse::default(); triplets.count("terms")?];
         let entries = triplets.integers("slot")?.iter().zip(triplets.doubles("value")?);
-        for (&term, (&slot, &value)) in triplets.integers("term")?.iter().zip(entries) {
-            let gradient = gradients.get_mut((term as usize).wrapping_sub(1)).filter(|_| slot > 0);
-            gradient.ok_or_else(|| malformed("gradients"))?.push(slot as usize - 1, value);
+        for (&term, (&index, &value)) in triplets.integers("term")?.iter().zip(entries) {
+            let gradient = gradients.get_mut((term as usize).wrapping_sub(1)).filter(|_| index > 0);
+            gradient.ok_or_else(|| malformed("gradients"))?.push(index as usize - 1, value);
         }
         Ok((gradients, if self.flag("full")? { Shape::Full } else { Shape::Diagonal }))
     }

@@ -5,7 +5,8 @@ use crate::session::{guard, reply, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
 use truemobility_core::bounds::{
-    self as core, Bounds, Cells, Conflict, Found, Quantiles, Rules, Sample, Scheme, Spec,
+    self as core, Bounds, BoundsSpec, Conflict, Groups, Quantiles, Rules, Sample, Scheme,
+    TableBounds,
 };
 use truemobility_core::Result;
 
@@ -22,11 +23,11 @@ fn rules(args: &Args) -> Result<Rules> {
     })
 }
 
-fn cells(args: Args) -> Result<Cells> {
-    Ok(Cells {
+fn groups(args: Args) -> Result<Groups> {
+    Ok(Groups {
         panel: args.indices("panel")?,
         level_sets: args.index_lists("level_sets")?,
-        groups: args.index_lists("groups")?,
+        monotone_sets: args.index_lists("groups")?,
         below: args.index_lists("below")?,
         strata: args.index_lists("strata")?,
         stationary: args.flag("stationary")?,
@@ -37,21 +38,21 @@ fn cells(args: Args) -> Result<Cells> {
 /// Positions count from 1, and 0 is none.
 fn conflict_columns(conflicts: &[Conflict]) -> List {
     let positions = |position: fn(&Conflict) -> Option<usize>| {
-        conflicts.iter().map(|one| position(one).map_or(0, |at| at as i32 + 1)).collect_robj()
+        conflicts.iter().map(|one| position(one).map_or(0, |index| index as i32 + 1)).collect_robj()
     };
     list!(
         restriction = positions(|one| Some(one.restriction as usize)),
-        entry = positions(|one| one.entry),
-        high = positions(|one| one.cells.map(|cells| cells[0])),
-        low = positions(|one| one.cells.map(|cells| cells[1]))
+        entry = positions(|one| one.cell),
+        high = positions(|one| one.groups.map(|groups| groups[0])),
+        low = positions(|one| one.groups.map(|groups| groups[1]))
     )
 }
 
-fn spec(args: &Args) -> Result<Spec> {
-    Ok(Spec {
+fn spec(args: &Args) -> Result<BoundsSpec> {
+    Ok(BoundsSpec {
         rules: rules(args)?,
         published: args.list("rules")?.word("method") == Some("published"),
-        cells: args.optional("cells", Args::list)?.map(cells).transpose()?,
+        groups: args.optional("cells", Args::list)?.map(groups).transpose()?,
     })
 }
 
@@ -61,7 +62,7 @@ fn core_bounds_ends(args: Robj) -> Robj {
         let (spec, tables) = (spec(args)?, args.doubles("tables")?);
         let completed = run(args, |control| core::bound(&spec, tables, control))?;
         Ok(reply(completed, |found| {
-            let gather = |part: fn(&Found) -> &[f64]| {
+            let gather = |part: fn(&TableBounds) -> &[f64]| {
                 found.iter().flat_map(part).copied().collect::<Vec<f64>>()
             };
             list!(
@@ -86,9 +87,8 @@ fn core_bounds_conflicts(args: Robj) -> Robj {
 fn core_bounds_extremes(args: Robj) -> Robj {
     guard(args, |args| {
         let rules = rules(args)?;
-        let ends = |name: &str| {
-            Ok(args.optional_doubles(name)?.unwrap_or_default().chunks(rules.entries()))
-        };
+        let ends =
+            |name: &str| Ok(args.optional_doubles(name)?.unwrap_or_default().chunks(rules.cells()));
         let pair = |(lower, upper): (&[f64], &[f64])| Bounds {
             lower: lower.to_vec(),
             upper: upper.to_vec(),

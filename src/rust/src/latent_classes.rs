@@ -4,28 +4,30 @@ use crate::args::Args;
 use crate::session::{guard, reply, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
-use truemobility_core::latent_classes::{self as core, Data, Indicator, Kind, Options, Patterns};
+use truemobility_core::latent_classes::{
+    self as core, Indicator, IndicatorKind, LatentClassOptions, LatentData, Patterns,
+};
 use truemobility_core::Result;
 
 fn indicator(args: &Args) -> Result<Indicator<'_>> {
     let kind = match args.optional_doubles("values")? {
-        Some(values) => Kind::Continuous {
+        Some(values) => IndicatorKind::Continuous {
             values,
             limits: args.doubles("limits")?,
             sides: args.doubles("sides")?,
         },
-        None => Kind::Categorical(args.count("categories")?),
+        None => IndicatorKind::Categorical(args.count("categories")?),
     };
     Ok(Indicator {
         generation: args.count("generation")? - 1,
         kind,
-        marks: args.integers("marks")?,
+        codes: args.integers("marks")?,
     })
 }
 
-fn options(args: &Args) -> Result<Options> {
+fn options(args: &Args) -> Result<LatentClassOptions> {
     let args = args.list("options")?;
-    Ok(Options {
+    Ok(LatentClassOptions {
         starts: args.count("starts")?,
         stopping: args.stopping()?,
         seed: args.number("seed")? as u64,
@@ -33,7 +35,7 @@ fn options(args: &Args) -> Result<Options> {
     })
 }
 
-fn with_data(args: Robj, routine: impl FnOnce(&Args, &Data) -> Result<Robj>) -> Robj {
+fn with_data(args: Robj, routine: impl FnOnce(&Args, &LatentData) -> Result<Robj>) -> Robj {
     guard(args, |args| {
         let indicators = args.lists("indicators")?;
         let patterns = Patterns {
@@ -41,23 +43,26 @@ fn with_data(args: Robj, routine: impl FnOnce(&Args, &Data) -> Result<Robj>) -> 
             group: args.integers("group")?,
             indicators: indicators.iter().map(indicator).collect::<Result<_>>()?,
         };
-        routine(args, &Data::new(&patterns, [args.count("origins")?, args.count("destinations")?])?)
+        routine(
+            args,
+            &LatentData::new(&patterns, [args.count("origins")?, args.count("destinations")?])?,
+        )
     })
 }
 
 #[extendr]
 fn core_latent_fit(args: Robj) -> Robj {
     with_data(args, |args, data| {
-        let (masses, options) = (args.doubles("mass")?, options(args)?);
-        let completed = run(args, |control| core::fit(data, masses, &options, control))?;
+        let (weighted_counts, options) = (args.doubles("mass")?, options(args)?);
+        let completed = run(args, |control| core::fit(data, weighted_counts, &options, control))?;
         Ok(reply(completed, |fit| {
             list!(
                 parameters = fit.parameters,
                 floor = core::FLOOR,
-                value = fit.outcome.value,
-                converged = fit.outcome.converged,
-                gradient = fit.outcome.gradient,
-                iterations = fit.outcome.iterations as f64,
+                value = fit.convergence.value,
+                converged = fit.convergence.converged,
+                gradient = fit.convergence.gradient,
+                iterations = fit.convergence.iterations as f64,
                 flaw = fit.flaw as i32,
                 agreeing = fit.agreeing as f64,
                 degenerate = fit.degenerate as f64
@@ -81,7 +86,9 @@ fn core_latent_bootstrap(args: Robj) -> Robj {
 
 #[extendr]
 fn core_latent_predict(args: Robj) -> Robj {
-    with_data(args, |args, data| Ok(core::posteriors(data, args.doubles("parameters")?)?.into()))
+    with_data(args, |args, data| {
+        Ok(core::class_probabilities(data, args.doubles("parameters")?)?.into())
+    })
 }
 
 extendr_module! {

@@ -3,7 +3,9 @@
 use crate::args::Args;
 use crate::session::{guard, reply, run};
 use extendr_api::prelude::*;
-use truemobility_core::latent_ordinal::{self as core, Cuts, Generation, LogitRows, Model, Priors};
+use truemobility_core::latent_ordinal::{
+    self as core, Cuts, Generation, OrderedLogitRows, OrdinalModel, Priors,
+};
 use truemobility_core::Result;
 
 fn generation(args: &Args) -> Result<Generation<'_>> {
@@ -37,8 +39,12 @@ fn core_ordinal_sample(args: Robj) -> Robj {
             Cuts::ByGeneration
         };
         let generations = [generation(&parents)?, generation(&children)?];
-        let model =
-            Model::new(generations, args.count("families")?, cuts, priors(&args.list("priors")?)?)?;
+        let model = OrdinalModel::new(
+            generations,
+            args.count("families")?,
+            cuts,
+            priors(&args.list("priors")?)?,
+        )?;
         let schedule = args.list("schedule")?.schedule()?;
         let completed = run(args, |control| core::sample(&model, schedule, control))?;
         Ok(reply(completed, |draws| {
@@ -54,7 +60,7 @@ fn core_ordinal_sample(args: Robj) -> Robj {
 #[extendr]
 fn core_ordinal_logit(args: Robj) -> Robj {
     guard(args, |args| {
-        let rows = LogitRows {
+        let rows = OrderedLogitRows {
             design: args.doubles("design")?,
             below: args.indices("below")?,
             above: args.indices("above")?,

@@ -1,6 +1,11 @@
 //! The R bindings: convert, call, wrap. The statistics are in the core crate.
 //!
-//! Every routine takes one named list, and returns `list(value = )` or `list(failure = , detail = )`.
+//! Every routine takes one named list, and returns `list(value = )` or `list(failure = , detail =
+//! )`.
+//!
+//! `args` reads that list, and `session` guards a call and runs it on threads. `layout` reports
+//! constants and parameter layouts, and `table` has the routines on counts. Each of the other files
+//! serves the estimator of its name.
 
 use extendr_api::prelude::*;
 

@@ -3,11 +3,11 @@
 use crate::args::Args;
 use crate::session::{guard, run};
 use extendr_api::prelude::*;
-use truemobility_core::linking::{self as core, Records, Sides};
+use truemobility_core::linking::{self as core, LinkRecords, Sides};
 use truemobility_core::Result;
 
-fn records(args: &Args) -> Result<Records> {
-    Ok(Records {
+fn records(args: &Args) -> Result<LinkRecords> {
+    Ok(LinkRecords {
         block: args.indices("block")?,
         first: args.indices("first")?,
         last: args.indices("last")?,

@@ -5,8 +5,8 @@ use crate::session::{guard, reply, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
 use truemobility_core::misclassification::{
-    self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, Options, Outcome, Rate,
-    Report, Spec, Status,
+    self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, ModelSpec, Outcome, Rate,
+    SearchOptions, SearchSummary, Status,
 };
 use truemobility_core::runtime::memory::reserve;
 use truemobility_core::Result;
@@ -50,9 +50,9 @@ pub fn outcome(args: &Args) -> Result<Outcome> {
     })
 }
 
-fn options(args: &Args) -> Result<Options> {
+fn options(args: &Args) -> Result<SearchOptions> {
     let args = args.list("options")?;
-    Ok(Options {
+    Ok(SearchOptions {
         starts: args.count("starts")?,
         max_starts: args.count("max_starts")?,
         stopping: args.stopping()?,
@@ -66,9 +66,9 @@ fn with_estimate(args: Robj, routine: impl FnOnce(&Args, &Estimate) -> Result<Ro
     guard(args, |args| {
         let (models, patterns) = (args.lists("models")?, args.list("patterns")?);
         let reports = patterns.index_lists("reports")?;
-        let spec = Spec {
+        let spec = ModelSpec {
             outcomes: models.iter().map(outcome).collect::<Result<_>>()?,
-            cells: models[0].count("cells")?,
+            groups: models[0].count("cells")?,
             dominant: models[0]
                 .flags("dominant")?
                 .into_iter()
@@ -81,7 +81,7 @@ fn with_estimate(args: Robj, routine: impl FnOnce(&Args, &Estimate) -> Result<Ro
             table: &patterns.indices("cell")?,
             origin: &patterns.indices("origin")?,
             reports: reports.iter().map(Vec::as_slice).collect(),
-            mass: patterns.doubles("mass")?,
+            weighted_count: patterns.doubles("mass")?,
         };
         let parameters = args.optional_doubles("parameters")?.unwrap_or_default();
         routine(args, &Estimate { spec: &spec, counts: &counts, parameters })
@@ -94,18 +94,20 @@ fn core_misclass_fit(args: Robj) -> Robj {
         let options = options(args)?;
         let completed = run(args, |control| core::fit(data.spec, data.counts, &options, control))?;
         Ok(reply(completed, |fit| {
-            let each = |part: fn(&Report) -> f64| fit.reports.iter().map(part).collect_robj();
+            let each =
+                |part: fn(&SearchSummary) -> f64| fit.searches.iter().map(part).collect_robj();
             let search = list!(
-                log_likelihood = each(|report| report.log_likelihood),
-                df = each(|report| report.df as f64),
-                converged = fit.reports.iter().map(|report| report.best.converged).collect_robj(),
-                gradient = each(|report| report.best.gradient),
-                iterations = each(|report| report.best.iterations as f64),
-                starts = each(|report| report.starts as f64),
-                agreeing = each(|report| report.agreeing as f64)
+                log_likelihood = each(|summary| summary.log_likelihood),
+                df = each(|summary| summary.df as f64),
+                converged =
+                    fit.searches.iter().map(|summary| summary.best.converged).collect_robj(),
+                gradient = each(|summary| summary.best.gradient),
+                iterations = each(|summary| summary.best.iterations as f64),
+                starts = each(|summary| summary.starts as f64),
+                agreeing = each(|summary| summary.agreeing as f64)
             );
             let status = fit.status.iter().map(|&status| status as u8).collect_robj();
-            let traces = List::from_values(fit.reports.iter().map(|report| &report.trace));
+            let traces = List::from_values(fit.searches.iter().map(|summary| &summary.trace));
             list!(
                 parameters = fit.parameters,
                 status = status,
@@ -159,7 +161,9 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
 fn core_misclass_predict(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
         if args.flag("probabilities")? {
-            reserve(estimate.counts.mass.len() * (2 * estimate.spec.outcomes[0].classes + 10))?;
+            reserve(
+                estimate.counts.weighted_count.len() * (2 * estimate.spec.outcomes[0].classes + 10),
+            )?;
             return Ok(run(args, |control| {
                 core::class_probabilities(estimate, control, <[f64]>::to_vec)
             })?
@@ -193,9 +197,9 @@ fn core_misclass_sample(args: Robj) -> Robj {
 #[extendr]
 fn core_misclass_tilt(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
-        let (reward, stopping) = (args.doubles("reward")?, options(args)?.stopping);
+        let (lagrange_term, stopping) = (args.doubles("reward")?, options(args)?.stopping);
         let (parameters, value) =
-            run(args, |control| core::tilt(estimate, reward, stopping, control))?;
+            run(args, |control| core::profile(estimate, lagrange_term, stopping, control))?;
         Ok(list!(parameters = parameters, log_likelihood = value).into())
     })
 }

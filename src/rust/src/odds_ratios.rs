@@ -3,7 +3,7 @@
 use crate::args::Args;
 use crate::session::{guard, run};
 use extendr_api::prelude::*;
-use truemobility_core::odds_ratios::{self as core, Chunk, Options, Records, Sampling};
+use truemobility_core::odds_ratios::{self as core, Chunk, LogitOptions, LogitRecords, Sampling};
 use truemobility_core::Result;
 
 fn chunk(args: &Args) -> Result<Chunk<'_>> {
@@ -14,16 +14,16 @@ fn chunk(args: &Args) -> Result<Chunk<'_>> {
     })
 }
 
-fn with_records(args: Robj, routine: impl FnOnce(&Args, &Records) -> Result<Robj>) -> Robj {
+fn with_records(args: Robj, routine: impl FnOnce(&Args, &LogitRecords) -> Result<Robj>) -> Robj {
     guard(args, |args| {
         let chunks = args.lists("chunks")?;
-        let records = Records {
+        let records = LogitRecords {
             chunks: chunks.iter().map(chunk).collect::<Result<_>>()?,
             columns: args.count("columns")?,
             classes: args.count("classes")?,
             row: args.integers("row")?,
             class: args.integers("class")?,
-            mass: args.doubles("mass")?,
+            weighted_count: args.doubles("mass")?,
         };
         routine(args, &records)
     })
@@ -41,19 +41,20 @@ fn core_logit_compress(args: Robj) -> Robj {
 #[extendr]
 fn core_logit_fit(args: Robj) -> Robj {
     with_records(args, |args, records| {
-        let options = Options {
+        let options = LogitOptions {
             start: args.doubles("start")?,
             origin_columns: args.count("origins")? - 1,
             max_iterations: args.count("max_iterations")?,
         };
         let fit = run(args, |control| core::fit(records, &options, control))?;
-        let positions = |columns: &[usize]| columns.iter().map(|&at| at as i32 + 1).collect_robj();
+        let positions =
+            |columns: &[usize]| columns.iter().map(|&index| index as i32 + 1).collect_robj();
         Ok(list!(
             kept = positions(&fit.kept),
             redundant = positions(&fit.redundant),
             coefficients = fit.coefficients,
             covariance = fit.covariance,
-            tamed = fit.tamed,
+            tamed = fit.regularised,
             unbounded = fit.unbounded,
             log_likelihood = fit.log_likelihood,
             null_likelihood = fit.null_likelihood,

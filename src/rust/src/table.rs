@@ -1,4 +1,4 @@
-//! Routines of the shared ground: counting rows, raking, and the variance of a table of counts.
+//! Routines of the sample layer: counting rows, raking, and the variance of a table of counts.
 
 use crate::args::Args;
 use crate::session::{guard, run};
@@ -7,13 +7,13 @@ use truemobility_core::runtime::control::Control;
 use truemobility_core::runtime::memory::reserve;
 use truemobility_core::sample::design::{Design, Units};
 use truemobility_core::sample::rake::rake;
-use truemobility_core::sample::tabulate::{tabulate, Column, Rows, Sums};
+use truemobility_core::sample::tabulate::{tabulate, Column, PatternSums, Rows};
 use truemobility_core::Result;
 
 /// Owns what a [`Design`] borrows.
 pub struct DesignArgs {
     args: Args,
-    slot: Vec<u32>,
+    cell: Vec<u32>,
     unit: Vec<u32>,
 }
 
@@ -21,13 +21,14 @@ impl DesignArgs {
     pub fn new(args: Args) -> Result<Self> {
         let indices =
             |name: &str| if args.has("squares") { Ok(Vec::new()) } else { args.indices(name) };
-        Ok(DesignArgs { slot: indices("slot")?, unit: indices("unit")?, args })
+        Ok(DesignArgs { cell: indices("slot")?, unit: indices("unit")?, args })
     }
 
     pub fn units(&self) -> Result<Units<'_>> {
-        let (mass, given) = (self.args.doubles("mass")?, self.args.optional_doubles("given")?);
+        let (weighted_count, given) =
+            (self.args.doubles("mass")?, self.args.optional_doubles("given")?);
         let copies = self.args.optional_doubles("copies")?.unwrap_or_default();
-        Ok(Units { slot: &self.slot, unit: &self.unit, mass, copies, given })
+        Ok(Units { cell: &self.cell, unit: &self.unit, weighted_count, copies, given })
     }
 
     pub fn design(&self) -> Result<Design<'_>> {
@@ -64,14 +65,15 @@ fn core_tabulate(args: Robj) -> Robj {
         let mut row_pattern = Robj::alloc_vector(extendr_api::rtype_to_sxp(Rtype::Integers), len);
         let output = row_pattern.as_integer_slice_mut().unwrap_or_default();
         let table = run(args, |control| tabulate(&rows, output, control))?;
-        let classes =
-            |at: usize| table.classes(&columns, at).map(|class| class as i32 + 1).collect_robj();
-        let sums = |part: fn(&Sums) -> f64| table.sums.iter().map(part).collect_robj();
+        let classes = |index: usize| {
+            table.classes(&columns, index).map(|class| class as i32 + 1).collect_robj()
+        };
+        let sums = |part: fn(&PatternSums) -> f64| table.sums.iter().map(part).collect_robj();
         let count = sums(|sums| sums.count);
         let weighted = |part| if rows.weights.is_some() { sums(part) } else { count.clone() };
         Ok(list!(
             classes = List::from_values((0..columns.len()).map(classes)),
-            mass = weighted(|sums| sums.mass),
+            mass = weighted(|sums| sums.weighted_count),
             square = weighted(|sums| sums.square),
             count = count.clone(),
             dropped = table.dropped.clone(),

@@ -14,9 +14,9 @@ pub enum Restriction {
 #[derive(Debug, Clone, Copy)]
 pub struct Conflict {
     pub restriction: Restriction,
-    pub entry: Option<usize>,
-    /// A cell of each of two parts whose bounds do not meet.
-    pub cells: Option<[usize; 2]>,
+    pub cell: Option<usize>,
+    /// A group from each of two parts whose bounds do not meet.
+    pub groups: Option<[usize; 2]>,
 }
 
 impl Restriction {

@@ -1,72 +1,71 @@
 //! Level sets, monotonicity and stationarity (Propositions 6-8).
 //!
-//! Each cell is bounded alone, and shares its bounds with its level set. Cells are pooled into
-//! groups, one for each value of the monotone covariate, which pass bounds along its order. Groups
-//! are pooled into strata, whose bounds stationarity intersects.
+//! Each group is bounded alone, and shares its bounds with its level set. Groups are pooled into
+//! monotone sets, one for each value of the monotone covariate, which pass bounds along its order.
+//! Those are pooled into strata, whose bounds stationarity intersects.
 //!
 //! The paper pools by P(x). That is not the weight of p(x) in p, which is P(x | true origin) and
 //! is itself only bounded, so the programme's method takes the worst weights that errors allow.
 
 use super::conflict::{Conflict, Restriction};
-use super::rules::{Bounds, Rules, Table, TOLERANCE};
-use super::spec::{Cells, Spec};
+use super::rules::{Bounds, ObservedTable, Rules, TOLERANCE};
+use super::spec::{BoundsSpec, Groups};
 use super::{published, sharp};
 use crate::runtime::control::Control;
 use crate::Result;
 
-/// Some cells taken together.
+/// Some groups taken together.
 #[derive(Clone)]
-struct Part {
-    first_cell: usize,
+struct PooledGroups {
+    first_group: usize,
     bounds: Bounds,
-    /// The observed mass of each origin, and the most that an origin can gain or lose.
+    /// The observed weighted count of each origin, and the most that an origin can gain or lose.
     rows: Vec<f64>,
     cap: f64,
     fixed_margins: bool,
 }
 
 struct Pooling<'a> {
-    spec: &'a Spec,
-    cells: &'a Cells,
-    masses: &'a [f64],
+    spec: &'a BoundsSpec,
+    groups: &'a Groups,
+    weighted_counts: &'a [f64],
     panels: Vec<f64>,
     control: &'a Control,
 }
 
-impl Cells {
+impl Groups {
     pub(super) fn restrict(
         &self,
-        spec: &Spec,
-        masses: &[f64],
+        spec: &BoundsSpec,
+        weighted_counts: &[f64],
         conflicts: &mut Vec<Conflict>,
         control: &Control,
     ) -> Result<Bounds> {
         let rules = &spec.rules;
         let mut panels = vec![0.0; self.count()];
-        for (&panel, table) in self.panel.iter().zip(masses.chunks(rules.entries())) {
+        for (&panel, table) in self.panel.iter().zip(weighted_counts.chunks(rules.cells())) {
             panels[panel as usize] += table.iter().sum::<f64>();
         }
-        let pooling = Pooling { spec, cells: self, masses, panels, control };
-        let alone = |cell: u32| pooling.part(&[cell], true, conflicts);
+        let pooling = Pooling { spec, groups: self, weighted_counts, panels, control };
+        let alone = |group: u32| pooling.part(&[group], true, conflicts);
         let mut parts = (0..self.count() as u32).map(alone).collect::<Result<Vec<_>>>()?;
         let equal =
-            |cell: usize| self.level_sets[cell].iter().map(move |&other| (cell, other as usize));
+            |group: usize| self.level_sets[group].iter().map(move |&other| (group, other as usize));
         let pairs: Vec<_> = (0..self.count()).flat_map(equal).collect();
         share(spec, &mut parts, &pairs, Restriction::LevelSet, conflicts);
 
-        let mut groups = Vec::new();
-        for cells in &self.groups {
-            groups.push(pooling.pool(cells, cells, &parts)?);
+        let mut monotone_sets = Vec::new();
+        for groups in &self.monotone_sets {
+            monotone_sets.push(pooling.pool(groups, groups, &parts)?);
         }
-        let ordered =
-            |group: usize| self.below[group].iter().map(move |&low| (group, low as usize));
-        let pairs: Vec<_> = (0..groups.len()).flat_map(ordered).collect();
-        share(spec, &mut groups, &pairs, Restriction::Monotone, conflicts);
+        let ordered = |set: usize| self.below[set].iter().map(move |&low| (set, low as usize));
+        let pairs: Vec<_> = (0..monotone_sets.len()).flat_map(ordered).collect();
+        share(spec, &mut monotone_sets, &pairs, Restriction::Monotone, conflicts);
 
         let mut strata = Vec::new();
         for members in &self.strata {
-            let cells = members.iter().flat_map(|&group| self.groups[group as usize].clone());
-            strata.push(pooling.pool(&cells.collect::<Vec<_>>(), members, &groups)?);
+            let groups = members.iter().flat_map(|&set| self.monotone_sets[set as usize].clone());
+            strata.push(pooling.pool(&groups.collect::<Vec<_>>(), members, &monotone_sets)?);
         }
         let count = strata.len();
         let pairs = (0..count * count).map(|pair| (pair / count, pair % count));
@@ -80,21 +79,21 @@ impl Cells {
 /// For each pair of parts, the first takes on the bounds of the second. Under monotonicity the
 /// first is the higher, and each passes the other only the end that the order implies.
 ///
-/// Where bounds then cross, the paper leaves the restriction out for that part and entry.
+/// Where bounds then cross, the paper leaves the restriction out for that part and cell.
 fn share(
-    spec: &Spec,
-    parts: &mut [Part],
+    spec: &BoundsSpec,
+    parts: &mut [PooledGroups],
     pairs: &[(usize, usize)],
     restriction: Restriction,
     conflicts: &mut Vec<Conflict>,
 ) {
     let rules = &spec.rules;
-    for entry in (0..rules.entries()).filter(|_| !pairs.is_empty()) {
-        let (origin, destination) = rules.place(entry);
-        let rises = destination > origin || entry + 1 == rules.entries();
-        let falls = destination < origin || entry == 0;
+    for cell in (0..rules.cells()).filter(|_| !pairs.is_empty()) {
+        let (origin, destination) = rules.place(cell);
+        let rises = destination > origin || cell + 1 == rules.cells();
+        let falls = destination < origin || cell == 0;
         let own: Vec<[f64; 2]> =
-            parts.iter().map(|part| [part.bounds.lower[entry], part.bounds.upper[entry]]).collect();
+            parts.iter().map(|part| [part.bounds.lower[cell], part.bounds.upper[cell]]).collect();
         // The parts that each one's lower and upper end come from.
         let mut source: Vec<[usize; 2]> = (0..parts.len()).map(|part| [part; 2]).collect();
         for &(first, second) in pairs {
@@ -105,8 +104,8 @@ fn share(
                 _ => [(first, second); 2],
             };
             for (end, sign, (taker, giver)) in [(0, 1.0, gets_lower), (1, -1.0, gets_upper)] {
-                let held = own[source[taker][end]][end];
-                if sign * (own[giver][end] - held) > 0.0 || held.is_nan() {
+                let current = own[source[taker][end]][end];
+                if sign * (own[giver][end] - current) > 0.0 || current.is_nan() {
                     source[taker][end] = giver;
                 }
             }
@@ -114,72 +113,82 @@ fn share(
         for (number, [low, high]) in source.into_iter().enumerate() {
             let crossed = own[low][0] > own[high][1] + TOLERANCE;
             if crossed {
-                let cells = Some([parts[low].first_cell, parts[high].first_cell]);
-                conflicts.push(Conflict { restriction, entry: Some(entry), cells });
+                let groups = Some([parts[low].first_group, parts[high].first_group]);
+                conflicts.push(Conflict { restriction, cell: Some(cell), groups });
             }
             if !(crossed && spec.published) {
                 let bounds = &mut parts[number].bounds;
-                (bounds.lower[entry], bounds.upper[entry]) = (own[low][0], own[high][1]);
+                (bounds.lower[cell], bounds.upper[cell]) = (own[low][0], own[high][1]);
             }
         }
     }
 }
 
 impl Pooling<'_> {
-    /// The `cells` as one table, with its own bounds if `bounded`.
-    fn part(&self, cells: &[u32], bounded: bool, conflicts: &mut Vec<Conflict>) -> Result<Part> {
+    /// The `groups` as one table, with its own bounds if `bounded`.
+    fn part(
+        &self,
+        groups: &[u32],
+        bounded: bool,
+        conflicts: &mut Vec<Conflict>,
+    ) -> Result<PooledGroups> {
         self.control.check()?;
-        let (whole, entries) = (&self.spec.rules, self.spec.rules.entries());
-        let table = Table::new(
+        let (whole, cells) = (&self.spec.rules, self.spec.rules.cells());
+        let table = ObservedTable::new(
             whole,
-            cells.iter().map(|&cell| &self.masses[cell as usize * entries..][..entries]),
+            groups.iter().map(|&group| &self.weighted_counts[group as usize * cells..][..cells]),
         );
-        let panel = self.cells.panel[cells[0] as usize];
-        let in_panel = self.cells.panel.iter().filter(|&&other| other == panel).count();
-        let is_part = cells.len() < in_panel;
-        let borrows = is_part && !self.cells.independent && table.mass > 0.0;
+        let panel = self.groups.panel[groups[0] as usize];
+        let in_panel = self.groups.panel.iter().filter(|&&other| other == panel).count();
+        let is_part = groups.len() < in_panel;
+        let borrows = is_part && !self.groups.independent && table.weighted_count > 0.0;
         let rules = Rules {
             max_error: whole.max_error
-                * if borrows { self.panels[panel as usize] / table.mass } else { 1.0 },
+                * if borrows { self.panels[panel as usize] / table.weighted_count } else { 1.0 },
             fixed_margins: whole.fixed_margins && (self.spec.published || !borrows),
             shape: whole.shape && self.spec.published,
             ..*whole
         };
-        let bounds = if !bounded || table.mass == 0.0 {
-            Bounds::new(entries, |_| (f64::NAN, f64::NAN))
+        let bounds = if !bounded || table.weighted_count == 0.0 {
+            Bounds::new(cells, |_| (f64::NAN, f64::NAN))
         } else if self.spec.published {
             published::bounds(&table, &rules, is_part, conflicts)
         } else {
             sharp::bounds(&table, &rules, None, conflicts, self.control)?
         };
-        Ok(Part {
-            first_cell: cells[0] as usize,
+        Ok(PooledGroups {
+            first_group: groups[0] as usize,
             bounds,
-            rows: table.rows.iter().map(|share| share * table.mass).collect(),
-            cap: rules.cap(rules.origins) * table.mass,
+            rows: table.rows.iter().map(|share| share * table.weighted_count).collect(),
+            cap: rules.cap(rules.origins) * table.weighted_count,
             fixed_margins: rules.fixed_margins,
         })
     }
 
-    /// The `members` among `parts` as one, which has these `cells`.
-    fn pool(&self, cells: &[u32], members: &[u32], parts: &[Part]) -> Result<Part> {
-        let mut members: Vec<&Part> =
+    /// The `members` among `parts` as one, which has these `groups`.
+    fn pool(
+        &self,
+        groups: &[u32],
+        members: &[u32],
+        parts: &[PooledGroups],
+    ) -> Result<PooledGroups> {
+        let mut members: Vec<&PooledGroups> =
             members.iter().map(|&member| &parts[member as usize]).collect();
         if let [only] = members[..] {
             return Ok(only.clone());
         }
-        let mut pooled = self.part(cells, !self.spec.published, &mut Vec::new())?;
-        members.retain(|member| member.rows.iter().any(|&mass| mass > 0.0));
+        let mut pooled = self.part(groups, !self.spec.published, &mut Vec::new())?;
+        members.retain(|member| member.rows.iter().any(|&weighted_count| weighted_count > 0.0));
         let rules = &self.spec.rules;
-        let averaged = Bounds::new(rules.entries(), |entry| {
+        let averaged = Bounds::new(rules.cells(), |cell| {
             let mean = |sign: f64, end: fn(&Bounds) -> &[f64]| {
                 let ends: Vec<f64> =
-                    members.iter().map(|part| sign * end(&part.bounds)[entry]).collect();
+                    members.iter().map(|part| sign * end(&part.bounds)[cell]).collect();
                 sign * if self.spec.published {
                     let sizes = members.iter().map(|part| part.rows.iter().sum());
                     weighted_mean(&ends, sizes)
                 } else {
-                    greatest_mean(&ends, &members, rules.place(entry).0, pooled.cap)
+                    greatest_mean(&ends, &members, rules.place(cell).0, pooled.cap)
                 }
             };
             (mean(-1.0, |bounds| &bounds.lower), mean(1.0, |bounds| &bounds.upper))
@@ -197,9 +206,9 @@ fn weighted_mean(values: &[f64], weights: impl Iterator<Item = f64>) -> f64 {
     sum / total
 }
 
-/// The greatest mean of `values`, weighted by each part's true mass in `origin`, when the parts
+/// The greatest mean of `values`, weighted by each part's true count in `origin`, when the parts
 /// can gain `budget` in all and lose as much. The best moves favour the values above that mean.
-fn greatest_mean(values: &[f64], parts: &[&Part], origin: usize, budget: f64) -> f64 {
+fn greatest_mean(values: &[f64], parts: &[&PooledGroups], origin: usize, budget: f64) -> f64 {
     let observed = || parts.iter().map(|part| part.rows[origin]);
     let mut mean = weighted_mean(values, observed());
     let mut order: Vec<usize> = (0..parts.len())
@@ -210,17 +219,17 @@ fn greatest_mean(values: &[f64], parts: &[&Part], origin: usize, budget: f64) ->
         return order.first().map_or(mean, |&part| values[part]);
     }
     loop {
-        let (mut masses, mut left) = (observed().collect::<Vec<f64>>(), [budget; 2]);
+        let (mut weighted_counts, mut left) = (observed().collect::<Vec<f64>>(), [budget; 2]);
         for &part in order.iter().take_while(|&&part| values[part] > mean) {
-            let room = parts[part].rows.iter().sum::<f64>() - masses[part];
+            let room = parts[part].rows.iter().sum::<f64>() - weighted_counts[part];
             let gain = room.min(parts[part].cap).min(left[0]);
-            (masses[part], left[0]) = (masses[part] + gain, left[0] - gain);
+            (weighted_counts[part], left[0]) = (weighted_counts[part] + gain, left[0] - gain);
         }
         for &part in order.iter().rev().take_while(|&&part| values[part] < mean) {
-            let loss = masses[part].min(parts[part].cap).min(left[1]);
-            (masses[part], left[1]) = (masses[part] - loss, left[1] - loss);
+            let loss = weighted_counts[part].min(parts[part].cap).min(left[1]);
+            (weighted_counts[part], left[1]) = (weighted_counts[part] - loss, left[1] - loss);
         }
-        match weighted_mean(values, masses.into_iter()) {
+        match weighted_mean(values, weighted_counts.into_iter()) {
             higher if higher > mean + 1e-14 => mean = higher,
             _ => return mean,
         }

@@ -2,24 +2,24 @@
 
 use super::conflict::Conflict;
 use super::polytope::Polytope;
-use super::rules::{Bounds, Rules, Table};
-use super::spec::{Cells, Spec};
+use super::rules::{Bounds, ObservedTable, Rules};
+use super::spec::{BoundsSpec, Groups};
 use super::{published, sharp};
 use crate::runtime::control::Control;
 use crate::runtime::error::require;
 use crate::runtime::memory::{at_once, reserve};
-use crate::runtime::tasks::{numbered, run_tasks, Completed, Portable};
+use crate::runtime::tasks::{numbered, run_tasks, Completed, Transferable};
 use crate::Result;
 use rayon::prelude::*;
 
 /// What is found for one table.
-pub struct Found {
+pub struct TableBounds {
     pub bounds: Bounds,
-    /// The bounds that make no use of the cells.
+    /// The bounds that make no use of the groups.
     pub pooled: Bounds,
 }
 
-impl Portable for Found {
+impl Transferable for TableBounds {
     fn pack(self) -> Vec<Vec<f64>> {
         vec![self.bounds.lower, self.bounds.upper, self.pooled.lower, self.pooled.upper]
     }
@@ -27,16 +27,20 @@ impl Portable for Found {
     fn unpack(parts: Vec<Vec<f64>>) -> Option<Self> {
         let [lower, upper, pooled_lower, pooled_upper] = parts.try_into().ok()?;
         let pooled = Bounds { lower: pooled_lower, upper: pooled_upper };
-        Some(Found { bounds: Bounds { lower, upper }, pooled })
+        Some(TableBounds { bounds: Bounds { lower, upper }, pooled })
     }
 }
 
 /// The bounds of each of `tables`, which are laid end to end.
-pub fn bound(spec: &Spec, tables: &[f64], control: &Control) -> Result<Completed<Vec<Found>>> {
-    let len = spec.rules.entries() * spec.cells.as_ref().map_or(1, Cells::count);
+pub fn bound(
+    spec: &BoundsSpec,
+    tables: &[f64],
+    control: &Control,
+) -> Result<Completed<Vec<TableBounds>>> {
+    let len = spec.rules.cells() * spec.groups.as_ref().map_or(1, Groups::count);
     require(len > 0 && tables.len() % len == 0, "tables")?;
     let count = tables.len() / len;
-    reserve(12 * count * spec.rules.entries() + 20 * at_once(count) * spec.rules.entries().pow(2))?;
+    reserve(12 * count * spec.rules.cells() + 20 * at_once(count) * spec.rules.cells().pow(2))?;
     control.plan(count);
     run_tasks(numbered(count), control, |[number]| {
         let found = bound_one(spec, &tables[number * len..][..len], &mut Vec::new(), control);
@@ -45,35 +49,39 @@ pub fn bound(spec: &Spec, tables: &[f64], control: &Control) -> Result<Completed
     })
 }
 
-/// The restrictions that the table of `masses` refutes, and where.
-pub fn conflicts(spec: &Spec, masses: &[f64], control: &Control) -> Result<Vec<Conflict>> {
+/// The restrictions that the table of `weighted_counts` refutes, and where.
+pub fn conflicts(
+    spec: &BoundsSpec,
+    weighted_counts: &[f64],
+    control: &Control,
+) -> Result<Vec<Conflict>> {
     let mut conflicts = Vec::new();
-    bound_one(spec, masses, &mut conflicts, control)?;
+    bound_one(spec, weighted_counts, &mut conflicts, control)?;
     Ok(conflicts)
 }
 
 fn bound_one(
-    spec: &Spec,
-    masses: &[f64],
+    spec: &BoundsSpec,
+    weighted_counts: &[f64],
     conflicts: &mut Vec<Conflict>,
     control: &Control,
-) -> Result<Found> {
+) -> Result<TableBounds> {
     let rules = &spec.rules;
-    let table = Table::new(rules, masses.chunks(rules.entries()));
+    let table = ObservedTable::new(rules, weighted_counts.chunks(rules.cells()));
     let pooled = if spec.published {
         published::bounds(&table, rules, false, conflicts)
     } else {
         sharp::bounds(&table, rules, None, conflicts, control)?
     };
-    let Some(cells) = &spec.cells else {
-        return Ok(Found { bounds: pooled.clone(), pooled });
+    let Some(groups) = &spec.groups else {
+        return Ok(TableBounds { bounds: pooled.clone(), pooled });
     };
-    let mut bounds = cells.restrict(spec, masses, conflicts, control)?;
+    let mut bounds = groups.restrict(spec, weighted_counts, conflicts, control)?;
     if !spec.published {
         bounds.intersect(&pooled);
         bounds = sharp::bounds(&table, rules, Some(&bounds), conflicts, control)?;
     }
-    Ok(Found { bounds, pooled })
+    Ok(TableBounds { bounds, pooled })
 }
 
 /// For each of the pooled `tables` and each of `objectives`, the true table that maximises the
@@ -85,11 +93,11 @@ pub fn extremes(
     objectives: &[f64],
     control: &Control,
 ) -> Result<Vec<f64>> {
-    let len = rules.entries();
+    let len = rules.cells();
     require(len > 0 && tables.len() % len == 0 && objectives.len() % len == 0, "tables")?;
     control.plan(tables.len() / len);
-    let one = |(number, masses): (usize, &[f64])| {
-        let table = Table::new(rules, [masses]);
+    let one = |(number, weighted_counts): (usize, &[f64])| {
+        let table = ObservedTable::new(rules, [weighted_counts]);
         let polytope = Polytope::new(&table, rules, within.get(number), true);
         let vertex = |objective: &[f64]| control.check().map(|_| polytope.vertex(objective));
         let vertices: Result<Vec<_>> = objectives.par_chunks(len).map(vertex).collect();

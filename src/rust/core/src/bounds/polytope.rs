@@ -1,28 +1,29 @@
 //! The true tables that the assumptions allow.
 //!
-//! The paper's unknowns are the flows between all pairs of entries (eq. 4). Only the mass that each
-//! entry gains and loses matters, since any gains can be matched to losses of the same total. With
+//! The paper's unknowns are the flows between all pairs of cells (eq. 4). Only the share that each
+//! cell gains and loses matters, since any gains can be matched to losses of the same total. With
 //! upward errors a loss must reach its gain by steps down the two margins, which takes two more
-//! variables for each entry.
+//! variables for each cell.
 
-use super::rules::{Bounds, Rules, Table, TOLERANCE};
-use crate::numeric::optimize::{Programme, Simplex};
+use super::rules::{Bounds, ObservedTable, Rules, TOLERANCE};
+use crate::numeric::optimize::{Programme, Tableau};
 use crate::numeric::vector::dot;
 
-/// Where a measure is to be evaluated, each origin keeps at least this part of its mass.
-const REMNANT: f64 = 1e-5;
+/// Where a measure is to be evaluated, each origin keeps at least this part of its share.
+const SMALLEST_ORIGIN: f64 = 1e-5;
 
 pub struct Polytope<'a> {
-    table: &'a Table,
+    table: &'a ObservedTable,
     rules: &'a Rules,
-    start: Simplex,
+    start: Tableau,
     /// Whether the shape and any further bounds had to be loosened to leave a table.
     pub loosened: bool,
 }
 
-/// The variables are the gains, the losses, any steps, and last how firmly the restrictions hold.
+/// The variables are the gains, the losses, any steps, and last the strictness of the restrictions,
+/// from 0 to 1.
 struct Builder<'a> {
-    table: &'a Table,
+    table: &'a ObservedTable,
     rules: &'a Rules,
     programme: Programme,
     row: Vec<f64>,
@@ -31,22 +32,22 @@ struct Builder<'a> {
 impl<'a> Polytope<'a> {
     /// With `within`, the transition probabilities keep to those bounds.
     pub fn new(
-        table: &'a Table,
+        table: &'a ObservedTable,
         rules: &'a Rules,
         within: Option<&Bounds>,
-        remnants: bool,
+        keep_origins: bool,
     ) -> Self {
-        let entries = rules.entries();
-        let steps = (0..2 * entries * usize::from(rules.upward)).map(|step| {
+        let cells = rules.cells();
+        let steps = (0..2 * cells * usize::from(rules.upward)).map(|step| {
             let (origin, destination) = rules.place(step / 2);
             f64::from([origin, destination][step % 2] > 0)
         });
-        let gains = std::iter::repeat(1.0).take(entries);
+        let gains = std::iter::repeat(1.0).take(cells);
         let upper: Vec<f64> = gains.chain(table.shares.clone()).chain(steps).chain([1.0]).collect();
-        let (row, firmness) = (vec![0.0; upper.len()], upper.len() - 1);
+        let (row, strictness) = (vec![0.0; upper.len()], upper.len() - 1);
         let mut builder = Builder { table, rules, programme: Programme::new(upper), row };
         builder.add_errors();
-        builder.add_margins(remnants);
+        builder.add_margins(keep_origins);
         if rules.shape {
             builder.add_shape();
         }
@@ -54,35 +55,35 @@ impl<'a> Polytope<'a> {
 
         let mut start = builder.programme.start();
         builder.row.fill(0.0);
-        builder.row[firmness] = 1.0;
+        builder.row[strictness] = 1.0;
         start.maximise(&builder.row);
-        start.hold(firmness);
-        Polytope { table, rules, loosened: start.point()[firmness] < 1.0 - TOLERANCE, start }
+        start.fix(strictness);
+        Polytope { table, rules, loosened: start.point()[strictness] < 1.0 - TOLERANCE, start }
     }
 
     /// The table that maximises its products with `objective`.
     pub fn vertex(&self, objective: &[f64]) -> Vec<f64> {
-        self.climb(&mut self.start.clone(), objective)
+        self.maximise(&mut self.start.clone(), objective)
     }
 
-    fn climb(&self, simplex: &mut Simplex, objective: &[f64]) -> Vec<f64> {
+    fn maximise(&self, tableau: &mut Tableau, objective: &[f64]) -> Vec<f64> {
         let costs: Vec<f64> =
             objective.iter().copied().chain(objective.iter().map(|c| -c)).collect();
-        simplex.maximise(&costs);
-        let (gains, losses) = simplex.point().split_at(objective.len());
+        tableau.maximise(&costs);
+        let (gains, losses) = tableau.point().split_at(objective.len());
         let moved = self.table.shares.iter().zip(gains).zip(losses);
         moved.map(|((share, gain), loss)| (share + gain - loss).max(0.0)).collect()
     }
 
-    /// The greatest share of its origin that `entry` can have, or with `complement` the other
-    /// entries can. By Dinkelbach's method, whose first guess is the observed share.
-    pub fn greatest_share(&self, entry: usize, complement: bool) -> f64 {
-        let origin = self.rules.place(entry).0;
-        let in_row: Vec<f64> = (0..self.rules.entries())
-            .map(|at| f64::from(self.rules.place(at).0 == origin))
+    /// The greatest share of its origin that `cell` can have, or with `complement` the other cells
+    /// can. By Dinkelbach's method, whose first guess is the observed share.
+    pub fn greatest_share(&self, cell: usize, complement: bool) -> f64 {
+        let origin = self.rules.place(cell).0;
+        let in_row: Vec<f64> = (0..self.rules.cells())
+            .map(|index| f64::from(self.rules.place(index).0 == origin))
             .collect();
         let counted: Vec<f64> = (0..in_row.len())
-            .map(|at| in_row[at] * f64::from((at == entry) != complement))
+            .map(|index| in_row[index] * f64::from((index == cell) != complement))
             .collect();
         let share_of = |table: &[f64]| {
             let total = dot(&in_row, table);
@@ -92,15 +93,16 @@ impl<'a> Polytope<'a> {
                 f64::NAN
             }
         };
-        let (mut simplex, mut best) = (self.start.clone(), f64::NAN);
+        let (mut tableau, mut best) = (self.start.clone(), f64::NAN);
         let mut guess = share_of(&self.table.shares).max(0.0);
         loop {
             let objective: Vec<f64> =
                 counted.iter().zip(&in_row).map(|(a, b)| a - guess * b).collect();
-            let mut share = share_of(&self.climb(&mut simplex, &objective));
+            let mut share = share_of(&self.maximise(&mut tableau, &objective));
             if share.is_nan() && best.is_nan() {
-                // That emptied the origin, so the guess was too high. Any table with mass will do.
-                share = share_of(&self.climb(&mut simplex, &in_row));
+                // That emptied the origin, so the guess was too high. Any table with records in the
+                // origin will do.
+                share = share_of(&self.maximise(&mut tableau, &in_row));
             } else if self.rules.fixed_margins {
                 return share;
             }
@@ -113,19 +115,18 @@ impl<'a> Polytope<'a> {
 }
 
 impl Builder<'_> {
-    /// Sets the row to `weight(origin, destination)` of each entry times these `factors` of its gain
+    /// Sets the row to `weight(origin, destination)` of each cell times these `factors` of its gain
     /// and loss. Returns the weighted sum of the observed shares.
     fn weigh(&mut self, factors: [f64; 2], weight: impl Fn(usize, usize) -> f64) -> f64 {
         self.row.fill(0.0);
-        let entries = self.rules.entries();
-        let set = |entry: usize| {
-            let (origin, destination) = self.rules.place(entry);
+        let cells = self.rules.cells();
+        let set = |cell: usize| {
+            let (origin, destination) = self.rules.place(cell);
             let weight = weight(origin, destination);
-            (self.row[entry], self.row[entries + entry]) =
-                (factors[0] * weight, factors[1] * weight);
-            weight * self.table.shares[entry]
+            (self.row[cell], self.row[cells + cell]) = (factors[0] * weight, factors[1] * weight);
+            weight * self.table.shares[cell]
         };
-        (0..entries).map(set).sum()
+        (0..cells).map(set).sum()
     }
 
     /// Each row and then each column: its side of the table, its number, and how many there are.
@@ -135,7 +136,7 @@ impl Builder<'_> {
     }
 
     fn add_errors(&mut self) {
-        let (rules, entries) = (self.rules, self.rules.entries());
+        let (rules, cells) = (self.rules, self.rules.cells());
         if rules.uniform {
             for (side, line, size) in self.lines() {
                 for factors in [[1.0, 0.0], [0.0, 1.0]] {
@@ -151,34 +152,34 @@ impl Builder<'_> {
             self.weigh([1.0, -1.0], |_, _| 1.0);
             return self.programme.equal_to_zero(&self.row);
         }
-        for entry in 0..entries {
-            let place = rules.place(entry);
+        for cell in 0..cells {
+            let place = rules.place(cell);
             self.weigh([1.0, -1.0], |k, l| f64::from((k, l) == place));
-            let steps = &mut self.row[2 * entries..];
-            steps[2 * entry..2 * entry + 2].fill(1.0);
+            let steps = &mut self.row[2 * cells..];
+            steps[2 * cell..2 * cell + 2].fill(1.0);
             if place.0 + 1 < rules.origins {
-                steps[2 * (entry + 1)] = -1.0;
+                steps[2 * (cell + 1)] = -1.0;
             }
             if place.1 + 1 < rules.destinations {
-                steps[2 * (entry + rules.origins) + 1] = -1.0;
+                steps[2 * (cell + rules.origins) + 1] = -1.0;
             }
             self.programme.equal_to_zero(&self.row);
         }
     }
 
-    fn add_margins(&mut self, remnants: bool) {
+    fn add_margins(&mut self, keep_origins: bool) {
         for (side, line, _) in self.lines() {
-            let mass = self.weigh([-1.0, 1.0], |k, l| f64::from([k, l][side] == line));
+            let margin = self.weigh([-1.0, 1.0], |k, l| f64::from([k, l][side] == line));
             if self.rules.fixed_margins {
                 self.programme.equal_to_zero(&self.row);
-            } else if remnants && side == 0 {
-                self.programme.at_most(&self.row, (1.0 - REMNANT) * mass);
+            } else if keep_origins && side == 0 {
+                self.programme.at_most(&self.row, (1.0 - SMALLEST_ORIGIN) * margin);
             }
         }
     }
 
     /// The true table's sum with these weights, none above 1 in size, must not be positive. It may
-    /// be by one less the firmness, so that the programme is never empty.
+    /// exceed zero by one minus the strictness, so that the programme is never empty.
     fn add_restriction(&mut self, weight: impl Fn(usize, usize) -> f64) {
         let observed = self.weigh([1.0, -1.0], weight);
         *self.row.last_mut().expect("there are variables") = 1.0;
@@ -188,10 +189,10 @@ impl Builder<'_> {
     /// Comparisons within a column are linear only if the origins' sizes are known.
     fn add_shape(&mut self) {
         let (rules, rows) = (self.rules, &self.table.rows);
-        for entry in 0..rules.entries() {
-            let Some(inward) = rules.inward(entry) else { continue };
+        for cell in 0..rules.cells() {
+            let Some(inward) = rules.inward(cell) else { continue };
             for inner in &inward[..1 + usize::from(rules.fixed_margins)] {
-                let (outer, inner) = (rules.place(entry), rules.place(*inner));
+                let (outer, inner) = (rules.place(cell), rules.place(*inner));
                 let sizes =
                     if outer.0 == inner.0 { [1.0; 2] } else { [rows[inner.0], rows[outer.0]] };
                 if sizes[0] * sizes[1] > 0.0 {
@@ -205,18 +206,18 @@ impl Builder<'_> {
     }
 
     fn add_bounds(&mut self, bounds: &Bounds) {
-        for entry in 0..self.rules.entries() {
-            let (origin, destination) = self.rules.place(entry);
+        for cell in 0..self.rules.cells() {
+            let (origin, destination) = self.rules.place(cell);
             let excess = |limit: f64, sign: f64| {
                 move |k: usize, l: usize| {
                     sign * f64::from(k == origin) * (f64::from(l == destination) - limit)
                 }
             };
-            if bounds.lower[entry] > 0.0 {
-                self.add_restriction(excess(bounds.lower[entry], -1.0));
+            if bounds.lower[cell] > 0.0 {
+                self.add_restriction(excess(bounds.lower[cell], -1.0));
             }
-            if bounds.upper[entry] < 1.0 {
-                self.add_restriction(excess(bounds.upper[entry], 1.0));
+            if bounds.upper[cell] < 1.0 {
+                self.add_restriction(excess(bounds.upper[cell], 1.0));
             }
         }
     }

@@ -2,25 +2,25 @@
 //! use the class's own share.
 
 use super::conflict::{Conflict, Restriction};
-use super::rules::{Bounds, Rules, Table};
+use super::rules::{Bounds, ObservedTable, Rules};
 
 /// Propositions 1-5, or for a `conditional` table Corollaries 6.1-6.3 and Proposition 5.
 pub fn bounds(
-    table: &Table,
+    table: &ObservedTable,
     rules: &Rules,
     conditional: bool,
     conflicts: &mut Vec<Conflict>,
 ) -> Bounds {
-    let first = Bounds::new(rules.entries(), |entry| first_terms(table, rules, conditional, entry));
+    let first = Bounds::new(rules.cells(), |cell| first_terms(table, rules, conditional, cell));
     let size = rules.origins;
-    let mut bounds = Bounds::new(rules.entries(), |entry| {
-        let (origin, destination) = rules.place(entry);
+    let mut bounds = Bounds::new(rules.cells(), |cell| {
+        let (origin, destination) = rules.place(cell);
         let row = table.rows[origin];
         if row == 0.0 {
             let absent = !conditional && (rules.fixed_margins || rules.max_error == 0.0);
             return if absent { (f64::NAN, f64::NAN) } else { (0.0, 1.0) };
         }
-        // What the other entries leave for this one, in its row and in its column.
+        // What the other cells leave for this one, in its row and in its column.
         let left = |ends: &[f64]| {
             let others = |line: usize| (0..size).filter(move |&other| other != line);
             let in_row = 1.0 - others(destination).map(|l| ends[origin + size * l]).sum::<f64>();
@@ -30,31 +30,30 @@ pub fn bounds(
             [in_row, if rules.fixed_margins && !conditional { in_column } else { in_row }]
         };
         (
-            left(&first.upper).into_iter().fold(first.lower[entry], f64::max),
-            left(&first.lower).into_iter().fold(first.upper[entry], f64::min),
+            left(&first.upper).into_iter().fold(first.lower[cell], f64::max),
+            left(&first.lower).into_iter().fold(first.upper[cell], f64::min),
         )
     });
     if rules.shape {
         let shaped = bounds.shaped(rules);
-        for entry in 0..rules.entries() {
-            if shaped.crosses(entry) {
+        for cell in 0..rules.cells() {
+            if shaped.crosses(cell) {
                 conflicts.push(Conflict {
                     restriction: Restriction::Shape,
-                    entry: Some(entry),
-                    cells: None,
+                    cell: Some(cell),
+                    groups: None,
                 });
             } else {
-                (bounds.lower[entry], bounds.upper[entry]) =
-                    (shaped.lower[entry], shaped.upper[entry]);
+                (bounds.lower[cell], bounds.upper[cell]) = (shaped.lower[cell], shaped.upper[cell]);
             }
         }
     }
     bounds
 }
 
-/// The bounds before those of the other entries are used.
-fn first_terms(table: &Table, rules: &Rules, conditional: bool, entry: usize) -> (f64, f64) {
-    let (share, row) = (table.shares[entry], table.rows[rules.place(entry).0]);
+/// The bounds before those of the other cells are used.
+fn first_terms(table: &ObservedTable, rules: &Rules, conditional: bool, cell: usize) -> (f64, f64) {
+    let (share, row) = (table.shares[cell], table.rows[rules.place(cell).0]);
     if row == 0.0 {
         return (0.0, 1.0);
     }
@@ -64,14 +63,14 @@ fn first_terms(table: &Table, rules: &Rules, conditional: bool, entry: usize) ->
     let shrunk = row - step.min(row);
     // A ratio over an emptied row bounds nothing.
     let over =
-        |mass: f64, total: f64, otherwise: f64| if total > 0.0 { mass / total } else { otherwise };
+        |part: f64, total: f64, otherwise: f64| if total > 0.0 { part / total } else { otherwise };
     let (lower, upper) =
         ((share - step) / row, over(share + step, if shrinks { shrunk } else { row }, 1.0));
     if !rules.upward {
         return (lower, upper);
     }
     let gain = step.min(1.0 - row);
-    match rules.place(entry) {
+    match rules.place(cell) {
         (0, 0) => (share / (row + gain), (share + step) / row),
         (0, _) => (lower, (share + gain) / (row + gain)),
         (_, 0) => (over(share - step.min(row), shrunk, 0.0), upper),

@@ -27,30 +27,30 @@ pub struct Scheme {
 pub struct Quantiles<'a> {
     /// The amounts that the origin and the destination are cut from, for each entry of the units.
     pub amounts: [&'a [f64]; 2],
-    /// The panel of each cell. Each has its own cuts.
+    /// The panel of each group. Each has its own cuts.
     pub panel: &'a [u32],
 }
 
 pub struct Sample<'a> {
     /// Their copies are whole numbers.
     pub units: Units<'a>,
-    /// The origins, destinations and cells.
+    /// The origins, destinations and groups.
     pub shape: [usize; 3],
     pub quantiles: Option<Quantiles<'a>>,
 }
 
 /// One generation's entries in one panel, in order of amount.
-struct Ladder {
+struct SortedAmounts {
     entries: Vec<u32>,
     /// How many of them are at or below each cut of the full sample.
     cuts: Vec<usize>,
 }
 
-/// The masses of each sample's tables, one sample after another.
+/// The weighted counts of each sample's tables, one sample after another.
 pub fn resample(sample: &Sample, scheme: &Scheme, control: &Control) -> Result<Vec<f64>> {
-    let (units, slots) = (&sample.units, sample.shape.iter().product());
-    units.validate(slots)?;
-    reserve(2 * slots * scheme.replicates + (10 + at_once(scheme.replicates)) * units.slot.len())?;
+    let (units, cells) = (&sample.units, sample.shape.iter().product());
+    units.validate(cells)?;
+    reserve(2 * cells * scheme.replicates + (10 + at_once(scheme.replicates)) * units.cell.len())?;
     let totals = units
         .copies
         .iter()
@@ -58,12 +58,12 @@ pub fn resample(sample: &Sample, scheme: &Scheme, control: &Control) -> Result<V
     let cumulative: Vec<f64> = totals.collect();
     let most = cumulative.last().copied().unwrap_or(0.0);
     require(scheme.size >= 1.0 && scheme.size <= most, "sample size")?;
-    let ladders = sample.quantiles.as_ref().map(|quantiles| sample.ladders(quantiles));
-    let ends: Vec<usize> = (0..=slots)
-        .map(|slot| units.slot.partition_point(|&other| (other as usize) < slot))
+    let orderings = sample.quantiles.as_ref().map(|quantiles| sample.orderings(quantiles));
+    let ends: Vec<usize> = (0..=cells)
+        .map(|cell| units.cell.partition_point(|&other| (other as usize) < cell))
         .collect();
 
-    let mut tables = vec![0.0; slots * scheme.replicates];
+    let mut tables = vec![0.0; cells * scheme.replicates];
     control.plan(scheme.replicates);
     let one = |drawn: &mut Vec<f64>, (number, table): (usize, &mut [f64])| {
         control.check()?;
@@ -74,28 +74,31 @@ pub fn resample(sample: &Sample, scheme: &Scheme, control: &Control) -> Result<V
             subsample(units.copies, &cumulative, scheme.size, drawn, &mut rng);
         }
         for (total, span) in table.iter_mut().zip(ends.windows(2)) {
-            *total =
-                drawn_mass(&units.unit[span[0]..span[1]], &units.mass[span[0]..span[1]], drawn);
+            *total = drawn_count(
+                &units.unit[span[0]..span[1]],
+                &units.weighted_count[span[0]..span[1]],
+                drawn,
+            );
         }
-        if let (Some(quantiles), Some(ladders)) = (&sample.quantiles, &ladders) {
-            sample.cut_again(quantiles, ladders, drawn, table);
+        if let (Some(quantiles), Some(orderings)) = (&sample.quantiles, &orderings) {
+            sample.cut_again(quantiles, orderings, drawn, table);
         }
         control.advance();
         Ok(())
     };
     let scratch = || vec![0.0; units.copies.len()];
-    tables.par_chunks_mut(slots).enumerate().with_min_len(8).try_for_each_init(scratch, one)?;
+    tables.par_chunks_mut(cells).enumerate().with_min_len(8).try_for_each_init(scratch, one)?;
     Ok(tables)
 }
 
 /// In four interleaved sums, so that one addition need not wait for the last.
-fn drawn_mass(units: &[u32], masses: &[f64], drawn: &[f64]) -> f64 {
-    let term = |(&unit, mass): (&u32, &f64)| drawn[unit as usize] * mass;
-    let (units, masses) = (units.chunks_exact(4), masses.chunks_exact(4));
+fn drawn_count(units: &[u32], weighted_counts: &[f64], drawn: &[f64]) -> f64 {
+    let term = |(&unit, weighted_count): (&u32, &f64)| drawn[unit as usize] * weighted_count;
+    let (units, weighted_counts) = (units.chunks_exact(4), weighted_counts.chunks_exact(4));
     let mut sums =
-        [units.remainder().iter().zip(masses.remainder()).map(term).sum(), 0.0, 0.0, 0.0];
-    for (units, masses) in units.zip(masses) {
-        (0..4).for_each(|k| sums[k] += term((&units[k], &masses[k])));
+        [units.remainder().iter().zip(weighted_counts.remainder()).map(term).sum(), 0.0, 0.0, 0.0];
+    for (units, weighted_counts) in units.zip(weighted_counts) {
+        (0..4).for_each(|k| sums[k] += term((&units[k], &weighted_counts[k])));
     }
     sums.iter().sum()
 }
@@ -141,83 +144,91 @@ fn subsample(copies: &[f64], cumulative: &[f64], size: f64, drawn: &mut [f64], r
 }
 
 impl Sample<'_> {
-    /// The origin, destination and cell of `slot`.
-    fn place(&self, slot: usize) -> [usize; 3] {
+    /// The origin, destination and group of `cell`.
+    fn place(&self, cell: usize) -> [usize; 3] {
         let [origins, destinations, _] = self.shape;
-        [slot % origins, slot / origins % destinations, slot / origins / destinations]
+        [cell % origins, cell / origins % destinations, cell / origins / destinations]
     }
 
-    /// For each panel, the ladders of the two generations.
-    fn ladders(&self, quantiles: &Quantiles) -> Vec<[Ladder; 2]> {
+    /// For each panel, the sorted amounts of the two generations.
+    fn orderings(&self, quantiles: &Quantiles) -> Vec<[SortedAmounts; 2]> {
         let panels = quantiles.panel.iter().max().map_or(0, |&last| last as usize + 1);
         let places: Vec<_> =
-            (0..self.shape.iter().product()).map(|slot| self.place(slot)).collect();
-        let place = |entry: u32| places[self.units.slot[entry as usize] as usize];
-        let ladder = |panel: usize, side: usize| {
-            let own = (0..self.units.slot.len() as u32)
+            (0..self.shape.iter().product()).map(|cell| self.place(cell)).collect();
+        let place = |entry: u32| places[self.units.cell[entry as usize] as usize];
+        let sort_side = |panel: usize, side: usize| {
+            let own = (0..self.units.cell.len() as u32)
                 .filter(|&entry| quantiles.panel[place(entry)[2]] as usize == panel);
             let mut sorted: Vec<(f64, u32)> =
                 own.map(|entry| (quantiles.amounts[side][entry as usize], entry)).collect();
             sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
             let entries: Vec<u32> = sorted.into_iter().map(|pair| pair.1).collect();
             let cut = |class: usize| entries.partition_point(|&entry| place(entry)[side] < class);
-            Ladder { cuts: (1..self.shape[side]).map(cut).collect(), entries }
+            SortedAmounts { cuts: (1..self.shape[side]).map(cut).collect(), entries }
         };
         (0..panels)
-            .map(|panel| rayon::join(|| ladder(panel, 0), || ladder(panel, 1)).into())
+            .map(|panel| rayon::join(|| sort_side(panel, 0), || sort_side(panel, 1)).into())
             .collect()
     }
 
-    /// Moves the mass in `table` to the classes that the `drawn` units' own quantiles make.
+    /// Moves the weighted counts in `table` to the classes that the `drawn` units' own quantiles
+    /// make.
     fn cut_again(
         &self,
         quantiles: &Quantiles,
-        ladders: &[[Ladder; 2]],
+        orderings: &[[SortedAmounts; 2]],
         drawn: &[f64],
         table: &mut [f64],
     ) {
-        let mass = |entry: u32| {
-            drawn[self.units.unit[entry as usize] as usize] * self.units.mass[entry as usize]
+        let count_of = |entry: u32| {
+            drawn[self.units.unit[entry as usize] as usize]
+                * self.units.weighted_count[entry as usize]
         };
-        let mut margins = vec![self.shape.map(|size| vec![0.0; size]); ladders.len()];
-        for (slot, total) in table.iter().enumerate() {
-            let place = self.place(slot);
+        let mut margins = vec![self.shape.map(|size| vec![0.0; size]); orderings.len()];
+        for (cell, total) in table.iter().enumerate() {
+            let place = self.place(cell);
             (0..2).for_each(|side| {
                 margins[quantiles.panel[place[2]] as usize][side][place[side]] += total
             });
         }
         let noise = 1e-12 * table.iter().sum::<f64>();
-        for (ladders, margins) in ladders.iter().zip(margins) {
+        for (orderings, margins) in orderings.iter().zip(margins) {
             let mut passed = Vec::new();
             let cuts = [0, 1].map(|side| {
-                ladders[side].move_cuts(quantiles.amounts[side], &margins[side], mass, &mut passed)
+                orderings[side].move_cuts(
+                    quantiles.amounts[side],
+                    &margins[side],
+                    count_of,
+                    &mut passed,
+                )
             });
-            passed.retain(|&entry| mass(entry) > 0.0);
+            passed.retain(|&entry| count_of(entry) > 0.0);
             passed.sort_unstable();
             passed.dedup();
             for entry in passed {
-                let slot = self.units.slot[entry as usize] as usize;
+                let cell = self.units.cell[entry as usize] as usize;
                 let [origin, destination] = [0, 1].map(|side| {
                     cuts[side].partition_point(|&cut| cut < quantiles.amounts[side][entry as usize])
                 });
-                table[slot] -= mass(entry);
+                table[cell] -= count_of(entry);
                 table[origin
-                    + self.shape[0] * (destination + self.shape[1] * self.place(slot)[2])] +=
-                    mass(entry);
+                    + self.shape[0] * (destination + self.shape[1] * self.place(cell)[2])] +=
+                    count_of(entry);
             }
         }
         table.iter_mut().filter(|total| **total < noise).for_each(|total| *total = 0.0);
     }
 }
 
-impl Ladder {
-    /// Each cut is the least amount with at least its share of the mass at or below it. `classes`
-    /// has the mass in the full sample's classes. Adds the entries that a cut passes to `passed`.
+impl SortedAmounts {
+    /// Each cut is the least amount with at least its share of the weighted count at or below it.
+    /// `classes` has the weighted counts in the full sample's classes. Adds the entries that a cut
+    /// passes to `passed`.
     fn move_cuts(
         &self,
         amounts: &[f64],
         classes: &[f64],
-        mass: impl Fn(u32) -> f64,
+        count_of: impl Fn(u32) -> f64,
         passed: &mut Vec<u32>,
     ) -> Vec<f64> {
         let total: f64 = classes.iter().sum();
@@ -228,12 +239,12 @@ impl Ladder {
         let one = |(number, &from): (usize, &usize)| {
             let wanted = total * ((number + 1) as f64 / classes.len() as f64 - 1e-10);
             let (mut to, mut below) = (from, classes[..=number].iter().sum::<f64>());
-            while to > 1 && below - mass(self.entries[to - 1]) >= wanted {
+            while to > 1 && below - count_of(self.entries[to - 1]) >= wanted {
                 to -= 1;
-                below -= mass(self.entries[to]);
+                below -= count_of(self.entries[to]);
             }
             while to < self.entries.len() && (below < wanted || amount(to) == amount(to - 1)) {
-                below += mass(self.entries[to]);
+                below += count_of(self.entries[to]);
                 to += 1;
             }
             passed.extend(&self.entries[from.min(to)..from.max(to)]);
@@ -264,12 +275,12 @@ mod tests {
     #[test]
     fn moving_the_cuts_equals_cutting_afresh() {
         // The class of each of `amounts`, straight from the definition of a cut.
-        let classes = |amounts: &[f64], masses: &[f64]| {
-            let total: f64 = masses.iter().sum();
+        let classes = |amounts: &[f64], weighted_counts: &[f64]| {
+            let total: f64 = weighted_counts.iter().sum();
             let below = |own: f64| {
                 amounts
                     .iter()
-                    .zip(masses)
+                    .zip(weighted_counts)
                     .filter(|pair| *pair.0 < own)
                     .map(|pair| pair.1)
                     .sum::<f64>()
@@ -288,28 +299,38 @@ mod tests {
             let (amounts, drawn, weights) =
                 ([column(values), column(values)], column(3), column(4));
             let weights: Vec<f64> = weights.iter().map(|weight| weight + 0.5).collect();
-            let slots = |masses: &[f64]| {
-                let [origin, destination] = [0, 1].map(|side| classes(&amounts[side], masses));
+            let cells = |weighted_counts: &[f64]| {
+                let [origin, destination] =
+                    [0, 1].map(|side| classes(&amounts[side], weighted_counts));
                 origin
                     .iter()
                     .zip(destination)
                     .map(|(k, l)| (k + 4 * l) as u32)
                     .collect::<Vec<u32>>()
             };
-            let masses: Vec<f64> = drawn.iter().zip(&weights).map(|(a, b)| a * b).collect();
-            let count = |slots: &[u32]| {
+            let weighted_counts: Vec<f64> =
+                drawn.iter().zip(&weights).map(|(a, b)| a * b).collect();
+            let count = |cells: &[u32]| {
                 let mut table = vec![0.0; 16];
-                slots.iter().zip(&masses).for_each(|(&slot, mass)| table[slot as usize] += mass);
+                cells
+                    .iter()
+                    .zip(&weighted_counts)
+                    .for_each(|(&cell, weighted_count)| table[cell as usize] += weighted_count);
                 table
             };
-            let (slot, unit) = (slots(&weights), (0..60).collect::<Vec<u32>>());
-            let units =
-                Units { slot: &slot, unit: &unit, mass: &weights, copies: &[1.0; 60], given: None };
+            let (cell, unit) = (cells(&weights), (0..60).collect::<Vec<u32>>());
+            let units = Units {
+                cell: &cell,
+                unit: &unit,
+                weighted_count: &weights,
+                copies: &[1.0; 60],
+                given: None,
+            };
             let sample = Sample { units, shape: [4, 4, 1], quantiles: None };
             let quantiles = Quantiles { amounts: [&amounts[0], &amounts[1]], panel: &[0] };
-            let mut table = count(&slot);
-            sample.cut_again(&quantiles, &sample.ladders(&quantiles), &drawn, &mut table);
-            assert_eq!(table, count(&slots(&masses)));
+            let mut table = count(&cell);
+            sample.cut_again(&quantiles, &sample.orderings(&quantiles), &drawn, &mut table);
+            assert_eq!(table, count(&cells(&weighted_counts)));
         }
     }
 }

@@ -9,9 +9,10 @@ pub const TOLERANCE: f64 = 1e-9;
 pub struct Rules {
     pub origins: usize,
     pub destinations: usize,
-    /// The most mass that is in the wrong entry (Assumption 2).
+    /// The largest share of the records that is in the wrong cell (Assumption 2).
     pub max_error: f64,
-    /// Whether each row and column of both the true and the observed table has an equal part of it.
+    /// Whether errors are spread evenly. With K classes, no row or column of the true or the
+    /// observed table then holds more than `max_error / K` of the misclassified records.
     pub uniform: bool,
     /// Whether no class is reported too low (Assumption 3).
     pub upward: bool,
@@ -22,53 +23,53 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn entries(&self) -> usize {
+    pub fn cells(&self) -> usize {
         self.origins * self.destinations
     }
 
-    /// The origin and destination of `entry`.
-    pub fn place(&self, entry: usize) -> (usize, usize) {
-        (entry % self.origins, entry / self.origins)
+    /// The origin and destination of `cell`.
+    pub fn place(&self, cell: usize) -> (usize, usize) {
+        (cell % self.origins, cell / self.origins)
     }
 
-    /// The most mass that can enter or leave one of this many `lines`.
+    /// The largest share that can enter or leave one of this many `lines`.
     pub fn cap(&self, lines: usize) -> f64 {
         self.max_error / if self.uniform { lines as f64 } else { 1.0 }
     }
 
-    /// The neighbours of `entry` one step nearer the diagonal: in its row, and in its column.
-    pub fn inward(&self, entry: usize) -> Option<[usize; 2]> {
-        let (origin, destination) = self.place(entry);
+    /// The neighbours of `cell` one step nearer the diagonal: in its row, and in its column.
+    pub fn inward(&self, cell: usize) -> Option<[usize; 2]> {
+        let (origin, destination) = self.place(cell);
         match origin.cmp(&destination) {
-            std::cmp::Ordering::Less => Some([entry - self.origins, entry + 1]),
-            std::cmp::Ordering::Greater => Some([entry + self.origins, entry - 1]),
+            std::cmp::Ordering::Less => Some([cell - self.origins, cell + 1]),
+            std::cmp::Ordering::Greater => Some([cell + self.origins, cell - 1]),
             std::cmp::Ordering::Equal => None,
         }
     }
 }
 
-/// Observed shares with their margins, and the `mass` that they are shares of.
-pub struct Table {
+/// Observed shares with their margins, and the `weighted_count` that they are shares of.
+pub struct ObservedTable {
     pub shares: Vec<f64>,
     pub rows: Vec<f64>,
     pub columns: Vec<f64>,
-    pub mass: f64,
+    pub weighted_count: f64,
 }
 
-impl Table {
+impl ObservedTable {
     /// The sum of `parts`.
     pub fn new<'a>(rules: &Rules, parts: impl IntoIterator<Item = &'a [f64]>) -> Self {
-        let mut shares = vec![0.0; rules.entries()];
+        let mut shares = vec![0.0; rules.cells()];
         parts.into_iter().for_each(|part| add_scaled(&mut shares, 1.0, part));
-        let mass: f64 = shares.iter().sum();
+        let weighted_count: f64 = shares.iter().sum();
         let (mut rows, mut columns) = (vec![0.0; rules.origins], vec![0.0; rules.destinations]);
-        for (entry, share) in shares.iter_mut().enumerate() {
-            *share /= mass.max(f64::MIN_POSITIVE);
-            let (origin, destination) = rules.place(entry);
+        for (cell, share) in shares.iter_mut().enumerate() {
+            *share /= weighted_count.max(f64::MIN_POSITIVE);
+            let (origin, destination) = rules.place(cell);
             rows[origin] += *share;
             columns[destination] += *share;
         }
-        Table { shares, rows, columns, mass }
+        ObservedTable { shares, rows, columns, weighted_count }
     }
 }
 
@@ -80,9 +81,9 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    /// From the ends that `of_entry` gives, cut off at 0 and 1.
-    pub fn new(entries: usize, of_entry: impl FnMut(usize) -> (f64, f64)) -> Self {
-        let ends = (0..entries).map(of_entry);
+    /// From the ends that `of_cell` gives, cut off at 0 and 1.
+    pub fn new(cells: usize, of_cell: impl FnMut(usize) -> (f64, f64)) -> Self {
+        let ends = (0..cells).map(of_cell);
         let (lower, upper) = ends.map(|(a, b)| (a.clamp(0.0, 1.0), b.clamp(0.0, 1.0))).unzip();
         Bounds { lower, upper }
     }
@@ -92,20 +93,20 @@ impl Bounds {
         self.upper.iter_mut().zip(&other.upper).for_each(|(own, &other)| *own = own.min(other));
     }
 
-    pub fn crosses(&self, entry: usize) -> bool {
-        self.lower[entry] > self.upper[entry] + TOLERANCE
+    pub fn crosses(&self, cell: usize) -> bool {
+        self.lower[cell] > self.upper[cell] + TOLERANCE
     }
 
-    /// Proposition 5: an entry is no larger than those between it and the diagonal.
+    /// Proposition 5: a cell is no larger than those between it and the diagonal.
     pub fn shaped(&self, rules: &Rules) -> Bounds {
         let mut shaped = self.clone();
-        for (entry, line) in (0..rules.entries()).flat_map(|entry| [(entry, 0), (entry, 1)]) {
-            let mut inner = entry;
+        for (cell, line) in (0..rules.cells()).flat_map(|cell| [(cell, 0), (cell, 1)]) {
+            let mut inner = cell;
             while let Some(next) = rules.inward(inner) {
                 inner = next[line];
-                if !(self.lower[entry].is_nan() || self.lower[inner].is_nan()) {
-                    shaped.lower[inner] = shaped.lower[inner].max(self.lower[entry]);
-                    shaped.upper[entry] = shaped.upper[entry].min(self.upper[inner]);
+                if !(self.lower[cell].is_nan() || self.lower[inner].is_nan()) {
+                    shaped.lower[inner] = shaped.lower[inner].max(self.lower[cell]);
+                    shaped.upper[cell] = shaped.upper[cell].min(self.upper[inner]);
                 }
             }
         }

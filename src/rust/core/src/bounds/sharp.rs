@@ -2,13 +2,13 @@
 
 use super::conflict::{Conflict, Restriction};
 use super::polytope::Polytope;
-use super::rules::{Bounds, Rules, Table};
+use super::rules::{Bounds, ObservedTable, Rules};
 use crate::runtime::control::Control;
 use crate::Result;
 
 /// Adds to `conflicts` if no table obeys the shape, or keeps `within` those bounds.
 pub fn bounds(
-    table: &Table,
+    table: &ObservedTable,
     rules: &Rules,
     within: Option<&Bounds>,
     conflicts: &mut Vec<Conflict>,
@@ -21,48 +21,46 @@ pub fn bounds(
     let (mut bounds, mut loosened) = by_programme(table, rules, within, control)?;
     if rules.shape && !rules.fixed_margins {
         let shaped = bounds.shaped(rules);
-        let narrower = |entry: usize| {
-            shaped.upper[entry] - shaped.lower[entry]
-                < bounds.upper[entry] - bounds.lower[entry] - 1e-12
+        let narrower = |cell: usize| {
+            shaped.upper[cell] - shaped.lower[cell]
+                < bounds.upper[cell] - bounds.lower[cell] - 1e-12
         };
-        if !loosened && (0..rules.entries()).any(narrower) {
+        if !loosened && (0..rules.cells()).any(narrower) {
             (bounds, loosened) = by_programme(table, rules, Some(&shaped), control)?;
         }
     }
     if loosened {
         let restriction = if within.is_some() { Restriction::Together } else { Restriction::Shape };
-        conflicts.push(Conflict { restriction, entry: None, cells: None });
+        conflicts.push(Conflict { restriction, cell: None, groups: None });
     }
     Ok(bounds)
 }
 
 fn by_programme(
-    table: &Table,
+    table: &ObservedTable,
     rules: &Rules,
     within: Option<&Bounds>,
     control: &Control,
 ) -> Result<(Bounds, bool)> {
     let polytope = Polytope::new(table, rules, within, false);
-    let bounds = Bounds::new(rules.entries(), |entry| match control.check() {
-        Ok(()) => {
-            (1.0 - polytope.greatest_share(entry, true), polytope.greatest_share(entry, false))
-        }
+    let bounds = Bounds::new(rules.cells(), |cell| match control.check() {
+        Ok(()) => (1.0 - polytope.greatest_share(cell, true), polytope.greatest_share(cell, false)),
         Err(_) => (0.0, 1.0),
     });
     control.check().map(|_| (bounds, polytope.loosened))
 }
 
-/// With free margins, the best use of the errors is to move mass within the origin's row. With
-/// fixed ones the entry moves with the corners of a rectangle, within the limits of its margins.
-fn closed_form(table: &Table, rules: &Rules) -> Bounds {
+/// With free margins, the best use of the errors is to move records within the origin's row. With
+/// fixed ones the cell moves with the corners of a rectangle, within the limits of its margins.
+fn closed_form(table: &ObservedTable, rules: &Rules) -> Bounds {
     let mut step = rules.cap(rules.origins.max(rules.destinations));
     if rules.fixed_margins {
         step = step.min(rules.max_error / 2.0);
     }
-    Bounds::new(rules.entries(), |entry| {
-        let (origin, destination) = rules.place(entry);
+    Bounds::new(rules.cells(), |cell| {
+        let (origin, destination) = rules.place(cell);
         let (share, row, column) =
-            (table.shares[entry], table.rows[origin], table.columns[destination]);
+            (table.shares[cell], table.rows[origin], table.columns[destination]);
         if rules.fixed_margins && row == 0.0 {
             (f64::NAN, f64::NAN)
         } else if rules.fixed_margins {
@@ -94,8 +92,8 @@ mod tests {
                 shape: false,
             };
             let draw = |_| (rng.random::<f64>().powi(3) - 0.01).max(0.0);
-            let masses: Vec<f64> = (0..rules.entries()).map(draw).collect();
-            let table = Table::new(&rules, [&masses[..]]);
+            let weighted_counts: Vec<f64> = (0..rules.cells()).map(draw).collect();
+            let table = ObservedTable::new(&rules, [&weighted_counts[..]]);
             let (solved, _) = by_programme(&table, &rules, None, &Control::default()).unwrap();
             let closed = closed_form(&table, &rules);
             for (a, b) in [(&solved.lower, &closed.lower), (&solved.upper, &closed.upper)] {

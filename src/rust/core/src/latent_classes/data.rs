@@ -11,26 +11,26 @@ use std::ops::Range;
 pub const BLOCK: usize = 64;
 /// The least variance of a class, for an indicator that is scaled to a spread of one.
 pub const FLOOR: f64 = 1e-4;
-/// The mark of a continuous value that is seen exactly.
+/// The code of a continuous value that is seen exactly.
 pub const EXACT: usize = 1;
 
-pub enum Kind<'a> {
-    /// Each mark after [`EXACT`] stands for being beyond one of `limits`, on one of `sides`: 1 for
+pub enum IndicatorKind<'a> {
+    /// Each code after `EXACT` stands for being beyond one of `limits`, on one of `sides`: 1 for
     /// above and -1 for below.
     Continuous { values: &'a [f64], limits: &'a [f64], sides: &'a [f64] },
-    /// The marks are the categories.
+    /// The codes are the categories.
     Categorical(usize),
 }
 
 pub struct Indicator<'a> {
     /// 0 for the parent and 1 for the child.
     pub generation: usize,
-    pub kind: Kind<'a>,
+    pub kind: IndicatorKind<'a>,
     /// For each pattern. 0 is missing.
-    pub marks: &'a [i32],
+    pub codes: &'a [i32],
 }
 
-/// The kernel is fastest if those with the same group and marks stand together.
+/// The kernel is fastest if those with the same group and codes stand together.
 pub struct Patterns<'a> {
     pub groups: usize,
     /// Counted from 1.
@@ -45,7 +45,7 @@ pub struct Block {
 }
 
 /// The patterns in blocks, and the layout of the parameters.
-pub struct Data<'a> {
+pub struct LatentData<'a> {
     pub patterns: &'a Patterns<'a>,
     pub classes: [usize; 2],
     pub(super) blocks: Vec<Block>,
@@ -55,39 +55,40 @@ pub struct Data<'a> {
 }
 
 impl Indicator<'_> {
-    pub fn mark_count(&self) -> usize {
+    pub fn code_count(&self) -> usize {
         match self.kind {
-            Kind::Continuous { limits, .. } => EXACT + 1 + limits.len(),
-            Kind::Categorical(categories) => 1 + categories,
+            IndicatorKind::Continuous { limits, .. } => EXACT + 1 + limits.len(),
+            IndicatorKind::Categorical(categories) => 1 + categories,
         }
     }
 
     pub fn is_continuous(&self) -> bool {
-        matches!(self.kind, Kind::Continuous { .. })
+        matches!(self.kind, IndicatorKind::Continuous { .. })
     }
 }
 
-impl<'a> Data<'a> {
+impl<'a> LatentData<'a> {
     pub fn new(patterns: &'a Patterns<'a>, classes: [usize; 2]) -> Result<Self> {
         let (indicators, count) = (&patterns.indicators, patterns.group.len());
         let within = |codes: &[i32], range: Range<usize>| {
             codes.len() == count && codes.iter().all(|&code| range.contains(&(code as usize)))
         };
         require(within(patterns.group, 1..patterns.groups + 1) && !classes.contains(&0), "groups")?;
-        require(indicators.iter().all(|own| within(own.marks, 0..own.mark_count())), "marks")?;
+        require(indicators.iter().all(|own| within(own.codes, 0..own.code_count())), "codes")?;
 
         reserve(LANES * count * (1 + indicators.iter().filter(|own| own.is_continuous()).count()))?;
         let shapes = indicators.iter().map(|own| match own.kind {
-            Kind::Continuous { .. } => (own.generation, None),
-            Kind::Categorical(categories) => (own.generation, Some(categories)),
+            IndicatorKind::Continuous { .. } => (own.generation, None),
+            IndicatorKind::Categorical(categories) => (own.generation, Some(categories)),
         });
         let layout = LatentLayout::new(classes, patterns.groups, shapes);
-        let mut data = Data { patterns, classes, blocks: Vec::new(), values: Vec::new(), layout };
+        let mut data =
+            LatentData { patterns, classes, blocks: Vec::new(), values: Vec::new(), layout };
         let mut first = 0;
         while first < count {
             let alike = |&next: &usize| {
                 patterns.group[next] == patterns.group[first]
-                    && indicators.iter().all(|own| own.marks[next] == own.marks[first])
+                    && indicators.iter().all(|own| own.codes[next] == own.codes[first])
             };
             let len = (first..count).take(BLOCK * LANES).take_while(alike).count();
             let lane = data.lanes();
@@ -97,8 +98,8 @@ impl<'a> Data<'a> {
         }
         for indicator in indicators {
             data.values.push(match indicator.kind {
-                Kind::Continuous { values, .. } => data.spread(values),
-                Kind::Categorical(_) => Vec::new(),
+                IndicatorKind::Continuous { values, .. } => data.to_lanes(values),
+                IndicatorKind::Categorical(_) => Vec::new(),
             });
         }
         Ok(data)
@@ -109,7 +110,7 @@ impl<'a> Data<'a> {
     }
 
     /// A number for each pattern, in the blocks' lanes.
-    pub(super) fn spread(&self, values: &[f64]) -> Vec<Lanes> {
+    pub(super) fn to_lanes(&self, values: &[f64]) -> Vec<Lanes> {
         let mut lanes = vec![Lanes::default(); self.lanes()];
         for block in &self.blocks {
             let own = &values[block.patterns.clone()];
@@ -126,22 +127,22 @@ impl<'a> Data<'a> {
         self.layout.indicators.last().map_or(self.joint_len(), |matrix| matrix.end())
     }
 
-    /// Each indicator with its slots and its number of classes.
+    /// Each indicator with the indices of its parameters, and its number of classes.
     pub(super) fn indicators(&self) -> impl Iterator<Item = (&Indicator<'a>, Range<usize>, usize)> {
         let each = self.patterns.indicators.iter().zip(&self.layout.indicators);
         each.map(|(own, matrix)| (own, matrix.indices(), matrix.rows))
     }
 
-    /// The class of `generation` that an entry of the joint tables has.
-    pub(super) fn class_of(&self, entry: usize, generation: usize) -> usize {
+    /// The class of `generation` that a cell of the joint tables has.
+    pub(super) fn class_of(&self, cell: usize, generation: usize) -> usize {
         let joint = &self.layout.joint;
-        entry / [joint.row_step, joint.column_step][generation] % self.classes[generation]
+        cell / [joint.row_step, joint.column_step][generation] % self.classes[generation]
     }
 
     pub(super) fn class_sizes(&self, parameters: &[f64], generation: usize) -> Vec<f64> {
         let mut sizes = vec![0.0; self.classes[generation]];
         (0..self.joint_len())
-            .for_each(|entry| sizes[self.class_of(entry, generation)] += parameters[entry]);
+            .for_each(|cell| sizes[self.class_of(cell, generation)] += parameters[cell]);
         sizes
     }
 }

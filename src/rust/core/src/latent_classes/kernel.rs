@@ -1,67 +1,69 @@
 //! The E-step, on a block of records at a time, with every loop running along the records.
 
-use super::data::{Block, Data, Kind, BLOCK, EXACT, FLOOR};
+use super::data::{Block, IndicatorKind, LatentData, BLOCK, EXACT, FLOOR};
 use crate::numeric::elementary::{exp, ln};
 use crate::numeric::normal::upper_tail;
-use crate::numeric::simd::{dispatch, flat, Lanes, Simd, Task, LANES};
+use crate::numeric::simd::{dispatch, flat, Lanes, Simd, SimdTask, LANES};
 use crate::numeric::vector::add_scaled;
 use statrs::consts::LN_SQRT_2PI;
 
 /// Every category keeps this much probability, so that its gradient can be read off its count.
-pub const TRACE: f64 = 1e-13;
+pub const LEAST_PROBABILITY: f64 = 1e-13;
 /// A class is never taken to be less likely than the best by more than this, in logarithms.
-const REACH: f64 = 300.0;
+const LOG_RANGE: f64 = 300.0;
 /// The sums that stay in registers at once. A block is a whole number of tiles.
 const TILE: usize = 8;
 const _: () = assert!(BLOCK % TILE == 0);
 
-type Row = [Lanes; BLOCK];
-const ZEROS: Row = [Lanes([0.0; LANES]); BLOCK];
-static ONES: Row = [Lanes([1.0; LANES]); BLOCK];
+type BlockRow = [Lanes; BLOCK];
+const ZEROS: BlockRow = [Lanes([0.0; LANES]); BLOCK];
+static ONES: BlockRow = [Lanes([1.0; LANES]); BLOCK];
 
 /// One indicator's terms, by class.
 #[derive(Clone)]
-pub struct Terms {
-    /// For each mark: the part of the log density that it fixes, and the expected mass.
+pub struct IndicatorTerms {
+    /// For each code: the part of the log density that it fixes, and the expected count.
     logs: Vec<f64>,
-    pub masses: Vec<f64>,
+    pub expected_counts: Vec<f64>,
     /// The expected sums of the value's distance from the mean, and of its square.
     pub moments: Vec<[f64; 2]>,
 }
 
 #[derive(Clone)]
-pub struct Sums {
+pub struct ExpectedStatistics {
     /// The sum of the shares times the log density.
     pub value: f64,
     /// Its gradient by the joint tables.
     pub by_joint: Vec<f64>,
-    pub terms: Vec<Terms>,
-    /// For each class of each generation: its relative density, and then its posterior mass.
-    densities: [Vec<Row>; 2],
-    posteriors: [Vec<Row>; 2],
-    /// Likewise: the part of its log density that a block shares, and then its mass in the block.
+    pub terms: Vec<IndicatorTerms>,
+    /// For each class of each generation: its relative density, and then its posterior share.
+    densities: [Vec<BlockRow>; 2],
+    posteriors: [Vec<BlockRow>; 2],
+    /// Likewise: the part of its log density that a block shares, and then its expected count in
+    /// the block.
     in_block: [Vec<f64>; 2],
 }
 
-pub struct Sweep<'a> {
-    pub data: &'a Data<'a>,
+pub struct EStep<'a> {
+    pub data: &'a LatentData<'a>,
     pub shares: &'a [Lanes],
     pub parameters: &'a [f64],
     pub with_value: bool,
-    /// For each pattern, its share times the posterior of each parent's and then each child's class.
+    /// For each pattern, its share times the posterior of each parent's and then each child's
+    /// class.
     pub output: Option<&'a mut [f64]>,
 }
 
-impl Sums {
-    pub fn new(data: &Data) -> Self {
-        let terms = data.indicators().map(|(own, _, classes)| Terms {
-            logs: vec![0.0; own.mark_count() * classes],
-            masses: vec![0.0; own.mark_count() * classes],
+impl ExpectedStatistics {
+    pub fn new(data: &LatentData) -> Self {
+        let terms = data.indicators().map(|(own, _, classes)| IndicatorTerms {
+            logs: vec![0.0; own.code_count() * classes],
+            expected_counts: vec![0.0; own.code_count() * classes],
             moments: vec![[0.0; 2]; classes],
         });
         let rows = data.classes.map(|classes| vec![ZEROS; classes]);
         let by_joint = vec![0.0; data.joint_len()];
-        Sums {
+        ExpectedStatistics {
             value: 0.0,
             by_joint,
             terms: terms.collect(),
@@ -71,31 +73,31 @@ impl Sums {
         }
     }
 
-    pub fn update(&mut self, sweep: Sweep) {
+    pub fn update(&mut self, sweep: EStep) {
         let (data, parameters) = (sweep.data, sweep.parameters);
         self.value = 0.0;
         self.by_joint.fill(0.0);
-        for ((own, slots, classes), terms) in data.indicators().zip(&mut self.terms) {
-            terms.prepare(&own.kind, &parameters[slots], classes);
+        for ((own, indices, classes), terms) in data.indicators().zip(&mut self.terms) {
+            terms.prepare(&own.kind, &parameters[indices], classes);
         }
         dispatch((&mut *self, sweep));
-        for ((own, slots, classes), terms) in data.indicators().zip(&mut self.terms) {
-            terms.add_censored(&own.kind, &parameters[slots], classes);
+        for ((own, indices, classes), terms) in data.indicators().zip(&mut self.terms) {
+            terms.add_censored(&own.kind, &parameters[indices], classes);
         }
     }
 }
 
-impl Terms {
-    fn prepare(&mut self, kind: &Kind, own: &[f64], classes: usize) {
-        self.masses.fill(0.0);
+impl IndicatorTerms {
+    fn prepare(&mut self, kind: &IndicatorKind, own: &[f64], classes: usize) {
+        self.expected_counts.fill(0.0);
         self.moments.fill([0.0; 2]);
         for class in 0..classes {
             let mut logs = self.logs[classes + class..].iter_mut().step_by(classes);
-            if let Kind::Continuous { limits, sides, .. } = kind {
-                let spread = variance(own[classes + class]).sqrt();
-                *logs.next().expect("a mark is exact") = -spread.ln() - LN_SQRT_2PI;
+            if let IndicatorKind::Continuous { limits, sides, .. } = kind {
+                let sd = variance(own[classes + class]).sqrt();
+                *logs.next().expect("a mark is exact") = -sd.ln() - LN_SQRT_2PI;
                 for ((log, limit), side) in logs.zip(*limits).zip(*sides) {
-                    *log = upper_tail(side * (limit - own[class]) / spread).0;
+                    *log = upper_tail(side * (limit - own[class]) / sd).0;
                 }
             } else {
                 let weights = || own[class..].iter().step_by(classes).map(|&value| weight(value));
@@ -106,24 +108,26 @@ impl Terms {
     }
 
     /// A censored value adds the moments of the tail that it is in.
-    fn add_censored(&mut self, kind: &Kind, own: &[f64], classes: usize) {
-        let Kind::Continuous { limits, sides, .. } = kind else { return };
-        let censored = self.masses[(EXACT + 1) * classes..].chunks(classes);
-        for ((masses, limit), side) in censored.zip(*limits).zip(*sides) {
-            for (class, (mass, moments)) in masses.iter().zip(&mut self.moments).enumerate() {
-                let spread = variance(own[classes + class]).sqrt();
-                let z = side * (limit - own[class]) / spread;
+    fn add_censored(&mut self, kind: &IndicatorKind, own: &[f64], classes: usize) {
+        let IndicatorKind::Continuous { limits, sides, .. } = kind else { return };
+        let censored = self.expected_counts[(EXACT + 1) * classes..].chunks(classes);
+        for ((expected_counts, limit), side) in censored.zip(*limits).zip(*sides) {
+            for (class, (expected, moments)) in
+                expected_counts.iter().zip(&mut self.moments).enumerate()
+            {
+                let sd = variance(own[classes + class]).sqrt();
+                let z = side * (limit - own[class]) / sd;
                 let hazard = upper_tail(z).1;
-                moments[0] += mass * side * spread * hazard;
-                moments[1] += mass * spread * spread * (1.0 + z * hazard);
+                moments[0] += expected * side * sd * hazard;
+                moments[1] += expected * sd * sd * (1.0 + z * hazard);
             }
         }
     }
 
-    /// The expected mass of `class` among the records that have this indicator.
+    /// The expected count of `class` among the records that have this indicator.
     pub fn seen(&self, class: usize) -> f64 {
         let classes = self.moments.len();
-        self.masses[classes + class..].iter().step_by(classes).sum()
+        self.expected_counts[classes + class..].iter().step_by(classes).sum()
     }
 }
 
@@ -133,10 +137,10 @@ pub fn variance(excess: f64) -> f64 {
 }
 
 pub fn weight(share: f64) -> f64 {
-    share.max(0.0) + TRACE
+    share.max(0.0) + LEAST_PROBABILITY
 }
 
-impl Task for (&mut Sums, Sweep<'_>) {
+impl SimdTask for (&mut ExpectedStatistics, EStep<'_>) {
     type Output = ();
 
     #[inline(always)]
@@ -152,11 +156,9 @@ impl Task for (&mut Sums, Sweep<'_>) {
             if let Some(output) = &mut sweep.output {
                 let width = sweep.data.classes[0] + sweep.data.classes[1];
                 for (class, row) in sums.posteriors.iter().flatten().enumerate() {
-                    block
-                        .patterns
-                        .clone()
-                        .zip(flat(row))
-                        .for_each(|(pattern, &mass)| output[pattern * width + class] = mass);
+                    block.patterns.clone().zip(flat(row)).for_each(|(pattern, &expected)| {
+                        output[pattern * width + class] = expected
+                    });
                 }
             }
         }
@@ -167,15 +169,15 @@ impl Task for (&mut Sums, Sweep<'_>) {
 #[inline(always)]
 fn mix<S: Simd>(
     simd: S,
-    target: &mut Row,
+    target: &mut BlockRow,
     len: usize,
-    rows: &[Row],
+    rows: &[BlockRow],
     weight: impl Fn(usize) -> f64,
 ) {
     for (tile, target) in target.chunks_exact_mut(TILE).enumerate().take(len.div_ceil(TILE)) {
         let mut sums = [Lanes::default(); TILE];
-        for (at, row) in rows.iter().enumerate() {
-            let weight = simd.splat(weight(at));
+        for (index, row) in rows.iter().enumerate() {
+            let weight = simd.splat(weight(index));
             for (sum, &value) in sums.iter_mut().zip(&row[TILE * tile..][..TILE]) {
                 *sum = simd.mul_add(weight, value, *sum);
             }
@@ -184,13 +186,13 @@ fn mix<S: Simd>(
     }
 }
 
-impl Sums {
+impl ExpectedStatistics {
     /// Each class's density over the largest, whose logarithm goes in `top`.
     #[inline(always)]
     fn find_densities<S: Simd>(
         &mut self,
         simd: S,
-        sweep: &Sweep,
+        sweep: &EStep,
         block: &Block,
         generation: usize,
         top: &mut [Lanes],
@@ -203,19 +205,19 @@ impl Sums {
         let fixed = &mut self.in_block[generation];
         fixed.fill(0.0);
         for (((own, _, classes), terms), _) in indicators() {
-            let mark = own.marks[block.patterns.start] as usize;
-            add_scaled(fixed, 1.0, &terms.logs[mark * classes..][..classes]);
+            let code = own.codes[block.patterns.start] as usize;
+            add_scaled(fixed, 1.0, &terms.logs[code * classes..][..classes]);
         }
         for (row, &fixed) in rows.iter_mut().zip(&*fixed) {
             row[..len].fill(simd.splat(fixed));
         }
-        for (((own, slots, classes), _), values) in indicators() {
-            if !own.is_continuous() || own.marks[block.patterns.start] as usize != EXACT {
+        for (((own, indices, classes), _), values) in indicators() {
+            if !own.is_continuous() || own.codes[block.patterns.start] as usize != EXACT {
                 continue;
             }
             for (class, row) in rows.iter_mut().enumerate() {
-                let mean = simd.splat(sweep.parameters[slots.start + class]);
-                let excess = sweep.parameters[slots.start + classes + class];
+                let mean = simd.splat(sweep.parameters[indices.start + class]);
+                let excess = sweep.parameters[indices.start + classes + class];
                 let scale = simd.splat(-0.5 / variance(excess));
                 for (log, &value) in row.iter_mut().zip(&values[block.lanes.clone()]) {
                     let distance = simd.sub(value, mean);
@@ -231,7 +233,7 @@ impl Sums {
         }
         for row in rows {
             for (log, &top) in row.iter_mut().zip(&*top) {
-                *log = exp(simd, simd.max(simd.sub(*log, top), simd.splat(-REACH)));
+                *log = exp(simd, simd.max(simd.sub(*log, top), simd.splat(-LOG_RANGE)));
             }
         }
     }
@@ -240,9 +242,9 @@ impl Sums {
     fn find_posteriors<S: Simd>(
         &mut self,
         simd: S,
-        sweep: &Sweep,
+        sweep: &EStep,
         block: &Block,
-        tops: &mut [Row; 2],
+        tops: &mut [BlockRow; 2],
     ) {
         let (len, [origins, destinations]) = (block.lanes.len(), sweep.data.classes);
         let table =
@@ -288,29 +290,29 @@ impl Sums {
     }
 
     #[inline(always)]
-    fn add_moments<S: Simd>(&mut self, simd: S, sweep: &Sweep, block: &Block) {
+    fn add_moments<S: Simd>(&mut self, simd: S, sweep: &EStep, block: &Block) {
         let data = sweep.data;
         for (totals, rows) in self.in_block.iter_mut().zip(&self.posteriors) {
             for (total, row) in totals.iter_mut().zip(rows) {
                 *total = simd.dot(&row[..block.lanes.len()], &ONES);
             }
         }
-        for (((own, slots, classes), terms), values) in
+        for (((own, indices, classes), terms), values) in
             data.indicators().zip(&mut self.terms).zip(&data.values)
         {
-            let mark = own.marks[block.patterns.start] as usize;
-            let masses = &mut terms.masses[mark * classes..][..classes];
-            add_scaled(masses, 1.0, &self.in_block[own.generation]);
-            if !own.is_continuous() || mark != EXACT {
+            let code = own.codes[block.patterns.start] as usize;
+            let expected_counts = &mut terms.expected_counts[code * classes..][..classes];
+            add_scaled(expected_counts, 1.0, &self.in_block[own.generation]);
+            if !own.is_continuous() || code != EXACT {
                 continue;
             }
             let values = &values[block.lanes.clone()];
             for (class, row) in self.posteriors[own.generation].iter().enumerate() {
-                let mean = simd.splat(sweep.parameters[slots.start + class]);
+                let mean = simd.splat(sweep.parameters[indices.start + class]);
                 let mut sums = [Lanes::default(); 2];
-                for (&mass, &value) in row.iter().zip(values) {
+                for (&expected, &value) in row.iter().zip(values) {
                     let distance = simd.sub(value, mean);
-                    let first = simd.mul(mass, distance);
+                    let first = simd.mul(expected, distance);
                     sums = [simd.add(sums[0], first), simd.mul_add(first, distance, sums[1])];
                 }
                 add_scaled(&mut terms.moments[class], 1.0, &[simd.sum(sums[0]), simd.sum(sums[1])]);

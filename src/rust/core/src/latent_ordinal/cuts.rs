@@ -1,6 +1,6 @@
 //! Moves the cut points, with each latent outcome keeping its relative place between them.
 //!
-//! Held still, the latent outcomes would pin a cut point to the gap between two of them.
+//! If the latent outcomes stayed fixed, they would pin a cut point to the gap between two of them.
 
 use super::truncated::Batch;
 use crate::numeric::sampler::slice;
@@ -27,7 +27,7 @@ pub struct Moments {
 }
 
 impl Affine {
-    pub const SAME: Affine = Affine { offset: 0.0, slope: 1.0 };
+    pub const IDENTITY: Affine = Affine { offset: 0.0, slope: 1.0 };
 
     #[inline(always)]
     pub fn of(self, value: f64) -> f64 {
@@ -57,9 +57,10 @@ impl Moments {
 
     /// What `map` adds to the log density of the latent outcomes, with its Jacobian.
     fn gain(&self, map: Affine, variance: f64) -> f64 {
-        let (offset, growth) = (map.offset, map.slope - 1.0);
-        let squares = offset * (offset * self.count + 2.0 * (self.noise + growth * self.latent))
-            + growth * (growth * self.square + 2.0 * self.product);
+        let (offset, excess_slope) = (map.offset, map.slope - 1.0);
+        let squares = offset
+            * (offset * self.count + 2.0 * (self.noise + excess_slope * self.latent))
+            + excess_slope * (excess_slope * self.square + 2.0 * self.product);
         self.count * map.slope.ln() - 0.5 * squares / variance
     }
 }
@@ -83,17 +84,18 @@ pub fn draw(
 ) -> Vec<Affine> {
     let (from, count) = (cuts.to_vec(), cuts.len());
     // Each cut point moves alone, and then with all that are above it.
-    let blocks = (0..count).map(|at| at..at + 1).chain((0..count - 1).map(|at| at..count));
+    let blocks =
+        (0..count).map(|index| index..index + 1).chain((0..count - 1).map(|index| index..count));
     for block in blocks.cycle().take(PASSES * (2 * count - 1)) {
         let log_density = |step: f64| {
-            let to = |at: usize| cuts[at] + if block.contains(&at) { step } else { 0.0 };
+            let to = |index: usize| cuts[index] + if block.contains(&index) { step } else { 0.0 };
             let gain = |category: usize| moments[category].gain(map(&from, to, category), variance);
             // Cut points out of order give a slope below zero, so no number, and are never taken.
             (block.start..=block.end).map(gain).sum::<f64>()
-                - 0.5 * block.clone().map(|at| (to(at) / prior).powi(2)).sum::<f64>()
+                - 0.5 * block.clone().map(|index| (to(index) / prior).powi(2)).sum::<f64>()
         };
         let step = slice(0.0, variance.sqrt(), rng, log_density);
         cuts[block].iter_mut().for_each(|cut| *cut += step);
     }
-    (0..=count).map(|category| map(&from, |at| cuts[at], category)).collect()
+    (0..=count).map(|category| map(&from, |index| cuts[index], category)).collect()
 }

@@ -1,9 +1,9 @@
 //! The families' mean residuals: their likelihood with the effects integrated out, and the effects.
 
-use super::model::{Model, Parameters};
+use super::model::{OrdinalModel, Parameters};
 use super::rows::Totals;
 use crate::numeric::elementary::ln;
-use crate::numeric::simd::{dispatch, flat_mut, width, Lanes, Simd, Task};
+use crate::numeric::simd::{dispatch, flat_mut, width, Lanes, Simd, SimdTask};
 use crate::numeric::vector::{add_scaled, dot};
 use crate::runtime::random::Stream;
 use nalgebra::DVector;
@@ -27,7 +27,7 @@ pub struct Families {
 }
 
 impl Families {
-    pub fn new(model: &Model) -> Self {
+    pub fn new(model: &OrdinalModel) -> Self {
         let mut kinds = BTreeMap::new();
         let number = |(&parents, &children): (&f64, &f64)| {
             let next = kinds.len();
@@ -45,16 +45,21 @@ impl Families {
         Families { kind, sizes, counts, products, fitted, residuals, effects, within: 0.0, rows }
     }
 
-    pub fn find_residuals(&mut self, model: &Model, totals: &[Totals; 2], now: &Parameters) {
+    pub fn find_residuals(
+        &mut self,
+        model: &OrdinalModel,
+        totals: &[Totals; 2],
+        state: &Parameters,
+    ) {
         self.within = 0.0;
         for (own, totals) in totals.iter().enumerate() {
             self.fitted[own].fill(0.0);
-            for (column, &coefficient) in model.means(own).zip(&now.coefficients[own]) {
+            for (column, &coefficient) in model.means(own).zip(&state.coefficients[own]) {
                 add_scaled(&mut self.fitted[own], coefficient, column);
             }
             self.residuals[own].copy_from_slice(&totals.means);
             add_scaled(&mut self.residuals[own], -1.0, &self.fitted[own]);
-            let slopes = &now.coefficients[own][..totals.products.len()];
+            let slopes = &state.coefficients[own][..totals.products.len()];
             let vector = DVector::from_column_slice(slopes);
             self.within += totals.squares - 2.0 * dot(slopes, &totals.products)
                 + vector.dot(&(&model.products[own] * &vector));
@@ -76,26 +81,29 @@ impl Families {
     }
 
     /// Draws the effects, and leaves in `levels` their sum with the fitted means. The latent
-    /// outcomes have lost `shifts`, and then grown by `growth`, since the residuals were found.
+    /// outcomes have lost `shifts`, and then grown by `scale_factor`, since the residuals were
+    /// found.
     pub fn draw_levels(
         &mut self,
-        model: &Model,
-        now: &Parameters,
-        (shifts, growth): ([f64; 2], f64),
+        model: &OrdinalModel,
+        state: &Parameters,
+        (shifts, scale_factor): ([f64; 2], f64),
         levels: &mut [Vec<f64>; 2],
         rng: &mut Stream,
     ) {
         let (slope, own, noise) =
-            (now.association, now.child_variance.recip(), now.noise_variance.recip());
+            (state.association, state.child_variance.recip(), state.noise_variance.recip());
         let mut normal = |target: f64, precision: f64| {
             (target + precision.sqrt() * rng.sample::<f64, _>(StandardNormal)) / precision
         };
         for family in 0..model.families() {
             let [a, b] = [0, 1].map(|side| model.sizes[side][family] * noise);
-            let [parents, children] = [0, 1].map(|side| self.residuals[side][family] * growth);
+            let [parents, children] =
+                [0, 1].map(|side| self.residuals[side][family] * scale_factor);
             // What the children's mean says of the parents' effect, with their own integrated out.
-            let told = slope * b * own / (b + own);
-            let parent = normal(a * parents + told * children, 1.0 + a + told * slope);
+            let children_weight = slope * b * own / (b + own);
+            let parent =
+                normal(a * parents + children_weight * children, 1.0 + a + children_weight * slope);
             let child = normal(own * slope * parent + b * children, own + b);
             (self.effects[0][family], self.effects[1][family]) = (parent, child);
         }
@@ -103,30 +111,30 @@ impl Families {
             for ((level, fitted), effect) in
                 levels.iter_mut().zip(&self.fitted[side]).zip(&self.effects[side])
             {
-                *level = (fitted - shifts[side]) * growth + effect;
+                *level = (fitted - shifts[side]) * scale_factor + effect;
             }
         }
     }
 }
 
 /// The sum over families of the log determinant and the quadratic form.
-impl Task for (&Families, [f64; 3], f64) {
+impl SimdTask for (&Families, [f64; 3], f64) {
     type Output = f64;
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> f64 {
         let (families, [parent, between, child], noise) = self;
         let (one, mut total) = (simd.splat(1.0), Lanes::default());
-        for (at, &count) in families.counts.iter().enumerate() {
-            let a = simd.mul(families.sizes[0][at], simd.splat(noise.recip()));
-            let b = simd.mul(families.sizes[1][at], simd.splat(noise.recip()));
+        for (index, &count) in families.counts.iter().enumerate() {
+            let a = simd.mul(families.sizes[0][index], simd.splat(noise.recip()));
+            let b = simd.mul(families.sizes[1][index], simd.splat(noise.recip()));
             let first = simd.mul_add(a, simd.splat(parent), one);
             let second = simd.mul_add(b, simd.splat(child), one);
             let cross = simd.mul(simd.mul(a, b), simd.splat(-between));
             let determinant = simd.mul_add(cross, simd.splat(between), simd.mul(first, second));
-            let mut form = simd.mul(simd.mul(a, second), families.products[0][at]);
-            form = simd.mul_add(simd.add(cross, cross), families.products[1][at], form);
-            form = simd.mul_add(simd.mul(b, first), families.products[2][at], form);
+            let mut form = simd.mul(simd.mul(a, second), families.products[0][index]);
+            form = simd.mul_add(simd.add(cross, cross), families.products[1][index], form);
+            form = simd.mul_add(simd.mul(b, first), families.products[2][index], form);
             let term = simd.mul_add(count, ln(simd, determinant), simd.div(form, determinant));
             total = simd.add(total, term);
         }

@@ -12,7 +12,7 @@ const MAX_STEPS: usize = 60;
 const GAIN: f64 = 1e-10;
 
 /// The parameters are the cut points and then the coefficients.
-pub struct LogitRows<'a> {
+pub struct OrderedLogitRows<'a> {
     /// Row by row.
     pub design: &'a [f64],
     /// The cut point below and above each row, or `u32::MAX` where there is none.
@@ -21,7 +21,7 @@ pub struct LogitRows<'a> {
     pub family: Vec<u32>,
 }
 
-pub struct Logit {
+pub struct OrderedLogitFit {
     pub parameters: Vec<f64>,
     pub log_likelihood: f64,
     pub information: DMatrix<f64>,
@@ -30,22 +30,22 @@ pub struct Logit {
     pub converged: bool,
 }
 
-fn evaluate(rows: &LogitRows, parameters: Vec<f64>, families: usize) -> Logit {
+fn evaluate(rows: &OrderedLogitRows, parameters: Vec<f64>, families: usize) -> OrderedLogitFit {
     let (size, width) = (parameters.len(), rows.design.len() / rows.family.len());
     let (cuts, slopes) = parameters.split_at(size - width);
     let (mut information, mut scores) = (vec![0.0; size * size], vec![0.0; size * families]);
     let mut log_likelihood = 0.0;
     for (row, &family) in rows.family.iter().enumerate() {
         let x = &rows.design[row * width..][..width];
-        let index: f64 = x.iter().zip(slopes).map(|(x, slope)| x * slope).sum();
+        let predictor: f64 = x.iter().zip(slopes).map(|(x, slope)| x * slope).sum();
         let ends = [rows.below[row] as usize, rows.above[row] as usize];
         let under = [0, 1].map(|end| match cuts.get(ends[end]) {
-            Some(cut) => (1.0 + (index - cut).exp()).recip(),
+            Some(cut) => (1.0 + (predictor - cut).exp()).recip(),
             None => end as f64,
         });
         let probability = under[1] - under[0];
         log_likelihood += probability.ln();
-        // The derivatives of the log probability by each end's distance from the index.
+        // The derivatives of the log probability by each end's distance from the linear predictor.
         let first =
             [0, 1].map(|end| [-1.0, 1.0][end] * under[end] * (1.0 - under[end]) / probability);
         let own = [0, 1].map(|end| first[end] * (first[end] - 1.0 + 2.0 * under[end]));
@@ -60,19 +60,23 @@ fn evaluate(rows: &LogitRows, parameters: Vec<f64>, families: usize) -> Logit {
             }
             add_scaled(&mut column[cuts.len()..], -own[end] - cross, x);
         }
-        for (at, value) in x.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
-            let column = &mut information[(cuts.len() + at) * size..][cuts.len() + at..size];
-            add_scaled(column, (own[0] + own[1] + 2.0 * cross) * value, &x[at..]);
+        for (index, value) in x.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+            let column = &mut information[(cuts.len() + index) * size..][cuts.len() + index..size];
+            add_scaled(column, (own[0] + own[1] + 2.0 * cross) * value, &x[index..]);
         }
     }
     let mut information = DMatrix::from_vec(size, size, information);
     information.fill_upper_triangle_with_lower_triangle();
     let scores = DMatrix::from_vec(size, families, scores);
-    Logit { parameters, log_likelihood, information, scores, converged: false }
+    OrderedLogitFit { parameters, log_likelihood, information, scores, converged: false }
 }
 
 /// The cut points in `start` must rise from each row's lower one to its upper one.
-pub fn ordered_logit(rows: &LogitRows, start: &[f64], control: &Control) -> Result<Logit> {
+pub fn ordered_logit(
+    rows: &OrderedLogitRows,
+    start: &[f64],
+    control: &Control,
+) -> Result<OrderedLogitFit> {
     let count = rows.family.len();
     require(count > 0 && rows.below.len() == count && rows.above.len() == count, "rows")?;
     require(rows.design.len() % count == 0 && rows.design.len() / count < start.len(), "design")?;

@@ -2,6 +2,11 @@
 //!
 //! Only the latent outcomes and the cut points are drawn given the family effects. All else is
 //! drawn with those integrated out, and then they are drawn anew.
+//!
+//! `model` holds the data and the priors, and `chain` runs the moves in order. `rows` draws the
+//! latent outcomes with the steps of `truncated`. `cuts` draws the cut points, `regression` the
+//! coefficients, `variances` the variances, and `families` the family effects. `logit` is the
+//! ordered logit.
 
 mod chain;
 mod cuts;
@@ -13,6 +18,6 @@ mod rows;
 mod truncated;
 mod variances;
 
-pub use chain::{sample, Draws};
-pub use logit::{ordered_logit, Logit, LogitRows};
-pub use model::{Cuts, Generation, Model, Priors};
+pub use chain::{sample, OrdinalDraws};
+pub use logit::{ordered_logit, OrderedLogitFit, OrderedLogitRows};
+pub use model::{Cuts, Generation, OrdinalModel, Priors};

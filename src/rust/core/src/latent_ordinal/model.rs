@@ -35,7 +35,7 @@ pub struct Priors {
     pub cuts: f64,
 }
 
-pub struct Model<'a> {
+pub struct OrdinalModel<'a> {
     /// The parents and then the children.
     pub(super) generations: [Generation<'a>; 2],
     pub(super) cuts: Cuts,
@@ -71,7 +71,7 @@ impl Generation<'_> {
     }
 }
 
-impl<'a> Model<'a> {
+impl<'a> OrdinalModel<'a> {
     pub fn new(
         generations: [Generation<'a>; 2],
         families: usize,
@@ -99,7 +99,7 @@ impl<'a> Model<'a> {
             let columns: Vec<&[f64]> = own.covariates().collect();
             DMatrix::from_fn(columns.len(), columns.len(), |i, j| dot(columns[i], columns[j]))
         });
-        Ok(Model { generations, cuts, priors, sizes, products })
+        Ok(OrdinalModel { generations, cuts, priors, sizes, products })
     }
 
     pub(super) fn families(&self) -> usize {

@@ -1,7 +1,7 @@
 //! Draws all coefficients and the cut points' common origin together, with the family effects
 //! integrated out. Each family then has two mean outcomes, with a covariance set by its size.
 
-use super::model::{Cuts, Model, Parameters};
+use super::model::{Cuts, OrdinalModel, Parameters};
 use super::rows::Totals;
 use crate::numeric::vector::dot;
 use crate::runtime::random::Stream;
@@ -11,8 +11,8 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 
 /// The inverse covariance of each family's two means: the parents', between, the children's.
-fn precisions(model: &Model, now: &Parameters) -> [Vec<f64>; 3] {
-    let ([parent, between, child], noise) = (now.covariance(), now.noise_variance.recip());
+fn precisions(model: &OrdinalModel, state: &Parameters) -> [Vec<f64>; 3] {
+    let ([parent, between, child], noise) = (state.covariance(), state.noise_variance.recip());
     let mut entries = [(); 3].map(|_| vec![0.0; model.families()]);
     for (family, (parents, children)) in model.sizes[0].iter().zip(&model.sizes[1]).enumerate() {
         let (a, b) = (parents * noise, children * noise);
@@ -26,16 +26,20 @@ fn precisions(model: &Model, now: &Parameters) -> [Vec<f64>; 3] {
 
 /// The prior's precision and its product with the mean. The intercept of a generation that owns
 /// free cut points stands for shifting them, so it has their prior.
-fn prior(model: &Model, now: &Parameters, intercepts: [usize; 2]) -> (DMatrix<f64>, DVector<f64>) {
+fn prior(
+    model: &OrdinalModel,
+    state: &Parameters,
+    intercepts: [usize; 2],
+) -> (DMatrix<f64>, DVector<f64>) {
     let (size, weight) = (intercepts[1] + 1, model.priors.cuts.powi(-2));
     let mut precision =
         DMatrix::from_diagonal_element(size, size, model.priors.coefficients.powi(-2));
     let mut target = DVector::zeros(size);
-    intercepts.iter().for_each(|&at| precision[(at, at)] = weight);
+    intercepts.iter().for_each(|&index| precision[(index, index)] = weight);
     for set in model.cut_sets() {
-        let (at, cuts) = (intercepts[set[0]], &now.cuts[set[0]]);
-        precision[(at, at)] = weight * cuts.len() as f64;
-        target[at] = weight * cuts.iter().sum::<f64>();
+        let (index, cuts) = (intercepts[set[0]], &state.cuts[set[0]]);
+        precision[(index, index)] = weight * cuts.len() as f64;
+        target[index] = weight * cuts.iter().sum::<f64>();
     }
     if let Cuts::Shared = model.cuts {
         // The children's own intercept is the difference between the two.
@@ -45,27 +49,27 @@ fn prior(model: &Model, now: &Parameters, intercepts: [usize; 2]) -> (DMatrix<f6
     (precision, target)
 }
 
-/// The intercepts that it leaves in `now` include the shifts of the cut points.
+/// The intercepts that it leaves in `state` include the shifts of the cut points.
 pub fn draw(
-    model: &Model,
+    model: &OrdinalModel,
     totals: &[Totals; 2],
-    now: &mut Parameters,
+    state: &mut Parameters,
     rng: &mut Stream,
 ) -> Result<()> {
     let columns: Vec<(usize, &[f64])> =
         (0..2).flat_map(|own| model.means(own).map(move |column| (own, column))).collect();
-    let firsts = [0, now.coefficients[0].len()];
-    let (mut precision, mut target) = prior(model, now, [firsts[1] - 1, columns.len() - 1]);
+    let firsts = [0, state.coefficients[0].len()];
+    let (mut precision, mut target) = prior(model, state, [firsts[1] - 1, columns.len() - 1]);
     for (own, &first) in firsts.iter().enumerate() {
         for (i, product) in totals[own].products.iter().enumerate() {
-            target[first + i] += product / now.noise_variance;
+            target[first + i] += product / state.noise_variance;
             for j in 0..=i {
                 precision[(first + i, first + j)] +=
-                    model.products[own][(i, j)] / now.noise_variance;
+                    model.products[own][(i, j)] / state.noise_variance;
             }
         }
     }
-    let weights = precisions(model, now);
+    let weights = precisions(model, state);
     for (i, &(own, column)) in columns.iter().enumerate() {
         let weighted: [Vec<f64>; 2] = [0, 1]
             .map(|other| column.iter().zip(&weights[own + other]).map(|(x, w)| x * w).collect());
@@ -78,6 +82,6 @@ pub fn draw(
     let factor = precision.cholesky().ok_or(Error::Impossible)?;
     let normals = DVector::from_fn(columns.len(), |_, _| rng.sample::<f64, _>(StandardNormal));
     let drawn = factor.solve(&(target + factor.l() * normals));
-    now.coefficients.iter_mut().flatten().zip(&drawn).for_each(|(own, drawn)| *own = *drawn);
+    state.coefficients.iter_mut().flatten().zip(&drawn).for_each(|(own, drawn)| *own = *drawn);
     Ok(())
 }

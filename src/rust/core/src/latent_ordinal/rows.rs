@@ -3,7 +3,7 @@
 use super::cuts::{Affine, Moments};
 use super::model::Generation;
 use super::truncated::{Batch, CHUNK};
-use crate::numeric::simd::{dispatch, flat_mut, Simd, Task};
+use crate::numeric::simd::{dispatch, flat_mut, Simd, SimdTask};
 use crate::numeric::vector::{add_scaled, dot};
 use crate::runtime::random::Stream;
 use rand::Rng;
@@ -11,12 +11,12 @@ use rand_distr::StandardNormal;
 use std::ops::Range;
 
 /// What one generation's latent outcomes are drawn around.
-pub struct Index<'a> {
+pub struct LinearPredictor<'a> {
     /// Each family's effect plus its means times their coefficients.
     pub levels: &'a [f64],
     pub coefficients: &'a [f64],
     pub cuts: &'a [f64],
-    pub spread: f64,
+    pub sd: f64,
 }
 
 /// All that the linear model needs of one generation's latent outcomes.
@@ -28,7 +28,7 @@ pub struct Totals {
     pub products: Vec<f64>,
 }
 
-pub struct Rows<'a> {
+pub struct LatentOutcomes<'a> {
     generation: &'a Generation<'a>,
     latent: Vec<f64>,
     /// A change of origin and scale that `latent` has yet to take.
@@ -39,9 +39,9 @@ fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     rows.clone().step_by(CHUNK).map(move |first| first..rows.end.min(first + CHUNK))
 }
 
-impl Index<'_> {
+impl LinearPredictor<'_> {
     fn limits(&self, category: usize) -> [f64; 2] {
-        let cut = |at: usize| self.cuts.get(at).copied();
+        let cut = |index: usize| self.cuts.get(index).copied();
         [cut(category.wrapping_sub(1)).unwrap_or(-f64::MAX), cut(category).unwrap_or(f64::MAX)]
     }
 
@@ -56,20 +56,20 @@ impl Index<'_> {
     }
 }
 
-impl<'a> Rows<'a> {
+impl<'a> LatentOutcomes<'a> {
     pub fn new(generation: &'a Generation<'a>, cuts: &[f64]) -> Self {
         let ends = [&[cuts[0] - 1.0], cuts, &[cuts[cuts.len() - 1] + 1.0]].concat();
         let middles = generation.categories().flat_map(|(category, rows)| {
             let middle = (ends[category] + ends[category + 1]) / 2.0;
             rows.map(move |_| middle)
         });
-        Rows { generation, latent: middles.collect(), pending: Affine::SAME }
+        LatentOutcomes { generation, latent: middles.collect(), pending: Affine::IDENTITY }
     }
 
     /// Moves every latent outcome, and adds each category's `moments`.
-    pub fn draw(&mut self, index: &Index, moments: &mut [Moments], rng: &mut Stream) {
-        dispatch((&mut *self, index, moments, rng));
-        self.pending = Affine::SAME;
+    pub fn draw(&mut self, predictor: &LinearPredictor, moments: &mut [Moments], rng: &mut Stream) {
+        dispatch((&mut *self, predictor, moments, rng));
+        self.pending = Affine::IDENTITY;
     }
 
     /// Stretches each category by its own map, and then sums.
@@ -97,14 +97,14 @@ impl<'a> Rows<'a> {
     }
 
     /// Adds to `table` a fresh outcome for every row, against the one that was seen.
-    pub fn predict(&self, index: &Index, table: &mut [f64], rng: &mut Stream) {
+    pub fn predict(&self, predictor: &LinearPredictor, table: &mut [f64], rng: &mut Stream) {
         let (mut means, categories) = ([0.0; CHUNK], self.generation.counts.len());
         for (category, rows) in self.generation.categories() {
             for rows in chunks(rows) {
-                index.fill(self.generation, rows.clone(), &mut means);
+                predictor.fill(self.generation, rows.clone(), &mut means);
                 for mean in &means[..rows.len()] {
-                    let latent = mean + index.spread * rng.sample::<f64, _>(StandardNormal);
-                    let predicted = index.cuts.iter().filter(|&&cut| cut < latent).count();
+                    let latent = mean + predictor.sd * rng.sample::<f64, _>(StandardNormal);
+                    let predicted = predictor.cuts.iter().filter(|&&cut| cut < latent).count();
                     table[category + categories * predicted] += 1.0;
                 }
             }
@@ -112,19 +112,19 @@ impl<'a> Rows<'a> {
     }
 }
 
-impl Task for (&mut Rows<'_>, &Index<'_>, &mut [Moments], &mut Stream) {
+impl SimdTask for (&mut LatentOutcomes<'_>, &LinearPredictor<'_>, &mut [Moments], &mut Stream) {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let ((own, index, moments, rng), mut batch) = (self, Batch::new());
+        let ((own, predictor, moments, rng), mut batch) = (self, Batch::new());
         for (category, rows) in own.generation.categories() {
             for rows in chunks(rows) {
                 let (latent, pending) = (&mut own.latent[rows.clone()], own.pending);
-                index.fill(own.generation, rows, flat_mut(&mut batch.means));
+                predictor.fill(own.generation, rows, flat_mut(&mut batch.means));
                 let values = flat_mut(&mut batch.values).iter_mut().zip(&*latent);
                 values.for_each(|(value, &latent)| *value = pending.of(latent));
-                batch.step(simd, latent.len(), index.spread, index.limits(category), rng);
+                batch.step(simd, latent.len(), predictor.sd, predictor.limits(category), rng);
                 latent.copy_from_slice(&flat_mut(&mut batch.values)[..latent.len()]);
                 moments[category].add(simd, &mut batch, latent.len());
             }

@@ -11,13 +11,13 @@ use rand::RngCore;
 /// The most values in a batch, which then stays in the fastest cache.
 pub const CHUNK: usize = 512;
 
-type Row = [Lanes; CHUNK / LANES];
+type BatchRow = [Lanes; CHUNK / LANES];
 
 pub struct Batch {
-    pub values: Row,
-    pub means: Row,
+    pub values: BatchRow,
+    pub means: BatchRow,
     /// Random bits: for the height of each slice, and for the place within it.
-    bits: [Row; 2],
+    bits: [BatchRow; 2],
 }
 
 impl Batch {
@@ -32,7 +32,7 @@ impl Batch {
         &mut self,
         simd: S,
         count: usize,
-        spread: f64,
+        sd: f64,
         limits: [f64; 2],
         stream: &mut Stream,
     ) {
@@ -42,18 +42,19 @@ impl Batch {
         }
         *stream = rng;
         let (zero, one, two) = (simd.splat(0.0), simd.splat(1.0), simd.splat(2.0));
-        let ([heights, places], scale) = (&mut self.bits, simd.splat(-2.0 * spread * spread));
+        let ([heights, places], scale) = (&mut self.bits, simd.splat(-2.0 * sd * sd));
         // Under the exponent of 1, the bits are uniform from 1 to 2.
         for height in &mut heights[..len] {
             *height = simd.mul(scale, ln(simd, simd.sub(two, simd.add_bits(*height, one))));
         }
-        for at in 0..len {
-            let (mean, place) = (self.means[at], simd.sub(simd.add_bits(places[at], one), one));
-            let noise = simd.sub(self.values[at], mean);
-            let reach = simd.sqrt(simd.max(simd.mul_add(noise, noise, heights[at]), zero));
+        for index in 0..len {
+            let (mean, place) =
+                (self.means[index], simd.sub(simd.add_bits(places[index], one), one));
+            let noise = simd.sub(self.values[index], mean);
+            let reach = simd.sqrt(simd.max(simd.mul_add(noise, noise, heights[index]), zero));
             let lower = simd.max(simd.splat(limits[0]), simd.sub(mean, reach));
             let upper = simd.min(simd.splat(limits[1]), simd.add(mean, reach));
-            self.values[at] = simd.mul_add(place, simd.sub(upper, lower), lower);
+            self.values[index] = simd.mul_add(place, simd.sub(upper, lower), lower);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Draws the association, the variances and the scale, with the family effects integrated out.
 
 use super::families::Families;
-use super::model::{Cuts, Model, Parameters};
+use super::model::{Cuts, OrdinalModel, Parameters};
 use crate::numeric::sampler::slice;
 use crate::runtime::random::Stream;
 
@@ -9,66 +9,76 @@ use crate::runtime::random::Stream;
 const WIDTH: f64 = 2.0;
 
 /// Of the association and of the two variances' logarithms.
-fn log_prior(model: &Model, [association, child, noise]: [f64; 3]) -> f64 {
+fn log_prior(model: &OrdinalModel, [association, child, noise]: [f64; 3]) -> f64 {
     let inverse_gamma = |[shape, rate]: [f64; 2], log: f64| -shape * log - rate * (-log).exp();
-    let [mean, spread] = model.priors.association;
+    let [mean, sd] = model.priors.association;
     inverse_gamma(model.priors.child_variance, child)
         + inverse_gamma(model.priors.noise_variance, noise)
-        - 0.5 * ((association - mean) / spread).powi(2)
+        - 0.5 * ((association - mean) / sd).powi(2)
 }
 
-fn coordinates(now: &Parameters) -> [f64; 3] {
-    [now.association, now.child_variance.ln(), now.noise_variance.ln()]
+fn coordinates(state: &Parameters) -> [f64; 3] {
+    [state.association, state.child_variance.ln(), state.noise_variance.ln()]
 }
 
-pub fn draw(model: &Model, families: &Families, now: &mut Parameters, rng: &mut Stream) {
-    let mut point = coordinates(now);
-    for (at, width) in
-        [WIDTH * now.child_variance.sqrt().max(1.0), WIDTH, WIDTH].into_iter().enumerate()
+pub fn draw(model: &OrdinalModel, families: &Families, state: &mut Parameters, rng: &mut Stream) {
+    let mut point = coordinates(state);
+    for (index, width) in
+        [WIDTH * state.child_variance.sqrt().max(1.0), WIDTH, WIDTH].into_iter().enumerate()
     {
-        point[at] = slice(point[at], width, rng, |value| {
+        point[index] = slice(point[index], width, rng, |value| {
             let mut moved = point;
-            moved[at] = value;
+            moved[index] = value;
             let covariance = [1.0, moved[0], moved[0].powi(2) + moved[1].exp()];
             families.log_likelihood(covariance, moved[2].exp()) + log_prior(model, moved)
         });
     }
-    (now.association, now.child_variance, now.noise_variance) =
+    (state.association, state.child_variance, state.noise_variance) =
         (point[0], point[1].exp(), point[2].exp());
 }
 
 /// Multiplies everything on the latent scale, except the parents' effect, by a factor that it draws
 /// and returns (Liu and Sabatti 2000). That amounts to drawing the parents' variance, and then
 /// changing units to make it 1 again.
-pub fn rescale(model: &Model, families: &Families, now: &mut Parameters, rng: &mut Stream) -> f64 {
+pub fn rescale(
+    model: &OrdinalModel,
+    families: &Families,
+    state: &mut Parameters,
+    rng: &mut Stream,
+) -> f64 {
     if matches!(&model.cuts, Cuts::Fixed(sets) if sets[0].len() > 1) {
         return 1.0;
     }
     let priors = &model.priors;
     let (mut squares, mut dimensions) = (0.0, 1.0);
-    let mut count = |values: &[f64], spread: f64| {
-        squares += values.iter().map(|value| (value / spread).powi(2)).sum::<f64>();
+    let mut count = |values: &[f64], sd: f64| {
+        squares += values.iter().map(|value| (value / sd).powi(2)).sum::<f64>();
         dimensions += values.len() as f64;
     };
-    for (own, coefficients) in now.coefficients.iter().enumerate() {
+    for (own, coefficients) in state.coefficients.iter().enumerate() {
         let (slopes, intercept) = coefficients.split_at(coefficients.len() - 1);
         let owns_cuts = model.cut_sets().iter().any(|set| set[0] == own);
         count(slopes, priors.coefficients);
-        count(if owns_cuts { &now.cuts[own] } else { intercept }, priors.cuts);
+        count(if owns_cuts { &state.cuts[own] } else { intercept }, priors.cuts);
     }
-    let ([association, child, noise], covariance) = (coordinates(now), now.covariance());
+    let ([association, child, noise], covariance) = (coordinates(state), state.covariance());
     let log = slice(0.0, WIDTH, rng, |log| {
-        let growth = log.exp();
-        let before = [growth.powi(-2), covariance[1] / growth, covariance[2]];
-        families.log_likelihood(before, now.noise_variance)
-            + log_prior(model, [association * growth, child + 2.0 * log, noise + 2.0 * log])
+        let scale_factor = log.exp();
+        let before = [scale_factor.powi(-2), covariance[1] / scale_factor, covariance[2]];
+        families.log_likelihood(before, state.noise_variance)
+            + log_prior(model, [association * scale_factor, child + 2.0 * log, noise + 2.0 * log])
             + dimensions * log
-            - 0.5 * squares * growth * growth
+            - 0.5 * squares * scale_factor * scale_factor
     });
-    let growth = log.exp();
-    now.association *= growth;
-    now.child_variance *= growth * growth;
-    now.noise_variance *= growth * growth;
-    now.coefficients.iter_mut().chain(&mut now.cuts).flatten().for_each(|value| *value *= growth);
-    growth
+    let scale_factor = log.exp();
+    state.association *= scale_factor;
+    state.child_variance *= scale_factor * scale_factor;
+    state.noise_variance *= scale_factor * scale_factor;
+    state
+        .coefficients
+        .iter_mut()
+        .chain(&mut state.cuts)
+        .flatten()
+        .for_each(|value| *value *= scale_factor);
+    scale_factor
 }

@@ -1,7 +1,7 @@
 //! The pairs within one block, each as its pattern of agreement. No pair is ever stored.
 
 use super::names::{Probe, LEVELS};
-use super::records::{near, Entry, Sides};
+use super::records::{near, Sides, SortedRecord};
 use crate::runtime::control::Control;
 use crate::Result;
 
@@ -21,7 +21,7 @@ struct Field {
 }
 
 pub struct Candidates<'a> {
-    pub entries: [&'a [Entry]; 2],
+    pub entries: [&'a [SortedRecord]; 2],
     fields: [Field; 2],
 }
 
@@ -64,7 +64,7 @@ impl Field {
 }
 
 impl<'a> Candidates<'a> {
-    pub fn new(entries: [&'a [Entry]; 2], sides: &Sides, control: &Control) -> Result<Self> {
+    pub fn new(entries: [&'a [SortedRecord]; 2], sides: &Sides, control: &Control) -> Result<Self> {
         let field = |number: usize| {
             let names = [0, 1].map(|side| {
                 let column = [&sides.records[side].first, &sides.records[side].last][number];
@@ -87,7 +87,10 @@ impl<'a> Candidates<'a> {
         for (own, entry) in self.entries[0].iter().enumerate() {
             control.check()?;
             for (field, levels) in self.fields.iter().zip(&mut levels) {
-                field.close_to(own).iter().for_each(|&(at, level)| levels[at as usize] = level);
+                field
+                    .close_to(own)
+                    .iter()
+                    .for_each(|&(index, level)| levels[index as usize] = level);
             }
             for other in near(self.entries[1], entry.1, AGES as i32 - 1) {
                 let names = levels[0][first.spelling[1][other] as usize] * LEVELS as u8
@@ -96,7 +99,7 @@ impl<'a> Candidates<'a> {
                 visit(own, other, usize::from(names) * AGES + years);
             }
             for (field, levels) in self.fields.iter().zip(&mut levels) {
-                field.close_to(own).iter().for_each(|&(at, _)| levels[at as usize] = far);
+                field.close_to(own).iter().for_each(|&(index, _)| levels[index as usize] = far);
             }
         }
         Ok(())

@@ -25,19 +25,19 @@ pub struct Scored {
 
 #[derive(Clone, Copy)]
 struct Best {
-    at: usize,
+    index: usize,
     first: f64,
     second: f64,
 }
 
 impl Best {
-    const NONE: Best = Best { at: usize::MAX, first: -1.0, second: 0.0 };
+    const NONE: Best = Best { index: usize::MAX, first: -1.0, second: 0.0 };
 
     /// A tie goes to the earlier.
     #[inline]
-    fn meet(&mut self, at: usize, probability: f64) {
+    fn consider(&mut self, index: usize, probability: f64) {
         if probability > self.first {
-            *self = Best { at, first: probability, second: self.first.max(0.0) };
+            *self = Best { index, first: probability, second: self.first.max(0.0) };
         } else if probability > self.second {
             self.second = probability;
         }
@@ -52,35 +52,35 @@ fn levels(pattern: usize) -> [usize; 3] {
 /// as many matches as a one-to-one linkage has, which keeps EM from finding namesakes instead.
 fn match_probabilities(counts: &[f64], most: f64) -> (Vec<f64>, bool) {
     let pairs: f64 = counts.iter().sum();
-    let mut chances: Vec<f64> = (0..PATTERNS)
+    let mut probabilities: Vec<f64> = (0..PATTERNS)
         .map(|pattern| 0.9 * 0.1f64.powi(levels(pattern).iter().sum::<usize>() as i32))
         .collect();
     for _ in 0..MAX_STEPS {
         // The expected pairs at each level of each field, among matches and among the rest.
         let mut sums = [(); 2].map(|_| FIELDS.map(|levels| vec![1e-3 / levels as f64; levels]));
-        for (pattern, (count, chance)) in counts.iter().zip(&chances).enumerate() {
+        for (pattern, (count, probability)) in counts.iter().zip(&probabilities).enumerate() {
             for (field, level) in levels(pattern).into_iter().enumerate() {
-                sums[0][field][level] += count * chance;
-                sums[1][field][level] += count * (1.0 - chance);
+                sums[0][field][level] += count * probability;
+                sums[1][field][level] += count * (1.0 - probability);
             }
         }
         let totals = sums.each_ref().map(|fields| fields[0].iter().sum::<f64>());
         let share = totals[0].min(most) / (pairs + 2e-3);
         let mut change: f64 = 0.0;
-        for (pattern, chance) in chances.iter_mut().enumerate() {
+        for (pattern, probability) in probabilities.iter_mut().enumerate() {
             let [same, other] = [0, 1].map(|class| {
                 let fields = sums[class].iter().zip(levels(pattern));
                 fields.map(|(sums, level)| sums[level] / totals[class]).product::<f64>()
             });
             let next = share * same / (share * same + (1.0 - share) * other);
-            change = change.max((next - *chance).abs() * counts[pattern].min(1.0));
-            *chance = next;
+            change = change.max((next - *probability).abs() * counts[pattern].min(1.0));
+            *probability = next;
         }
         if change < TOLERANCE {
-            return (chances, true);
+            return (probabilities, true);
         }
     }
-    (chances, false)
+    (probabilities, false)
 }
 
 pub fn fellegi_sunter(sides: &Sides, control: &Control) -> Result<Scored> {
@@ -105,13 +105,13 @@ pub fn fellegi_sunter(sides: &Sides, control: &Control) -> Result<Scored> {
     let choose = |(block, _): &(Candidates, _)| {
         let [mut a, mut b] = block.entries.map(|entries| vec![Best::NONE; entries.len()]);
         block.scan(control, |own, other, pattern| {
-            a[own].meet(other, patterns[pattern]);
-            b[other].meet(own, patterns[pattern]);
+            a[own].consider(other, patterns[pattern]);
+            b[other].consider(own, patterns[pattern]);
         })?;
         control.advance();
         let link = |(own, best): (usize, &Best)| {
-            let back = b.get(best.at).filter(|back| back.at == own)?;
-            let rows = [block.entries[0][own].2, block.entries[1][best.at].2];
+            let back = b.get(best.index).filter(|back| back.index == own)?;
+            let rows = [block.entries[0][own].2, block.entries[1][best.index].2];
             Some((rows, best.first, best.second.max(back.second)))
         };
         Ok(a.iter().enumerate().filter_map(link).collect::<Vec<_>>())

@@ -14,4 +14,4 @@ pub use abe::abe;
 pub use candidates::FIELDS;
 pub use fellegi_sunter::{fellegi_sunter, Scored};
 pub use names::distance;
-pub use records::{Records, Sides, UNLINKED};
+pub use records::{LinkRecords, Sides, UNLINKED};

@@ -22,14 +22,14 @@ pub struct Probe<'a> {
 impl<'a> Probe<'a> {
     pub fn new(letters: &'a [char]) -> Self {
         let mut places = [0; 32];
-        for (at, &letter) in letters.iter().take(32).enumerate() {
-            places[letter as usize % 32] |= 1 << at;
+        for (index, &letter) in letters.iter().take(32).enumerate() {
+            places[letter as usize % 32] |= 1 << index;
         }
         Probe { letters, places }
     }
 
     /// Whether Jaro's similarity is surely under 0.7, where Winkler's bonus starts. That is much
-    /// quicker than measuring, and settles most pairs.
+    /// quicker than measuring, and decides most pairs.
     fn is_far(&self, other: &[char]) -> bool {
         let (own, longest) = (self.letters.len(), self.letters.len().max(other.len()));
         if longest > 32 {
@@ -37,8 +37,8 @@ impl<'a> Probe<'a> {
         }
         let reach = (longest / 2).saturating_sub(1);
         let (window, mut free, mut pairs) = ((2u64 << (2 * reach)) - 1, u64::MAX, 0);
-        for (at, &letter) in other.iter().enumerate() {
-            let open = self.places[letter as usize % 32] & (window << at >> reach) & free;
+        for (index, &letter) in other.iter().enumerate() {
+            let open = self.places[letter as usize % 32] & (window << index >> reach) & free;
             free ^= open & open.wrapping_neg();
             pairs += usize::from(open != 0);
         }

@@ -7,7 +7,7 @@ use crate::Result;
 /// In a list of links, the mark of a record that has none.
 pub const UNLINKED: u32 = u32::MAX;
 
-pub struct Records {
+pub struct LinkRecords {
     pub block: Vec<u32>,
     /// Positions among the names.
     pub first: Vec<u32>,
@@ -16,21 +16,21 @@ pub struct Records {
 }
 
 pub struct Sides {
-    pub(super) records: [Records; 2],
+    pub(super) records: [LinkRecords; 2],
     /// In lower case. A first name may have initials after a space.
     pub(super) names: Vec<String>,
 }
 
 /// A record's key, its age and its row, in the order by which they sort.
-pub type Entry = ([u32; 3], i32, u32);
+pub type SortedRecord = ([u32; 3], i32, u32);
 
 impl Sides {
-    pub fn new(records: [Records; 2], names: Vec<String>) -> Result<Self> {
+    pub fn new(records: [LinkRecords; 2], names: Vec<String>) -> Result<Self> {
         for own in &records {
             let lengths = [own.block.len(), own.first.len(), own.last.len()];
             require(lengths == [own.age.len(); 3], "records")?;
             require(
-                own.first.iter().chain(&own.last).all(|&at| (at as usize) < names.len()),
+                own.first.iter().chain(&own.last).all(|&index| (index as usize) < names.len()),
                 "names",
             )?;
         }
@@ -39,13 +39,13 @@ impl Sides {
     }
 
     /// Both sides, sorted by their block, the `codes` of their first and last names, and age.
-    pub(super) fn sorted(&self, codes: [&[u32]; 2]) -> [Vec<Entry>; 2] {
-        let sort = |own: &Records| {
+    pub(super) fn sorted(&self, codes: [&[u32]; 2]) -> [Vec<SortedRecord>; 2] {
+        let sort = |own: &LinkRecords| {
             let entry = |row: usize| {
                 let names = [codes[0][own.first[row] as usize], codes[1][own.last[row] as usize]];
                 ([own.block[row], names[0], names[1]], own.age[row], row as u32)
             };
-            let mut entries: Vec<Entry> = (0..own.age.len()).map(entry).collect();
+            let mut entries: Vec<SortedRecord> = (0..own.age.len()).map(entry).collect();
             entries.sort_unstable();
             entries
         };
@@ -54,7 +54,7 @@ impl Sides {
 }
 
 /// The runs of both sides that have the same key.
-pub fn blocks([a, b]: &[Vec<Entry>; 2]) -> impl Iterator<Item = [&[Entry]; 2]> {
+pub fn blocks([a, b]: &[Vec<SortedRecord>; 2]) -> impl Iterator<Item = [&[SortedRecord]; 2]> {
     let mut others = b.chunk_by(|x, y| x.0 == y.0).peekable();
     a.chunk_by(|x, y| x.0 == y.0).filter_map(move |own| {
         while others.next_if(|other| other[0].0 < own[0].0).is_some() {}
@@ -63,7 +63,7 @@ pub fn blocks([a, b]: &[Vec<Entry>; 2]) -> impl Iterator<Item = [&[Entry]; 2]> {
 }
 
 /// The positions in a block of those within `years` of `age`.
-pub fn near(block: &[Entry], age: i32, years: i32) -> std::ops::Range<usize> {
+pub fn near(block: &[SortedRecord], age: i32, years: i32) -> std::ops::Range<usize> {
     block.partition_point(|entry| entry.1 < age - years)
         ..block.partition_point(|entry| entry.1 <= age + years)
 }

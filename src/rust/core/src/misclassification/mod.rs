@@ -2,9 +2,9 @@
 //!
 //! Within a group, P(x, y1, y2) = sum over j of P(x, j) P(y1 | j) P(y2 | j) (eq. 1).
 //!
-//! `model` says what is fitted, `likelihood` evaluates it, and `fit` maximises it. `inference` gives
-//! the uncertainty of that maximum, and `bayes` samples the posterior. Each imports only from those
-//! named before it.
+//! `model` says what is fitted, `likelihood` evaluates it, and `fit` maximises it. `inference`
+//! gives the uncertainty of that maximum, and `bayes` samples the posterior. Each imports only from
+//! those named before it.
 
 mod bayes;
 mod fit;
@@ -15,17 +15,19 @@ mod model;
 #[cfg(test)]
 mod tests;
 
-pub use bayes::{sample, Draws};
+pub use bayes::{sample, PosteriorDraws};
 pub use fit::maximise::Status;
-pub use fit::search::Options;
-pub use fit::summary::{fit, Fit, Report};
+pub use fit::search::SearchOptions;
+pub use fit::summary::{fit, MisclassificationFit, SearchSummary};
 pub use inference::bootstrap::bootstrap;
 pub use inference::information::MOST_FACTORISED_PARAMETERS;
 pub use inference::predict::class_probabilities;
-pub use inference::profile::tilt;
+pub use inference::profile::profile;
 pub use inference::variance::{covariance, design_effect};
 pub use likelihood::estimate::Estimate;
 pub use likelihood::score::{score, Scores};
 pub use model::layout::{block_offsets, BlockLayout, ErrorLayout};
-pub use model::spec::{Counts, Custom, Draw, ErrorModel, Linkage, Outcome, Rate, Spec, MISSING};
+pub use model::spec::{
+    Counts, Custom, Draw, ErrorModel, Linkage, ModelSpec, Outcome, Rate, MISSING,
+};
 pub use model::support::MOST_DENSE_CLASSES;

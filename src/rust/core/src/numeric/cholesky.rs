@@ -2,7 +2,7 @@
 //!
 //! nalgebra's has no pivoting, so it cannot tell which directions are not identified.
 
-use super::simd::{self, dispatch, flat, flat_mut, Lanes, Simd, Task};
+use super::simd::{self, dispatch, flat, flat_mut, Lanes, Simd, SimdTask};
 use crate::runtime::control::Control;
 use crate::Result;
 
@@ -68,7 +68,7 @@ struct Factorise<'a> {
     control: &'a Control,
 }
 
-impl Task for Factorise<'_> {
+impl SimdTask for Factorise<'_> {
     type Output = Result<Cholesky>;
 
     #[inline(always)]
@@ -87,11 +87,11 @@ impl Task for Factorise<'_> {
             control.check()?;
             let largest =
                 |&a: &usize, &b: &usize| left[of.aliased[a]].total_cmp(&left[of.aliased[b]]);
-            let at = (0..of.aliased.len()).max_by(largest).unwrap_or(0);
-            if left[of.aliased[at]] < SMALLEST_PIVOT {
+            let index = (0..of.aliased.len()).max_by(largest).unwrap_or(0);
+            if left[of.aliased[index]] < SMALLEST_PIVOT {
                 break;
             }
-            let pivot = of.aliased.remove(at);
+            let pivot = of.aliased.remove(index);
             let root = left[pivot].sqrt();
             let pivot_row = of.row(pivot, k).to_vec();
             for &i in &of.aliased {
@@ -113,7 +113,7 @@ struct Solve<'a> {
     target: &'a [f64],
 }
 
-impl Task for Solve<'_> {
+impl SimdTask for Solve<'_> {
     type Output = Option<Vec<f64>>;
 
     #[inline(always)]

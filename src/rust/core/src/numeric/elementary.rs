@@ -60,11 +60,11 @@ pub fn ln<S: Simd>(simd: S, x: Lanes) -> Lanes {
 
 #[cfg(test)]
 mod tests {
-    use crate::numeric::simd::{dispatch, Portable, Simd, Task};
+    use crate::numeric::simd::{dispatch, Portable, Simd, SimdTask};
 
     struct Both(f64);
 
-    impl Task for Both {
+    impl SimdTask for Both {
         type Output = [f64; 2];
         #[inline(always)]
         fn run<S: Simd>(self, simd: S) -> [f64; 2] {

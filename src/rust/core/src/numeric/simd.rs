@@ -131,13 +131,13 @@ impl Simd for Portable {
 
 /// A hot loop, written once for every instruction set. `run` must be `#[inline(always)]`, or it
 /// is compiled without the wider instructions.
-pub trait Task {
+pub trait SimdTask {
     type Output;
     fn run<S: Simd>(self, simd: S) -> Self::Output;
 }
 
 /// Runs `task` with the best instruction set that this processor has.
-pub fn dispatch<T: Task>(task: T) -> T::Output {
+pub fn dispatch<T: SimdTask>(task: T) -> T::Output {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
         // SAFETY: both features were just detected.
@@ -148,7 +148,7 @@ pub fn dispatch<T: Task>(task: T) -> T::Output {
 
 #[cfg(target_arch = "x86_64")]
 mod avx {
-    use super::{Lanes, Simd, Task};
+    use super::{Lanes, Simd, SimdTask};
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
@@ -157,7 +157,7 @@ mod avx {
     struct Avx;
 
     #[target_feature(enable = "avx2,fma")]
-    pub unsafe fn run<T: Task>(task: T) -> T::Output {
+    pub unsafe fn run<T: SimdTask>(task: T) -> T::Output {
         task.run(Avx)
     }
 
@@ -217,7 +217,7 @@ mod tests {
 
     struct Dot<'a>(&'a [Lanes]);
 
-    impl Task for Dot<'_> {
+    impl SimdTask for Dot<'_> {
         type Output = f64;
         #[inline(always)]
         fn run<S: Simd>(self, simd: S) -> f64 {

@@ -74,11 +74,12 @@ pub fn gram(
     let extent = left.iter().chain(right).map(Sparse::extent).max().unwrap_or(0);
     let products = left.len() * shape.columns(0, right.len()).len();
     reserve(at_once(left.len()) * extent + 3 * products + 8 * left.len())?;
-    let row = |dense: &mut Vec<f64>, (at, vector): (usize, &Sparse)| {
+    let row = |dense: &mut Vec<f64>, (position, vector): (usize, &Sparse)| {
         control.check()?;
         vector.iter().for_each(|(index, value)| dense[index] += value);
         let dot = |other: &Sparse| other.iter().map(|(index, value)| dense[index] * value).sum();
-        let products: Vec<f64> = right[shape.columns(at, right.len())].iter().map(dot).collect();
+        let products: Vec<f64> =
+            right[shape.columns(position, right.len())].iter().map(dot).collect();
         vector.iter().for_each(|(index, _)| dense[index] = 0.0);
         Ok(products)
     };

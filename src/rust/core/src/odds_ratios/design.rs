@@ -20,7 +20,7 @@ impl Chunk<'_> {
     }
 }
 
-/// The parts of a [`Chunk`], from a `matrix` held column by column less the `centres` of those.
+/// The parts of a [`Chunk`], from a `matrix` stored column by column less the `centres` of those.
 pub fn compress(matrix: &[f64], centres: &[f64]) -> (Vec<i32>, Vec<i32>, Vec<f64>) {
     let rows = matrix.len() / centres.len();
     let (mut ends, mut columns, mut values) = (Vec::with_capacity(rows), Vec::new(), Vec::new());
@@ -37,18 +37,19 @@ pub fn compress(matrix: &[f64], centres: &[f64]) -> (Vec<i32>, Vec<i32>, Vec<f64
     (ends, columns, values)
 }
 
-pub struct Records<'a> {
+pub struct LogitRecords<'a> {
     /// All but the last have the same number of rows.
     pub chunks: Vec<Chunk<'a>>,
     pub columns: usize,
     pub classes: usize,
-    /// For each record, its row of the design and its class, both counted from 1, and its mass.
+    /// For each record, its row of the design and its class, both counted from 1, and its weighted
+    /// count.
     pub row: &'a [i32],
     pub class: &'a [i32],
-    pub mass: &'a [f64],
+    pub weighted_count: &'a [f64],
 }
 
-/// The mass of each class that occurs at each row of the design.
+/// The weighted count of each class that occurs at each row of the design.
 pub(super) struct Outcomes {
     starts: Vec<u32>,
     pub entries: Vec<(u32, f64)>,
@@ -61,7 +62,7 @@ impl Outcomes {
     }
 }
 
-impl Records<'_> {
+impl LogitRecords<'_> {
     pub(super) fn chunk_len(&self) -> usize {
         self.chunks[0].ends.len()
     }
@@ -75,17 +76,18 @@ impl Records<'_> {
             self.classes > 1 && within(self.row, rows) && within(self.class, self.classes),
             "records",
         )?;
-        let records = self.row.iter().zip(self.class).zip(self.mass);
+        let records = self.row.iter().zip(self.class).zip(self.weighted_count);
         let mut outcomes = Outcomes { starts: vec![0; rows + 1], entries: Vec::new() };
         if self.row.windows(2).all(|pair| pair[0] < pair[1]) && self.row.len() == rows {
             outcomes.starts = (0..=rows as u32).collect();
-            outcomes.entries =
-                records.map(|((_, &class), &mass)| (class as u32 - 1, mass)).collect();
+            outcomes.entries = records
+                .map(|((_, &class), &weighted_count)| (class as u32 - 1, weighted_count))
+                .collect();
             return Ok(outcomes);
         }
         let mut totals = vec![0.0; rows * self.classes];
-        for ((&row, &class), mass) in records {
-            totals[(row as usize - 1) * self.classes + class as usize - 1] += mass;
+        for ((&row, &class), weighted_count) in records {
+            totals[(row as usize - 1) * self.classes + class as usize - 1] += weighted_count;
         }
         for (row, totals) in totals.chunks(self.classes).enumerate() {
             outcomes

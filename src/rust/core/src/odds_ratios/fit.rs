@@ -1,7 +1,7 @@
 //! Newton's method on the columns that are not collinear.
 
-use super::design::{Outcomes, Records};
-use super::likelihood::{sweep, Sums};
+use super::design::{LogitRecords, Outcomes};
+use super::likelihood::{sweep, LogitDerivatives};
 use crate::runtime::control::Control;
 use crate::runtime::memory::reserve;
 use crate::{Error, Result};
@@ -15,22 +15,23 @@ const GAIN: f64 = 1e-11;
 /// A coefficient is unbounded if its variance is this many times what even odds would give it.
 const UNBOUNDED: f64 = 1e8;
 
-pub struct Options<'a> {
+pub struct LogitOptions<'a> {
     pub start: &'a [f64],
     /// The origin's columns, which follow the intercept.
     pub origin_columns: usize,
     pub max_iterations: usize,
 }
 
-pub struct Fit {
+pub struct LogitFit {
     /// Zero for a collinear column.
     pub coefficients: Vec<f64>,
     /// The columns that are not collinear. The other parts concern only their coefficients.
     pub kept: Vec<usize>,
     pub covariance: Vec<f64>,
     pub unbounded: Vec<bool>,
-    /// With any of those, the covariance without the huge entries that would swamp the others.
-    pub tamed: Vec<f64>,
+    /// If any coefficient is unbounded, the covariance under a small ridge, without the huge
+    /// entries that would swamp the others.
+    pub regularised: Vec<f64>,
     /// The columns that are collinear even without the origin's.
     pub redundant: Vec<usize>,
     pub log_likelihood: f64,
@@ -41,15 +42,15 @@ pub struct Fit {
 }
 
 struct Newton<'a> {
-    records: &'a Records<'a>,
+    records: &'a LogitRecords<'a>,
     outcomes: &'a Outcomes,
     /// The sums at even odds.
-    even: &'a Sums,
+    even: &'a LogitDerivatives,
     max_iterations: usize,
     control: &'a Control,
 }
 
-pub fn fit(records: &Records, options: &Options, control: &Control) -> Result<Fit> {
+pub fn fit(records: &LogitRecords, options: &LogitOptions, control: &Control) -> Result<LogitFit> {
     reserve(10 * options.start.len().pow(2) + 3 * records.row.len())?;
     let (outcomes, others) = (records.outcomes()?, records.classes - 1);
     let even = sweep(records, &outcomes, &vec![0.0; records.columns], control)?;
@@ -62,7 +63,7 @@ pub fn fit(records: &Records, options: &Options, control: &Control) -> Result<Fi
         control,
     };
     let mut coefficients = options.start.to_vec();
-    let (sums, iterations, converged) = newton.climb(&kept, &mut coefficients)?;
+    let (sums, iterations, converged) = newton.maximise(&kept, &mut coefficients)?;
     let covariance = factor(&sums, &even, &kept, others)?.inverse();
     let least = factor(&even, &even, &kept, 1)?.inverse();
     let unbounded =
@@ -72,22 +73,23 @@ pub fn fit(records: &Records, options: &Options, control: &Control) -> Result<Fi
     let controls = independent_columns(&even, (0..records.columns).filter(is_control).collect());
     let mut without = coefficients.clone();
     without[others..][..options.origin_columns * others].fill(0.0);
-    let mut tamed = Vec::new();
+    let mut regularised = Vec::new();
     if (0..covariance.nrows()).any(unbounded) {
         without.fill(0.0);
         let ridge = even.information(&kept, 1).kronecker(&DMatrix::identity(others, others));
         let factor = (sums.information(&kept, others) + ridge * (0.1 / UNBOUNDED)).cholesky();
-        tamed = factor.map_or(covariance.clone(), |factor| factor.inverse()).as_slice().to_vec();
+        regularised =
+            factor.map_or(covariance.clone(), |factor| factor.inverse()).as_slice().to_vec();
     }
     let shared: Vec<usize> = kept.iter().copied().filter(is_control).collect();
-    Ok(Fit {
-        null_likelihood: newton.climb(&shared, &mut without)?.0.value,
+    Ok(LogitFit {
+        null_likelihood: newton.maximise(&shared, &mut without)?.0.value,
         unbounded: (0..covariance.nrows()).map(unbounded).collect(),
         redundant: (0..records.columns)
             .filter(|at| is_control(at) && !controls.contains(at))
             .collect(),
         covariance: covariance.as_slice().to_vec(),
-        tamed,
+        regularised,
         log_likelihood: sums.value,
         coefficients,
         kept,
@@ -97,7 +99,7 @@ pub fn fit(records: &Records, options: &Options, control: &Control) -> Result<Fi
 }
 
 /// Those of `columns` that are not combinations of the ones before them.
-fn independent_columns(even: &Sums, columns: Vec<usize>) -> Vec<usize> {
+fn independent_columns(even: &LogitDerivatives, columns: Vec<usize>) -> Vec<usize> {
     let mut gram = even.information(&columns, 1);
     let sizes = gram.diagonal();
     let mut kept = Vec::new();
@@ -115,8 +117,8 @@ fn independent_columns(even: &Sums, columns: Vec<usize>) -> Vec<usize> {
 /// Factors the information of `columns`, with the least ridge that rounding needs. A probability
 /// that has rounded to one leaves a zero on the diagonal, so part of the ridge follows `even`.
 fn factor(
-    sums: &Sums,
-    even: &Sums,
+    sums: &LogitDerivatives,
+    even: &LogitDerivatives,
     columns: &[usize],
     others: usize,
 ) -> Result<Cholesky<f64, Dyn>> {
@@ -135,17 +137,23 @@ fn factor(
 impl Newton<'_> {
     /// Maximises over the coefficients of `columns`. Returns the sums there, the iterations, and
     /// whether they converged.
-    fn climb(&self, columns: &[usize], coefficients: &mut Vec<f64>) -> Result<(Sums, usize, bool)> {
+    fn maximise(
+        &self,
+        columns: &[usize],
+        coefficients: &mut Vec<f64>,
+    ) -> Result<(LogitDerivatives, usize, bool)> {
         let others = self.records.classes - 1;
-        let slots: Vec<usize> =
+        let indices: Vec<usize> =
             columns.iter().flat_map(|column| column * others..(column + 1) * others).collect();
         let at =
             |coefficients: &[f64]| sweep(self.records, self.outcomes, coefficients, self.control);
         let mut sums = at(coefficients)?;
         let mut iterations = 0;
         loop {
-            let gradient =
-                DVector::from_iterator(slots.len(), slots.iter().map(|&slot| sums.gradient[slot]));
+            let gradient = DVector::from_iterator(
+                indices.len(),
+                indices.iter().map(|&index| sums.gradient[index]),
+            );
             let mut step = factor(&sums, self.even, columns, others)?.solve(&gradient);
             let converged = step.dot(&gradient) < GAIN.max(1e-22 * sums.value.abs());
             if converged || iterations >= self.max_iterations {
@@ -154,7 +162,7 @@ impl Newton<'_> {
             iterations += 1;
             for halvings in 0.. {
                 let mut trial = coefficients.clone();
-                slots.iter().zip(&step).for_each(|(&slot, step)| trial[slot] += step);
+                indices.iter().zip(&step).for_each(|(&index, step)| trial[index] += step);
                 let reached = at(&trial)?;
                 if reached.value >= sums.value - 1e-13 * sums.value.abs() {
                     (*coefficients, sums) = (trial, reached);

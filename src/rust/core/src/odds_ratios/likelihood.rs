@@ -3,8 +3,8 @@
 //! A row adds the same small covariance of its classes to the information of each pair of its
 //! columns, so only the lower triangles of both are summed.
 
-use super::design::{Outcomes, Records};
-use crate::numeric::simd::{self, dispatch, flat, flat_mut, Lanes, Simd, Task};
+use super::design::{LogitRecords, Outcomes};
+use crate::numeric::simd::{self, dispatch, flat, flat_mut, Lanes, Simd, SimdTask};
 use crate::numeric::vector::add_scaled;
 use crate::runtime::control::Control;
 use crate::Result;
@@ -14,7 +14,7 @@ use rayon::prelude::*;
 /// The chunks are summed in up to this many runs. Fixed, so that threads never change a sum.
 const RUNS: usize = 8;
 
-pub struct Sums {
+pub struct LogitDerivatives {
     pub value: f64,
     pub gradient: Vec<f64>,
     /// For each pair of columns, the packed block of its pairs of classes.
@@ -56,18 +56,21 @@ pub fn predict(row: (&[i32], &[f64]), coefficients: &[f64], predictors: &mut [f6
 
 /// With a single coefficient for each column, all zero, the information is a quarter of X'X.
 pub fn sweep(
-    records: &Records,
+    records: &LogitRecords,
     outcomes: &Outcomes,
     coefficients: &[f64],
     control: &Control,
-) -> Result<Sums> {
+) -> Result<LogitDerivatives> {
     let (chunks, runs) = (records.chunks.len(), records.chunks.len().min(RUNS));
     let run = |run: usize| {
         let chunks = chunks * run / runs..chunks * (run + 1) / runs;
-        dispatch(Sweep { records, outcomes, coefficients, chunks, control })
+        dispatch(LogitSweep { records, outcomes, coefficients, chunks, control })
     };
-    let mut parts =
-        (0..runs).into_par_iter().with_max_len(1).map(run).collect::<Result<Vec<Sums>>>()?;
+    let mut parts = (0..runs)
+        .into_par_iter()
+        .with_max_len(1)
+        .map(run)
+        .collect::<Result<Vec<LogitDerivatives>>>()?;
     let mut total = parts.remove(0);
     for part in parts {
         total.value += part.value;
@@ -77,7 +80,7 @@ pub fn sweep(
     Ok(total)
 }
 
-impl Sums {
+impl LogitDerivatives {
     /// For these `columns` of the design, each with `others` classes.
     pub fn information(&self, columns: &[usize], others: usize) -> DMatrix<f64> {
         let (size, width) = (columns.len() * others, simd::width(triangle(others)));
@@ -88,20 +91,20 @@ impl Sums {
     }
 }
 
-struct Sweep<'a> {
-    records: &'a Records<'a>,
+struct LogitSweep<'a> {
+    records: &'a LogitRecords<'a>,
     outcomes: &'a Outcomes,
     coefficients: &'a [f64],
     chunks: std::ops::Range<usize>,
     control: &'a Control,
 }
 
-impl Task for Sweep<'_> {
-    type Output = Result<Sums>;
+impl SimdTask for LogitSweep<'_> {
+    type Output = Result<LogitDerivatives>;
 
     /// The usual numbers of classes get loops of a known length.
     #[inline(always)]
-    fn run<S: Simd>(self, simd: S) -> Result<Sums> {
+    fn run<S: Simd>(self, simd: S) -> Result<LogitDerivatives> {
         match self.coefficients.len() / self.records.columns {
             1 => self.with_classes(simd, 1),
             2 => self.with_classes(simd, 2),
@@ -112,12 +115,12 @@ impl Task for Sweep<'_> {
     }
 }
 
-impl Sweep<'_> {
+impl LogitSweep<'_> {
     #[inline(always)]
-    fn with_classes<S: Simd>(self, simd: S, others: usize) -> Result<Sums> {
-        let Sweep { records, outcomes, coefficients, .. } = self;
+    fn with_classes<S: Simd>(self, simd: S, others: usize) -> Result<LogitDerivatives> {
+        let LogitSweep { records, outcomes, coefficients, .. } = self;
         let width = simd::width(triangle(others));
-        let mut sums = Sums {
+        let mut sums = LogitDerivatives {
             value: 0.0,
             gradient: vec![0.0; coefficients.len()],
             blocks: vec![Lanes::default(); triangle(records.columns) * width],
@@ -133,12 +136,12 @@ impl Sweep<'_> {
                 predict((columns, values), coefficients, shares);
                 residuals.fill(0.0);
                 let mut total = 0.0;
-                for &(class, mass) in
+                for &(class, weighted_count) in
                     &outcomes.entries[outcomes.of_row(number * records.chunk_len() + row)]
                 {
-                    total += mass;
+                    total += weighted_count;
                     for (other, residual) in residuals.iter_mut().enumerate() {
-                        *residual += if other + 1 == class as usize { mass } else { 0.0 };
+                        *residual += if other + 1 == class as usize { weighted_count } else { 0.0 };
                     }
                 }
                 value += residuals.iter().zip(&*shares).map(|(a, b)| a * b).sum::<f64>();
@@ -150,13 +153,13 @@ impl Sweep<'_> {
                             total * shares[i] * (f64::from(i == j) - shares[j]);
                     }
                 }
-                for (at, (&column, &value)) in columns.iter().zip(values).enumerate() {
+                for (index, (&column, &value)) in columns.iter().zip(values).enumerate() {
                     add_scaled(
                         &mut sums.gradient[column as usize * others..][..others],
                         value,
                         residuals,
                     );
-                    for (&before, &factor) in columns[..=at].iter().zip(values) {
+                    for (&before, &factor) in columns[..=index].iter().zip(values) {
                         let start = (triangle(column as usize) + before as usize) * width;
                         simd.add_scaled(
                             &mut sums.blocks[start..start + width],

@@ -1,6 +1,6 @@
 //! The variance of the scores under weights and clusters, together with that of the margins.
 
-use super::design::Records;
+use super::design::LogitRecords;
 use super::likelihood::{predict, to_probabilities};
 use crate::runtime::control::Control;
 use crate::runtime::memory::reserve;
@@ -16,9 +16,9 @@ pub struct Sampling<'a> {
 }
 
 /// The sum over sampling units of the outer product of their totals: of the scores, then of the
-/// mass in each origin, and then in each class.
+/// weighted count in each origin, and then in each class.
 pub fn meat(
-    records: &Records,
+    records: &LogitRecords,
     sampling: &Sampling,
     coefficients: &[f64],
     control: &Control,
@@ -34,17 +34,17 @@ pub fn meat(
     let (mut shares, mut seen) = (vec![0.0; others], vec![false; size]);
     for members in order.chunk_by(|&a, &b| unit(a) == unit(b)) {
         control.check()?;
-        let mut add = |slot: usize, value: f64| {
-            if !std::mem::replace(&mut seen[slot], true) {
-                touched.push(slot);
+        let mut add = |index: usize, value: f64| {
+            if !std::mem::replace(&mut seen[index], true) {
+                touched.push(index);
             }
-            totals[slot] += value;
+            totals[index] += value;
         };
         for record in members.iter().map(|&record| record as usize) {
-            let (row, class, mass) = (
+            let (row, class, weighted_count) = (
                 records.row[record] as usize - 1,
                 records.class[record] as usize,
-                records.mass[record],
+                records.weighted_count[record],
             );
             let (columns, values) =
                 records.chunks[row / records.chunk_len()].row(row % records.chunk_len());
@@ -54,19 +54,19 @@ pub fn meat(
                 for (other, share) in shares.iter().enumerate() {
                     add(
                         column as usize * others + other,
-                        mass * value * (f64::from(other + 2 == class) - share),
+                        weighted_count * value * (f64::from(other + 2 == class) - share),
                     );
                 }
             }
-            add(coefficients.len() + sampling.origin[record] as usize - 1, mass);
-            add(coefficients.len() + sampling.origins + class - 1, mass);
+            add(coefficients.len() + sampling.origin[record] as usize - 1, weighted_count);
+            add(coefficients.len() + sampling.origins + class - 1, weighted_count);
         }
         let scale = sampling.factors[unit(members[0]) as usize - 1];
         for &first in &touched {
             let (row, factor) = (&mut meat[first * size..][..size], scale * totals[first]);
             touched.iter().for_each(|&second| row[second] += factor * totals[second]);
         }
-        touched.drain(..).for_each(|slot| (totals[slot], seen[slot]) = (0.0, false));
+        touched.drain(..).for_each(|index| (totals[index], seen[index]) = (0.0, false));
     }
     Ok(meat)
 }

@@ -13,7 +13,7 @@ const BRIEFLY: Duration = Duration::from_micros(300);
 
 /// The caller's side of a computation. It is only ever used on the calling thread.
 pub trait Host {
-    /// Hears the units of work done and planned. Returns false to cancel.
+    /// Receives the units of work done and planned. Returns false to cancel.
     fn watch(&mut self, done: usize, total: usize) -> bool;
 
     /// The values of the caller's numbered `function` at each of `points`, or `None` to cancel.

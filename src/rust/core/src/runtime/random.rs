@@ -12,27 +12,32 @@ pub fn stream(seed: u64, path: &[usize]) -> Stream {
     })
 }
 
-/// Deals `size` draws among categories in proportion to `weights`, passing each category that
-/// gets any, and how many, to `deal`.
-pub fn multinomial(size: u64, weights: &[f64], rng: &mut Stream, mut deal: impl FnMut(usize, u64)) {
+/// Allocates `size` draws among categories in proportion to `weights`, passing each category that
+/// gets any, and how many, to `visit`.
+pub fn multinomial(
+    size: u64,
+    weights: &[f64],
+    rng: &mut Stream,
+    mut visit: impl FnMut(usize, u64),
+) {
     let Some(last) = weights.iter().rposition(|&weight| weight > 0.0) else {
         return;
     };
     let mut left = size;
-    let mut mass: f64 = weights.iter().sum();
+    let mut weight_left: f64 = weights.iter().sum();
     for (category, &weight) in weights[..last].iter().enumerate() {
         if left == 0 {
             return;
         }
-        let drawn = binomial(left, weight / mass.max(weight), rng);
+        let drawn = binomial(left, weight / weight_left.max(weight), rng);
         if drawn > 0 {
-            deal(category, drawn);
+            visit(category, drawn);
         }
         left -= drawn;
-        mass -= weight;
+        weight_left -= weight;
     }
     if left > 0 {
-        deal(last, left);
+        visit(last, left);
     }
 }
 

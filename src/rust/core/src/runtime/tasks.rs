@@ -1,8 +1,9 @@
-//! Independent tasks, such as starts and replicates: on this process's threads, or handed to others.
+//! Independent tasks, such as starts and replicates: on this process's threads, or handed to
+//! others.
 //!
 //! A leading process and its workers all call the same routine on the same input. Where it reaches
-//! [`run_tasks`], the leader has its host send the tasks out, and a worker does its share and stops.
-//! A task must therefore depend on nothing but its numbers and that input.
+//! [`run_tasks`], the leader has its host send the tasks out, and a worker does its share and
+//! stops. A task must therefore depend on nothing but its numbers and that input.
 
 use super::control::{Control, Role};
 use crate::{Error, Result};
@@ -12,12 +13,12 @@ use rayon::prelude::*;
 const SEND_OUT: usize = 0;
 
 /// A task's result, which can travel between processes as a few vectors.
-pub trait Portable: Send + Sized {
+pub trait Transferable: Send + Sized {
     fn pack(self) -> Vec<Vec<f64>>;
     fn unpack(parts: Vec<Vec<f64>>) -> Option<Self>;
 }
 
-impl<const N: usize> Portable for [Vec<f64>; N] {
+impl<const N: usize> Transferable for [Vec<f64>; N] {
     fn pack(self) -> Vec<Vec<f64>> {
         self.into()
     }
@@ -57,7 +58,7 @@ impl<T> Completed<T> {
 }
 
 /// The result of `work` on each of `tasks`, wherever it is done.
-pub fn run_tasks<const N: usize, T: Portable>(
+pub fn run_tasks<const N: usize, T: Transferable>(
     tasks: Vec<[usize; N]>,
     control: &Control,
     work: impl Fn([usize; N]) -> Result<T> + Sync + Send,
@@ -67,7 +68,7 @@ pub fn run_tasks<const N: usize, T: Portable>(
     };
     match &control.role {
         Role::Worker(share) => {
-            let share = share.chunks_exact(N).map(|task| std::array::from_fn(|at| task[at]));
+            let share = share.chunks_exact(N).map(|task| std::array::from_fn(|index| task[index]));
             Ok(Completed::Share(flatten(here(share.collect())?)))
         }
         Role::Leader(_) => {
@@ -86,7 +87,7 @@ pub fn numbered(count: usize) -> Vec<[usize; 1]> {
 }
 
 /// Each result's number of parts, and then each part after its length.
-fn flatten<T: Portable>(results: Vec<T>) -> Vec<f64> {
+fn flatten<T: Transferable>(results: Vec<T>) -> Vec<f64> {
     let mut flat = Vec::new();
     for parts in results.into_iter().map(T::pack) {
         flat.push(parts.len() as f64);
@@ -98,7 +99,7 @@ fn flatten<T: Portable>(results: Vec<T>) -> Vec<f64> {
     flat
 }
 
-fn unflatten<T: Portable>(mut flat: &[f64]) -> Option<Vec<T>> {
+fn unflatten<T: Transferable>(mut flat: &[f64]) -> Option<Vec<T>> {
     let mut results = Vec::new();
     while let Some((&count, rest)) = flat.split_first() {
         flat = rest;

@@ -1,6 +1,6 @@
 //! How the sample was drawn: the variance of weighted totals, and bootstrap resamples.
 //!
-//! A *slot* is a cell of whatever table the rows were counted into.
+//! The rows may have been counted into any table, and a *cell* is an entry of that table.
 
 use crate::numeric::sparse::{gram, Shape, Sparse};
 use crate::runtime::control::Control;
@@ -10,12 +10,13 @@ use crate::runtime::random::{multinomial, Stream};
 use crate::Result;
 use rayon::prelude::*;
 
-/// The sampling units, and the mass that each puts in each slot. Entries are ordered by slot.
+/// The sampling units, and the weighted count that each puts in each cell. Entries are ordered by
+/// cell.
 #[derive(Debug, Clone, Copy)]
 pub struct Units<'a> {
-    pub slot: &'a [u32],
+    pub cell: &'a [u32],
     pub unit: &'a [u32],
-    pub mass: &'a [f64],
+    pub weighted_count: &'a [f64],
     /// How many identical copies of each unit the sample holds.
     pub copies: &'a [f64],
     /// A survey's multipliers of the units, for one replicate after another.
@@ -23,11 +24,14 @@ pub struct Units<'a> {
 }
 
 impl Units<'_> {
-    pub fn validate(&self, slots: usize) -> Result<()> {
-        let entries = self.slot.len();
-        require(self.unit.len() == entries && self.mass.len() == entries, "unit lengths")?;
-        require(self.slot.windows(2).all(|pair| pair[0] <= pair[1]), "unit order")?;
-        require(self.slot.iter().all(|&slot| (slot as usize) < slots), "unit slots")?;
+    pub fn validate(&self, cells: usize) -> Result<()> {
+        let entries = self.cell.len();
+        require(
+            self.unit.len() == entries && self.weighted_count.len() == entries,
+            "unit lengths",
+        )?;
+        require(self.cell.windows(2).all(|pair| pair[0] <= pair[1]), "unit order")?;
+        require(self.cell.iter().all(|&cell| (cell as usize) < cells), "unit cells")?;
         require(self.unit.iter().all(|&unit| (unit as usize) < self.copies.len()), "unit numbers")
     }
 
@@ -41,13 +45,15 @@ impl Units<'_> {
         multinomial(size as u64, self.copies, rng, |unit, times| drawn[unit] = times as f64);
     }
 
-    /// The mass in each slot in a replicate as large as the sample.
-    pub fn resample(&self, number: usize, slots: usize, rng: &mut Stream) -> Vec<f64> {
+    /// The weighted count in each cell in a replicate as large as the sample.
+    pub fn resample(&self, number: usize, cells: usize, rng: &mut Stream) -> Vec<f64> {
         let mut drawn = vec![0.0; self.copies.len()];
         self.draw(number, self.copies.iter().sum::<f64>().round(), &mut drawn, rng);
-        let mut totals = vec![0.0; slots];
-        for ((&slot, &unit), mass) in self.slot.iter().zip(self.unit).zip(self.mass) {
-            totals[slot as usize] += drawn[unit as usize] * mass;
+        let mut totals = vec![0.0; cells];
+        for ((&cell, &unit), weighted_count) in
+            self.cell.iter().zip(self.unit).zip(self.weighted_count)
+        {
+            totals[cell as usize] += drawn[unit as usize] * weighted_count;
         }
         totals
     }
@@ -55,15 +61,16 @@ impl Units<'_> {
 
 #[derive(Debug, Clone, Copy)]
 pub enum Design<'a> {
-    /// Independent rows: the sum of squared weights in each slot.
+    /// Independent rows: the sum of squared weights in each cell.
     Independent(&'a [f64]),
-    /// A variance is the sum of each unit's squared total times its factor. A stratum is a unit with
-    /// a negative factor, which takes out the mean of its clusters.
+    /// A variance is the sum of each unit's squared total times its factor. A stratum is a unit
+    /// with a negative factor, which takes out the mean of its clusters.
     Clustered { units: Units<'a>, factors: &'a [f64] },
 }
 
 impl Design<'_> {
-    /// The covariance of statistics, given the influence of a unit of mass in each slot on each.
+    /// The covariance of statistics, given the influence of a weighted count of one in each cell on
+    /// each.
     ///
     /// The influences must sum to zero over the sample, as they do for any function of shares.
     pub fn covariance(
@@ -72,15 +79,15 @@ impl Design<'_> {
         shape: Shape,
         control: &Control,
     ) -> Result<Vec<f64>> {
-        let (width, per_slot) = match self {
+        let (width, per_cell) = match self {
             Design::Independent(squares) => (squares.len(), 1),
             Design::Clustered { units, factors } => {
-                let runs = units.slot.chunk_by(PartialEq::eq).map(<[u32]>::len);
+                let runs = units.cell.chunk_by(PartialEq::eq).map(<[u32]>::len);
                 (factors.len(), runs.max().unwrap_or(0))
             }
         };
         let stored: usize =
-            influences.iter().map(|own| (own.index.len() * per_slot).min(width)).sum();
+            influences.iter().map(|own| (own.index.len() * per_cell).min(width)).sum();
         reserve(5 * stored + 4 * at_once(influences.len()) * width)?;
         let root = |totals: &mut Vec<f64>, influence| {
             control.check()?;
@@ -104,23 +111,23 @@ impl Design<'_> {
         let mut root = Sparse::default();
         match self {
             Design::Independent(squares) => {
-                for (slot, value) in influence.iter() {
-                    root.push(slot, value * squares[slot].sqrt());
+                for (cell, value) in influence.iter() {
+                    root.push(cell, value * squares[cell].sqrt());
                 }
             }
             Design::Clustered { units, factors } => {
                 totals.resize(factors.len(), 0.0);
                 let mut touched = Vec::new();
-                for (slot, value) in influence.iter() {
-                    let first = units.slot.partition_point(|&other| (other as usize) < slot);
+                for (cell, value) in influence.iter() {
+                    let first = units.cell.partition_point(|&other| (other as usize) < cell);
                     for entry in
-                        (first..units.slot.len()).take_while(|&e| units.slot[e] as usize == slot)
+                        (first..units.cell.len()).take_while(|&e| units.cell[e] as usize == cell)
                     {
                         let cluster = units.unit[entry] as usize;
                         if totals[cluster] == 0.0 {
                             touched.push(cluster);
                         }
-                        totals[cluster] += value * units.mass[entry];
+                        totals[cluster] += value * units.weighted_count[entry];
                     }
                 }
                 for cluster in touched {
@@ -138,9 +145,9 @@ mod tests {
     use crate::runtime::random::stream;
 
     const UNITS: Units = Units {
-        slot: &[0, 0, 1, 1],
+        cell: &[0, 0, 1, 1],
         unit: &[0, 1, 1, 2],
-        mass: &[2.0, 1.0, 1.0, 2.0],
+        weighted_count: &[2.0, 1.0, 1.0, 2.0],
         copies: &[1.0; 3],
         given: None,
     };

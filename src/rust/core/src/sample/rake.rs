@@ -7,7 +7,7 @@ use crate::Result;
 const TOLERANCE: f64 = 1e-13;
 const MOST_ROUNDS: usize = 100_000;
 
-/// The factor of each row and then each column that gives `table`, held column by column, these
+/// The factor of each row and then each column that gives `table`, stored column by column, these
 /// margins. They are `NaN` if its zeros do not allow that.
 pub fn rake(table: &[f64], rows: &[f64], columns: &[f64], control: &Control) -> Result<Vec<f64>> {
     let ratio = |wanted: f64, found: f64| if wanted == 0.0 { 0.0 } else { wanted / found };

@@ -33,16 +33,16 @@ pub struct Rows<'a> {
 
 /// The sums, over some rows, of the count times the weight to the power 0, 1 and 2.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Sums {
+pub struct PatternSums {
     pub count: f64,
-    pub mass: f64,
+    pub weighted_count: f64,
     pub square: f64,
 }
 
-impl std::ops::AddAssign for Sums {
+impl std::ops::AddAssign for PatternSums {
     fn add_assign(&mut self, other: Self) {
         self.count += other.count;
-        self.mass += other.mass;
+        self.weighted_count += other.weighted_count;
         self.square += other.square;
     }
 }
@@ -51,7 +51,7 @@ impl std::ops::AddAssign for Sums {
 #[derive(Debug, Default, PartialEq)]
 pub struct Tabulation {
     keys: Vec<u64>,
-    pub sums: Vec<Sums>,
+    pub sums: Vec<PatternSums>,
     /// The rows dropped for each reason. A row is dropped by its first bad column.
     pub dropped: Vec<f64>,
 }
@@ -101,13 +101,14 @@ impl Column<'_> {
 
 impl Rows<'_> {
     #[inline]
-    fn sums(&self, row: usize) -> Sums {
+    fn sums(&self, row: usize) -> PatternSums {
         let count = self.counts.map_or(1.0, |counts| counts[row]);
         let weight = self.weights.map_or(1.0, |weights| weights[row]);
-        Sums { count, mass: count * weight, square: count * weight * weight }
+        PatternSums { count, weighted_count: count * weight, square: count * weight * weight }
     }
 
-    /// Passes each row of `range` that has mass, and its key, to `visit`. Returns the drops.
+    /// Passes each row of `range` with a positive weighted count, and its key, to `visit`. Returns
+    /// the drops.
     #[inline]
     fn scan(
         &self,
@@ -140,7 +141,7 @@ impl Rows<'_> {
                     self.columns.iter().map(|column| column.class_of(column.codes[row]));
                 match (signs < 0).then(|| classes.find(|&class| class < 0)).flatten() {
                     Some(class) => dropped[(-1 - class) as usize] += self.sums(row).count,
-                    None if self.sums(row).mass > 0.0 => visit(row, key),
+                    None if self.sums(row).weighted_count > 0.0 => visit(row, key),
                     None => {}
                 }
             }
@@ -160,14 +161,14 @@ fn count_densely(
     let piece = len.div_ceil(PIECES).max(ROWS_FOR_THREADS);
     let mut outputs: Vec<&mut [i32]> = pattern.chunks_mut(piece).collect();
     outputs.resize_with(len.div_ceil(piece), Default::default);
-    let count_piece = |(at, output): (usize, &mut [i32])| {
-        let first = at * piece;
-        let mut sums = vec![Sums::default(); cells];
+    let count_piece = |(index, output): (usize, &mut [i32])| {
+        let first = index * piece;
+        let mut sums = vec![PatternSums::default(); cells];
         output.fill(0);
         let dropped = rows.scan(first..len.min(first + piece), control, |row, key| {
             sums[key as usize] += rows.sums(row);
-            if let Some(slot) = output.get_mut(row - first) {
-                *slot = key as i32 + 1;
+            if let Some(code) = output.get_mut(row - first) {
+                *code = key as i32 + 1;
             }
         })?;
         Ok((sums, dropped))
@@ -179,16 +180,16 @@ fn count_densely(
     let mut result = Tabulation { dropped: dropped.collect(), ..Default::default() };
     let mut number = vec![0; cells + 1];
     for key in 0..cells {
-        let mut sums = Sums::default();
+        let mut sums = PatternSums::default();
         pieces.iter().for_each(|piece| sums += piece.0[key]);
-        if sums.mass > 0.0 {
+        if sums.weighted_count > 0.0 {
             result.keys.push(key as u64);
             result.sums.push(sums);
             number[key + 1] = result.keys.len() as i32;
         }
     }
     let renumber =
-        |slots: &mut [i32]| slots.iter_mut().for_each(|slot| *slot = number[*slot as usize]);
+        |codes: &mut [i32]| codes.iter_mut().for_each(|code| *code = number[*code as usize]);
     pattern.par_chunks_mut(piece).for_each(renumber);
     Ok(result)
 }
@@ -224,12 +225,12 @@ where
         let (key, row) = ((entry >> row_bits) as u64, (entry & ((1 << row_bits) - 1)) as usize);
         if result.keys.last() != Some(&key) {
             result.keys.push(key);
-            result.sums.push(Sums::default());
+            result.sums.push(PatternSums::default());
         }
         let number = result.keys.len();
         result.sums[number - 1] += rows.sums(row);
-        if let Some(slot) = pattern.get_mut(row) {
-            *slot = number as i32;
+        if let Some(code) = pattern.get_mut(row) {
+            *code = number as i32;
         }
     }
     Ok(result)
@@ -275,7 +276,7 @@ mod tests {
                 assert_eq!(found[pattern[row] as usize - 1], (a as usize, b as usize));
                 *expected.entry((a, b)).or_default() += rows.sums(row);
             }
-            assert_eq!(result.sums, expected.into_values().collect::<Vec<Sums>>());
+            assert_eq!(result.sums, expected.into_values().collect::<Vec<PatternSums>>());
             assert_eq!(result.dropped, dropped);
         }
     }

@@ -1,10 +1,10 @@
-//! One chain. A sweep moves any custom parameters with the true classes summed out, deals each
+//! One chain. A sweep moves any custom parameters with the true classes summed out, allocates each
 //! pattern's records among the true classes, and draws the other parameters given those.
 
-use super::conjugate::Tally;
-use super::ridge::slide;
+use super::conjugate::CompleteCounts;
+use super::ridge::move_along_ridge;
 use crate::misclassification::fit::start::{blend, start};
-use crate::misclassification::likelihood::kernel::{Factors, Pass, Rows, Weights};
+use crate::misclassification::likelihood::kernel::{FactorRows, Factors, Pass, Weights};
 use crate::misclassification::likelihood::objective::Likelihood;
 use crate::misclassification::likelihood::problem::Problem;
 use crate::misclassification::model::table::Table;
@@ -17,28 +17,28 @@ use rand::{Rng, SeedableRng};
 const DISPERSION: f64 = 0.3;
 
 /// The custom parameters of one table, which are proposed together.
-struct Walker {
+struct MetropolisBlock {
     table: usize,
-    slots: Vec<usize>,
+    indices: Vec<usize>,
     sampler: Metropolis,
     log_prior: f64,
 }
 
-pub struct Chain<'a> {
+pub struct AugmentationChain<'a> {
     /// Its parameters are the state.
     likelihood: Likelihood<'a>,
     concentration: f64,
     rng: Stream,
-    walkers: Vec<Walker>,
+    metropolis_blocks: Vec<MetropolisBlock>,
     /// For each table, the factor rows of each of its patterns.
     rows: Vec<Vec<usize>>,
     factors: Factors,
-    dealt: Rows,
-    tally: Tally,
+    allocated: FactorRows,
+    complete_counts: CompleteCounts,
     scratch: Vec<f64>,
 }
 
-impl<'a> Chain<'a> {
+impl<'a> AugmentationChain<'a> {
     pub fn new(
         problem: &'a Problem<'a>,
         mode: Vec<f64>,
@@ -48,24 +48,24 @@ impl<'a> Chain<'a> {
         let mut likelihood = Likelihood::new(problem);
         let random = start(problem, Some(Stream::seed_from_u64(rng.random())));
         let mut values = blend(problem, mode, &random, DISPERSION);
-        likelihood.repair(&mut values);
-        likelihood.chart.enter(&mut values);
-        let (_, metric) = likelihood.settle(&mut values);
+        likelihood.enforce_constraints(&mut values);
+        likelihood.reparameterisation.encode(&mut values);
+        let (_, metric) = likelihood.snap_to_bounds(&mut values);
 
-        let mut walkers = Vec::new();
+        let mut metropolis_blocks = Vec::new();
         for maps in problem.maps.chunk_by(|a, b| a.table == b.table) {
-            let slots: Vec<usize> = maps.iter().flat_map(|map| map.inputs.clone()).collect();
-            let spreads: Vec<f64> = slots
+            let indices: Vec<usize> = maps.iter().flat_map(|map| map.inputs.clone()).collect();
+            let sds: Vec<f64> = indices
                 .iter()
-                .map(|&slot| (problem.mass * metric[slot]).sqrt().recip().min(1.0))
+                .map(|&index| (problem.weighted_count * metric[index]).sqrt().recip().min(1.0))
                 .collect();
-            let from: Vec<f64> = slots.iter().map(|&slot| values[slot]).collect();
+            let from: Vec<f64> = indices.iter().map(|&index| values[index]).collect();
             let log_prior =
                 maps.iter().map(|map| map.apply(&mut likelihood.parameters, problem.control)).sum();
-            walkers.push(Walker {
+            metropolis_blocks.push(MetropolisBlock {
                 table: maps[0].table,
-                slots,
-                sampler: Metropolis::new(&from, &spreads),
+                indices,
+                sampler: Metropolis::new(&from, &sds),
                 log_prior,
             });
         }
@@ -76,15 +76,15 @@ impl<'a> Chain<'a> {
                 .flat_map(|&k| Factors::rows_of(table.outcome, problem.counts, k as usize))
                 .collect()
         };
-        Chain {
+        AugmentationChain {
             likelihood,
             concentration,
             rng,
-            walkers,
+            metropolis_blocks,
             rows: problem.tables.iter().map(rows_of).collect(),
             factors: Factors::default(),
-            dealt: Rows::default(),
-            tally: Tally::new(problem),
+            allocated: FactorRows::default(),
+            complete_counts: CompleteCounts::new(problem),
             scratch: values,
         }
     }
@@ -102,14 +102,15 @@ impl<'a> Chain<'a> {
         let problem = self.likelihood.problem;
         let part = |table: &Table| {
             let total: f64 = self.values()[table.joint.clone()].iter().sum();
-            table.mass() * (total.max(f64::MIN_POSITIVE).ln() + 1.0) - total
+            table.total_share() * (total.max(f64::MIN_POSITIVE).ln() + 1.0) - total
         };
-        problem.mass * problem.tables.iter().map(part).sum::<f64>()
+        problem.weighted_count * problem.tables.iter().map(part).sum::<f64>()
     }
 
     fn of_table(&mut self, table: &Table) -> f64 {
         let Likelihood { parameters, probabilities, problem, .. } = &mut self.likelihood;
-        let (probabilities, mass) = (&mut probabilities[table.patterns.clone()], problem.mass);
+        let (probabilities, weighted_count) =
+            (&mut probabilities[table.patterns.clone()], problem.weighted_count);
         let pass = Pass {
             table,
             parameters,
@@ -118,72 +119,84 @@ impl<'a> Chain<'a> {
             gradient: &mut self.scratch,
         };
         problem.kernels[table.index].sweep(pass, &mut self.factors);
-        mass * self.likelihood.of_table(table)
+        weighted_count * self.likelihood.of_table(table)
     }
 
     pub fn sweep(&mut self, adapt: bool) {
         let problem = self.likelihood.problem;
-        (0..self.walkers.len()).for_each(|walker| self.walk(walker, adapt));
-        self.tally.clear();
+        (0..self.metropolis_blocks.len()).for_each(|block| self.metropolis_step(block, adapt));
+        self.complete_counts.clear();
         for (number, table) in problem.tables.iter().enumerate() {
-            self.deal(number, table);
-            self.tally.add(table, &self.dealt, &self.likelihood.parameters, &mut self.rng);
+            self.allocate(number, table);
+            self.complete_counts.add(
+                table,
+                &self.allocated,
+                &self.likelihood.parameters,
+                &mut self.rng,
+            );
         }
-        self.tally.draw(
+        self.complete_counts.draw(
             problem,
             self.concentration,
             &mut self.likelihood.parameters,
             &mut self.rng,
         );
-        slide(problem, self.concentration, &mut self.likelihood.parameters, &mut self.rng);
+        move_along_ridge(
+            problem,
+            self.concentration,
+            &mut self.likelihood.parameters,
+            &mut self.rng,
+        );
     }
 
-    /// Fills `dealt` with the records of each true class that each factor row stands for.
-    fn deal(&mut self, number: usize, table: &Table) {
+    /// Fills `allocated` with the records of each true class that each factor row stands for.
+    fn allocate(&mut self, number: usize, table: &Table) {
         let counts = self.likelihood.problem.counts;
         self.factors.load(table, &self.likelihood.parameters);
-        self.dealt.clear(table.outcome);
+        self.allocated.clear(table.outcome);
         let product = &mut self.scratch[..table.classes];
         for (rows, &pattern) in
             self.rows[number].chunks_exact(1 + table.parts.len()).zip(&table.source)
         {
             self.factors.rows.multiply(rows.iter().copied(), product);
             multinomial(
-                counts.mass[pattern as usize] as u64,
+                counts.weighted_count[pattern as usize] as u64,
                 product,
                 &mut self.rng,
                 |class, records| {
-                    rows.iter().for_each(|&row| self.dealt.row_mut(row)[class] += records as f64);
+                    rows.iter()
+                        .for_each(|&row| self.allocated.row_mut(row)[class] += records as f64);
                 },
             );
         }
     }
 
-    fn walk(&mut self, number: usize, adapt: bool) {
+    fn metropolis_step(&mut self, number: usize, adapt: bool) {
         let problem = self.likelihood.problem;
-        let owner = self.walkers[number].table;
+        let owner = self.metropolis_blocks[number].table;
         let table = &problem.tables[owner];
         let before = self.likelihood.parameters[table.block.clone()].to_vec();
-        let here = self.of_table(table) + self.walkers[number].log_prior;
-        let state = |walker: &Walker, values: &[f64]| {
-            walker.slots.iter().map(|&slot| values[slot]).collect::<Vec<f64>>()
+        let here = self.of_table(table) + self.metropolis_blocks[number].log_prior;
+        let state = |block: &MetropolisBlock, values: &[f64]| {
+            block.indices.iter().map(|&index| values[index]).collect::<Vec<f64>>()
         };
 
-        let (walker, values) = (&self.walkers[number], &mut self.likelihood.parameters);
-        let proposal = walker.sampler.propose(&state(walker, values), &mut self.rng);
-        walker.slots.iter().zip(proposal).for_each(|(&slot, value)| values[slot] = value);
+        let (block, values) = (&self.metropolis_blocks[number], &mut self.likelihood.parameters);
+        let proposal = block.sampler.propose(&state(block, values), &mut self.rng);
+        block.indices.iter().zip(proposal).for_each(|(&index, value)| values[index] = value);
         let maps = problem.maps.iter().filter(|map| map.table == owner);
         let log_prior: f64 = maps.map(|map| map.apply(values, problem.control)).sum();
         let accepted = Metropolis::accepts(self.of_table(table) + log_prior - here, &mut self.rng);
 
-        let (walker, values) = (&mut self.walkers[number], &mut self.likelihood.parameters);
+        let (block, values) =
+            (&mut self.metropolis_blocks[number], &mut self.likelihood.parameters);
         if accepted {
-            walker.log_prior = log_prior;
+            block.log_prior = log_prior;
         } else {
             values[table.block.clone()].copy_from_slice(&before);
         }
         if adapt {
-            walker.sampler.adapt(&state(walker, values), accepted);
+            block.sampler.adapt(&state(block, values), accepted);
         }
     }
 }

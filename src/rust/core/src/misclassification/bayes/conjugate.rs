@@ -1,10 +1,10 @@
 //! The conjugate draws, given every record's true class.
 
-use crate::misclassification::likelihood::kernel::{Factors, Rows};
+use crate::misclassification::likelihood::kernel::{FactorRows, Factors};
 use crate::misclassification::likelihood::problem::{Link, Problem};
-use crate::misclassification::model::dominance::Order;
+use crate::misclassification::model::dominance::DominanceOrder;
 use crate::misclassification::model::spec::{ErrorModel, Linkage};
-use crate::misclassification::model::table::{Part, Table};
+use crate::misclassification::model::table::{ErrorPart, Table};
 use crate::numeric::sampler::slice;
 use crate::numeric::vector::{add_scaled, normalise};
 use crate::runtime::random::{binomial, multinomial, Stream};
@@ -14,7 +14,7 @@ use rand_distr::{Distribution, Gamma};
 const ATTEMPTS: usize = 3;
 
 /// The complete-data counts behind each parameter.
-pub struct Tally {
+pub struct CompleteCounts {
     /// For a rate, these are its false links.
     counts: Vec<f64>,
     true_links: Vec<f64>,
@@ -26,10 +26,15 @@ fn gamma(shape: f64, rng: &mut Stream) -> f64 {
     Gamma::new(shape, 1.0).expect("a shape is positive").sample(rng).max(1e-100)
 }
 
-impl Tally {
+impl CompleteCounts {
     pub fn new(problem: &Problem) -> Self {
         let zeros = vec![0.0; problem.size()];
-        Tally { counts: zeros.clone(), true_links: zeros, shapes: Vec::new(), row: Vec::new() }
+        CompleteCounts {
+            counts: zeros.clone(),
+            true_links: zeros,
+            shapes: Vec::new(),
+            row: Vec::new(),
+        }
     }
 
     pub fn clear(&mut self) {
@@ -37,23 +42,23 @@ impl Tally {
         self.true_links.fill(0.0);
     }
 
-    /// Counts a table's `dealt` records, drawing what else is unseen at these `values`.
-    pub fn add(&mut self, table: &Table, dealt: &Rows, values: &[f64], rng: &mut Stream) {
+    /// Counts a table's `allocated` records, drawing what else is unseen at these `values`.
+    pub fn add(&mut self, table: &Table, allocated: &FactorRows, values: &[f64], rng: &mut Stream) {
         let classes = table.classes;
         for (origin, counts) in
             self.counts[table.joint.clone()].chunks_exact_mut(classes).enumerate()
         {
-            counts.copy_from_slice(dealt.row(origin));
+            counts.copy_from_slice(allocated.row(origin));
         }
         for (number, part) in table.parts.iter().enumerate() {
             let first = Factors::first_row(table.outcome, number);
-            let row = |row: usize| dealt.row(first + row);
+            let row = |row: usize| allocated.row(first + row);
             match part.model {
                 ErrorModel::Flexible => {
-                    let reports = self.counts[part.slots.clone()].chunks_exact_mut(classes);
+                    let reports = self.counts[part.indices.clone()].chunks_exact_mut(classes);
                     reports
                         .enumerate()
-                        .for_each(|(report, counts)| counts.copy_from_slice(row(report)));
+                        .for_each(|(reported, counts)| counts.copy_from_slice(row(reported)));
                 }
                 ErrorModel::Linkage(linkage) => {
                     self.add_links(part, linkage, classes, row, values, rng)
@@ -66,52 +71,56 @@ impl Tally {
 
     fn add_links<'r>(
         &mut self,
-        part: &Part,
+        part: &ErrorPart,
         linkage: &Linkage,
         classes: usize,
         row: impl Fn(usize) -> &'r [f64],
         values: &[f64],
         rng: &mut Stream,
     ) {
-        let at = part.slots.start;
-        for report in 0..classes {
-            for (class, &records) in row(report).iter().enumerate().filter(|entry| *entry.1 > 0.0) {
-                let change = linkage
-                    .change
-                    .as_ref()
-                    .map_or(f64::from(report == class), |change| change[report * classes + class]);
-                let falsely = values[at + class] * values[at + classes + report];
-                let truly = (1.0 - values[at + class]) * change;
+        let offset = part.indices.start;
+        for reported in 0..classes {
+            for (class, &records) in row(reported).iter().enumerate().filter(|entry| *entry.1 > 0.0)
+            {
+                let change =
+                    linkage.change.as_ref().map_or(f64::from(reported == class), |change| {
+                        change[reported * classes + class]
+                    });
+                let falsely = values[offset + class] * values[offset + classes + reported];
+                let truly = (1.0 - values[offset + class]) * change;
                 let true_links = binomial(records as u64, truly / (truly + falsely), rng) as f64;
-                self.true_links[at + class] += true_links;
-                self.counts[at + class] += records - true_links;
-                self.counts[at + classes + report] += records - true_links;
+                self.true_links[offset + class] += true_links;
+                self.counts[offset + class] += records - true_links;
+                self.counts[offset + classes + reported] += records - true_links;
             }
         }
     }
 
-    /// A record with one of two dependent measures gets a draw of the other.
+    /// A record with one of two dependent reports gets a draw of the other.
     fn add_pairs<'r>(
         &mut self,
-        part: &Part,
+        part: &ErrorPart,
         classes: usize,
         row: impl Fn(usize) -> &'r [f64],
         values: &[f64],
         rng: &mut Stream,
     ) {
-        let at = part.slots.start;
-        for (pair, counts) in self.counts[part.slots.clone()].chunks_exact_mut(classes).enumerate()
+        let offset = part.indices.start;
+        for (pair, counts) in
+            self.counts[part.indices.clone()].chunks_exact_mut(classes).enumerate()
         {
             add_scaled(counts, 1.0, row(Factors::pair_rows(pair, classes)[0]));
         }
         for (which, known_stride, other_stride) in [(1, 1, classes), (2, classes, 1)] {
-            for known in (0..classes).map(|report| report * known_stride) {
+            for known in (0..classes).map(|reported| reported * known_stride) {
                 let partial = row(Factors::pair_rows(known, classes)[which]);
                 for (class, &records) in partial.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
-                    let slot = |other: usize| at + (known + other * other_stride) * classes + class;
-                    let weights: Vec<f64> = (0..classes).map(|other| values[slot(other)]).collect();
+                    let index =
+                        |other: usize| offset + (known + other * other_stride) * classes + class;
+                    let weights: Vec<f64> =
+                        (0..classes).map(|other| values[index(other)]).collect();
                     multinomial(records as u64, &weights, rng, |other, n| {
-                        self.counts[slot(other)] += n as f64
+                        self.counts[index(other)] += n as f64
                     });
                 }
             }
@@ -120,44 +129,50 @@ impl Tally {
 
     /// Draws all but the custom parameters into `values`.
     pub fn draw(&mut self, problem: &Problem, prior: f64, values: &mut [f64], rng: &mut Stream) {
-        for slot in problem
+        for index in problem
             .tables
             .iter()
             .flat_map(|table| table.joint.clone())
-            .filter(|&slot| problem.estimated[slot])
+            .filter(|&index| problem.estimated[index])
         {
-            values[slot] = gamma(self.counts[slot] + prior, rng) / problem.mass;
+            values[index] = gamma(self.counts[index] + prior, rng) / problem.weighted_count;
         }
-        for (map, slot) in problem.maps.iter().filter_map(|map| Some((map, map.total?))) {
-            let total =
-                gamma(problem.tables[map.table].mass() * problem.mass + prior, rng) / problem.mass;
-            let scale = total / std::mem::replace(&mut values[slot], total);
+        for (map, index) in problem.maps.iter().filter_map(|map| Some((map, map.total?))) {
+            let total = gamma(
+                problem.tables[map.table].total_share() * problem.weighted_count + prior,
+                rng,
+            ) / problem.weighted_count;
+            let scale = total / std::mem::replace(&mut values[index], total);
             values[map.outputs.clone()].iter_mut().for_each(|share| *share *= scale);
         }
         for simplex in &problem.simplexes {
             self.shapes.clear();
-            self.shapes.extend(simplex.slots.iter().map(|&slot| self.counts[slot] + prior));
+            self.shapes.extend(simplex.indices.iter().map(|&index| self.counts[index] + prior));
             self.row.clear();
-            self.row.extend(simplex.slots.iter().map(|&slot| values[slot]));
-            if simplex.order == Order::Limiting {
-                // A rate's slot is one row before its class's slot in the draw.
+            self.row.extend(simplex.indices.iter().map(|&index| values[index]));
+            if simplex.order == DominanceOrder::Limiting {
+                // The rates are stored just before the draw, one for each class.
                 let classes = problem
                     .draws
                     .iter()
-                    .find(|draw| draw.contains(&simplex.slots[0]))
+                    .find(|draw| draw.contains(&simplex.indices[0]))
                     .map_or(0, |draw| draw.len());
                 let allowed = |draw: &[f64]| {
                     let (top, total) =
                         (draw.iter().copied().fold(0.0, f64::max), draw.iter().sum::<f64>());
-                    simplex.slots.iter().zip(draw).all(|(slot, own)| {
-                        values[slot - classes] * (1.0 + (top - own) / total) <= 1.0 + 1e-12
+                    simplex.indices.iter().zip(draw).all(|(index, own)| {
+                        values[index - classes] * (1.0 + (top - own) / total) <= 1.0 + 1e-12
                     })
                 };
                 dirichlet(&self.shapes, &mut self.row, allowed, rng);
             } else {
                 dirichlet(&self.shapes, &mut self.row, |row| simplex.order.holds(row), rng);
             }
-            simplex.slots.iter().zip(&self.row).for_each(|(&slot, &value)| values[slot] = value);
+            simplex
+                .indices
+                .iter()
+                .zip(&self.row)
+                .for_each(|(&index, &value)| values[index] = value);
         }
         let top = |draw: &std::ops::Range<usize>| {
             values[draw.clone()].iter().copied().fold(0.0, f64::max)
@@ -225,7 +240,7 @@ mod tests {
     fn a_truncated_dirichlet_has_the_mean_that_rejection_gives() {
         let mut rng = crate::runtime::random::stream(1, &[]);
         let shapes = [2.0, 6.0, 0.5];
-        let allowed = |row: &[f64]| Order::Mode(0).holds(row);
+        let allowed = |row: &[f64]| DominanceOrder::Mode(0).holds(row);
         let draws = std::iter::repeat_with(|| shapes.map(|shape| gamma(shape, &mut rng)));
         let kept = draws.filter(|row| allowed(row)).take(20_000);
         let expected = kept.map(|row| row[1] / row.iter().sum::<f64>()).sum::<f64>() / 20_000.0;

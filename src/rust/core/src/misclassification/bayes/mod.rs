@@ -2,6 +2,9 @@
 //!
 //! Every free distribution has a symmetric Dirichlet prior, truncated to the dominance constraint.
 //! The joint tables are drawn as independent gammas, whose shares are Dirichlet over all cells.
+//!
+//! `chain` runs one sweep, `conjugate` draws the parameters given the true classes, and `ridge`
+//! moves along the directions that dependent errors leave unidentified.
 
 mod chain;
 mod conjugate;
@@ -15,15 +18,15 @@ use crate::runtime::error::require;
 use crate::runtime::random::stream;
 use crate::runtime::tasks::{numbered, run_tasks, Completed};
 use crate::Result;
-use chain::Chain;
+use chain::AugmentationChain;
 
 #[derive(Default)]
-pub struct Draws {
+pub struct PosteriorDraws {
     /// Draw by draw within chain, each laid out as the estimate's parameters are.
     pub parameters: Vec<f64>,
-    /// Of each draw, on the scale that [`super::tilt`] reports.
+    /// Of each draw, on the scale that [`crate::misclassification::profile`] reports.
     pub log_likelihood: Vec<f64>,
-    /// The log-likelihood given the cell sizes, at every draw from the start of the warm-up.
+    /// The log-likelihood given the group sizes, at every draw from the start of the warm-up.
     pub history: Vec<f64>,
 }
 
@@ -33,22 +36,31 @@ pub fn sample(
     concentration: f64,
     schedule: &Schedule,
     control: &Control,
-) -> Result<Completed<Draws>> {
+) -> Result<Completed<PosteriorDraws>> {
     let total = estimate.validate()?;
     require(
-        concentration > 0.0 && estimate.counts.mass.iter().all(|mass| mass.fract() == 0.0),
+        concentration > 0.0
+            && estimate
+                .counts
+                .weighted_count
+                .iter()
+                .all(|weighted_count| weighted_count.fract() == 0.0),
         "whole counts",
     )?;
-    let groups = estimate.spec.groups();
-    control.plan(groups.len() * schedule.chains * (schedule.warmup + schedule.draws));
-    let tasks = schedule.chains * groups.len();
+    let components = estimate.spec.components();
+    control.plan(components.len() * schedule.chains * (schedule.warmup + schedule.draws));
+    let tasks = schedule.chains * components.len();
     estimate.spec.reserve(estimate.counts, tasks, 4 * schedule.chains * schedule.draws)?;
     let run = |[task]: [usize; 1]| {
-        let (number, group) = (task / groups.len(), task % groups.len());
-        let (problem, mode) = estimate.problem(groups[group].clone(), total, control);
+        let (number, component) = (task / components.len(), task % components.len());
+        let (problem, mode) = estimate.problem(components[component].clone(), total, control);
         require(problem.tables.iter().all(|table| table.support().is_none()), "too many classes")?;
-        let mut chain =
-            Chain::new(&problem, mode, concentration, stream(schedule.seed, &[2, group, number]));
+        let mut chain = AugmentationChain::new(
+            &problem,
+            mode,
+            concentration,
+            stream(schedule.seed, &[2, component, number]),
+        );
         let [mut kept, mut likelihoods, mut history] = [(); 3].map(|_| Vec::new());
         for draw in 0..schedule.warmup + schedule.draws {
             for _ in 0..schedule.thin {
@@ -60,7 +72,7 @@ pub fn sample(
             if draw >= schedule.warmup {
                 let mut values = chain.values().to_vec();
                 relabel(&problem, &mut values);
-                kept.extend(problem.export(&values, problem.mass / total));
+                kept.extend(problem.export(&values, problem.weighted_count / total));
                 likelihoods.push(log_likelihood);
             }
             control.advance();
@@ -68,9 +80,9 @@ pub fn sample(
         Ok([kept, likelihoods, history])
     };
     Ok(run_tasks(numbered(tasks), control, run)?.map(|runs| {
-        let block = estimate.parameters.len() / groups.len();
-        let mut draws = Draws::default();
-        for chain in runs.chunks(groups.len()) {
+        let block = estimate.parameters.len() / components.len();
+        let mut draws = PosteriorDraws::default();
+        for chain in runs.chunks(components.len()) {
             for draw in 0..schedule.draws {
                 chain
                     .iter()

@@ -5,7 +5,7 @@
 use crate::misclassification::likelihood::kernel::{Kernel, Weights};
 use crate::misclassification::likelihood::objective::Likelihood;
 use crate::misclassification::likelihood::problem::{Link, Problem};
-use crate::misclassification::model::dominance::Order;
+use crate::misclassification::model::dominance::DominanceOrder;
 use crate::misclassification::model::table::Table;
 use crate::numeric::optimize::Em;
 
@@ -17,8 +17,8 @@ impl Em for Likelihood<'_> {
         let problem = self.problem;
         self.parameters.copy_from_slice(from);
         self.sweep(|table| Weights::Ratio(&table.share), to);
-        if !problem.tilt.is_empty() {
-            add_tilt(problem, to);
+        if !problem.lagrange_term.is_empty() {
+            add_lagrange_term(problem, to);
         }
         let slope = |links: &Vec<Link>| links.iter().map(|link| to[link.rate]).sum();
         let rate_slopes: Vec<f64> = problem.rates.iter().map(slope).collect();
@@ -33,70 +33,74 @@ impl Em for Likelihood<'_> {
         }
 
         for table in problem.tables.iter().filter(|table| table.outcome.joint.is_none()) {
-            let tilt = problem.tilt.get(table.joint.clone()).unwrap_or_default();
+            let lagrange_term = problem.lagrange_term.get(table.joint.clone()).unwrap_or_default();
             to[table.joint.clone()]
                 .iter_mut()
-                .zip(tilt)
-                .for_each(|(share, tilt)| *share /= 1.0 - tilt.min(0.0));
+                .zip(lagrange_term)
+                .for_each(|(share, lagrange_term)| *share /= 1.0 - lagrange_term.min(0.0));
         }
         for (links, slope) in problem.rates.iter().zip(rate_slopes) {
-            let mass: f64 = links.iter().map(|link| class_counts[link.table][link.class]).sum();
+            let expected_records: f64 =
+                links.iter().map(|link| class_counts[link.table][link.class]).sum();
             let rate = from[links[0].rate];
             // Expected false links over expected records, written through the slope.
-            let next = rate + rate * (1.0 - rate) * slope / mass.max(NEGLIGIBLE);
+            let next = rate + rate * (1.0 - rate) * slope / expected_records.max(NEGLIGIBLE);
             to[links[0].rate] = next.max(0.0);
         }
         for simplex in &problem.simplexes {
-            if simplex.slots.iter().all(|&slot| to[slot] == 0.0) {
-                simplex.slots.iter().for_each(|&slot| to[slot] = from[slot]);
+            if simplex.indices.iter().all(|&index| to[index] == 0.0) {
+                simplex.indices.iter().for_each(|&index| to[index] = from[index]);
             }
         }
-        self.repair(to);
+        self.enforce_constraints(to);
         if let Some(tolerance) = self.refine_to {
             let refine = |table: &Table| match &problem.kernels[table.index] {
-                Kernel::Linked(kernel) => kernel.refine(table, to, 0.5 * tolerance),
+                Kernel::Sparse(kernel) => kernel.refine(table, to, 0.5 * tolerance),
                 Kernel::Dense(_) => 0.0,
             };
-            self.unrest = problem.tables.iter().map(refine).fold(0.0, f64::max);
-            let moved = |slot: usize| (to[slot].sqrt() - from[slot].sqrt()).abs();
+            self.max_gradient = problem.tables.iter().map(refine).fold(0.0, f64::max);
+            let moved = |index: usize| (to[index].sqrt() - from[index].sqrt()).abs();
             let errors = problem.tables.iter().flat_map(|table| table.joint.end..table.block.end);
-            self.unrest = errors.map(moved).fold(self.unrest, f64::max);
+            self.max_gradient = errors.map(moved).fold(self.max_gradient, f64::max);
         }
     }
 
-    fn is_settled(&self) -> bool {
-        self.refine_to.is_some_and(|tolerance| self.unrest <= tolerance)
+    fn has_converged(&self) -> bool {
+        self.refine_to.is_some_and(|tolerance| self.max_gradient <= tolerance)
     }
 
     fn value(&mut self) -> f64 {
         self.objective()
     }
 
-    fn repair(&mut self, parameters: &mut [f64]) {
+    fn enforce_constraints(&mut self, parameters: &mut [f64]) {
         let mut row = Vec::new();
-        for simplex in self.problem.simplexes.iter().filter(|simplex| simplex.order != Order::Free)
+        for simplex in
+            self.problem.simplexes.iter().filter(|simplex| simplex.order != DominanceOrder::Free)
         {
             row.clear();
-            row.extend(simplex.slots.iter().map(|&slot| parameters[slot]));
+            row.extend(simplex.indices.iter().map(|&index| parameters[index]));
             simplex.order.impose(&mut row);
-            simplex.slots.iter().zip(&row).for_each(|(&slot, &value)| parameters[slot] = value);
+            simplex.indices.iter().zip(&row).for_each(|(&index, &value)| parameters[index] = value);
         }
-        self.chart.enter(parameters);
-        self.chart.leave(parameters);
+        self.reparameterisation.encode(parameters);
+        self.reparameterisation.decode(parameters);
     }
 }
 
-/// A reward that is linear in a probability is bounded below by one in its logarithm, so it acts as
-/// extra counts. Within a simplex every tilt can be shifted to a reward. In a joint table, a
-/// penalty instead raises the entry's Poisson price.
-fn add_tilt(problem: &Problem, gradient: &mut [f64]) {
-    let tilt = &problem.tilt;
-    for slot in problem.tables.iter().flat_map(|table| table.joint.clone()) {
-        gradient[slot] += tilt[slot].max(0.0);
+/// Adds the Lagrange term to the E-step. A positive multiple of a probability is bounded below by a
+/// term in its logarithm, so it acts as extra counts. Within a simplex the multiples can be shifted
+/// until none is negative. In a joint table, a negative multiple instead adds to the cell's Poisson
+/// term.
+fn add_lagrange_term(problem: &Problem, gradient: &mut [f64]) {
+    let lagrange_term = &problem.lagrange_term;
+    for index in problem.tables.iter().flat_map(|table| table.joint.clone()) {
+        gradient[index] += lagrange_term[index].max(0.0);
     }
     for simplex in &problem.simplexes {
-        let least = simplex.slots.iter().map(|&slot| tilt[slot]).fold(f64::INFINITY, f64::min);
-        simplex.slots.iter().for_each(|&slot| gradient[slot] += tilt[slot] - least);
+        let least =
+            simplex.indices.iter().map(|&index| lagrange_term[index]).fold(f64::INFINITY, f64::min);
+        simplex.indices.iter().for_each(|&index| gradient[index] += lagrange_term[index] - least);
     }
-    problem.rates.iter().flatten().for_each(|link| gradient[link.rate] += tilt[link.rate]);
+    problem.rates.iter().flatten().for_each(|link| gradient[link.rate] += lagrange_term[link.rate]);
 }

@@ -3,9 +3,11 @@
 use super::relabel::relabel;
 use crate::misclassification::likelihood::objective::Likelihood;
 use crate::misclassification::likelihood::problem::Problem;
-use crate::misclassification::model::dominance::Order;
+use crate::misclassification::model::dominance::DominanceOrder;
 use crate::misclassification::model::table::Table;
-use crate::numeric::optimize::{lbfgs, newton, squarem, Domain, Em, LbfgsEnd, Outcome, Stopping};
+use crate::numeric::optimize::{
+    lbfgs, newton, squarem, Convergence, Domain, Em, LbfgsEnd, Stopping,
+};
 use crate::Result;
 
 /// EM hands over to Newton after this many cycles, or once a cycle gains this little.
@@ -24,7 +26,7 @@ pub enum Status {
     Interior,
     /// At zero or one.
     Boundary,
-    /// Held by the dominance constraint.
+    /// On the boundary of the dominance constraint.
     Dominance,
     /// Given, plugged in, or of a class that does not occur.
     Fixed,
@@ -40,15 +42,15 @@ impl Status {
     ];
 }
 
-/// A local maximum, in the chart's coordinates.
-pub struct Summit {
+/// A local maximum, in the coordinates of the reparameterisation.
+pub struct LocalMaximum {
     pub point: Vec<f64>,
-    pub outcome: Outcome,
+    pub convergence: Convergence,
     pub trace: Vec<f64>,
 }
 
-/// A summit in the caller's layout.
-pub struct Described {
+/// A local maximum in the caller's layout.
+pub struct StoredMaximum {
     pub parameters: Vec<f64>,
     pub status: Vec<Status>,
     /// The number of free parameters.
@@ -58,29 +60,35 @@ pub struct Described {
 }
 
 /// Accelerated EM from the parameters `values`, then Newton steps.
-pub fn climb(problem: &Problem, mut values: Vec<f64>, mut stopping: Stopping) -> Result<Summit> {
-    let em_alone =
-        problem.simplexes.iter().any(|simplex| matches!(simplex.order, Order::Cross { .. }));
+pub fn maximise(
+    problem: &Problem,
+    mut values: Vec<f64>,
+    mut stopping: Stopping,
+) -> Result<LocalMaximum> {
+    let em_alone = problem
+        .simplexes
+        .iter()
+        .any(|simplex| matches!(simplex.order, DominanceOrder::Cross { .. }));
     if em_alone || !problem.maps.is_empty() {
         stopping.tolerance = stopping.tolerance.max(COARSE_TOLERANCE);
     }
     let mut likelihood = Likelihood::new(problem);
-    likelihood.repair(&mut values);
+    likelihood.enforce_constraints(&mut values);
     if em_alone {
-        return climb_by_em(likelihood, values, stopping);
+        return maximise_by_em(likelihood, values, stopping);
     }
-    let sparse =
-        problem.tilt.is_empty() && problem.tables.iter().any(|table| table.support().is_some());
+    let sparse = problem.lagrange_term.is_empty()
+        && problem.tables.iter().any(|table| table.support().is_some());
     let cycles = if sparse {
         approach_sparse(&mut likelihood, &mut values, stopping)?
     } else {
         approach_dense(&mut likelihood, &mut values, stopping)?
     };
-    likelihood.chart.enter(&mut values);
+    likelihood.reparameterisation.encode(&mut values);
     stopping.max_iterations -= cycles;
-    let mut outcome = newton(&mut likelihood, &mut values, stopping, problem.control)?;
-    outcome.iterations += cycles;
-    Ok(Summit { point: values, outcome, trace: likelihood.trace })
+    let mut convergence = newton(&mut likelihood, &mut values, stopping, problem.control)?;
+    convergence.iterations += cycles;
+    Ok(LocalMaximum { point: values, convergence, trace: likelihood.trace })
 }
 
 /// EM until it slows, in turns with any custom parameters. Returns the cycles.
@@ -117,11 +125,11 @@ fn approach_sparse(
 }
 
 /// For an order that Newton's coordinates cannot keep to.
-fn climb_by_em(
+fn maximise_by_em(
     mut likelihood: Likelihood,
     mut values: Vec<f64>,
     stopping: Stopping,
-) -> Result<Summit> {
+) -> Result<LocalMaximum> {
     let problem = likelihood.problem;
     let mut iterations = 0;
     loop {
@@ -130,10 +138,10 @@ fn climb_by_em(
         let gradient = em_step_length(&mut likelihood, &values);
         let (value, converged) = (likelihood.value(), gradient <= stopping.tolerance);
         if converged || iterations >= stopping.max_iterations || !value.is_finite() {
-            likelihood.chart.enter(&mut values);
-            return Ok(Summit {
+            likelihood.reparameterisation.encode(&mut values);
+            return Ok(LocalMaximum {
                 point: values,
-                outcome: Outcome { value, gradient, iterations, converged },
+                convergence: Convergence { value, gradient, iterations, converged },
                 trace: likelihood.trace,
             });
         }
@@ -144,13 +152,13 @@ fn climb_by_em(
 }
 
 fn improve_custom(likelihood: &mut Likelihood, values: &mut Vec<f64>) -> Result<()> {
-    likelihood.chart.enter(values);
+    likelihood.reparameterisation.encode(values);
     match lbfgs(likelihood, values, CUSTOM_STEPS, likelihood.problem.control)? {
         // EM or Newton's method goes on from the best point, and judges convergence itself.
         LbfgsEnd::Converged | LbfgsEnd::StepLimit | LbfgsEnd::LineSearchFailed => {}
     }
-    likelihood.chart.centre(values);
-    likelihood.chart.leave(values);
+    likelihood.reparameterisation.centre(values);
+    likelihood.reparameterisation.decode(values);
     Ok(())
 }
 
@@ -162,26 +170,28 @@ fn em_step_length(likelihood: &mut Likelihood, values: &[f64]) -> f64 {
     values.iter().zip(next).map(|(from, to)| (from.sqrt() - to.sqrt()).abs()).fold(0.0, f64::max)
 }
 
-impl Summit {
-    pub fn or_higher(self, other: Summit) -> Summit {
-        if other.outcome.value > self.outcome.value {
+impl LocalMaximum {
+    pub fn or_higher(self, other: LocalMaximum) -> LocalMaximum {
+        if other.convergence.value > self.convergence.value {
             other
         } else {
             self
         }
     }
 
-    /// Joint tables become shares of the mass `total`.
-    pub fn describe(self, problem: &Problem, total: f64) -> Described {
+    /// Joint tables become shares of the weighted count `total`.
+    pub fn into_stored(self, problem: &Problem, total: f64) -> StoredMaximum {
         let mut likelihood = Likelihood::new(problem);
         let mut point = self.point;
-        likelihood.settle(&mut point);
+        likelihood.snap_to_bounds(&mut point);
         let in_table = |table: &Table| {
-            let share = table.mass();
-            problem.mass * (likelihood.of_table(table) - share * share.max(f64::MIN_POSITIVE).ln())
+            let share = table.total_share();
+            problem.weighted_count
+                * (likelihood.of_table(table) - share * share.max(f64::MIN_POSITIVE).ln())
         };
         let by_table = problem.tables.iter().map(in_table).collect();
-        let (mut parameters, domain) = (likelihood.parameters, likelihood.chart.domain);
+        let (mut parameters, domain) =
+            (likelihood.parameters, likelihood.reparameterisation.domain);
         relabel(problem, &mut parameters);
 
         let position = |(free, &value): (bool, &f64)| match free {
@@ -191,11 +201,17 @@ impl Summit {
         };
         let mut status: Vec<Status> =
             problem.free().into_iter().zip(&parameters).map(position).collect();
-        for simplex in
-            problem.simplexes.iter().filter(|simplex| matches!(simplex.order, Order::Mode(_)))
+        for simplex in problem
+            .simplexes
+            .iter()
+            .filter(|simplex| matches!(simplex.order, DominanceOrder::Mode(_)))
         {
-            let tied = |&&slot: &&usize| domain[slot] == Domain::Unit && point[slot] == 1.0;
-            simplex.slots.iter().filter(tied).for_each(|&slot| status[slot] = Status::Dominance);
+            let tied = |&&index: &&usize| domain[index] == Domain::Unit && point[index] == 1.0;
+            simplex
+                .indices
+                .iter()
+                .filter(tied)
+                .for_each(|&index| status[index] = Status::Dominance);
         }
         for links in problem
             .rates
@@ -208,19 +224,19 @@ impl Summit {
             map.inputs
                 .clone()
                 .chain(map.outputs.clone())
-                .for_each(|slot| status[slot] = Status::Interior);
+                .for_each(|index| status[index] = Status::Interior);
         }
-        let mut outer = vec![Status::Fixed; problem.blocks.len()];
-        problem.for_each_slot(|slot, at, _| outer[at] = status[slot]);
+        let mut stored = vec![Status::Fixed; problem.blocks.len()];
+        problem.for_each_index(|index, stored_index, _| stored[stored_index] = status[index]);
 
         let mut df = domain.iter().filter(|&&domain| domain != Domain::Fixed).count();
         for table in problem.tables.iter().filter(|table| !table.present.is_empty()) {
             let joint = &mut parameters[table.joint.clone()];
-            let scale = table.mass() / joint.iter().sum::<f64>();
+            let scale = table.total_share() / joint.iter().sum::<f64>();
             joint.iter_mut().for_each(|share| *share *= scale);
             df -= 1;
         }
-        let parameters = problem.export(&parameters, problem.mass / total);
-        Described { parameters, status: outer, df, by_table }
+        let parameters = problem.export(&parameters, problem.weighted_count / total);
+        StoredMaximum { parameters, status: stored, df, by_table }
     }
 }

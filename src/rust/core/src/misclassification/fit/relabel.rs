@@ -2,7 +2,7 @@
 
 use crate::misclassification::likelihood::problem::Problem;
 use crate::misclassification::model::spec::ErrorModel;
-use crate::misclassification::model::table::{Part, Table};
+use crate::misclassification::model::table::{ErrorPart, Table};
 
 /// Permutes the true classes so that the error matrices have the largest possible diagonals.
 pub fn relabel(problem: &Problem, parameters: &mut [f64]) {
@@ -17,14 +17,16 @@ pub fn relabel(problem: &Problem, parameters: &mut [f64]) {
     for table in problem.tables.iter().filter(unnamed) {
         let (present, classes) = (&table.present, table.classes);
         let agreement = |class: usize, label: usize| {
-            let entry = |part: &Part| {
-                let report = present[label] * if part.model.is_paired() { classes + 1 } else { 1 };
-                parameters[part.slots.start + report * classes + present[class]]
+            let entry = |part: &ErrorPart| {
+                let reported =
+                    present[label] * if part.model.is_paired() { classes + 1 } else { 1 };
+                parameters[part.indices.start + reported * classes + present[class]]
             };
             table.parts.iter().map(entry).sum::<f64>()
         };
         let holder = assign(present.len(), agreement);
-        // Every row of the block, in the joint table and the matrices alike, runs over true classes.
+        // Every row of the block, in the joint table and the matrices alike, runs over true
+        // classes.
         for row in parameters[table.block.clone()].chunks_exact_mut(classes) {
             let before = row.to_vec();
             for (label, &class) in holder.iter().enumerate() {

@@ -2,7 +2,7 @@
 
 use crate::misclassification::likelihood::problem::Problem;
 use crate::misclassification::model::spec::{ErrorModel, MISSING};
-use crate::misclassification::model::table::{Part, Table};
+use crate::misclassification::model::table::{ErrorPart, Table};
 use crate::numeric::vector::normalise;
 use crate::runtime::random::Stream;
 use rand::Rng;
@@ -13,10 +13,10 @@ const RANDOM_ERROR_RATES: std::ops::Range<f64> = 0.05..0.55;
 /// The share of a start that is spread evenly, because EM never leaves zero.
 const SMOOTHING: f64 = 0.02;
 
-/// Chance, or none of it.
-struct Noise(Option<Stream>);
+/// The randomness in a start. The plain start has none.
+struct Perturbation(Option<Stream>);
 
-impl Noise {
+impl Perturbation {
     fn error_rate(&mut self) -> f64 {
         self.0.as_mut().map_or(ERROR_RATE, |rng| rng.random_range(RANDOM_ERROR_RATES))
     }
@@ -38,37 +38,38 @@ impl Noise {
 
 /// The plain start, or a random one from `rng`. It may break dominance.
 pub fn start(problem: &Problem, rng: Option<Stream>) -> Vec<f64> {
-    let mut noise = Noise(rng);
+    let mut perturbation = Perturbation(rng);
     let mut values = problem.fixed.clone();
     for table in &problem.tables {
-        start_joint(problem, table, &mut noise, &mut values);
+        start_joint(problem, table, &mut perturbation, &mut values);
         for part in &table.parts {
             match part.model {
                 ErrorModel::Linkage(_) => {
-                    let draw = noise.around(&table.margins[part.measure].0, table);
-                    for (slot, share) in (part.slots.start + table.classes..).zip(draw) {
-                        if problem.estimated[slot] {
-                            values[slot] = share;
+                    let draw = perturbation.around(&table.margins[part.report].0, table);
+                    for (index, share) in (part.indices.start + table.classes..).zip(draw) {
+                        if problem.estimated[index] {
+                            values[index] = share;
                         }
                     }
                 }
                 ErrorModel::Flexible | ErrorModel::Dependent => {
-                    start_matrix(table, part, &mut noise, &mut values)
+                    start_matrix(table, part, &mut perturbation, &mut values)
                 }
                 ErrorModel::Custom { .. } => {}
             }
         }
     }
     for links in &problem.rates {
-        values[links[0].rate] = noise.error_rate();
+        values[links[0].rate] = perturbation.error_rate();
     }
     for map in &problem.maps {
         // Ever smaller departures from the user's start, until one is within the model's domain.
-        for spread in [0.3, 0.1, 0.03, 0.0] {
-            for slot in map.inputs.clone() {
-                let shock: f64 = noise.0.as_mut().map_or(0.0, |rng| rng.sample(StandardNormal));
-                values[slot] =
-                    problem.fixed[slot] + spread * shock * problem.fixed[slot].abs().max(1.0);
+        for sd in [0.3, 0.1, 0.03, 0.0] {
+            for index in map.inputs.clone() {
+                let shock: f64 =
+                    perturbation.0.as_mut().map_or(0.0, |rng| rng.sample(StandardNormal));
+                values[index] =
+                    problem.fixed[index] + sd * shock * problem.fixed[index].abs().max(1.0);
             }
             if !map.apply(&mut values, problem.control).is_nan() {
                 break;
@@ -87,51 +88,62 @@ pub fn blend(problem: &Problem, mut values: Vec<f64>, other: &[f64], share: f64)
     values
 }
 
-/// Two dependent measures start as independent ones.
-fn start_matrix(table: &Table, part: &Part, noise: &mut Noise, values: &mut [f64]) {
+/// Two dependent reports start as independent ones.
+fn start_matrix(
+    table: &Table,
+    part: &ErrorPart,
+    perturbation: &mut Perturbation,
+    values: &mut [f64],
+) {
     for &class in &table.present {
-        let mut reports = |measure: usize| {
-            let rate = noise.error_rate();
-            let mut shares = noise.around(&table.margins[measure].0, table);
+        let mut reports = |report: usize| {
+            let rate = perturbation.error_rate();
+            let mut shares = perturbation.around(&table.margins[report].0, table);
             shares.iter_mut().for_each(|share| *share *= rate);
             shares[class] += 1.0 - rate;
             shares
         };
-        let first = reports(part.measure);
-        let second = if part.model.is_paired() { reports(part.measure + 1) } else { vec![1.0] };
+        let first = reports(part.report);
+        let second = if part.model.is_paired() { reports(part.report + 1) } else { vec![1.0] };
         let shares = second.iter().flat_map(|second| first.iter().map(move |first| first * second));
-        part.slots
+        part.indices
             .clone()
             .skip(class)
             .step_by(table.classes)
             .zip(shares)
-            .for_each(|(slot, share)| values[slot] = share);
+            .for_each(|(index, share)| values[index] = share);
     }
 }
 
-fn start_joint(problem: &Problem, table: &Table, noise: &mut Noise, values: &mut [f64]) {
+fn start_joint(
+    problem: &Problem,
+    table: &Table,
+    perturbation: &mut Perturbation,
+    values: &mut [f64],
+) {
     let (counts, classes) = (problem.counts, table.classes);
     let mut observed = vec![0.0; table.outcome.origins * classes];
     for (&pattern, share) in table.source.iter().zip(&table.share) {
         let row = counts.origin[pattern as usize] as usize * classes;
-        for report in counts
+        for reported in counts
             .reports
             .iter()
             .map(|reports| reports[pattern as usize])
-            .filter(|&report| report != MISSING)
+            .filter(|&reported| reported != MISSING)
         {
-            observed[row + report as usize] += share;
+            observed[row + reported as usize] += share;
         }
     }
     let mut totals = vec![0.0; table.outcome.origins];
-    table.for_each_entry(|slot, origin, class| {
-        if problem.estimated[slot] {
+    table.for_each_cell(|index, origin, class| {
+        if problem.estimated[index] {
             let even = 2.0 * SMOOTHING * table.origins[origin] / classes as f64;
-            values[slot] = (observed[origin * classes + class] + even) * noise.factor().sqrt();
-            totals[origin] += values[slot];
+            values[index] =
+                (observed[origin * classes + class] + even) * perturbation.factor().sqrt();
+            totals[origin] += values[index];
         }
     });
-    table.for_each_entry(|slot, origin, _| {
-        values[slot] *= table.origins[origin] / totals[origin].max(f64::MIN_POSITIVE)
+    table.for_each_cell(|index, origin, _| {
+        values[index] *= table.origins[origin] / totals[origin].max(f64::MIN_POSITIVE)
     });
 }

@@ -1,7 +1,7 @@
 //! The nonparametric bootstrap: refits to resamples of the sampling units.
 
-use crate::misclassification::fit::maximise::{climb, Described, Status};
-use crate::misclassification::fit::search::Options;
+use crate::misclassification::fit::maximise::{maximise, Status, StoredMaximum};
+use crate::misclassification::fit::search::SearchOptions;
 use crate::misclassification::fit::start::{blend, start};
 use crate::misclassification::likelihood::estimate::Estimate;
 use crate::misclassification::model::spec::Counts;
@@ -13,7 +13,7 @@ use crate::sample::design::Units;
 use crate::Result;
 
 /// How much of the plain start is mixed into the estimate.
-const NUDGE: f64 = 0.02;
+const SHRINKAGE: f64 = 0.02;
 
 /// The parameters of one replicate after another: all `NaN` where it did not converge. So is an
 /// error parameter that is `estimated` in the fit, in a resample that lacks its class.
@@ -22,18 +22,19 @@ pub fn bootstrap(
     estimated: &[bool],
     units: &Units,
     replicates: usize,
-    options: &Options,
+    options: &SearchOptions,
     control: &Control,
 ) -> Result<Completed<Vec<f64>>> {
     estimate.validate()?;
     require(estimated.len() == estimate.parameters.len(), "status")?;
-    let patterns = estimate.counts.mass.len();
+    let patterns = estimate.counts.weighted_count.len();
     units.validate(patterns)?;
     estimate.spec.reserve(estimate.counts, replicates, 3 * replicates)?;
     control.plan(replicates);
     let replicate = |[number]: [usize; 1]| {
-        let mass = units.resample(number, patterns, &mut stream(options.seed, &[1, number]));
-        let counts = Counts { mass: &mass, ..estimate.counts.clone() };
+        let weighted_count =
+            units.resample(number, patterns, &mut stream(options.seed, &[1, number]));
+        let counts = Counts { weighted_count: &weighted_count, ..estimate.counts.clone() };
         let parameters =
             refit(&Estimate { counts: &counts, ..*estimate }, estimated, options, control)?;
         control.advance();
@@ -43,27 +44,28 @@ pub fn bootstrap(
         .map(|each| each.into_flattened().concat()))
 }
 
-/// The better of two climbs in each group: from the estimate, and from the plain start.
+/// The better of two local maxima in each component: from the estimate, and from the plain start.
 fn refit(
     resample: &Estimate,
     estimated: &[bool],
-    options: &Options,
+    options: &SearchOptions,
     control: &Control,
 ) -> Result<Option<Vec<f64>>> {
-    let total: f64 = resample.counts.mass.iter().sum();
+    let total: f64 = resample.counts.weighted_count.iter().sum();
     let mut parameters = Vec::with_capacity(resample.parameters.len());
-    for tables in resample.spec.groups() {
+    for tables in resample.spec.components() {
         let (problem, warm) = resample.problem(tables, total, control);
         let plain = start(&problem, None);
-        let first = climb(&problem, blend(&problem, warm, &plain, NUDGE), options.stopping)?;
-        let best = first.or_higher(climb(&problem, plain, options.stopping)?);
-        if !best.outcome.converged {
+        let first = maximise(&problem, blend(&problem, warm, &plain, SHRINKAGE), options.stopping)?;
+        let best = first.or_higher(maximise(&problem, plain, options.stopping)?);
+        if !best.convergence.converged {
             return Ok(None);
         }
-        let Described { parameters: mut values, status, .. } = best.describe(&problem, total);
-        problem.for_each_slot(|_, slot, joint| {
-            if !joint && status[slot] == Status::Fixed && estimated[problem.blocks.start + slot] {
-                values[slot] = f64::NAN;
+        let StoredMaximum { parameters: mut values, status, .. } =
+            best.into_stored(&problem, total);
+        problem.for_each_index(|_, index, joint| {
+            if !joint && status[index] == Status::Fixed && estimated[problem.blocks.start + index] {
+                values[index] = f64::NAN;
             }
         });
         parameters.extend(values);

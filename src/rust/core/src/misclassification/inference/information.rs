@@ -1,16 +1,16 @@
-//! The whole information matrix at an estimate, in the chart's coordinates.
+//! The whole information matrix at an estimate, in the coordinates of the reparameterisation.
 //!
 //! It is the negative Hessian, unless a parameter on a bound counts as uncertain. The Hessian need
 //! not be positive then, so it is the outer product of the scores.
 
-use super::boundary::{standings, Standing};
+use super::boundary::{bound_statuses, BoundStatus};
 use crate::misclassification::likelihood::kernel::Weights;
 use crate::misclassification::likelihood::objective::Likelihood;
 use crate::misclassification::likelihood::problem::Problem;
-use crate::misclassification::model::custom::Map;
+use crate::misclassification::model::custom::CustomMap;
 use crate::misclassification::model::spec::{Draw, MISSING};
 use crate::numeric::cholesky::Cholesky;
-use crate::numeric::optimize::Smooth;
+use crate::numeric::optimize::SmoothObjective;
 use crate::numeric::vector::{add_scaled, dot, length};
 use crate::runtime::memory::reserve;
 use crate::Result;
@@ -29,49 +29,51 @@ pub struct Information<'a> {
     /// Whether it is the outer product of the scores.
     outer: bool,
     /// What each boundary parameter adds to the diagonal.
-    pub pressure: Vec<f64>,
-    /// For each custom model, the part of the Hessian that its tangent leaves out.
-    bends: Vec<Vec<f64>>,
+    pub bound_information: Vec<f64>,
+    /// For each custom model, the part of the Hessian that its linearisation leaves out.
+    curvatures: Vec<Vec<f64>>,
     /// The factor that brings each coordinate's diagonal near one, or zero if it is fixed.
     scale: Vec<f64>,
     /// The free coordinates and their scaled matrix, if it has been formed.
     factor: Option<(Vec<usize>, Cholesky)>,
-    /// A likelihood with its chart centred on the point, to copy for each thread.
-    anchored: Likelihood<'a>,
+    /// A likelihood with its reparameterisation centred on the point, to copy for each thread.
+    at_estimate: Likelihood<'a>,
 }
 
 impl<'a> Information<'a> {
     /// The information for one observation at `parameters`. The matrix is formed only if that is
     /// quicker than conjugate gradients for this many `solves`, or quick anyway.
     pub fn new(problem: &'a Problem<'a>, parameters: Vec<f64>, solves: usize) -> Result<Self> {
-        let (mut anchored, mut point) = (Likelihood::new(problem), parameters);
-        anchored.chart.enter(&mut point);
-        let (gradient, metric) = anchored.settle(&mut point);
-        let [mut pressure, mut scale] = [(); 2].map(|_| vec![0.0; point.len()]);
+        let (mut at_estimate, mut point) = (Likelihood::new(problem), parameters);
+        at_estimate.reparameterisation.encode(&mut point);
+        let (gradient, metric) = at_estimate.snap_to_bounds(&mut point);
+        let [mut bound_information, mut scale] = [(); 2].map(|_| vec![0.0; point.len()]);
         let (mut outer, mut free) = (false, 0);
         let large = point.len() > MOST_FACTORISED_PARAMETERS;
-        for (slot, standing) in standings(&anchored, &point, &gradient, &metric, large).enumerate()
+        for (index, status) in
+            bound_statuses(&at_estimate, &point, &gradient, &metric, large).enumerate()
         {
-            match standing {
-                Standing::Known => continue,
-                Standing::Interior => {}
-                Standing::Pressed(push) => (outer, pressure[slot]) = (true, push),
+            match status {
+                BoundStatus::Known => continue,
+                BoundStatus::Interior => {}
+                BoundStatus::Active(added) => (outer, bound_information[index]) = (true, added),
             }
-            scale[slot] = (metric[slot] + pressure[slot]).sqrt().recip();
+            scale[index] = (metric[index] + bound_information[index]).sqrt().recip();
             free += 1;
         }
-        let bend = |map: &Map| map.bend(&anchored.parameters, &gradient, problem.control);
-        let bends = problem.maps.iter().filter(|_| !outer).map(bend).collect();
+        let curvature =
+            |map: &CustomMap| map.curvature(&at_estimate.parameters, &gradient, problem.control);
+        let curvatures = problem.maps.iter().filter(|_| !outer).map(curvature).collect();
         let mut information = Information {
             problem,
             point,
             metric,
             outer,
-            pressure,
-            bends,
+            bound_information,
+            curvatures,
             scale,
             factor: None,
-            anchored,
+            at_estimate,
         };
         let worthwhile = free <= 600 || (free <= MOST_FACTORISED_PARAMETERS && free / 100 < solves);
         if worthwhile && information.factorise()? && !outer {
@@ -83,25 +85,25 @@ impl<'a> Information<'a> {
 
     /// Scratch space for the methods below.
     pub fn workspace(&self) -> Likelihood<'a> {
-        self.anchored.clone()
+        self.at_estimate.clone()
     }
 
     /// Forms and factors the matrix. Says whether it is indefinite.
     fn factorise(&mut self) -> Result<bool> {
         let control = self.problem.control;
         let free: Vec<usize> =
-            (0..self.point.len()).filter(|&slot| self.scale[slot] > 0.0).collect();
+            (0..self.point.len()).filter(|&index| self.scale[index] > 0.0).collect();
         reserve(3 * free.len().pow(2))?;
         let mut matrix = vec![0.0; free.len() * free.len()];
-        let column = |work: &mut Likelihood<'a>, (target, &slot): (&mut [f64], &usize)| {
+        let column = |work: &mut Likelihood<'a>, (target, &index): (&mut [f64], &usize)| {
             control.check()?;
             let mut direction = vec![0.0; self.point.len()];
-            direction[slot] = self.scale[slot];
+            direction[index] = self.scale[index];
             let product = self.times(&direction, work);
             target
                 .iter_mut()
                 .zip(&free)
-                .for_each(|(entry, &slot)| *entry = product[slot] * self.scale[slot]);
+                .for_each(|(entry, &index)| *entry = product[index] * self.scale[index]);
             Ok(())
         };
         matrix
@@ -119,7 +121,7 @@ impl<'a> Information<'a> {
         mut evaluate: impl FnMut(&[f64]) -> Vec<f64>,
     ) -> Vec<f64> {
         // Short enough that even the rarest pattern's probability barely changes.
-        let reach = (1e-3 * self.problem.resolution.sqrt()).clamp(3e-7, 1e-5);
+        let reach = (1e-3 * self.problem.smallest_share.sqrt()).clamp(3e-7, 1e-5);
         let largest = direction.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
         let size = (reach / length(direction, &self.metric)).min(1e-4 / largest).min(1e100);
         let mut at = |sign: f64| {
@@ -145,7 +147,7 @@ impl<'a> Information<'a> {
         });
         scores
             .iter_mut()
-            .zip(&self.anchored.probabilities)
+            .zip(&self.at_estimate.probabilities)
             .for_each(|(score, probability)| *score /= probability);
         scores
     }
@@ -158,42 +160,43 @@ impl<'a> Information<'a> {
             for ((weight, share), probability) in weights
                 .iter_mut()
                 .zip(self.problem.tables.iter().flat_map(|table| &table.share))
-                .zip(&self.anchored.probabilities)
+                .zip(&self.at_estimate.probabilities)
             {
                 *weight *= share / probability;
             }
             work.move_to(&self.point);
             work.sweep(|table| Weights::Given(&weights[table.patterns.clone()]), &mut product);
-            work.chart.pull_back(&work.parameters, &mut product);
+            work.reparameterisation.chain_rule(&work.parameters, &mut product);
         } else {
             product = self.differentiate(direction, |point| {
                 work.gradient(point, &mut product);
                 product.iter().map(|slope| -slope).collect()
             });
-            for (map, bend) in self.problem.maps.iter().zip(&self.bends) {
-                for (slot, row) in map.inputs.clone().zip(bend.chunks_exact(map.inputs.len())) {
-                    product[slot] -= dot(row, &direction[map.inputs.clone()]);
+            for (map, curvature) in self.problem.maps.iter().zip(&self.curvatures) {
+                for (index, row) in map.inputs.clone().zip(curvature.chunks_exact(map.inputs.len()))
+                {
+                    product[index] -= dot(row, &direction[map.inputs.clone()]);
                 }
             }
         }
-        for ((product, pressure), direction) in
-            product.iter_mut().zip(&self.pressure).zip(direction)
+        for ((product, bound_information), direction) in
+            product.iter_mut().zip(&self.bound_information).zip(direction)
         {
-            *product += pressure * direction;
+            *product += bound_information * direction;
         }
         product
     }
 
     /// Rewrites a gradient by the parameters as one by the coordinates.
-    pub fn pull_back(&self, gradient: &mut [f64]) {
-        self.anchored.chart.pull_back(&self.anchored.parameters, gradient);
+    pub fn chain_rule(&self, gradient: &mut [f64]) {
+        self.at_estimate.reparameterisation.chain_rule(&self.at_estimate.parameters, gradient);
     }
 
     fn unscale(&self, free: &[usize], scaled: Vec<f64>) -> Vec<f64> {
         let mut direction = vec![0.0; self.point.len()];
         free.iter()
             .zip(scaled)
-            .for_each(|(&slot, value)| direction[slot] = value * self.scale[slot]);
+            .for_each(|(&index, value)| direction[index] = value * self.scale[index]);
         direction
     }
 
@@ -202,7 +205,8 @@ impl<'a> Information<'a> {
         let Some((free, factor)) = &self.factor else {
             return self.solve_iteratively(gradient, work);
         };
-        let scaled: Vec<f64> = free.iter().map(|&slot| gradient[slot] * self.scale[slot]).collect();
+        let scaled: Vec<f64> =
+            free.iter().map(|&index| gradient[index] * self.scale[index]).collect();
         Ok(factor.solve(&scaled).map(|solution| self.unscale(free, solution)))
     }
 
@@ -217,23 +221,23 @@ impl<'a> Information<'a> {
         let (mut residual, mut solution) = (gradient.to_vec(), vec![0.0; gradient.len()]);
         let mut direction = precondition(&residual);
         let first = dot(&residual, &direction);
-        let mut energy = first;
+        let mut residual_square = first;
         for _ in 0..MAX_STEPS {
             self.problem.control.check()?;
-            if energy <= RESIDUAL * RESIDUAL * first {
+            if residual_square <= RESIDUAL * RESIDUAL * first {
                 return Ok(Some(solution));
             }
             let product = self.times(&direction, work);
-            let stride = energy / dot(&direction, &product);
+            let step_length = residual_square / dot(&direction, &product);
             // A stride beyond any that an identified model needs means a flat direction.
-            if !(0.0..1e8).contains(&stride) {
+            if !(0.0..1e8).contains(&step_length) {
                 break;
             }
-            add_scaled(&mut solution, stride, &direction);
-            add_scaled(&mut residual, -stride, &product);
+            add_scaled(&mut solution, step_length, &direction);
+            add_scaled(&mut residual, -step_length, &product);
             let mut next = precondition(&residual);
-            let before = std::mem::replace(&mut energy, dot(&residual, &next));
-            add_scaled(&mut next, energy / before, &direction);
+            let before = std::mem::replace(&mut residual_square, dot(&residual, &next));
+            add_scaled(&mut next, residual_square / before, &direction);
             direction = next;
         }
         Ok(None)
@@ -266,17 +270,17 @@ impl<'a> Information<'a> {
                 if !part.model.linkage().is_some_and(|linkage| linkage.draw == Draw::Observed) {
                     continue;
                 }
-                let (at, (margin, mass)) =
-                    (part.slots.start + table.classes, &table.margins[part.measure]);
+                let (at, (margin, report_share)) =
+                    (part.indices.start + table.classes, &table.margins[part.report]);
                 let effect = |class: usize| gradient[at + class] - response[at + class];
                 let mean: f64 =
                     margin.iter().enumerate().map(|(class, share)| effect(class) * share).sum();
                 for (influence, &pattern) in
                     influence[table.patterns.clone()].iter_mut().zip(&table.source)
                 {
-                    let report = counts.reports[part.measure][pattern as usize];
-                    if report != MISSING {
-                        *influence += (effect(report as usize) - mean) / mass;
+                    let reported = counts.reports[part.report][pattern as usize];
+                    if reported != MISSING {
+                        *influence += (effect(reported as usize) - mean) / report_share;
                     }
                 }
             }

@@ -15,14 +15,14 @@ pub fn class_probabilities<T: Send>(
 ) -> Result<Vec<T>> {
     estimate.validate()?;
     estimate.spec.reserve(estimate.counts, 1, 2)?;
-    let mut kept = Vec::with_capacity(estimate.counts.mass.len());
+    let mut kept = Vec::with_capacity(estimate.counts.weighted_count.len());
     let mut factors = Factors::default();
     for number in 0..estimate.spec.tables() {
         let problem = Problem::new(estimate.spec, estimate.counts, number..number + 1, control);
         let table = &problem.tables[0];
         factors.load(table, &problem.import(&estimate.parameters[problem.blocks.clone()], 1.0));
         if table.support().is_some() {
-            // The fit's joint table may have entries that these patterns do not report.
+            // The fit's joint table may have cells that these patterns do not report.
             let joint = estimate.parameters[problem.blocks.clone()].chunks_exact(table.classes);
             (0..table.outcome.origins)
                 .zip(joint)

@@ -1,7 +1,7 @@
 //! Traces the profile likelihood of any statistic, by maximising the likelihood plus a multiple of
-//! the statistic's tangent. The caller searches over the multiple.
+//! the statistic's linear approximation, the Lagrange term. The caller searches over the multiple.
 
-use crate::misclassification::fit::maximise::climb;
+use crate::misclassification::fit::maximise::maximise;
 use crate::misclassification::fit::start::{blend, start};
 use crate::misclassification::likelihood::estimate::Estimate;
 use crate::misclassification::likelihood::kernel::Weights;
@@ -12,37 +12,40 @@ use crate::runtime::error::require;
 use crate::Result;
 use rayon::prelude::*;
 
-const NUDGE: f64 = 1e-3;
+/// How much of the plain start is mixed into the estimate, because EM never leaves zero.
+const SHRINKAGE: f64 = 1e-3;
 
-/// Climbs from `estimate` with `reward` times the parameters added to the log-likelihood. Returns
-/// the parameters, and their plain Poisson log-likelihood, in which the cell sizes are free.
-pub fn tilt(
+/// Maximises from `estimate`, with `lagrange_term` times the parameters added to the
+/// log-likelihood. Returns the parameters, and their plain Poisson log-likelihood, in which the
+/// group sizes are free.
+pub fn profile(
     estimate: &Estimate,
-    reward: &[f64],
+    lagrange_term: &[f64],
     stopping: Stopping,
     control: &Control,
 ) -> Result<(Vec<f64>, f64)> {
     let total = estimate.validate()?;
-    require(reward.len() == estimate.parameters.len(), "reward")?;
-    estimate.spec.reserve(estimate.counts, estimate.spec.groups().len(), 4)?;
-    let in_group = |tables| {
+    require(lagrange_term.len() == estimate.parameters.len(), "Lagrange term")?;
+    estimate.spec.reserve(estimate.counts, estimate.spec.components().len(), 4)?;
+    let in_component = |tables| {
         let (mut problem, warm) = estimate.problem(tables, total, control);
-        let share = problem.mass / total;
-        problem.tilt = problem.import(&reward[problem.blocks.clone()], share);
-        problem.tilt.iter_mut().for_each(|slope| *slope /= problem.mass);
+        let share = problem.weighted_count / total;
+        problem.lagrange_term = problem.import(&lagrange_term[problem.blocks.clone()], share);
+        problem.lagrange_term.iter_mut().for_each(|slope| *slope /= problem.weighted_count);
         let mut point =
-            climb(&problem, blend(&problem, warm, &start(&problem, None), NUDGE), stopping)?.point;
+            maximise(&problem, blend(&problem, warm, &start(&problem, None), SHRINKAGE), stopping)?
+                .point;
         let mut likelihood = Likelihood::new(&problem);
-        likelihood.chart.centre(&mut point);
+        likelihood.reparameterisation.centre(&mut point);
         likelihood.move_to(&point);
         likelihood.sweep(|_| Weights::None, &mut point);
         Ok((
             problem.export(&likelihood.parameters, share),
-            problem.mass * likelihood.log_likelihood(),
+            problem.weighted_count * likelihood.log_likelihood(),
         ))
     };
-    let groups: Vec<_> =
-        estimate.spec.groups().into_par_iter().map(in_group).collect::<Result<_>>()?;
-    let value = groups.iter().map(|group| group.1).sum();
-    Ok((groups.into_iter().flat_map(|group| group.0).collect(), value))
+    let components: Vec<_> =
+        estimate.spec.components().into_par_iter().map(in_component).collect::<Result<_>>()?;
+    let value = components.iter().map(|component| component.1).sum();
+    Ok((components.into_iter().flat_map(|component| component.0).collect(), value))
 }

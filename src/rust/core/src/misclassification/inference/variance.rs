@@ -1,7 +1,7 @@
 //! The covariance of any smooth functions of the parameters, by the delta method.
 //!
-//! Joint tables enter as Poisson totals. That makes the cells independent, and a function of their
-//! shares then picks up the variance of the cell sizes by itself.
+//! Joint tables enter as Poisson totals. That makes the groups independent, and a function of their
+//! shares then picks up the variance of the group sizes by itself.
 
 use super::information::Information;
 use crate::misclassification::likelihood::estimate::Estimate;
@@ -80,21 +80,23 @@ fn batches<'a>(
     gradients: &'a [Sparse],
     shape: Shape,
 ) -> Vec<&'a [Sparse]> {
-    let groups = estimate.spec.groups();
-    let group_len = estimate.spec.blocks(&groups[0]).len();
+    let components = estimate.spec.components();
+    let component_len = estimate.spec.blocks(&components[0]).len();
     let (mut batches, mut start, mut size) = (Vec::new(), 0, 0);
-    for (at, gradient) in gradients.iter().enumerate() {
+    for (index, gradient) in gradients.iter().enumerate() {
         let touched: BTreeSet<usize> = gradient
             .index
-            .chunk_by(|a, b| a / group_len as u32 == b / group_len as u32)
-            .map(|run| run[0] as usize / group_len)
+            .chunk_by(|a, b| a / component_len as u32 == b / component_len as u32)
+            .map(|run| run[0] as usize / component_len)
             .collect();
-        let patterns =
-            |group: usize| design.map_or(0, |_| estimate.counts.of_tables(&groups[group]).len());
-        size += touched.into_iter().map(|group| group_len + patterns(group)).sum::<usize>();
-        if at + 1 == gradients.len() || (size > BATCH && shape == Shape::Diagonal) {
-            batches.push(&gradients[start..=at]);
-            (start, size) = (at + 1, 0);
+        let patterns = |component: usize| {
+            design.map_or(0, |_| estimate.counts.of_tables(&components[component]).len())
+        };
+        size +=
+            touched.into_iter().map(|component| component_len + patterns(component)).sum::<usize>();
+        if index + 1 == gradients.len() || (size > BATCH && shape == Shape::Diagonal) {
+            batches.push(&gradients[start..=index]);
+            (start, size) = (index + 1, 0);
         }
     }
     batches
@@ -106,33 +108,33 @@ fn linearise(
     gradients: &[Sparse],
     control: &Control,
 ) -> Result<Vec<Linearised>> {
-    let groups = estimate.spec.groups();
-    let group_len = estimate.spec.blocks(&groups[0]).len();
-    let total: f64 = estimate.counts.mass.iter().sum();
+    let components = estimate.spec.components();
+    let component_len = estimate.spec.blocks(&components[0]).len();
+    let total: f64 = estimate.counts.weighted_count.iter().sum();
     let mut pieces: BTreeMap<usize, Vec<(usize, Sparse)>> = BTreeMap::new();
     for (statistic, gradient) in gradients.iter().enumerate() {
-        for (slot, value) in gradient.iter() {
-            let pieces = pieces.entry(slot / group_len).or_default();
+        for (index, value) in gradient.iter() {
+            let pieces = pieces.entry(index / component_len).or_default();
             if pieces.last().map(|piece| piece.0) != Some(statistic) {
                 pieces.push((statistic, Sparse::default()));
             }
-            pieces.last_mut().expect("just pushed").1.push(slot % group_len, value);
+            pieces.last_mut().expect("just pushed").1.push(index % component_len, value);
         }
     }
     estimate.spec.reserve(estimate.counts, gradients.len().max(pieces.len()), 0)?;
     control.plan(pieces.len());
-    let in_group = |(group, pieces): (usize, Vec<(usize, Sparse)>)| {
-        let (problem, parameters) = estimate.problem(groups[group].clone(), total, control);
+    let in_component = |(component, pieces): (usize, Vec<(usize, Sparse)>)| {
+        let (problem, parameters) = estimate.problem(components[component].clone(), total, control);
         let information = Information::new(&problem, parameters, pieces.len())?;
         let each = problem.size() + if sandwich { problem.patterns() } else { 0 };
-        reserve(5 * at_once(groups.len()) * pieces.len() * each)?;
+        reserve(5 * at_once(components.len()) * pieces.len() * each)?;
         let one = |work: &mut _, (statistic, piece): (usize, Sparse)| {
             control.check()?;
-            let mut gradient = vec![0.0; group_len];
-            piece.iter().for_each(|(slot, value)| gradient[slot] += value);
+            let mut gradient = vec![0.0; component_len];
+            piece.iter().for_each(|(index, value)| gradient[index] += value);
             drop(piece);
-            gradient = problem.import(&gradient, problem.mass / total);
-            information.pull_back(&mut gradient);
+            gradient = problem.import(&gradient, problem.weighted_count / total);
+            information.chain_rule(&mut gradient);
             let mut part = Linearised::default();
             let Some(direction) = information.solve(&gradient, work)? else {
                 return Ok((statistic, Linearised { unidentified: true, ..part }));
@@ -141,15 +143,19 @@ fn linearise(
                 for (pattern, influence) in
                     problem.sources().zip(information.influence(&gradient, &direction, work))
                 {
-                    part.influence.push(pattern, influence / problem.mass);
+                    part.influence.push(pattern, influence / problem.weighted_count);
                 }
-                // The scores say nothing of the pressure on the bounds, so it is added as it stands.
-                gradient =
-                    direction.iter().zip(&information.pressure).map(|(a, b)| a * b).collect();
+                // The scores leave out the information from active bounds, so it is added as it
+                // stands.
+                gradient = direction
+                    .iter()
+                    .zip(&information.bound_information)
+                    .map(|(a, b)| a * b)
+                    .collect();
             }
-            gradient.iter_mut().for_each(|slope| *slope /= problem.mass);
-            part.solved.extend(group * group_len, &direction);
-            part.dual.extend(group * group_len, &gradient);
+            gradient.iter_mut().for_each(|slope| *slope /= problem.weighted_count);
+            part.solved.extend(component * component_len, &direction);
+            part.dual.extend(component * component_len, &gradient);
             Ok((statistic, part))
         };
         let parts = pieces
@@ -161,7 +167,7 @@ fn linearise(
     };
     let mut whole = vec![Linearised::default(); gradients.len()];
     for (statistic, part) in
-        pieces.into_par_iter().map(in_group).collect::<Result<Vec<_>>>()?.into_iter().flatten()
+        pieces.into_par_iter().map(in_component).collect::<Result<Vec<_>>>()?.into_iter().flatten()
     {
         let whole = &mut whole[statistic];
         whole.solved.append(part.solved);
@@ -176,7 +182,7 @@ fn linearise(
 /// rows of equal weight. Rao and Scott's correction of a likelihood ratio is built from it.
 pub fn design_effect(estimate: &Estimate, design: &Design, control: &Control) -> Result<f64> {
     let total = estimate.validate()?;
-    let in_group = |tables: Range<usize>| {
+    let in_component = |tables: Range<usize>| {
         let (problem, parameters) = estimate.problem(tables, total, control);
         let information = Information::new(&problem, parameters, usize::MAX)?;
         let mut work = information.workspace();
@@ -185,18 +191,18 @@ pub fn design_effect(estimate: &Estimate, design: &Design, control: &Control) ->
             let mut influence = Sparse::default();
             for (pattern, score) in problem.sources().zip(information.scores(&direction, &mut work))
             {
-                influence.push(pattern, score / problem.mass.sqrt());
+                influence.push(pattern, score / problem.weighted_count.sqrt());
             }
             let variance = |design: &Design| {
                 design.covariance(std::slice::from_ref(&influence), Shape::Diagonal, control)
             };
             sums[0] += variance(design)?[0];
-            sums[1] += variance(&Design::Independent(estimate.counts.mass))?[0];
+            sums[1] += variance(&Design::Independent(estimate.counts.weighted_count))?[0];
         }
         Ok(sums)
     };
     let sums: Vec<_> =
-        estimate.spec.groups().into_par_iter().map(in_group).collect::<Result<_>>()?;
+        estimate.spec.components().into_par_iter().map(in_component).collect::<Result<_>>()?;
     let sum = |part: usize| sums.iter().map(|sums| sums[part]).sum::<f64>();
     Ok(sum(0) / sum(1))
 }

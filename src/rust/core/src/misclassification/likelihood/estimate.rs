@@ -1,7 +1,7 @@
 //! A fitted model with its data, as the caller stores it.
 
 use super::problem::Problem;
-use crate::misclassification::model::spec::{Counts, Spec};
+use crate::misclassification::model::spec::{Counts, ModelSpec};
 use crate::runtime::control::Control;
 use crate::runtime::error::require;
 use crate::Result;
@@ -9,7 +9,7 @@ use std::ops::Range;
 
 #[derive(Clone, Copy)]
 pub struct Estimate<'a> {
-    pub spec: &'a Spec,
+    pub spec: &'a ModelSpec,
     pub counts: &'a Counts<'a>,
     pub parameters: &'a [f64],
 }
@@ -22,7 +22,7 @@ impl<'a> Estimate<'a> {
             self.parameters.len() == self.spec.blocks(&(0..self.spec.tables())).end,
             "parameters",
         )?;
-        Ok(self.counts.mass.iter().sum())
+        Ok(self.counts.weighted_count.iter().sum())
     }
 
     /// The problem of `tables`, and its parameters. `total` is the sum of all the counts.
@@ -33,11 +33,11 @@ impl<'a> Estimate<'a> {
         control: &'a Control,
     ) -> (Problem<'a>, Vec<f64>) {
         let problem = Problem::new(self.spec, self.counts, tables, control);
-        let mut values =
-            problem.import(&self.parameters[problem.blocks.clone()], total / problem.mass);
+        let mut values = problem
+            .import(&self.parameters[problem.blocks.clone()], total / problem.weighted_count);
         for map in &problem.maps {
-            if let Some(slot) = map.total {
-                values[slot] = values[map.outputs.clone()].iter().sum();
+            if let Some(index) = map.total {
+                values[index] = values[map.outputs.clone()].iter().sum();
             }
         }
         (problem, values)

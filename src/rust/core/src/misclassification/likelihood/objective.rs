@@ -3,9 +3,9 @@
 use super::kernel::{Factors, Pass, Weights};
 use super::penalty::penalise;
 use super::problem::Problem;
-use super::reparameterisation::Chart;
+use super::reparameterisation::Reparameterisation;
 use crate::misclassification::model::table::Table;
-use crate::numeric::optimize::{Domain, Smooth, Traced};
+use crate::numeric::optimize::{Domain, SmoothObjective, Traced};
 use crate::numeric::vector::{add_scaled, dot};
 
 const SMALLEST_METRIC: f64 = 1e-10;
@@ -15,7 +15,7 @@ const NEGLIGIBLE_GAP: f64 = 1e-14;
 #[derive(Clone)]
 pub struct Likelihood<'a> {
     pub problem: &'a Problem<'a>,
-    pub chart: Chart<'a>,
+    pub reparameterisation: Reparameterisation<'a>,
     /// Where the next sweep is made.
     pub parameters: Vec<f64>,
     /// Of each pattern, at the latest sweep.
@@ -23,7 +23,7 @@ pub struct Likelihood<'a> {
     /// If set, EM maximises sparse joint tables outright, down to this gradient.
     pub refine_to: Option<f64>,
     /// The largest gradient that the latest such update met.
-    pub unrest: f64,
+    pub max_gradient: f64,
     /// The objective after each iteration.
     pub trace: Vec<f64>,
     factors: Factors,
@@ -33,11 +33,11 @@ impl<'a> Likelihood<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
         Likelihood {
             problem,
-            chart: Chart::new(problem),
+            reparameterisation: Reparameterisation::new(problem),
             parameters: problem.fixed.clone(),
             probabilities: vec![0.0; problem.patterns()],
             refine_to: None,
-            unrest: f64::INFINITY,
+            max_gradient: f64::INFINITY,
             trace: Vec::new(),
             factors: Factors::default(),
         }
@@ -46,7 +46,7 @@ impl<'a> Likelihood<'a> {
     /// Takes the parameters from the coordinates `point`.
     pub fn move_to(&mut self, point: &[f64]) {
         self.parameters.copy_from_slice(point);
-        self.chart.leave(&mut self.parameters);
+        self.reparameterisation.decode(&mut self.parameters);
     }
 
     /// Sums the gradients of the patterns' probabilities by the parameters, with each table's
@@ -69,33 +69,36 @@ impl<'a> Likelihood<'a> {
         }
     }
 
-    /// Anchors at `point`, after putting on its bound each coordinate that is within rounding of
+    /// Evaluates at `point`, after putting on its bound each coordinate that is within rounding of
     /// it. Returns the gradient and the metric.
-    pub fn settle(&mut self, point: &mut [f64]) -> (Vec<f64>, Vec<f64>) {
+    pub fn snap_to_bounds(&mut self, point: &mut [f64]) -> (Vec<f64>, Vec<f64>) {
         let [mut gradient, mut metric] = [(); 2].map(|_| vec![0.0; point.len()]);
-        self.anchor(point, &mut gradient);
+        self.evaluate(point, &mut gradient);
         self.metric(&mut metric);
-        let negligible = NEGLIGIBLE_GAP.min(0.01 * self.problem.resolution);
-        for ((value, domain), metric) in point.iter_mut().zip(&self.chart.domain).zip(&metric) {
+        let negligible = NEGLIGIBLE_GAP.min(0.01 * self.problem.smallest_share);
+        for ((value, domain), metric) in
+            point.iter_mut().zip(&self.reparameterisation.domain).zip(&metric)
+        {
             let (lower, upper) = domain.limits(*value);
             let nearest = if *value - lower <= upper - *value { lower } else { upper };
             if (*value - nearest).powi(2) * metric.max(1e-3) < negligible {
                 *value = nearest;
             }
         }
-        self.anchor(point, &mut gradient);
+        self.evaluate(point, &mut gradient);
         (gradient, metric)
     }
 
-    /// One table's term of the log-likelihood for one observation, at the latest sweep. Its
-    /// Poisson part is zero when the joint table sums to the table's mass, as at any optimum.
+    /// One table's term of the log-likelihood for one observation, at the latest sweep. Its Poisson
+    /// part is zero when the joint table sums to the table's share of the records, as at any
+    /// optimum.
     pub fn of_table(&self, table: &Table) -> f64 {
         let total: f64 = self.parameters[table.joint.clone()]
             .chunks(256)
             .map(|part| part.iter().sum::<f64>())
             .sum();
         let value = log_sum(&table.share, &self.probabilities[table.patterns.clone()])
-            + (table.mass() - total);
+            + (table.total_share() - total);
         if value.is_nan() {
             f64::NEG_INFINITY
         } else {
@@ -107,9 +110,9 @@ impl<'a> Likelihood<'a> {
         self.problem.tables.iter().map(|table| self.of_table(table)).sum()
     }
 
-    /// The log-likelihood with the problem's tilt and penalty.
+    /// The log-likelihood with the problem's Lagrange term and penalty.
     pub fn objective(&self) -> f64 {
-        self.log_likelihood() + dot(&self.problem.tilt, &self.parameters)
+        self.log_likelihood() + dot(&self.problem.lagrange_term, &self.parameters)
             - penalise(self.problem, &self.parameters, None)
     }
 }
@@ -137,11 +140,11 @@ fn log_sum(shares: &[f64], probabilities: &[f64]) -> f64 {
     first + second
 }
 
-impl Smooth for Likelihood<'_> {
-    fn anchor(&mut self, point: &mut [f64], gradient: &mut [f64]) -> f64 {
-        self.chart.centre(point);
+impl SmoothObjective for Likelihood<'_> {
+    fn evaluate(&mut self, point: &mut [f64], gradient: &mut [f64]) -> f64 {
+        self.reparameterisation.centre(point);
         self.gradient(point, gradient);
-        if self.chart.pass_references(point, gradient) {
+        if self.reparameterisation.swap_references(point, gradient) {
             self.gradient(point, gradient);
         }
         self.objective()
@@ -153,9 +156,9 @@ impl Smooth for Likelihood<'_> {
         for table in &self.problem.tables {
             gradient[table.joint.clone()].iter_mut().for_each(|slope| *slope -= 1.0);
         }
-        add_scaled(gradient, 1.0, &self.problem.tilt);
+        add_scaled(gradient, 1.0, &self.problem.lagrange_term);
         penalise(self.problem, &self.parameters, Some(gradient));
-        self.chart.pull_back(&self.parameters, gradient);
+        self.reparameterisation.chain_rule(&self.parameters, gradient);
     }
 
     /// Squared scores for the joint table and error matrices. They stay finite at zero, unlike
@@ -167,14 +170,14 @@ impl Smooth for Likelihood<'_> {
             let (classes, shares) = (table.classes, table.class_totals(&self.parameters));
             metric[table.joint.clone()].iter_mut().for_each(|entry| *entry += 1.0);
             for part in &table.parts {
-                let own = &mut metric[part.slots.clone()];
+                let own = &mut metric[part.indices.clone()];
                 if part.model.linkage().is_none() {
                     own.iter_mut()
                         .zip(shares.iter().cycle())
                         .for_each(|(entry, share)| *entry += share);
                     continue;
                 }
-                let (rates, draw) = self.parameters[part.slots.clone()].split_at(classes);
+                let (rates, draw) = self.parameters[part.indices.clone()].split_at(classes);
                 let false_links = dot(rates, &shares);
                 for class in 0..classes {
                     own[class] = shares[class] / (rates[class] * (1.0 - rates[class])).max(0.1);
@@ -182,23 +185,24 @@ impl Smooth for Likelihood<'_> {
                 }
             }
         }
-        for (map, tangent) in problem.maps.iter().zip(&self.chart.tangents) {
-            map.pull_back_metric(tangent, &self.parameters, metric);
+        for (map, linearisation) in problem.maps.iter().zip(&self.reparameterisation.linearisations)
+        {
+            map.chain_rule_metric(linearisation, &self.parameters, metric);
         }
         for links in &problem.rates {
             metric[links[0].rate] = links.iter().map(|link| metric[link.rate]).sum();
         }
-        for (simplex, total) in problem.simplexes.iter().zip(&self.chart.totals) {
-            simplex.slots.iter().for_each(|&slot| metric[slot] /= total * total);
+        for (simplex, total) in problem.simplexes.iter().zip(&self.reparameterisation.totals) {
+            simplex.indices.iter().for_each(|&index| metric[index] /= total * total);
         }
         metric.iter_mut().for_each(|entry| *entry = entry.max(SMALLEST_METRIC));
     }
 
     fn domain(&self) -> &[Domain] {
-        &self.chart.domain
+        &self.reparameterisation.domain
     }
 
-    fn resolution(&self) -> f64 {
-        self.problem.resolution
+    fn smallest_share(&self) -> f64 {
+        self.problem.smallest_share
     }
 }

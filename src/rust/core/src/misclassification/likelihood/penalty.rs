@@ -1,9 +1,9 @@
-//! A soft form of dominance in the first of two measures.
+//! A soft form of dominance in the first of two reports.
 //!
-//! It sums, over true classes j and pairs of reports (k, l), the square of any excess of
+//! It sums, over true classes j and pairs of reported classes (k, l), the square of any excess of
 //! P(k, l | j) over P(j, l | j). Unlike the constraint, it also applies to custom models.
 
-use super::kernel::{Factors, Rows};
+use super::kernel::{FactorRows, Factors};
 use super::problem::Problem;
 use crate::misclassification::model::table::Table;
 use crate::numeric::vector::add_scaled;
@@ -13,8 +13,9 @@ pub fn penalise(problem: &Problem, parameters: &[f64], mut gradient: Option<&mut
     if problem.spec.penalty == 0.0 {
         return 0.0;
     }
-    let weight = problem.spec.penalty / problem.mass;
-    let mut factors = Factors { rows: Rows::default(), gradients: vec![Rows::default()] };
+    let weight = problem.spec.penalty / problem.weighted_count;
+    let mut factors =
+        Factors { rows: FactorRows::default(), gradients: vec![FactorRows::default()] };
     let mut total = 0.0;
     for table in problem.tables.iter().filter(|table| table.support().is_none()) {
         factors.load(table, parameters);
@@ -30,7 +31,7 @@ pub fn penalise(problem: &Problem, parameters: &[f64], mut gradient: Option<&mut
 }
 
 /// One table's penalty, with its gradient by the `rows` added to `slopes`.
-fn squared_excess(table: &Table, rows: &Rows, slopes: &mut Rows) -> f64 {
+fn squared_excess(table: &Table, rows: &FactorRows, slopes: &mut FactorRows) -> f64 {
     let (classes, paired) = (table.classes, table.parts.len() == 1);
     let first = Factors::first_row(table.outcome, 0);
     let second = Factors::first_row(table.outcome, 1);
@@ -39,11 +40,11 @@ fn squared_excess(table: &Table, rows: &Rows, slopes: &mut Rows) -> f64 {
         for other in 0..classes {
             let line = if paired { first + other * (classes + 1) } else { first };
             let factor = if paired { 1.0 } else { rows.row(second + other)[class] };
-            for report in 0..classes {
-                let gap = rows.row(line + report)[class] - rows.row(line + class)[class];
+            for reported in 0..classes {
+                let gap = rows.row(line + reported)[class] - rows.row(line + class)[class];
                 if gap > 0.0 {
                     total += (gap * factor).powi(2);
-                    slopes.row_mut(line + report)[class] += 2.0 * gap * factor * factor;
+                    slopes.row_mut(line + reported)[class] += 2.0 * gap * factor * factor;
                     slopes.row_mut(line + class)[class] -= 2.0 * gap * factor * factor;
                     if !paired {
                         slopes.row_mut(second + other)[class] += 2.0 * gap * gap * factor;

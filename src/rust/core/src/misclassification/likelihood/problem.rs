@@ -1,25 +1,25 @@
 //! One optimisation problem: the tables that are fitted together, and what is free in them.
 
 use super::kernel::Kernel;
-use crate::misclassification::model::custom::Map;
-use crate::misclassification::model::dominance::Order;
-use crate::misclassification::model::spec::{Counts, Draw, ErrorModel, Linkage, Rate, Spec};
-use crate::misclassification::model::table::{Part, Table};
+use crate::misclassification::model::custom::CustomMap;
+use crate::misclassification::model::dominance::DominanceOrder;
+use crate::misclassification::model::spec::{Counts, Draw, ErrorModel, Linkage, ModelSpec, Rate};
+use crate::misclassification::model::table::{ErrorPart, Table};
 use crate::runtime::control::Control;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// Free probabilities that sum to one: a row of an error matrix, or an estimated draw.
 pub struct Simplex {
-    pub slots: Vec<usize>,
-    pub order: Order,
+    pub indices: Vec<usize>,
+    pub order: DominanceOrder,
 }
 
 /// A true class of a table, as far as one linkage model concerns it.
 #[derive(Clone, Copy)]
 pub struct Link {
     pub rate: usize,
-    /// The slot of this class in the draw.
+    /// The index of this class in the draw.
     pub own: usize,
     /// Which of the problem's draws that is.
     pub draw: usize,
@@ -30,7 +30,7 @@ pub struct Link {
 }
 
 pub struct Problem<'a> {
-    pub spec: &'a Spec,
+    pub spec: &'a ModelSpec,
     pub counts: &'a Counts<'a>,
     pub control: &'a Control,
     pub tables: Vec<Table<'a>>,
@@ -39,29 +39,29 @@ pub struct Problem<'a> {
     /// Where the caller stores its parameters.
     pub blocks: Range<usize>,
     /// The sum of the counts. Within the problem, joint tables are shares of this.
-    pub mass: f64,
+    pub weighted_count: f64,
     /// The share of the rarest pattern.
-    pub resolution: f64,
+    pub smallest_share: f64,
     /// The parameters that are given, the starts of custom ones, and zero for the others.
     pub fixed: Vec<f64>,
-    /// Whether each parameter is an entry of a free joint table or of a simplex.
+    /// Whether each parameter is a cell of a free joint table or an entry of a simplex.
     pub estimated: Vec<bool>,
     pub simplexes: Vec<Simplex>,
-    /// The slots of every linkage model's draw.
+    /// The indices of every linkage model's draw.
     pub draws: Vec<Range<usize>>,
-    /// The links that share each estimated rate. The first one's slot holds it.
+    /// The links that share each estimated rate. It is stored at the first one's index.
     pub rates: Vec<Vec<Link>>,
-    pub maps: Vec<Map>,
+    pub maps: Vec<CustomMap>,
     /// A linear term that is added to the log-likelihood. Empty if there is none.
-    pub tilt: Vec<f64>,
+    pub lagrange_term: Vec<f64>,
 }
 
-/// Links share a rate if they agree on the measure, and on any cell, outcome and class given here.
+/// Links share a rate if they agree on the report, and on any group, outcome and class given here.
 type RateKey = (usize, Option<usize>, Option<(usize, usize)>);
 
 impl<'a> Problem<'a> {
     pub fn new(
-        spec: &'a Spec,
+        spec: &'a ModelSpec,
         counts: &'a Counts<'a>,
         tables: Range<usize>,
         control: &'a Control,
@@ -73,15 +73,15 @@ impl<'a> Problem<'a> {
             tables: Vec::new(),
             kernels: Vec::new(),
             blocks: spec.blocks(&tables),
-            mass: counts.mass[counts.of_tables(&tables)].iter().sum(),
-            resolution: 1.0,
+            weighted_count: counts.weighted_count[counts.of_tables(&tables)].iter().sum(),
+            smallest_share: 1.0,
             fixed: Vec::new(),
             estimated: Vec::new(),
             simplexes: Vec::new(),
             draws: Vec::new(),
             rates: Vec::new(),
             maps: Vec::new(),
-            tilt: Vec::new(),
+            lagrange_term: Vec::new(),
         };
         let mut rates = BTreeMap::new();
         for number in tables {
@@ -90,7 +90,7 @@ impl<'a> Problem<'a> {
                 spec.outcome(number),
                 counts,
                 patterns,
-                problem.mass,
+                problem.weighted_count,
                 problem.tables.last(),
                 spec.outcome(number).is_sparse(),
             );
@@ -99,8 +99,8 @@ impl<'a> Problem<'a> {
             problem.tables.push(table);
         }
         problem.rates = rates.into_values().collect();
-        for &slot in problem.simplexes.iter().flat_map(|simplex| &simplex.slots) {
-            problem.estimated[slot] = true;
+        for &index in problem.simplexes.iter().flat_map(|simplex| &simplex.indices) {
+            problem.estimated[index] = true;
         }
         problem
     }
@@ -122,16 +122,16 @@ impl<'a> Problem<'a> {
     fn add(&mut self, table: &Table, number: usize, rates: &mut BTreeMap<RateKey, Vec<Link>>) {
         self.fixed.resize(table.block.end, 0.0);
         self.estimated.resize(table.block.end, false);
-        self.resolution = table.share.iter().copied().fold(self.resolution, f64::min);
+        self.smallest_share = table.share.iter().copied().fold(self.smallest_share, f64::min);
         if table.present.is_empty() {
             return;
         }
         if let Some(model) = &table.outcome.joint {
             let (total, inputs) = table.custom_joint.clone();
-            self.fixed[total] = table.mass();
+            self.fixed[total] = table.total_share();
             self.fixed[inputs.clone()].copy_from_slice(&model.start);
 
-            self.maps.push(Map {
+            self.maps.push(CustomMap {
                 function: model.function,
                 inputs,
                 outputs: table.joint.clone(),
@@ -141,8 +141,8 @@ impl<'a> Problem<'a> {
         } else {
             let mut is_present = vec![false; table.classes];
             table.present.iter().for_each(|&class| is_present[class] = true);
-            table.for_each_entry(|slot, origin, class| {
-                self.estimated[slot] = table.origins[origin] > 0.0 && is_present[class]
+            table.for_each_cell(|index, origin, class| {
+                self.estimated[index] = table.origins[origin] > 0.0 && is_present[class]
             });
         }
         for part in &table.parts {
@@ -155,7 +155,7 @@ impl<'a> Problem<'a> {
                     let inputs = part.layout.parameters.indices();
                     self.fixed[inputs.clone()].copy_from_slice(&model.start);
                     let outputs = part.layout.matrix.indices();
-                    self.maps.push(Map {
+                    self.maps.push(CustomMap {
                         function: model.function,
                         inputs,
                         outputs,
@@ -167,7 +167,7 @@ impl<'a> Problem<'a> {
         }
     }
 
-    fn add_rows(&mut self, table: &Table, part: &Part) {
+    fn add_rows(&mut self, table: &Table, part: &ErrorPart) {
         let (present, classes, paired) = (&table.present, table.classes, part.model.is_paired());
         let pairs = || {
             present
@@ -176,16 +176,18 @@ impl<'a> Problem<'a> {
         };
         let reports: Vec<usize> = if paired { pairs().collect() } else { present.clone() };
         for (position, &class) in present.iter().enumerate() {
-            let order = match self.spec.dominant[part.measure..][..1 + usize::from(paired)] {
-                [true] => Order::Mode(position),
-                [first, second] if first || second => {
-                    Order::Cross { centre: position, side: present.len(), along: [first, second] }
-                }
-                _ => Order::Free,
+            let order = match self.spec.dominant[part.report..][..1 + usize::from(paired)] {
+                [true] => DominanceOrder::Mode(position),
+                [first, second] if first || second => DominanceOrder::Cross {
+                    centre: position,
+                    side: present.len(),
+                    along: [first, second],
+                },
+                _ => DominanceOrder::Free,
             };
-            let slots =
-                reports.iter().map(|&report| part.layout.matrix.index(class, report)).collect();
-            self.simplexes.push(Simplex { slots, order });
+            let indices =
+                reports.iter().map(|&reported| part.layout.matrix.index(class, reported)).collect();
+            self.simplexes.push(Simplex { indices, order });
         }
     }
 
@@ -193,42 +195,42 @@ impl<'a> Problem<'a> {
         &mut self,
         table: &Table,
         number: usize,
-        part: &Part,
+        part: &ErrorPart,
         linkage: &Linkage,
         rates: &mut BTreeMap<RateKey, Vec<Link>>,
     ) {
-        let (at, classes) = (part.slots.start, table.classes);
-        let draw = at + classes..part.slots.end;
-        let capped = self.spec.dominant[part.measure]
+        let (offset, classes) = (part.indices.start, table.classes);
+        let draw = offset + classes..part.indices.end;
+        let capped = self.spec.dominant[part.report]
             && linkage.change.is_none()
             && !matches!(linkage.rate, Rate::Fixed(_));
         match &linkage.draw {
             Draw::Observed => {
-                self.fixed[draw.clone()].copy_from_slice(&table.margins[part.measure].0)
+                self.fixed[draw.clone()].copy_from_slice(&table.margins[part.report].0)
             }
             Draw::Known(shares) => self.fixed[draw.clone()].copy_from_slice(shares),
             Draw::Estimated => self.simplexes.push(Simplex {
-                slots: table.present.iter().map(|class| draw.start + class).collect(),
-                order: if capped { Order::Limiting } else { Order::Free },
+                indices: table.present.iter().map(|class| draw.start + class).collect(),
+                order: if capped { DominanceOrder::Limiting } else { DominanceOrder::Free },
             }),
         }
         if let Rate::Fixed(rates) = &linkage.rate {
-            self.fixed[at..draw.start].copy_from_slice(rates);
+            self.fixed[offset..draw.start].copy_from_slice(rates);
         } else {
             let outcomes = self.spec.outcomes.len();
             for &class in &table.present {
-                let cell = (!linkage.shared).then_some(number / outcomes);
+                let group = (!linkage.shared).then_some(number / outcomes);
                 let own_class =
                     (linkage.rate == Rate::ByClass).then_some((number % outcomes, class));
                 let link = Link {
-                    rate: at + class,
+                    rate: offset + class,
                     own: draw.start + class,
                     draw: self.draws.len(),
                     table: self.tables.len(),
                     class,
                     capped,
                 };
-                rates.entry((part.measure, cell, own_class)).or_default().push(link);
+                rates.entry((part.report, group, own_class)).or_default().push(link);
             }
         }
         self.draws.push(draw);
@@ -243,23 +245,23 @@ impl<'a> Problem<'a> {
                 .clone()
                 .chain(map.outputs.clone())
                 .chain(map.total)
-                .for_each(|slot| free[slot] = true);
+                .for_each(|index| free[index] = true);
         }
         free
     }
 
-    /// Visits each parameter's slot here, its slot in the caller's blocks, and whether it is an
-    /// entry of a joint table.
-    pub fn for_each_slot(&self, mut visit: impl FnMut(usize, usize, bool)) {
+    /// Visits each parameter's index here, its index in the caller's blocks, and whether it is a
+    /// cell of a joint table.
+    pub fn for_each_index(&self, mut visit: impl FnMut(usize, usize, bool)) {
         let mut start = 0;
         for table in &self.tables {
-            table.for_each_entry(|slot, origin, class| {
-                visit(slot, start + origin * table.classes + class, true)
+            table.for_each_cell(|index, origin, class| {
+                visit(index, start + origin * table.classes + class, true)
             });
             let rest = start + table.outcome.origins * table.classes;
             (table.joint.end..table.block.end)
                 .zip(rest..)
-                .for_each(|(slot, outer)| visit(slot, outer, false));
+                .for_each(|(index, stored)| visit(index, stored, false));
             start = rest + (table.block.end - table.joint.end);
         }
     }
@@ -267,8 +269,8 @@ impl<'a> Problem<'a> {
     /// The caller's `blocks` in this problem's layout, with joint tables multiplied by `scale`.
     pub fn import(&self, blocks: &[f64], scale: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.size()];
-        self.for_each_slot(|slot, outer, joint| {
-            values[slot] = blocks[outer] * if joint { scale } else { 1.0 }
+        self.for_each_index(|index, stored, joint| {
+            values[index] = blocks[stored] * if joint { scale } else { 1.0 }
         });
         values
     }
@@ -276,8 +278,8 @@ impl<'a> Problem<'a> {
     /// The reverse of [`Self::import`].
     pub fn export(&self, values: &[f64], scale: f64) -> Vec<f64> {
         let mut blocks = vec![0.0; self.blocks.len()];
-        self.for_each_slot(|slot, outer, joint| {
-            blocks[outer] = values[slot] * if joint { scale } else { 1.0 }
+        self.for_each_index(|index, stored, joint| {
+            blocks[stored] = values[index] * if joint { scale } else { 1.0 }
         });
         blocks
     }

@@ -8,48 +8,48 @@
 //! The order of dependent errors has no such coordinates, so only EM can keep to it.
 
 use super::problem::{Link, Problem};
-use crate::misclassification::model::custom::Tangent;
-use crate::misclassification::model::dominance::Order;
+use crate::misclassification::model::custom::Linearisation;
+use crate::misclassification::model::dominance::DominanceOrder;
 use crate::numeric::optimize::Domain;
 
 #[derive(Clone)]
-pub struct Chart<'a> {
+pub struct Reparameterisation<'a> {
     problem: &'a Problem<'a>,
     pub domain: Vec<Domain>,
-    /// The slot of the largest entry of each draw.
+    /// The index of the largest entry of each draw.
     tops: Vec<usize>,
     /// For each rate, the link with the lowest cap, if any has one.
     binding: Vec<Option<Link>>,
     /// The sum of each simplex's coordinates at the latest point.
     pub totals: Vec<f64>,
-    pub tangents: Vec<Tangent>,
+    pub linearisations: Vec<Linearisation>,
 }
 
-fn largest(slots: impl Iterator<Item = usize>, values: &[f64]) -> usize {
-    slots.max_by(|&a, &b| values[a].total_cmp(&values[b])).expect("a simplex has entries")
+fn largest(indices: impl Iterator<Item = usize>, values: &[f64]) -> usize {
+    indices.max_by(|&a, &b| values[a].total_cmp(&values[b])).expect("a simplex has entries")
 }
 
-impl<'a> Chart<'a> {
+impl<'a> Reparameterisation<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
         let open = |&open: &bool| if open { Domain::Positive } else { Domain::Fixed };
         let mut domain: Vec<Domain> = problem.estimated.iter().map(open).collect();
         problem.rates.iter().for_each(|links| domain[links[0].rate] = Domain::Unit);
         for map in &problem.maps {
             domain[map.inputs.clone()].fill(Domain::Real);
-            map.total.iter().for_each(|&slot| domain[slot] = Domain::Positive);
+            map.total.iter().for_each(|&index| domain[index] = Domain::Positive);
         }
-        Chart {
+        Reparameterisation {
             problem,
             domain,
             tops: vec![0; problem.draws.len()],
             binding: vec![None; problem.rates.len()],
             totals: vec![1.0; problem.simplexes.len()],
-            tangents: vec![Tangent::default(); problem.maps.len()],
+            linearisations: vec![Linearisation::default(); problem.maps.len()],
         }
     }
 
     /// Rewrites `values` from parameters to coordinates. What breaks a bound is clipped.
-    pub fn enter(&mut self, values: &mut [f64]) {
+    pub fn encode(&mut self, values: &mut [f64]) {
         self.centre(values);
         let problem = self.problem;
         let totals = self.draw_totals(values);
@@ -84,14 +84,16 @@ impl<'a> Chart<'a> {
         }
         for simplex in &problem.simplexes {
             let (reference, domain) = match simplex.order {
-                Order::Mode(position) => (simplex.slots[position], Domain::Unit),
-                Order::Limiting => (largest(simplex.slots.iter().copied(), point), Domain::Unit),
-                _ => (largest(simplex.slots.iter().copied(), point), Domain::Positive),
+                DominanceOrder::Mode(position) => (simplex.indices[position], Domain::Unit),
+                DominanceOrder::Limiting => {
+                    (largest(simplex.indices.iter().copied(), point), Domain::Unit)
+                }
+                _ => (largest(simplex.indices.iter().copied(), point), Domain::Positive),
             };
             let scale = point[reference];
-            for &slot in &simplex.slots {
-                point[slot] = (point[slot] / scale).min(1.0);
-                self.domain[slot] = domain;
+            for &index in &simplex.indices {
+                point[index] = (point[index] / scale).min(1.0);
+                self.domain[index] = domain;
             }
             self.domain[reference] = Domain::Fixed;
         }
@@ -101,22 +103,22 @@ impl<'a> Chart<'a> {
             let capped = links.iter().filter(|link| link.capped);
             self.binding[rate] = capped.max_by(|a, b| gap(a).total_cmp(&gap(b))).copied();
         }
-        for (map, tangent) in problem.maps.iter().zip(&mut self.tangents) {
-            map.touch(tangent, point, problem.control);
+        for (map, linearisation) in problem.maps.iter().zip(&mut self.linearisations) {
+            map.linearise(linearisation, point, problem.control);
         }
     }
 
     /// Where an entry of a draw has caught up with the reference and would pass it, makes that
     /// entry the reference. Says whether any did.
-    pub fn pass_references(&mut self, point: &[f64], gradient: &[f64]) -> bool {
+    pub fn swap_references(&mut self, point: &[f64], gradient: &[f64]) -> bool {
         let mut changed = false;
         for (top, draw) in self.tops.iter_mut().zip(&self.problem.draws) {
-            let passing = |&slot: &usize| {
-                self.domain[slot] == Domain::Unit && point[slot] == 1.0 && gradient[slot] > 0.0
+            let passing = |&index: &usize| {
+                self.domain[index] == Domain::Unit && point[index] == 1.0 && gradient[index] > 0.0
             };
-            if let Some(slot) = draw.clone().find(passing) {
-                self.domain.swap(slot, *top);
-                *top = slot;
+            if let Some(index) = draw.clone().find(passing) {
+                self.domain.swap(index, *top);
+                *top = index;
                 changed = true;
             }
         }
@@ -129,11 +131,11 @@ impl<'a> Chart<'a> {
     }
 
     /// Rewrites `values` from coordinates to parameters.
-    pub fn leave(&mut self, values: &mut [f64]) {
+    pub fn decode(&mut self, values: &mut [f64]) {
         for (simplex, total) in self.problem.simplexes.iter().zip(&mut self.totals) {
-            *total = simplex.slots.iter().map(|&slot| values[slot]).sum();
+            *total = simplex.indices.iter().map(|&index| values[index]).sum();
             let scale = total.recip();
-            simplex.slots.iter().for_each(|&slot| values[slot] *= scale);
+            simplex.indices.iter().for_each(|&index| values[index] *= scale);
         }
         for (rate, links) in self.problem.rates.iter().enumerate() {
             let value = values[links[0].rate] * self.cap(rate, values);
@@ -142,14 +144,14 @@ impl<'a> Chart<'a> {
         self.problem
             .maps
             .iter()
-            .zip(&self.tangents)
-            .for_each(|(map, tangent)| map.follow(tangent, values));
+            .zip(&self.linearisations)
+            .for_each(|(map, linearisation)| map.apply_linearised(linearisation, values));
     }
 
-    /// Rewrites a `gradient` by the `parameters` that `leave` last gave as one by the coordinates.
-    pub fn pull_back(&self, parameters: &[f64], gradient: &mut [f64]) {
-        for (map, tangent) in self.problem.maps.iter().zip(&self.tangents) {
-            map.pull_back(tangent, parameters, gradient);
+    /// Rewrites a `gradient` by the `parameters` that `decode` last gave as one by the coordinates.
+    pub fn chain_rule(&self, parameters: &[f64], gradient: &mut [f64]) {
+        for (map, linearisation) in self.problem.maps.iter().zip(&self.linearisations) {
+            map.chain_rule(linearisation, parameters, gradient);
         }
         for (rate, links) in self.problem.rates.iter().enumerate() {
             let total: f64 =
@@ -163,9 +165,12 @@ impl<'a> Chart<'a> {
         }
         for (simplex, total) in self.problem.simplexes.iter().zip(&self.totals) {
             let mean: f64 =
-                simplex.slots.iter().map(|&slot| parameters[slot] * gradient[slot]).sum();
+                simplex.indices.iter().map(|&index| parameters[index] * gradient[index]).sum();
             let scale = total.recip();
-            simplex.slots.iter().for_each(|&slot| gradient[slot] = (gradient[slot] - mean) * scale);
+            simplex
+                .indices
+                .iter()
+                .for_each(|&index| gradient[index] = (gradient[index] - mean) * scale);
         }
     }
 }

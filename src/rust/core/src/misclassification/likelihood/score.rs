@@ -1,7 +1,7 @@
 //! The plain log-likelihood and its gradient, at parameters that need not obey any constraint.
 
 use super::kernel::{Factors, Kernel, Pass, Weights};
-use crate::misclassification::model::spec::{Counts, Outcome, Spec};
+use crate::misclassification::model::spec::{Counts, ModelSpec, Outcome};
 use crate::misclassification::model::table::Table;
 use crate::runtime::error::require;
 use crate::runtime::memory::reserve;
@@ -19,7 +19,7 @@ pub struct Scores {
 ///
 /// There is no Poisson term and no penalty. A custom model's probabilities are read as they are
 /// stored, so the score of its own parameters is zero.
-pub fn score(spec: &Spec, counts: &Counts, points: &[f64]) -> Result<Scores> {
+pub fn score(spec: &ModelSpec, counts: &Counts, points: &[f64]) -> Result<Scores> {
     spec.validate(counts)?;
     let size = spec.blocks(&(0..spec.tables())).end;
     require(size > 0 && points.len() % size == 0, "parameters")?;
@@ -27,7 +27,7 @@ pub fn score(spec: &Spec, counts: &Counts, points: &[f64]) -> Result<Scores> {
         Factors::first_row(outcome, outcome.errors.len()) * (outcome.classes + 3)
     };
     let scratch = spec.outcomes.iter().map(factor_rows).max().unwrap_or(0);
-    reserve(2 * (points.len() + scratch) + 6 * counts.mass.len())?;
+    reserve(2 * (points.len() + scratch) + 6 * counts.weighted_count.len())?;
     let mut scores =
         Scores { log_likelihood: vec![0.0; points.len() / size], score: vec![0.0; points.len()] };
     let mut factors = Factors::default();
@@ -66,7 +66,7 @@ mod tests {
     use rand::Rng;
 
     /// Equation (1), term by term, with every parameter found through the layout.
-    fn naive(spec: &Spec, counts: &Counts, point: &[f64]) -> f64 {
+    fn naive(spec: &ModelSpec, counts: &Counts, point: &[f64]) -> f64 {
         let (offsets, each) = (block_offsets(&spec.outcomes), spec.outcomes.len());
         let term = |pattern: usize| {
             let table = counts.table[pattern] as usize;
@@ -89,9 +89,9 @@ mod tests {
                 }
                 product
             };
-            counts.mass[pattern] * (0..outcome.classes).map(in_class).sum::<f64>().ln()
+            counts.weighted_count[pattern] * (0..outcome.classes).map(in_class).sum::<f64>().ln()
         };
-        (0..counts.mass.len()).map(term).sum()
+        (0..counts.weighted_count.len()).map(term).sum()
     }
 
     #[test]
@@ -112,7 +112,7 @@ mod tests {
             // A fit would keep only the reported cells of this joint table.
             outcome(45, vec![linkage; 2], None),
         ];
-        let spec = Spec { outcomes, cells: 2, dominant: vec![true; 2], penalty: 7.0 };
+        let spec = ModelSpec { outcomes, groups: 2, dominant: vec![true; 2], penalty: 7.0 };
         let mut rng = stream(1, &[]);
         let mut patterns = Vec::new();
         // One table has no records.
@@ -127,9 +127,14 @@ mod tests {
         patterns.dedup();
         let [table, origin, first, second] =
             [0, 1, 2, 3].map(|k| patterns.iter().map(|codes| codes[k]).collect::<Vec<u32>>());
-        let mass: Vec<f64> = patterns.iter().map(|_| f64::from(rng.random_range(0..5))).collect();
-        let counts =
-            Counts { table: &table, origin: &origin, reports: vec![&first, &second], mass: &mass };
+        let weighted_count: Vec<f64> =
+            patterns.iter().map(|_| f64::from(rng.random_range(0..5))).collect();
+        let counts = Counts {
+            table: &table,
+            origin: &origin,
+            reports: vec![&first, &second],
+            weighted_count: &weighted_count,
+        };
         let size = spec.blocks(&(0..8)).end;
         let points: Vec<f64> = (0..2 * size).map(|_| rng.random_range(0.1..0.9)).collect();
 

@@ -8,28 +8,29 @@ use std::ops::Range;
 /// The relative step of a central difference, near the cube root of the rounding error.
 const STEP: f64 = 6e-6;
 /// The same for a second difference.
-const BEND_STEP: f64 = 5e-4;
+const CURVATURE_STEP: f64 = 5e-4;
 
-pub struct Map {
+pub struct CustomMap {
     pub function: usize,
     pub inputs: Range<usize>,
     pub outputs: Range<usize>,
-    /// For a joint table, the slot of the total that its shares are multiplied by.
+    /// For a joint table, the index of the total that its shares are multiplied by.
     pub total: Option<usize>,
     pub table: usize,
 }
 
 /// A map's value and Jacobian at one place. Near it, the map is treated as linear, which leaves
-/// [`Map::bend`] out of the Hessian. That is small enough for Newton's steps to do without.
+/// [`CustomMap::curvature`] out of the Hessian. That is small enough for Newton's steps to do
+/// without.
 #[derive(Clone, Default)]
-pub struct Tangent {
+pub struct Linearisation {
     at: Vec<f64>,
     value: Vec<f64>,
     /// One row for each input.
     jacobian: Vec<f64>,
 }
 
-impl Map {
+impl CustomMap {
     /// For each of `points`, the probabilities and then the log prior. They are `NaN` outside the
     /// model's domain, and once the work is cancelled.
     fn evaluate(&self, points: Vec<f64>, control: &Control) -> Vec<f64> {
@@ -43,7 +44,7 @@ impl Map {
     }
 
     fn scale(&self, values: &[f64]) -> f64 {
-        self.total.map_or(1.0, |slot| values[slot])
+        self.total.map_or(1.0, |index| values[index])
     }
 
     /// Sets the outputs among `values` from the inputs. Returns the log prior.
@@ -57,10 +58,10 @@ impl Map {
         result[self.outputs.len()]
     }
 
-    /// Moves `tangent` to the inputs among `values`.
-    pub fn touch(&self, tangent: &mut Tangent, values: &[f64], control: &Control) {
+    /// Moves `linearisation` to the inputs among `values`.
+    pub fn linearise(&self, linearisation: &mut Linearisation, values: &[f64], control: &Control) {
         let at = &values[self.inputs.clone()];
-        if tangent.at == at {
+        if linearisation.at == at {
             return;
         }
         let step = |input: usize| STEP * at[input].abs().max(1.0);
@@ -72,24 +73,28 @@ impl Map {
         let results = self.evaluate(points, control);
         let result =
             |point: usize| &results[point * (self.outputs.len() + 1)..][..self.outputs.len()];
-        *tangent = Tangent { at: at.to_vec(), value: result(0).to_vec(), jacobian: Vec::new() };
+        *linearisation =
+            Linearisation { at: at.to_vec(), value: result(0).to_vec(), jacobian: Vec::new() };
         for input in 0..at.len() {
             // At the edge of the domain the difference is one-sided.
             let [ahead, behind] = [1, 2]
                 .map(|side| Some(result(side + 2 * input)).filter(|values| !values[0].is_nan()));
             let width = step(input) * ahead.iter().chain(&behind).count().max(1) as f64;
             let sides = ahead.unwrap_or(result(0)).iter().zip(behind.unwrap_or(result(0)));
-            tangent.jacobian.extend(sides.map(|(ahead, behind)| (ahead - behind) / width));
+            linearisation.jacobian.extend(sides.map(|(ahead, behind)| (ahead - behind) / width));
         }
     }
 
-    /// Sets the outputs among `values` along `tangent`.
-    pub fn follow(&self, tangent: &Tangent, values: &mut [f64]) {
-        let mut shares = tangent.value.clone();
-        for ((row, at), slot) in
-            tangent.jacobian.chunks_exact(shares.len()).zip(&tangent.at).zip(self.inputs.clone())
+    /// Sets the outputs among `values` along `linearisation`.
+    pub fn apply_linearised(&self, linearisation: &Linearisation, values: &mut [f64]) {
+        let mut shares = linearisation.value.clone();
+        for ((row, at), index) in linearisation
+            .jacobian
+            .chunks_exact(shares.len())
+            .zip(&linearisation.at)
+            .zip(self.inputs.clone())
         {
-            add_scaled(&mut shares, values[slot] - at, row);
+            add_scaled(&mut shares, values[index] - at, row);
         }
         let scale = self.scale(values);
         values[self.outputs.clone()]
@@ -99,26 +104,26 @@ impl Map {
     }
 
     /// Adds to the `gradient` by the inputs what passes through the outputs.
-    pub fn pull_back(&self, tangent: &Tangent, values: &[f64], gradient: &mut [f64]) {
+    pub fn chain_rule(&self, linearisation: &Linearisation, values: &[f64], gradient: &mut [f64]) {
         let scale = self.scale(values);
-        for (row, slot) in
-            tangent.jacobian.chunks_exact(self.outputs.len()).zip(self.inputs.clone())
+        for (row, index) in
+            linearisation.jacobian.chunks_exact(self.outputs.len()).zip(self.inputs.clone())
         {
-            gradient[slot] += scale * dot(row, &gradient[self.outputs.clone()]);
+            gradient[index] += scale * dot(row, &gradient[self.outputs.clone()]);
         }
-        if let Some(slot) = self.total {
-            gradient[slot] =
+        if let Some(index) = self.total {
+            gradient[index] =
                 dot(&values[self.outputs.clone()], &gradient[self.outputs.clone()]) / scale;
         }
     }
 
     /// The Hessian by the inputs of the outputs times their `gradient`, or zero where a difference
     /// would leave the model's domain.
-    pub fn bend(&self, values: &[f64], gradient: &[f64], control: &Control) -> Vec<f64> {
+    pub fn curvature(&self, values: &[f64], gradient: &[f64], control: &Control) -> Vec<f64> {
         let (at, size) = (&values[self.inputs.clone()], self.inputs.len());
-        let step = |input: usize| BEND_STEP * at[input].abs().max(1.0);
+        let step = |input: usize| CURVATURE_STEP * at[input].abs().max(1.0);
         let corners = [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)];
-        let mut bend = vec![0.0; size * size];
+        let mut curvature = vec![0.0; size * size];
         for row in 0..size {
             let mut points = at.repeat(4 * (row + 1));
             for (number, point) in points.chunks_exact_mut(size).enumerate() {
@@ -131,28 +136,35 @@ impl Map {
                 .map(|result| dot(&gradient[self.outputs.clone()], result))
                 .collect();
             for (column, around) in heights.chunks_exact(4).enumerate() {
-                let twist = (around[0] - around[1]) - (around[2] - around[3]);
-                let entry = self.scale(values) * twist / (4.0 * step(row) * step(column));
+                let mixed_difference = (around[0] - around[1]) - (around[2] - around[3]);
+                let entry =
+                    self.scale(values) * mixed_difference / (4.0 * step(row) * step(column));
                 if entry.is_finite() {
-                    (bend[row * size + column], bend[column * size + row]) = (entry, entry);
+                    (curvature[row * size + column], curvature[column * size + row]) =
+                        (entry, entry);
                 }
             }
         }
-        bend
+        curvature
     }
 
     /// Sets the inputs' `metric` from the outputs'.
-    pub fn pull_back_metric(&self, tangent: &Tangent, values: &[f64], metric: &mut [f64]) {
+    pub fn chain_rule_metric(
+        &self,
+        linearisation: &Linearisation,
+        values: &[f64],
+        metric: &mut [f64],
+    ) {
         let scale = self.scale(values);
-        for (row, slot) in
-            tangent.jacobian.chunks_exact(self.outputs.len()).zip(self.inputs.clone())
+        for (row, index) in
+            linearisation.jacobian.chunks_exact(self.outputs.len()).zip(self.inputs.clone())
         {
             let size = scale * length(row, &metric[self.outputs.clone()]);
             // The floor bounds the steps of a logit that is heading for infinity.
-            metric[slot] = (size * size).max(1e-6);
+            metric[index] = (size * size).max(1e-6);
         }
-        if let Some(slot) = self.total {
-            metric[slot] = scale.recip();
+        if let Some(index) = self.total {
+            metric[index] = scale.recip();
         }
     }
 }
@@ -177,7 +189,7 @@ mod tests {
 
     #[test]
     fn a_reply_of_the_wrong_length_is_an_error() {
-        let map = Map { function: 1, inputs: 2..3, outputs: 0..2, total: None, table: 0 };
+        let map = CustomMap { function: 1, inputs: 2..3, outputs: 0..2, total: None, table: 0 };
         let work = |control: &Control| Ok(map.apply(&mut [0.0; 3], control));
         assert_eq!(supervise(1, Role::Alone, work, FixedReply(3)), Ok(0.5));
         assert!(matches!(supervise(1, Role::Alone, work, FixedReply(2)), Err(Error::Invalid(_))));

@@ -1,11 +1,11 @@
 //! The order that dominance puts on a distribution of reports, and how to impose it.
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Order {
+pub enum DominanceOrder {
     Free,
     /// No entry exceeds the one at this position.
     Mode(usize),
-    /// A square of pairs of reports. Whatever one measure says, the other is likeliest to say
+    /// A square of pairs of reports. Whatever one report says, the other is likeliest to say
     /// `centre` (Assumption 5). `along` says of which of the two that is asked.
     Cross {
         centre: usize,
@@ -54,12 +54,12 @@ impl Line {
     }
 }
 
-impl Order {
-    /// The lines along the first measure, or along the second.
+impl DominanceOrder {
+    /// The lines along the first report, or along the second.
     fn lines(self, second: bool, len: usize) -> impl Iterator<Item = Line> {
         let (count, len, centre) = match self {
-            Order::Mode(centre) if !second => (1, len, centre),
-            Order::Cross { centre, side, along } if along[usize::from(second)] => {
+            DominanceOrder::Mode(centre) if !second => (1, len, centre),
+            DominanceOrder::Cross { centre, side, along } if along[usize::from(second)] => {
                 (side, side, centre)
             }
             _ => (0, 0, 0),
@@ -79,28 +79,33 @@ impl Order {
             return;
         }
         let len = counts.len();
-        if let Order::Mode(_) = self {
+        if let DominanceOrder::Mode(_) = self {
             return self.lines(false, len).for_each(|line| line.pool(counts));
         }
         // Dykstra's alternating projections, between the two families of lines.
         let noise = 1e-15 * counts.iter().sum::<f64>();
-        let mut owed = [vec![0.0; len], vec![0.0; len]];
+        let mut corrections = [vec![0.0; len], vec![0.0; len]];
         for _ in 0..MAX_ALTERNATIONS {
             let mut moved: f64 = 0.0;
-            for (second, owed) in [false, true].into_iter().zip(&mut owed) {
-                counts.iter_mut().zip(owed.iter()).for_each(|(count, owed)| *count += owed);
+            for (second, corrections) in [false, true].into_iter().zip(&mut corrections) {
+                counts
+                    .iter_mut()
+                    .zip(corrections.iter())
+                    .for_each(|(count, corrections)| *count += corrections);
                 let before = counts.to_vec();
                 self.lines(second, len).for_each(|line| line.pool(counts));
-                for ((owed, before), after) in owed.iter_mut().zip(before).zip(counts.iter()) {
-                    moved = moved.max((before - after - *owed).abs());
-                    *owed = before - after;
+                for ((corrections, before), after) in
+                    corrections.iter_mut().zip(before).zip(counts.iter())
+                {
+                    moved = moved.max((before - after - *corrections).abs());
+                    *corrections = before - after;
                 }
             }
             if moved <= noise {
                 break;
             }
         }
-        // Clipping along one measure keeps the order along the other, and removes what is left.
+        // Clipping along one report keeps the order along the other, and removes what is left.
         self.lines(false, len).for_each(|line| line.clip(counts));
     }
 }
@@ -114,13 +119,13 @@ mod tests {
     #[test]
     fn pooling_takes_only_the_counts_above_the_running_mean() {
         let mut counts = [9.0, 1.0, 4.0, 8.0, 0.0];
-        Order::Mode(1).impose(&mut counts);
+        DominanceOrder::Mode(1).impose(&mut counts);
         assert_eq!(counts, [6.0, 6.0, 4.0, 6.0, 0.0]);
     }
 
     #[test]
     fn no_ordered_distribution_beats_the_imposed_one() {
-        let order = Order::Cross { centre: 1, side: 3, along: [true; 2] };
+        let order = DominanceOrder::Cross { centre: 1, side: 3, along: [true; 2] };
         let mut rng = stream(4, &[]);
         for _ in 0..50 {
             let counts: [f64; 9] = rng.random();

@@ -3,7 +3,7 @@
 //! There is one block for each table, outcome by outcome within group. [`BlockLayout`] gives the
 //! order within a block.
 
-use super::spec::{Counts, Custom, ErrorModel, Outcome, Spec};
+use super::spec::{Counts, Custom, ErrorModel, ModelSpec, Outcome};
 use crate::numeric::layout::MatrixLayout;
 use crate::runtime::memory::{at_once, reserve};
 use crate::Result;
@@ -75,7 +75,7 @@ pub fn block_offsets(outcomes: &[Outcome]) -> Vec<usize> {
     offsets
 }
 
-impl Spec {
+impl ModelSpec {
     /// Where the blocks of `tables` are.
     pub fn blocks(&self, tables: &Range<usize>) -> Range<usize> {
         let (offsets, each) = (block_offsets(&self.outcomes), self.outcomes.len());
@@ -83,13 +83,19 @@ impl Spec {
         start(tables.start)..start(tables.end)
     }
 
-    /// Reserves memory for climbs or solves in this many `tasks`, and `copies` of the parameters.
+    /// Reserves memory for maximisations or solves in this many `tasks`, and `copies` of the
+    /// parameters.
     pub fn reserve(&self, counts: &Counts, tasks: usize, copies: usize) -> Result<()> {
-        let groups = self.groups();
-        let patterns = groups.iter().map(|group| counts.of_tables(group).len()).max().unwrap_or(0);
-        let block = self.blocks(&groups[0]).len();
+        let components = self.components();
+        let patterns =
+            components.iter().map(|component| counts.of_tables(component).len()).max().unwrap_or(0);
+        let block = self.blocks(&components[0]).len();
         let dense = self.outcomes.iter().any(|outcome| !outcome.is_sparse());
         let each = 10 * patterns + 32 * if dense { block } else { block.min(2 * patterns) };
-        reserve(at_once(tasks) * each + copies * block * groups.len() + 3 * counts.mass.len())
+        reserve(
+            at_once(tasks) * each
+                + copies * block * components.len()
+                + 3 * counts.weighted_count.len(),
+        )
     }
 }

@@ -1,10 +1,10 @@
-//! What is fitted: the model, the counts, and where the caller stores each parameter.
+//! What is fitted: the model and the counts.
 
 use crate::runtime::error::require;
 use crate::Result;
 use std::ops::Range;
 
-/// The report of a measure that a record lacks.
+/// The code of a report that a record lacks.
 pub const MISSING: u32 = u32::MAX;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -18,7 +18,7 @@ pub enum Rate {
 /// The distribution that a false link's class is drawn from.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Draw {
-    /// The measure's own margin in the cell, plugged in.
+    /// The report's own margin in the group, plugged in.
     Observed,
     Estimated,
     Known(Vec<f64>),
@@ -29,7 +29,7 @@ pub enum Draw {
 pub struct Linkage {
     pub rate: Rate,
     pub draw: Draw,
-    /// Whether all cells have the same rate.
+    /// Whether all groups have the same rate.
     pub shared: bool,
     /// What a true link reports, laid out like an error matrix. By default, the true class.
     pub change: Option<Vec<f64>>,
@@ -47,16 +47,16 @@ pub struct Custom {
 pub enum ErrorModel {
     Flexible,
     Linkage(Linkage),
-    /// A free joint distribution of two measures (Appendix D).
+    /// A free joint distribution of two reports (Appendix D).
     Dependent,
-    /// Of one measure, or if `paired` of two jointly.
+    /// Of one report, or if `paired` of two jointly.
     Custom {
         model: Custom,
         paired: bool,
     },
 }
 
-/// One origin and one latent class, with the measures of it.
+/// One origin and one latent class, with the reports of it.
 #[derive(Debug, Clone)]
 pub struct Outcome {
     pub origins: usize,
@@ -66,30 +66,30 @@ pub struct Outcome {
     pub joint: Option<Custom>,
 }
 
-/// Each outcome has one *table* in each cell, numbered outcome by outcome within cell.
-/// The parameters are one block for each table, in the same order.
+/// Each outcome has one *table* in each group, numbered outcome by outcome within group. The
+/// parameters are one block for each table, in the same order.
 #[derive(Debug, Clone)]
-pub struct Spec {
+pub struct ModelSpec {
     pub outcomes: Vec<Outcome>,
-    pub cells: usize,
-    /// For each measure, whether the true class must be the likeliest report.
+    pub groups: usize,
+    /// For each report, whether the true class must be its likeliest value.
     pub dominant: Vec<bool>,
-    /// The weight of a soft form of dominance in the first of two measures. Usually zero.
+    /// The weight of a soft form of dominance in the first of two reports. Usually zero.
     pub penalty: f64,
 }
 
-/// The patterns that occur, ordered by table, origin and each measure in turn, all counted from 0.
+/// The patterns that occur, ordered by table, origin and each report in turn, all counted from 0.
 #[derive(Debug, Clone)]
 pub struct Counts<'a> {
     pub table: &'a [u32],
     pub origin: &'a [u32],
     pub reports: Vec<&'a [u32]>,
     /// Weighted counts, with the weights scaled to a mean of one.
-    pub mass: &'a [f64],
+    pub weighted_count: &'a [f64],
 }
 
 impl ErrorModel {
-    /// Whether it describes two measures at once.
+    /// Whether it describes two reports at once.
     pub fn is_paired(&self) -> bool {
         matches!(self, ErrorModel::Dependent | ErrorModel::Custom { paired: true, .. })
     }
@@ -110,10 +110,10 @@ impl ErrorModel {
 }
 
 impl Outcome {
-    fn validate(&self, measures: usize) -> Result<()> {
+    fn validate(&self, report_count: usize) -> Result<()> {
         let described: usize =
             self.errors.iter().map(|error| 1 + usize::from(error.is_paired())).sum();
-        require(measures >= 2 && described == measures, "measures")?;
+        require(report_count >= 2 && described == report_count, "number of reports")?;
         let mut customs = self.errors.iter().filter_map(ErrorModel::custom).chain(&self.joint);
         require(customs.all(|custom| custom.function > 0), "callback")?;
         for linkage in self.errors.iter().filter_map(ErrorModel::linkage) {
@@ -134,13 +134,13 @@ impl Outcome {
     }
 }
 
-impl Spec {
+impl ModelSpec {
     pub fn outcome(&self, table: usize) -> &Outcome {
         &self.outcomes[table % self.outcomes.len()]
     }
 
     pub fn tables(&self) -> usize {
-        self.cells * self.outcomes.len()
+        self.groups * self.outcomes.len()
     }
 
     fn linkages(&self) -> impl Iterator<Item = &Linkage> {
@@ -152,8 +152,9 @@ impl Spec {
         self.linkages().any(|linkage| linkage.draw == Draw::Observed)
     }
 
-    /// The runs of tables that are fitted together. All are equally long.
-    pub fn groups(&self) -> Vec<Range<usize>> {
+    /// The independent components of the likelihood: the runs of tables that are fitted together.
+    /// All are equally long.
+    pub fn components(&self) -> Vec<Range<usize>> {
         let shared = self.linkages().any(|linkage| linkage.shared);
         let len = if shared { self.tables() } else { self.outcomes.len() };
         (0..self.tables()).step_by(len).map(|first| first..first + len).collect()
@@ -165,10 +166,16 @@ impl Spec {
         require(self.penalty == 0.0 || counts.reports.len() == 2, "penalty")?;
         self.outcomes.iter().try_for_each(|outcome| outcome.validate(counts.reports.len()))?;
         let mut columns = counts.reports.iter().chain([&counts.table, &counts.origin]);
-        require(columns.all(|codes| codes.len() == counts.mass.len()), "lengths")?;
+        require(columns.all(|codes| codes.len() == counts.weighted_count.len()), "lengths")?;
         require(counts.table.windows(2).all(|pair| pair[0] <= pair[1]), "order of tables")?;
         require(counts.table.iter().all(|&table| (table as usize) < self.tables()), "tables")?;
-        require(counts.mass.iter().all(|mass| mass.is_finite() && *mass >= 0.0), "counts")?;
+        require(
+            counts
+                .weighted_count
+                .iter()
+                .all(|weighted_count| weighted_count.is_finite() && *weighted_count >= 0.0),
+            "counts",
+        )?;
         (0..self.tables()).try_for_each(|table| {
             let (outcome, patterns) = (self.outcome(table), counts.of_tables(&(table..table + 1)));
             require(

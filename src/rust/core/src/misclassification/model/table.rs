@@ -9,13 +9,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 /// An error model in its place.
-pub struct Part<'a> {
+pub struct ErrorPart<'a> {
     pub model: &'a ErrorModel,
     /// All that it stores: the matrix and then any custom parameters.
-    pub slots: Range<usize>,
+    pub indices: Range<usize>,
     pub layout: ErrorLayout,
-    /// The first measure that it describes.
-    pub measure: usize,
+    /// The first report that it describes.
+    pub report: usize,
 }
 
 pub struct Table<'a> {
@@ -23,22 +23,22 @@ pub struct Table<'a> {
     pub index: usize,
     pub outcome: &'a Outcome,
     pub classes: usize,
-    /// The position among the caller's counts of each pattern that has mass.
+    /// The position among the caller's counts of each pattern with a positive weighted count.
     pub source: Vec<u32>,
-    /// Each pattern's share of the problem's mass.
+    /// Each pattern's share of the problem's weighted count.
     pub share: Vec<f64>,
     /// Where its patterns stand among all of the problem's.
     pub patterns: Range<usize>,
-    /// The mass of each origin.
+    /// The share of each origin.
     pub origins: Vec<f64>,
-    /// The distribution of each measure, and the mass of the records that have it.
+    /// The distribution of each report, and the share of the records that have it.
     pub margins: Vec<(Vec<f64>, f64)>,
-    /// The true classes in the model. Those that no measure reports are left out where possible.
+    /// The true classes in the model. Those that are never reported are left out where possible.
     pub present: Vec<usize>,
     pub block: Range<usize>,
-    /// The entries of the joint table: all of them, or those of [`Self::support`].
+    /// The cells of the joint table: all of them, or those of [`Self::support`].
     pub joint: Range<usize>,
-    pub parts: Vec<Part<'a>>,
+    pub parts: Vec<ErrorPart<'a>>,
     /// Of a custom joint model: the index of its total, and those of its parameters.
     pub custom_joint: (usize, Range<usize>),
     /// The cells of the joint table that are stored, if not all are.
@@ -52,14 +52,15 @@ impl<'a> Table<'a> {
         outcome: &'a Outcome,
         counts: &Counts,
         patterns: Range<usize>,
-        mass: f64,
+        weighted_count: f64,
         before: Option<&Table>,
         sparse: bool,
     ) -> Self {
         let classes = outcome.classes;
         let source: Vec<u32> =
-            patterns.filter(|&k| counts.mass[k] > 0.0).map(|k| k as u32).collect();
-        let share: Vec<f64> = source.iter().map(|&k| counts.mass[k as usize] / mass).collect();
+            patterns.filter(|&k| counts.weighted_count[k] > 0.0).map(|k| k as u32).collect();
+        let share: Vec<f64> =
+            source.iter().map(|&k| counts.weighted_count[k as usize] / weighted_count).collect();
         let totals = |codes: &[u32], len: usize| {
             let mut totals = vec![0.0; len];
             for (code, share) in source.iter().map(|&k| codes[k as usize]).zip(&share) {
@@ -71,8 +72,8 @@ impl<'a> Table<'a> {
         };
         let margin = |codes: &&[u32]| {
             let mut margin = totals(codes, classes);
-            let mass = normalise(&mut margin);
-            (margin, mass)
+            let weighted_count = normalise(&mut margin);
+            (margin, weighted_count)
         };
         let margins: Vec<_> = counts.reports.iter().map(margin).collect();
         let structured = |error: &ErrorModel| match error {
@@ -87,14 +88,19 @@ impl<'a> Table<'a> {
         let support = sparse.then(|| Arc::new(Support::new(outcome, counts, &source)));
         let (start, first_pattern) =
             before.map_or((0, 0), |table| (table.block.end, table.patterns.end));
-        let entries =
+        let cells =
             support.as_ref().map_or(outcome.origins * classes, |support| support.class.len());
-        let layout = BlockLayout::with_joint(outcome, MatrixLayout::by_row(start, entries, 1));
-        let mut next_measure = 0;
+        let layout = BlockLayout::with_joint(outcome, MatrixLayout::by_row(start, cells, 1));
+        let mut next_report = 0;
         let place = |(model, &layout): (&'a ErrorModel, &ErrorLayout)| {
-            let measure = next_measure;
-            next_measure += 1 + usize::from(model.is_paired());
-            Part { model, slots: layout.matrix.start..layout.parameters.end(), layout, measure }
+            let report = next_report;
+            next_report += 1 + usize::from(model.is_paired());
+            ErrorPart {
+                model,
+                indices: layout.matrix.start..layout.parameters.end(),
+                layout,
+                report,
+            }
         };
         Table {
             index: before.map_or(0, |table| table.index + 1),
@@ -118,17 +124,17 @@ impl<'a> Table<'a> {
         self.support.as_deref()
     }
 
-    /// Its share of the problem's mass.
-    pub fn mass(&self) -> f64 {
+    /// Its share of the problem's weighted count.
+    pub fn total_share(&self) -> f64 {
         self.origins.iter().sum()
     }
 
-    /// Visits the slot, origin and class of each stored entry of the joint table.
-    pub fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, usize)) {
+    /// Visits the index, origin and class of each stored cell of the joint table.
+    pub fn for_each_cell(&self, mut visit: impl FnMut(usize, usize, usize)) {
         for origin in 0..self.outcome.origins {
             match self.support() {
-                Some(support) => support.row(origin).for_each(|entry| {
-                    visit(self.joint.start + entry, origin, support.class[entry] as usize)
+                Some(support) => support.row(origin).for_each(|cell| {
+                    visit(self.joint.start + cell, origin, support.class[cell] as usize)
                 }),
                 None => (0..self.classes).for_each(|class| {
                     visit(self.joint.start + origin * self.classes + class, origin, class)
@@ -140,7 +146,7 @@ impl<'a> Table<'a> {
     /// The total of each true class in the joint table within `values`.
     pub fn class_totals(&self, values: &[f64]) -> Vec<f64> {
         let mut totals = vec![0.0; self.classes];
-        self.for_each_entry(|slot, _, class| totals[class] += values[slot]);
+        self.for_each_cell(|index, _, class| totals[class] += values[index]);
         totals
     }
 }

@@ -1,6 +1,6 @@
 //! Improves the unbounded coordinates alone, with argmin's L-BFGS.
 
-use super::objective::{Domain, Smooth};
+use super::objective::{Domain, SmoothObjective};
 use crate::runtime::control::Control;
 use crate::{Error, Result};
 use argmin::core::{CostFunction, Executor, Gradient, State, TerminationReason};
@@ -24,10 +24,10 @@ pub enum LbfgsEnd {
     LineSearchFailed,
 }
 
-struct Search<'a, O> {
+struct LbfgsState<'a, O> {
     objective: &'a mut O,
     control: &'a Control,
-    slots: Vec<usize>,
+    indices: Vec<usize>,
     point: Vec<f64>,
     /// At `point`. argmin asks for the two separately.
     value: f64,
@@ -38,7 +38,7 @@ struct Search<'a, O> {
     line_search_failed: bool,
 }
 
-impl<O: Smooth> Search<'_, O> {
+impl<O: SmoothObjective> LbfgsState<'_, O> {
     fn visit(&mut self, values: &[f64]) -> ArgminResult<()> {
         self.control.check()?;
         if self.evaluations_left == 0 || values.iter().any(|x| !x.is_finite()) {
@@ -46,9 +46,9 @@ impl<O: Smooth> Search<'_, O> {
             return Err(argmin::core::Error::msg("the line search failed"));
         }
         self.evaluations_left -= 1;
-        if self.slots.iter().zip(values).any(|(&slot, &value)| self.point[slot] != value) {
-            self.slots.iter().zip(values).for_each(|(&slot, &value)| self.point[slot] = value);
-            self.value = self.objective.anchor(&mut self.point, &mut self.gradient);
+        if self.indices.iter().zip(values).any(|(&index, &value)| self.point[index] != value) {
+            self.indices.iter().zip(values).for_each(|(&index, &value)| self.point[index] = value);
+            self.value = self.objective.evaluate(&mut self.point, &mut self.gradient);
             if self.value > self.best.0 {
                 self.best = (self.value, self.point.clone());
             }
@@ -57,9 +57,9 @@ impl<O: Smooth> Search<'_, O> {
     }
 }
 
-struct Negated<'a, 'b, O>(&'a RefCell<Search<'b, O>>);
+struct Negated<'a, 'b, O>(&'a RefCell<LbfgsState<'b, O>>);
 
-impl<O: Smooth> CostFunction for Negated<'_, '_, O> {
+impl<O: SmoothObjective> CostFunction for Negated<'_, '_, O> {
     type Param = Vec<f64>;
     type Output = f64;
 
@@ -69,7 +69,7 @@ impl<O: Smooth> CostFunction for Negated<'_, '_, O> {
     }
 }
 
-impl<O: Smooth> Gradient for Negated<'_, '_, O> {
+impl<O: SmoothObjective> Gradient for Negated<'_, '_, O> {
     type Param = Vec<f64>;
     type Gradient = Vec<f64>;
 
@@ -77,27 +77,27 @@ impl<O: Smooth> Gradient for Negated<'_, '_, O> {
         let mut search = self.0.borrow_mut();
         search
             .visit(values)
-            .map(|()| search.slots.iter().map(|&slot| -search.gradient[slot]).collect())
+            .map(|()| search.indices.iter().map(|&index| -search.gradient[index]).collect())
     }
 }
 
 /// Moves `point` to the best place found in `steps` steps.
 pub fn lbfgs(
-    objective: &mut impl Smooth,
+    objective: &mut impl SmoothObjective,
     point: &mut Vec<f64>,
     steps: usize,
     control: &Control,
 ) -> Result<LbfgsEnd> {
     let mut gradient = vec![0.0; point.len()];
-    let value = objective.anchor(point, &mut gradient);
-    let slots: Vec<usize> =
-        (0..point.len()).filter(|&slot| objective.domain()[slot] == Domain::Real).collect();
-    let first: Vec<f64> = slots.iter().map(|&slot| point[slot]).collect();
+    let value = objective.evaluate(point, &mut gradient);
+    let indices: Vec<usize> =
+        (0..point.len()).filter(|&index| objective.domain()[index] == Domain::Real).collect();
+    let first: Vec<f64> = indices.iter().map(|&index| point[index]).collect();
     let best = (value, point.clone());
-    let search = Search {
+    let search = LbfgsState {
         objective,
         control,
-        slots,
+        indices,
         point: point.clone(),
         value,
         gradient,
@@ -145,14 +145,14 @@ mod tests {
     use crate::numeric::optimize::objective::Traced;
     use crate::runtime::control::{supervise, Role};
 
-    /// A concave quadratic with its maximum at (1, 2), which calls a function at each evaluation. It
-    /// is minus infinity where that returns false.
+    /// A concave quadratic with its maximum at (1, 2), which calls a function at each evaluation.
+    /// It is minus infinity where that returns false.
     struct Paraboloid<F>(F);
 
     impl<F> Traced for Paraboloid<F> {}
 
-    impl<F: FnMut(&[f64]) -> bool> Smooth for Paraboloid<F> {
-        fn anchor(&mut self, x: &mut [f64], gradient: &mut [f64]) -> f64 {
+    impl<F: FnMut(&[f64]) -> bool> SmoothObjective for Paraboloid<F> {
+        fn evaluate(&mut self, x: &mut [f64], gradient: &mut [f64]) -> f64 {
             self.gradient(x, gradient);
             if (self.0)(x) {
                 -(x[0] - 1.0).powi(2) - 5.0 * (x[1] - 2.0).powi(2)
@@ -173,7 +173,7 @@ mod tests {
             &[Domain::Real; 2]
         }
 
-        fn resolution(&self) -> f64 {
+        fn smallest_share(&self) -> f64 {
             1.0
         }
     }
@@ -211,7 +211,8 @@ mod tests {
     fn cancellation_within_a_line_search_is_returned() {
         let work = |control: &Control| {
             let mut cancelling = Paraboloid(|x: &[f64]| {
-                // The host cancels on its first look, which this waits for once it has left the start.
+                // The host cancels on its first look, which this waits for once it has left the
+                // start.
                 while x[0] != 0.0 && control.check().is_ok() {
                     std::thread::yield_now();
                 }

@@ -12,9 +12,9 @@ mod squarem;
 mod step;
 
 pub use lbfgs::{lbfgs, LbfgsEnd};
-pub use newton::{newton, Outcome, Stopping};
-pub use objective::{Domain, Smooth, Traced};
-pub use simplex::{Programme, Simplex};
+pub use newton::{newton, Convergence, Stopping};
+pub use objective::{Domain, SmoothObjective, Traced};
+pub use simplex::{Programme, Tableau};
 pub use squarem::{squarem, Em};
 
 /// Starts agree if their log-likelihoods differ by no more than this.

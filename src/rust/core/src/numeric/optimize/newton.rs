@@ -1,6 +1,6 @@
 //! A trust-region Newton method on a box, which stops on the gradient.
 
-use super::objective::{Smooth, NOISE};
+use super::objective::{SmoothObjective, NOISE};
 use super::step::Quadratic;
 use crate::numeric::vector::length;
 use crate::runtime::control::Control;
@@ -9,12 +9,12 @@ use crate::Result;
 #[derive(Debug, Clone, Copy)]
 pub struct Stopping {
     pub max_iterations: usize,
-    /// The largest [`Outcome::gradient`] that counts as converged.
+    /// The largest [`Convergence::gradient`] that counts as converged.
     pub tolerance: f64,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Outcome {
+pub struct Convergence {
     pub value: f64,
     /// The largest gradient along a feasible direction, in units of the square root of the metric.
     pub gradient: f64,
@@ -22,14 +22,14 @@ pub struct Outcome {
     pub converged: bool,
 }
 
-impl Outcome {
+impl Convergence {
     pub fn to_numbers(self) -> Vec<f64> {
         vec![self.value, self.gradient, self.iterations as f64, f64::from(self.converged)]
     }
 
     pub fn from_numbers(numbers: &[f64]) -> Option<Self> {
         let [value, gradient, iterations, converged] = numbers.try_into().ok()?;
-        Some(Outcome {
+        Some(Convergence {
             value,
             gradient,
             iterations: iterations as usize,
@@ -41,15 +41,15 @@ impl Outcome {
 const FIRST_RADIUS: f64 = 0.1;
 const SMALLEST_RADIUS: f64 = 1e-14;
 
-/// Maximises `objective` from `point`, and leaves it anchored at the result.
+/// Maximises `objective` from `point`, and evaluates it last at the result.
 pub fn newton(
-    objective: &mut impl Smooth,
+    objective: &mut impl SmoothObjective,
     point: &mut Vec<f64>,
     stopping: Stopping,
     control: &Control,
-) -> Result<Outcome> {
+) -> Result<Convergence> {
     let [mut gradient, mut metric] = [(); 2].map(|_| vec![0.0; point.len()]);
-    let mut value = objective.anchor(point, &mut gradient);
+    let mut value = objective.evaluate(point, &mut gradient);
     let mut radius = FIRST_RADIUS;
     let mut cautious = false;
     let mut iterations = 0;
@@ -59,7 +59,7 @@ pub fn newton(
         let converged = value.is_finite() && steepest <= stopping.tolerance;
         let stuck = !value.is_finite() || radius < SMALLEST_RADIUS;
         if converged || stuck || iterations >= stopping.max_iterations {
-            return Ok(Outcome { value, gradient: steepest, iterations, converged });
+            return Ok(Convergence { value, gradient: steepest, iterations, converged });
         }
         iterations += 1;
 
@@ -71,7 +71,7 @@ pub fn newton(
             let (lower, upper) = domain.limits(from);
             *trial = (from + *trial).max(lower).min(upper);
         }
-        let reached = objective.anchor(&mut trial, &mut gradient);
+        let reached = objective.evaluate(&mut trial, &mut gradient);
         let noise = NOISE * value.abs().max(1.0);
         let ratio = (reached - value + noise) / (step.gain + noise);
         if !reached.is_finite() && !cautious {
@@ -84,14 +84,19 @@ pub fn newton(
         if ratio > 1e-4 {
             (*point, value) = (trial, reached);
         } else {
-            value = objective.anchor(point, &mut gradient);
+            value = objective.evaluate(point, &mut gradient);
         }
         objective.record(value);
     }
 }
 
 /// The size of the largest move that a diagonal Newton step would make within the box.
-fn steepest(objective: &impl Smooth, point: &[f64], gradient: &[f64], metric: &[f64]) -> f64 {
+fn steepest(
+    objective: &impl SmoothObjective,
+    point: &[f64],
+    gradient: &[f64],
+    metric: &[f64],
+) -> f64 {
     let mut most: f64 = 0.0;
     for (k, domain) in objective.domain().iter().enumerate() {
         let (lower, upper) = domain.limits(point[k]);
@@ -113,8 +118,8 @@ mod tests {
 
     impl Traced for Valley {}
 
-    impl Smooth for Valley {
-        fn anchor(&mut self, x: &mut [f64], gradient: &mut [f64]) -> f64 {
+    impl SmoothObjective for Valley {
+        fn evaluate(&mut self, x: &mut [f64], gradient: &mut [f64]) -> f64 {
             self.gradient(x, gradient);
             -(2.0 - x[0]).powi(2) - 100.0 * (x[1] - x[0] * x[0]).powi(2) - x[2]
         }
@@ -128,7 +133,7 @@ mod tests {
         fn domain(&self) -> &[Domain] {
             &self.0
         }
-        fn resolution(&self) -> f64 {
+        fn smallest_share(&self) -> f64 {
             1.0
         }
     }

@@ -26,26 +26,26 @@ impl Domain {
     }
 }
 
-/// An objective that may want to hear how its maximisation goes.
+/// An objective that may keep a record of its maximisation.
 pub trait Traced {
-    /// Hears the value that an iteration has reached.
+    /// Receives the value that an iteration has reached.
     fn record(&mut self, _value: f64) {}
 }
 
 /// A log-likelihood for one observation, on a box.
-pub trait Smooth: Traced {
+pub trait SmoothObjective: Traced {
     /// Moves to `point`, which it may rewrite in coordinates better suited to that place. Returns
     /// the value there, and fills in the gradient.
-    fn anchor(&mut self, point: &mut [f64], gradient: &mut [f64]) -> f64;
+    fn evaluate(&mut self, point: &mut [f64], gradient: &mut [f64]) -> f64;
 
-    /// The gradient close to the anchor, which may be just outside the box.
+    /// The gradient close to the point of the latest `evaluate`, which may be just outside the box.
     fn gradient(&mut self, point: &[f64], gradient: &mut [f64]);
 
-    /// A positive approximation of the information's diagonal. Call it right after `anchor`.
+    /// A positive approximation of the information's diagonal. Call it right after `evaluate`.
     fn metric(&mut self, metric: &mut [f64]);
 
     fn domain(&self) -> &[Domain];
 
     /// The share of the rarest observation.
-    fn resolution(&self) -> f64;
+    fn smallest_share(&self) -> f64;
 }

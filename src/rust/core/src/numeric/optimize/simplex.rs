@@ -3,7 +3,7 @@
 //! It serves small programmes that are solved for many objectives, each from where another ended.
 //! General solvers spend longer setting such a programme up than this takes to solve it.
 
-use crate::numeric::simd::{dispatch, Simd, Task};
+use crate::numeric::simd::{dispatch, Simd, SimdTask};
 use crate::numeric::vector::add_scaled;
 
 /// Smaller entries of the tableau, and reduced costs relative to the objective, count as zero.
@@ -36,10 +36,10 @@ impl Programme {
         self.sides.push([0.0, 0.0]);
     }
 
-    pub fn start(self) -> Simplex {
+    pub fn start(self) -> Tableau {
         let (size, rows) = (self.upper.len(), self.sides.len());
         let slacks = |part: usize| self.sides.iter().map(move |side| side[part]);
-        let mut simplex = Simplex {
+        let mut tableau = Tableau {
             basic: (size..size + rows).collect(),
             nonbasic: (0..size).collect(),
             value: std::iter::repeat(0.0).take(size).chain(slacks(0)).collect(),
@@ -52,20 +52,20 @@ impl Programme {
         // An equation's slack would block every move, so it leaves the basis now, once for all.
         for row in (0..rows).filter(|&row| self.sides[row][1] == 0.0) {
             let usable = |&column: &usize| {
-                simplex.upper[simplex.nonbasic[column]] > 0.0
-                    && simplex.entries[row * size + column].abs() > 0.5
+                tableau.upper[tableau.nonbasic[column]] > 0.0
+                    && tableau.entries[row * size + column].abs() > 0.5
             };
             if let Some(column) = (0..size).rev().find(usable) {
-                simplex.pivot(row, column);
+                tableau.pivot(row, column);
             }
         }
-        simplex
+        tableau
     }
 }
 
 /// A vertex. A basic variable falls by its row of `entries` times the rise of the nonbasic ones.
 #[derive(Clone)]
-pub struct Simplex {
+pub struct Tableau {
     entries: Vec<f64>,
     basic: Vec<usize>,
     nonbasic: Vec<usize>,
@@ -79,9 +79,9 @@ pub struct Simplex {
 }
 
 /// Lets the compiler use the widest vectors for the pivots.
-struct Maximise<'a>(&'a mut Simplex, &'a [f64]);
+struct Maximise<'a>(&'a mut Tableau, &'a [f64]);
 
-impl Task for Maximise<'_> {
+impl SimdTask for Maximise<'_> {
     type Output = ();
     #[inline(always)]
     fn run<S: Simd>(self, _: S) {
@@ -89,13 +89,13 @@ impl Task for Maximise<'_> {
     }
 }
 
-impl Simplex {
+impl Tableau {
     pub fn point(&self) -> &[f64] {
         &self.value[..self.nonbasic.len()]
     }
 
     /// Holds `variable` where it is from now on.
-    pub fn hold(&mut self, variable: usize) {
+    pub fn fix(&mut self, variable: usize) {
         (self.lower[variable], self.upper[variable]) = (self.value[variable], self.value[variable]);
     }
 
@@ -108,7 +108,7 @@ impl Simplex {
     fn iterate(&mut self, objective: &[f64]) {
         let size = self.nonbasic.len();
         let cost = |variable: usize| objective.get(variable).copied().unwrap_or(0.0);
-        self.costs.iter_mut().zip(&self.nonbasic).for_each(|(own, &at)| *own = cost(at));
+        self.costs.iter_mut().zip(&self.nonbasic).for_each(|(own, &index)| *own = cost(index));
         for (row, &variable) in self.entries.chunks_exact(size).zip(&self.basic) {
             if cost(variable) != 0.0 {
                 add_scaled(&mut self.costs, -cost(variable), row);
@@ -214,7 +214,7 @@ mod tests {
         let weights: [f64; 8] = rng.random();
         let mut programme = Programme::new(vec![1.0; 8]);
         programme.at_most(&weights, 1.5);
-        let mut simplex = programme.start();
+        let mut tableau = programme.start();
         for _ in 0..100 {
             let values = rng.random::<[f64; 8]>().map(|value| value - 0.2);
             let mut order: Vec<usize> = (0..8).filter(|&item| values[item] > 0.0).collect();
@@ -223,8 +223,8 @@ mod tests {
                 let taken = f64::min(left / weights[item], 1.0);
                 (left - taken * weights[item], total + taken * values[item])
             });
-            simplex.maximise(&values);
-            assert!((dot(simplex.point(), &values) - best).abs() < 1e-12);
+            tableau.maximise(&values);
+            assert!((dot(tableau.point(), &values) - best).abs() < 1e-12);
         }
     }
 
@@ -233,8 +233,8 @@ mod tests {
         let mut programme = Programme::new(vec![10.0, 10.0, 1.0, 10.0]);
         programme.at_most(&[0.25, -8.0, -1.0, 9.0], 0.0);
         programme.at_most(&[0.5, -12.0, -0.5, 3.0], 0.0);
-        let (mut simplex, objective) = (programme.start(), [0.75, -20.0, 0.5, -6.0]);
-        simplex.maximise(&objective);
-        assert!((dot(simplex.point(), &objective) - 1.25).abs() < 1e-12);
+        let (mut tableau, objective) = (programme.start(), [0.75, -20.0, 0.5, -6.0]);
+        tableau.maximise(&objective);
+        assert!((dot(tableau.point(), &objective) - 1.25).abs() < 1e-12);
     }
 }

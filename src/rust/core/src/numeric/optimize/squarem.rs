@@ -18,20 +18,20 @@ pub trait Em: Traced {
     fn value(&mut self) -> f64;
 
     /// Whether the latest update found nothing left to do.
-    fn is_settled(&self) -> bool;
+    fn has_converged(&self) -> bool;
 
-    /// Whether the parameter in `slot` may change its sign.
-    fn is_signed(&self, _slot: usize) -> bool {
+    /// Whether the parameter at `index` may change its sign.
+    fn is_signed(&self, _index: usize) -> bool {
         false
     }
 
     /// Restores the constraints, other than positivity, that extrapolation breaks.
-    fn repair(&mut self, parameters: &mut [f64]);
+    fn enforce_constraints(&mut self, parameters: &mut [f64]);
 }
 
 /// EM never leaves zero, so one extrapolation may only shrink a parameter this far.
 const SMALLEST_RATIO: f64 = 0.1;
-const REACH_FACTOR: f64 = 4.0;
+const STEP_FACTOR: f64 = 4.0;
 
 /// Improves `parameters` for at most `limit` cycles, or until one gains less than `enough`.
 /// Returns the number of cycles.
@@ -42,8 +42,8 @@ pub fn squarem(
     enough: f64,
     control: &Control,
 ) -> Result<usize> {
-    let [mut once, mut twice, mut leap] = [(); 3].map(|_| parameters.to_vec());
-    let mut reach = 1.0;
+    let [mut once, mut twice, mut extrapolated] = [(); 3].map(|_| parameters.to_vec());
+    let mut max_step = 1.0;
     let mut previous = f64::NEG_INFINITY;
     for cycle in 1..=limit {
         control.check()?;
@@ -54,39 +54,40 @@ pub fn squarem(
         if !plain.is_finite() {
             return Ok(cycle);
         }
-        if em.is_settled() {
+        if em.has_converged() {
             parameters.copy_from_slice(&twice);
             return Ok(cycle);
         }
-        let (mut slope, mut bend) = (0.0, 0.0);
+        let (mut slope, mut curvature) = (0.0, 0.0);
         for ((start, once), twice) in parameters.iter().zip(&once).zip(&twice) {
             slope += (once - start).powi(2);
-            bend += (twice - 2.0 * once + start).powi(2);
+            curvature += (twice - 2.0 * once + start).powi(2);
         }
-        let stride = (slope / bend).sqrt().min(reach).max(1.0);
-        for (k, leap) in leap.iter_mut().enumerate() {
-            let (slope, bend) = (once[k] - parameters[k], twice[k] - 2.0 * once[k] + parameters[k]);
-            let far = parameters[k] + stride * (2.0 * slope + stride * bend);
-            *leap = if twice[k] < 0.0 || em.is_signed(k) {
+        let step = (slope / curvature).sqrt().min(max_step).max(1.0);
+        for (k, extrapolated) in extrapolated.iter_mut().enumerate() {
+            let (slope, curvature) =
+                (once[k] - parameters[k], twice[k] - 2.0 * once[k] + parameters[k]);
+            let far = parameters[k] + step * (2.0 * slope + step * curvature);
+            *extrapolated = if twice[k] < 0.0 || em.is_signed(k) {
                 far
             } else {
                 far.max(SMALLEST_RATIO * twice[k])
             };
         }
-        em.repair(&mut leap);
-        em.update(&leap, parameters);
-        let leapt = em.value();
-        if leapt >= plain - NOISE * plain.abs() {
-            if stride == reach {
-                reach *= REACH_FACTOR;
+        em.enforce_constraints(&mut extrapolated);
+        em.update(&extrapolated, parameters);
+        let new_value = em.value();
+        if new_value >= plain - NOISE * plain.abs() {
+            if step == max_step {
+                max_step *= STEP_FACTOR;
             }
-            if leapt - previous < enough {
+            if new_value - previous < enough {
                 return Ok(cycle);
             }
-            previous = leapt;
+            previous = new_value;
         } else {
             parameters.copy_from_slice(&twice);
-            reach = (stride / REACH_FACTOR).max(1.0);
+            max_step = (step / STEP_FACTOR).max(1.0);
         }
     }
     Ok(limit)

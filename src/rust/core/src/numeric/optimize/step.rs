@@ -3,7 +3,7 @@
 //! The Hessian is never formed. Its product with a direction is a difference of two gradients, so
 //! a step costs a few dozen E-steps whatever the number of parameters.
 
-use super::objective::Smooth;
+use super::objective::SmoothObjective;
 use crate::numeric::vector::{add_scaled, dot, length};
 use crate::runtime::control::Control;
 use crate::Result;
@@ -29,7 +29,7 @@ pub struct Step {
     pub gain: f64,
 }
 
-struct Search<'a, O> {
+struct StepSolver<'a, O> {
     model: &'a Quadratic<'a>,
     objective: &'a mut O,
     control: &'a Control,
@@ -47,13 +47,13 @@ impl Quadratic<'_> {
     /// Solves more exactly as the gradient shrinks, but never beyond a slope of `enough`.
     pub fn maximise(
         &self,
-        objective: &mut impl Smooth,
+        objective: &mut impl SmoothObjective,
         enough: f64,
         control: &Control,
     ) -> Result<Step> {
         let zeros = || vec![0.0; self.point.len()];
         let (mut lower, mut upper) = (zeros(), zeros());
-        let negligible = 0.1 * objective.resolution();
+        let negligible = 0.1 * objective.smallest_share();
         for (k, domain) in objective.domain().iter().enumerate() {
             let at = self.point[k];
             let (least, most) = domain.limits(at);
@@ -63,7 +63,7 @@ impl Quadratic<'_> {
             };
             (lower[k], upper[k]) = (room(least - at), room(most - at));
         }
-        let mut search = Search {
+        let mut search = StepSolver {
             model: self,
             objective,
             control,
@@ -76,7 +76,7 @@ impl Quadratic<'_> {
         };
         let mut target = None;
         for _ in 0..MAX_FACES {
-            search.settle_on_bounds()?;
+            search.move_to_bounds()?;
             let scale = search.open_face();
             let residual = length(&search.slope, &scale);
             let target = *target.get_or_insert(enough.max(residual * residual.sqrt().min(0.1)));
@@ -94,9 +94,9 @@ impl Quadratic<'_> {
     }
 }
 
-impl<O: Smooth> Search<'_, O> {
+impl<O: SmoothObjective> StepSolver<'_, O> {
     /// Sets `curvature` to the negative Hessian times `direction`.
-    fn curve(&mut self, direction: &[f64]) -> Result<()> {
+    fn hessian_times(&mut self, direction: &[f64]) -> Result<()> {
         self.control.check()?;
         let size = DIFFERENCE / length(direction, self.model.metric).max(1e-100);
         self.probe.copy_from_slice(self.model.point);
@@ -109,13 +109,14 @@ impl<O: Smooth> Search<'_, O> {
     }
 
     /// Moves onto its bound each coordinate that a diagonal Newton step would carry past it.
-    fn settle_on_bounds(&mut self) -> Result<()> {
+    fn move_to_bounds(&mut self) -> Result<()> {
         let crossing = |k: usize| {
-            let (at, push) = (self.step.change[k], self.slope[k] / self.model.metric[k]);
+            let (at, diagonal_step) = (self.step.change[k], self.slope[k] / self.model.metric[k]);
             let inside = self.lower[k] < at && at < self.upper[k];
-            let crosses = at + push <= self.lower[k] || at + push >= self.upper[k];
+            let crosses =
+                at + diagonal_step <= self.lower[k] || at + diagonal_step >= self.upper[k];
             if inside && crosses {
-                push
+                diagonal_step
             } else {
                 0.0
             }
@@ -149,31 +150,35 @@ impl<O: Smooth> Search<'_, O> {
         let mut residual = self.slope.clone();
         let mut direction: Vec<f64> = residual.iter().zip(scale).map(|(r, s)| r * s).collect();
         let mut reached = self.step.change.clone();
-        let mut energy = dot(&residual, &direction);
+        let mut residual_square = dot(&residual, &direction);
         let mut best_gain: f64 = 0.0;
         let mut finished = true;
         for _ in 0..MAX_CONJUGATE_STEPS {
-            self.curve(&direction)?;
-            let bend = dot(&direction, &self.curvature);
+            self.hessian_times(&direction)?;
+            let second_derivative = dot(&direction, &self.curvature);
             let room = distance_to_sphere(&reached, &direction, metric, self.model.radius);
-            let stride = if bend > 0.0 { (energy / bend).min(room) } else { room };
-            add_scaled(&mut reached, stride, &direction);
-            add_scaled(&mut residual, -stride, &self.curvature);
+            let step_length = if second_derivative > 0.0 {
+                (residual_square / second_derivative).min(room)
+            } else {
+                room
+            };
+            add_scaled(&mut reached, step_length, &direction);
+            add_scaled(&mut residual, -step_length, &self.curvature);
             let left = length(&residual, scale);
-            if stride == room || left <= target || left.is_nan() {
+            if step_length == room || left <= target || left.is_nan() {
                 break;
             }
             // Moré and Toraldo's rule: past the box, go on only while the gains stay large.
-            best_gain = best_gain.max(stride * energy);
-            if stride * energy < 0.25 * best_gain && self.is_outside(&reached) {
+            best_gain = best_gain.max(step_length * residual_square);
+            if step_length * residual_square < 0.25 * best_gain && self.is_outside(&reached) {
                 finished = false;
                 break;
             }
-            let carry = left * left / energy;
+            let beta = left * left / residual_square;
             for ((direction, residual), scale) in direction.iter_mut().zip(&residual).zip(scale) {
-                *direction = residual * scale + carry * *direction;
+                *direction = residual * scale + beta * *direction;
             }
-            energy = left * left;
+            residual_square = left * left;
         }
         add_scaled(&mut reached, -1.0, &self.step.change);
         Ok((reached, finished))
@@ -197,7 +202,7 @@ impl<O: Smooth> Search<'_, O> {
             add_scaled(&mut moved, -1.0, &self.step.change);
             let linear = dot(&self.slope, &moved);
             if linear > 0.0 {
-                self.curve(&moved)?;
+                self.hessian_times(&moved)?;
                 let gain = linear - 0.5 * dot(&moved, &self.curvature);
                 if gain > 0.1 * linear {
                     self.step = Step { change: end, gain: self.step.gain + gain };

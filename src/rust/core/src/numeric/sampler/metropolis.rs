@@ -14,19 +14,19 @@ pub struct Metropolis {
     covariance: DMatrix<f64>,
     root: DMatrix<f64>,
     log_scale: f64,
-    lessons: usize,
+    adaptations: usize,
 }
 
 impl Metropolis {
     /// Starts with independent proposals, from rough standard deviations.
-    pub fn new(from: &[f64], spreads: &[f64]) -> Self {
-        let root = DMatrix::from_diagonal(&DVector::from_column_slice(spreads));
+    pub fn new(from: &[f64], sds: &[f64]) -> Self {
+        let root = DMatrix::from_diagonal(&DVector::from_column_slice(sds));
         Metropolis {
             mean: DVector::from_column_slice(from),
             covariance: &root * &root,
             root,
             log_scale: (2.38 / (from.len() as f64).sqrt()).ln(),
-            lessons: 0,
+            adaptations: 0,
         }
     }
 
@@ -43,15 +43,15 @@ impl Metropolis {
 
     /// Learns from the state after a step. Stop calling it before draws are kept.
     pub fn adapt(&mut self, state: &[f64], accepted: bool) {
-        self.lessons += 1;
+        self.adaptations += 1;
         self.log_scale +=
-            (f64::from(accepted) - TARGET_ACCEPTANCE) / (self.lessons as f64 + 10.0).powf(0.6);
+            (f64::from(accepted) - TARGET_ACCEPTANCE) / (self.adaptations as f64 + 10.0).powf(0.6);
         // A weight of 3/n forgets the start, where 1/n would not.
-        let weight = 3.0 / (self.lessons + 30 * state.len()) as f64;
-        let surprise = DVector::from_column_slice(state) - &self.mean;
-        self.mean += weight * &surprise;
-        self.covariance.ger(weight, &surprise, &surprise, 1.0 - weight);
-        if self.lessons % REFRESH == 0 {
+        let weight = 3.0 / (self.adaptations + 30 * state.len()) as f64;
+        let deviation = DVector::from_column_slice(state) - &self.mean;
+        self.mean += weight * &deviation;
+        self.covariance.ger(weight, &deviation, &deviation, 1.0 - weight);
+        if self.adaptations % REFRESH == 0 {
             if let Some(factor) = self.covariance.clone().cholesky() {
                 self.root = factor.unpack();
             }

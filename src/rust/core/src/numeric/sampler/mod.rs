@@ -1,6 +1,7 @@
 //! Building blocks of Markov chain samplers.
 //!
-//! `metropolis` is an adaptive random walk in several dimensions, and `slice` a slice sampler in one.
+//! `metropolis` is an adaptive random walk in several dimensions, and `slice` a slice sampler in
+//! one.
 
 mod metropolis;
 mod slice;

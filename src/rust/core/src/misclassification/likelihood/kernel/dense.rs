@@ -2,11 +2,11 @@
 //!
 //! Patterns that differ only in their last row form a run, which shares the product of the others.
 
-use super::factors::{Factors, Rows};
+use super::factors::{FactorRows, Factors};
 use super::pass::{Pass, Weights};
 use super::pieces::{balance, split_at_ends, start_of, PIECES};
 use crate::misclassification::model::spec::{Counts, Outcome};
-use crate::numeric::simd::{dispatch, flat, flat_mut, Lanes, Simd, Task};
+use crate::numeric::simd::{dispatch, flat, flat_mut, Lanes, Simd, SimdTask};
 use crate::numeric::vector::add_scaled;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -17,7 +17,7 @@ const WORK_FOR_THREADS: usize = 2_000_000;
 /// cache.
 const BAND_BYTES: usize = 600_000;
 
-pub struct Dense {
+pub struct DenseKernel {
     /// For each run, its row of every factor but the last.
     leading: Vec<u32>,
     /// Where each run's patterns end.
@@ -29,7 +29,7 @@ pub struct Dense {
     order: Vec<u32>,
 }
 
-impl Dense {
+impl DenseKernel {
     pub fn new(outcome: &Outcome, counts: &Counts, patterns: &[u32], threads: bool) -> Self {
         let (mut leading, mut ends, mut last) = (Vec::new(), Vec::new(), Vec::new());
         let large = threads && patterns.len() * outcome.classes > WORK_FOR_THREADS;
@@ -40,7 +40,7 @@ impl Dense {
         for &pattern in patterns {
             rows.clear();
             rows.extend(Factors::rows_of(outcome, counts, pattern as usize).map(|row| row as u32));
-            let row = rows.pop().expect("there is a measure");
+            let row = rows.pop().expect("there is a report");
             if leading.ends_with(&rows) && last.last().map(|&row| band(row)) == Some(band(row)) {
                 ends.pop();
             } else {
@@ -58,7 +58,7 @@ impl Dense {
             };
             order[runs.clone()].sort_by_key(|&run| key(run as usize));
         }
-        Dense { leading, ends, last, pieces, order }
+        DenseKernel { leading, ends, last, pieces, order }
     }
 
     pub fn sweep(&self, pass: Pass, factors: &mut Factors) {
@@ -67,12 +67,12 @@ impl Dense {
         if let Weights::Squared(_) = weights {
             flat_mut(&mut factors.rows.lanes).iter_mut().for_each(|entry| *entry *= *entry);
         }
-        factors.gradients.resize(self.pieces.len().max(1), Rows::default());
+        factors.gradients.resize(self.pieces.len().max(1), FactorRows::default());
         let rows = &factors.rows;
-        let run = |runs: Range<usize>, gradient: &mut Rows, probabilities: &mut [f64]| {
+        let run = |runs: Range<usize>, gradient: &mut FactorRows, probabilities: &mut [f64]| {
             gradient.clear(table.outcome);
             if !runs.is_empty() {
-                dispatch(Sweep { kernel: self, runs, rows, gradient, weights, probabilities });
+                dispatch(DenseSweep { kernel: self, runs, rows, gradient, weights, probabilities });
             }
         };
         if let [only] = &mut factors.gradients[..] {
@@ -98,17 +98,17 @@ impl Dense {
     }
 }
 
-struct Sweep<'a> {
-    kernel: &'a Dense,
+struct DenseSweep<'a> {
+    kernel: &'a DenseKernel,
     runs: Range<usize>,
-    rows: &'a Rows,
-    gradient: &'a mut Rows,
+    rows: &'a FactorRows,
+    gradient: &'a mut FactorRows,
     weights: Weights<'a>,
     /// Of the patterns in `runs`.
     probabilities: &'a mut [f64],
 }
 
-impl Task for Sweep<'_> {
+impl SimdTask for DenseSweep<'_> {
     type Output = ();
 
     #[inline(always)]
@@ -125,10 +125,10 @@ impl Task for Sweep<'_> {
     }
 }
 
-impl Sweep<'_> {
+impl DenseSweep<'_> {
     #[inline(always)]
     fn each_run<S: Simd>(self, simd: S, product: &mut [Lanes], total: &mut [Lanes]) {
-        let Sweep { kernel, runs, rows, gradient, weights, probabilities } = self;
+        let DenseSweep { kernel, runs, rows, gradient, weights, probabilities } = self;
         let width = product.len();
         let (rows, gradient) = (&rows.lanes[..], &mut gradient.lanes[..]);
         let span = |row: u32| row as usize * width..row as usize * width + width;
@@ -143,9 +143,9 @@ impl Sweep<'_> {
             }
             total.fill(Lanes::default());
             let mut patterns = start_of(&kernel.ends, run)..kernel.ends[run] as usize;
-            let mut group = Group { kernel, rows, gradient, weights, product, total };
+            let mut visitor = RunVisitor { kernel, rows, gradient, weights, product, total };
             while width > 4 && patterns.len() >= 4 {
-                group.visit::<S, 4>(
+                visitor.visit::<S, 4>(
                     simd,
                     patterns.start,
                     &mut probabilities[patterns.start - first..],
@@ -153,7 +153,7 @@ impl Sweep<'_> {
                 patterns.start += 4;
             }
             for pattern in patterns {
-                group.visit::<S, 1>(simd, pattern, &mut probabilities[pattern - first..]);
+                visitor.visit::<S, 1>(simd, pattern, &mut probabilities[pattern - first..]);
             }
             for &row in leading.iter().filter(|_| backward) {
                 product.copy_from_slice(total);
@@ -167,8 +167,8 @@ impl Sweep<'_> {
 }
 
 /// What the patterns of one run share.
-struct Group<'a> {
-    kernel: &'a Dense,
+struct RunVisitor<'a> {
+    kernel: &'a DenseKernel,
     rows: &'a [Lanes],
     gradient: &'a mut [Lanes],
     weights: Weights<'a>,
@@ -176,7 +176,7 @@ struct Group<'a> {
     total: &'a mut [Lanes],
 }
 
-impl Group<'_> {
+impl RunVisitor<'_> {
     /// Takes `N` patterns at once, so that long rows load the shared vectors less often.
     #[inline(always)]
     fn visit<S: Simd, const N: usize>(&mut self, simd: S, first: usize, probabilities: &mut [f64]) {

@@ -9,12 +9,12 @@ use crate::numeric::simd::{self, flat, flat_mut, Lanes};
 use crate::numeric::vector::{add_scaled, dot};
 
 #[derive(Default, Clone)]
-pub struct Rows {
+pub struct FactorRows {
     pub lanes: Vec<Lanes>,
     classes: usize,
 }
 
-impl Rows {
+impl FactorRows {
     /// Makes these zero, in the shape of `outcome`.
     pub fn clear(&mut self, outcome: &Outcome) {
         self.classes = outcome.classes;
@@ -53,8 +53,8 @@ impl Rows {
 /// The rows, and for each piece of a sweep the gradient by them.
 #[derive(Default, Clone)]
 pub struct Factors {
-    pub rows: Rows,
-    pub gradients: Vec<Rows>,
+    pub rows: FactorRows,
+    pub gradients: Vec<FactorRows>,
 }
 
 impl Factors {
@@ -73,12 +73,12 @@ impl Factors {
         let side = outcome.classes + 1;
         let mut reports = counts.reports.iter().map(move |reports| match reports[pattern] {
             MISSING => outcome.classes,
-            report => report as usize,
+            reported => reported as usize,
         });
         let of_part = move |(part, error): (usize, &ErrorModel)| {
             let own = reports.by_ref().take(1 + usize::from(error.is_paired()));
             Self::first_row(outcome, part)
-                + own.zip([1, side]).map(|(report, stride)| report * stride).sum::<usize>()
+                + own.zip([1, side]).map(|(reported, stride)| reported * stride).sum::<usize>()
         };
         std::iter::once(counts.origin[pattern] as usize)
             .chain(outcome.errors.iter().enumerate().map(of_part))
@@ -95,8 +95,8 @@ impl Factors {
         let (classes, rows) = (table.classes, &mut self.rows);
         rows.clear(table.outcome);
         if table.support().is_some() {
-            table.for_each_entry(|slot, origin, class| {
-                rows.row_mut(origin)[class] = parameters[slot]
+            table.for_each_cell(|index, origin, class| {
+                rows.row_mut(origin)[class] = parameters[index]
             });
         } else {
             for (origin, source) in
@@ -107,31 +107,31 @@ impl Factors {
         }
         for (number, part) in table.parts.iter().enumerate() {
             let (first, own) =
-                (Self::first_row(table.outcome, number), &parameters[part.slots.clone()]);
+                (Self::first_row(table.outcome, number), &parameters[part.indices.clone()]);
             rows.row_mut(Self::first_row(table.outcome, number + 1) - 1).fill(1.0);
             if let Some(linkage) = part.model.linkage() {
                 let (rates, draw) = own.split_at(classes);
-                for (report, &share) in draw.iter().enumerate() {
-                    let row = rows.row_mut(first + report);
+                for (reported, &share) in draw.iter().enumerate() {
+                    let row = rows.row_mut(first + reported);
                     add_scaled(row, share, rates);
                     match &linkage.change {
-                        None => row[report] += 1.0 - rates[report],
+                        None => row[reported] += 1.0 - rates[reported],
                         Some(change) => (0..classes).for_each(|j| {
-                            row[j] += (1.0 - rates[j]) * change[report * classes + j]
+                            row[j] += (1.0 - rates[j]) * change[reported * classes + j]
                         }),
                     }
                 }
                 continue;
             }
-            for (report, source) in
+            for (reported, source) in
                 own[..part.layout.matrix.indices().len()].chunks_exact(classes).enumerate()
             {
                 if part.model.is_paired() {
-                    Self::pair_rows(report, classes)
+                    Self::pair_rows(reported, classes)
                         .into_iter()
                         .for_each(|row| add_scaled(rows.row_mut(first + row), 1.0, source));
                 } else {
-                    rows.row_mut(first + report).copy_from_slice(source);
+                    rows.row_mut(first + reported).copy_from_slice(source);
                 }
             }
         }
@@ -147,31 +147,31 @@ impl Factors {
         gradient[table.joint.end..table.block.end].fill(0.0);
         for (number, part) in table.parts.iter().enumerate() {
             let (first, own) =
-                (Self::first_row(table.outcome, number), &mut gradient[part.slots.clone()]);
+                (Self::first_row(table.outcome, number), &mut gradient[part.indices.clone()]);
             if let Some(linkage) = part.model.linkage() {
-                let (rates, draw) = parameters[part.slots.clone()].split_at(classes);
+                let (rates, draw) = parameters[part.indices.clone()].split_at(classes);
                 let (by_rate, by_draw) = own.split_at_mut(classes);
-                for report in 0..classes {
-                    let row = rows.row(first + report);
-                    by_draw[report] = dot(rates, row);
-                    add_scaled(by_rate, draw[report], row);
+                for reported in 0..classes {
+                    let row = rows.row(first + reported);
+                    by_draw[reported] = dot(rates, row);
+                    add_scaled(by_rate, draw[reported], row);
                     match &linkage.change {
-                        None => by_rate[report] -= row[report],
+                        None => by_rate[reported] -= row[reported],
                         Some(change) => (0..classes)
-                            .for_each(|j| by_rate[j] -= row[j] * change[report * classes + j]),
+                            .for_each(|j| by_rate[j] -= row[j] * change[reported * classes + j]),
                     }
                 }
                 continue;
             }
-            for (report, target) in
+            for (reported, target) in
                 own[..part.layout.matrix.indices().len()].chunks_exact_mut(classes).enumerate()
             {
                 if part.model.is_paired() {
-                    Self::pair_rows(report, classes)
+                    Self::pair_rows(reported, classes)
                         .into_iter()
                         .for_each(|row| add_scaled(target, 1.0, rows.row(first + row)));
                 } else {
-                    target.copy_from_slice(rows.row(first + report));
+                    target.copy_from_slice(rows.row(first + reported));
                 }
             }
         }
