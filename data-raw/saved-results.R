@@ -3,7 +3,6 @@
 
 library(truemobility)
 source("tests/testthat/helper-saved.R")
-record <- saved_result
 version <- mobility_table(occupationalStatus)$format_version
 path <- sprintf("tests/testthat/fixtures/format-%d-results.rds", version)
 if (file.exists(path)) {
@@ -57,7 +56,7 @@ calls <- c(measures, lapply(plots, function(type) call("autoplot", quote(x), typ
 # A call that the release refuses does not apply to that fit.
 results_of <- function(x) {
   own <- c(calls, if (glance(x)$cells > 1) by_group)
-  results <- lapply(own, function(call) tryCatch(record(call, x), error = function(e) NULL))
+  results <- lapply(own, function(call) tryCatch(saved_result(call, x), error = function(e) NULL))
   Filter(length, stats::setNames(results, vapply(own, deparse1, "")))
 }
 earlier <- readRDS(sub("-results", "", path))$fits

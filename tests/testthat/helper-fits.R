@@ -16,7 +16,39 @@ expect_refusal <- function(code, kind, pattern = NULL) {
 }
 
 expect_within <- function(actual, expected, distance) {
-  testthat::expect_lt(max(abs(actual - expected)), distance)
+  gaps <- unlist(abs(actual - expected))
+  sizes <- c(length(unlist(actual)), length(unlist(expected)))
+  if (min(sizes) == 0 || sizes[1] %% sizes[2] != 0) {
+    return(testthat::fail(sprintf("%d values cannot be compared with %d.", sizes[1], sizes[2])))
+  }
+  testthat::expect_lt(max(gaps), distance)
+}
+
+# `expect_equal()` takes its tolerance as absolute for values below it, such as standard errors.
+expect_relative <- function(actual, expected, tolerance) {
+  testthat::expect_identical(length(actual), length(expected))
+  testthat::expect_lt(sum(abs(actual - expected)) / sum(abs(expected)), tolerance)
+}
+
+# `all()` is true of nothing, which is what a comparison with a misspelt column gives.
+expect_all <- function(holds) {
+  testthat::expect(
+    length(holds) > 0 && isTRUE(all(holds)),
+    sprintf(
+      "`%s` is true in %d of %d places.",
+      deparse1(substitute(holds)), sum(holds, na.rm = TRUE), length(holds)
+    )
+  )
+}
+
+# For fields that are compared with each other, where two absent ones would be equal.
+field <- function(x, name) {
+  if (is.null(x[[name]])) stop("There is no field ", name, ".")
+  x[[name]]
+}
+
+skip_if_quick <- function() {
+  testthat::skip_if(Sys.getenv("TRUEMOBILITY_QUICK") == "true", "too slow for the quick run")
 }
 
 note_text <- function(x, kind) {

@@ -126,7 +126,7 @@ test_that("real incomes, with ties and weights, give the observed matrix at a ca
   set.seed(2)
   restricted <- tidy(fit_gss(max_error = 0.2, monotone = ~school, independent = TRUE))
   set.seed(2)
-  expect_true(all(with(restricted, conf.low <= lower & lower < upper & upper <= conf.high)))
+  expect_all(with(restricted, conf.low <= lower & lower < upper & upper <= conf.high))
   expect_gt(min(restricted$lower - tidy(fit_gss(max_error = 0.2))$lower), -0.005)
 
   sipp <- real_data("sipp1996_income.csv.gz")

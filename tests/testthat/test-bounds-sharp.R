@@ -61,19 +61,25 @@ test_that("the bounds equal a programme over all the flows", {
     exact <- do.call(flow_bounds, case)
     if (length(fit$refuted) == 0 && glance(fit)$sharp) {
       expect_within(unlist(transition_matrix(fit)), unlist(exact), 1e-7)
+      "sharp"
     } else if (case$margins == "fixed") {
       expect_true(anyNA(exact$lower))
+      "refuted with fixed margins"
     } else if (length(fit$refuted) == 0) {
       expect_gt(min(transition_matrix(fit)$lower - exact$lower), -1e-7)
+      "narrower"
+    } else {
+      expect_identical(fit$refuted, "shape")
+      "refuted"
     }
-    length(fit$refuted)
   })
-  expect_setequal(outcomes, 0:1)
+  expect_all(c("sharp", "refuted with fixed margins", "narrower") %in% outcomes)
 })
 
 test_that("measures hold every vertex, and with fixed margins reach the extreme ones", {
   skip_if_not_installed("lpSolve")
   set.seed(3)
+  fixed <- 0
   for (trial in 1:15) {
     case <- random_case(square = TRUE)
     fit <- do.call(bounds_of, c(case, replicates = 0))
@@ -90,17 +96,20 @@ test_that("measures hold every vertex, and with fixed margins reach the extreme 
       vertex <- flow_vertex(programme, array(stats::rnorm(length(observed)), dim(observed)))
       measures(0.999 * pmax(vertex, 0) + 0.001 * observed)
     })
-    expect_true(all(ours$lower - 1e-7 <= others & others <= ours$upper + 1e-7))
+    expect_all(ours$lower - 1e-7 <= others & others <= ours$upper + 1e-7)
     if (case$margins == "fixed") {
+      fixed <- fixed + 1
       staying <- diag(1 / rowSums(observed))
       expect_equal(measures(flow_vertex(programme, staying))[[1]], ours$lower[1])
       expect_equal(measures(flow_vertex(programme, -staying))[[1]], ours$upper[1])
     }
   }
+  expect_gt(fixed, 1)
 })
 
 test_that("bounds start at the observed matrix, widen with the cap, and are within the paper's", {
   set.seed(4)
+  compared <- 0
   for (trial in 1:12) {
     case <- random_case(10, square = TRUE)
     at <- function(cap, ...) do.call(plug_in, c(replace(case, "max_error", cap), list(...)))
@@ -109,10 +118,12 @@ test_that("bounds start at the observed matrix, widen with the cap, and are with
     expect_lt(max(diff(t(sapply(ends, `[[`, "lower")))), 1e-9)
     expect_gt(min(diff(t(sapply(ends, `[[`, "upper")))), -1e-9)
     if (case$direction == "any") {
+      compared <- compared + 1
       paper <- at(0.1, method = "published")
       expect_gt(min(ends[[3]]$lower - paper$lower, paper$upper - ends[[3]]$upper), -1e-9)
     }
   }
+  expect_gt(compared, 3)
   exact <- transition_matrix(fit_bounds(occupationalStatus, max_error = 0))
   expect_equal(exact$lower, transition_matrix(mobility_table(occupationalStatus)))
   expect_identical(exact$lower, exact$upper)

@@ -54,7 +54,8 @@ for (backend in c("RSQLite", "RPostgreSQL")) {
           estimator, table, counts = n
         ), figures(estimator, data, counts = n), tolerance = 1e-6
       )
-      expect_equal(seeded_fit(estimator, table)$dropped, seeded_fit(estimator, data)$dropped)
+      dropped <- function(form) field(seeded_fit(estimator, form), "dropped")
+      expect_equal(dropped(table), dropped(data))
     }
     for (estimator in estimators[c("table", "misclassification", "odds_ratios")]) {
       both <- function(...) lapply(list(table, data), function(form) figures(estimator, form, ...))

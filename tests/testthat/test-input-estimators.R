@@ -127,7 +127,7 @@ for (name in names(estimators)) {
     expect_output(print(summary(fit)))
     expect_s3_class(ggplot2::ggplot_build(autoplot(fit)), "ggplot_built")
     again <- quietly(estimator(data))
-    expect_identical(dimnames(again$joint), dimnames(fit$joint))
+    expect_identical(dimnames(again$joint), dimnames(field(fit, "joint")))
     if (name != "latent_ordinal") {
       expect_equal(again$joint, fit$joint, tolerance = 1e-4)
     }
@@ -138,7 +138,9 @@ for (name in names(estimators)) {
     rare <- with_classes(data, function(x) factor(replace(as.integer(x), 1, 4)))
     resampled <- list(misclassification = list(replicates = 20), bounds = list(margins = "fixed"))
     fit <- do.call(seeded_fit, c(list(estimator, rare), resampled[[name]]))
-    expect_false(any(is.nan(as.matrix(quietly(transitions(fit))[-(1:2)]))))
+    rows <- quietly(transitions(fit))
+    expect_false(any(is.nan(as.matrix(rows[-(1:2)]))))
+    expect_false(anyNA(rows[[3]]))
     if (name %in% c("misclassification", "bounds")) {
       expect_identical(dim(fit$joint)[1:2], c(4L, 4L))
       expect_match(note_text(fit, "replicates"), "of [12]0 .* lack")
@@ -147,8 +149,9 @@ for (name in names(estimators)) {
       return(expect_refusal(estimator(data, counts = w / sum(w)), "column", "whole numbers"))
     }
     shares <- seeded_fit(estimator, data, counts = w / sum(w))
-    expect_equal(shares$joint, seeded_fit(estimator, data, weights = w)$joint, tolerance = 1e-4)
-    expect_true(all(is.na(quietly(transitions(shares))$conf.low)))
+    weighted <- seeded_fit(estimator, data, weights = w)
+    expect_equal(shares$joint, field(weighted, "joint"), tolerance = 1e-4)
+    expect_all(is.na(quietly(transitions(shares))$conf.low))
     expect_match(note_text(shares, "shares"), "no standard errors")
   })
 }
@@ -215,15 +218,18 @@ test_that("too few iterations give a warning, and a fit that says so", {
 
 test_that("a boundary or an aliased parameter is named, and has no ordinary interval", {
   data <- plain_records()
-  has_none <- function(fit, pattern) {
+  has_none <- function(fit, pattern, listed = TRUE) {
     expect_match(paste(note_text(fit, "boundary"), note_text(fit, "collinear")), pattern)
     rows <- tidy(fit)
-    expect_true(all(is.na(rows$conf.low[grepl(pattern, rows$term)])))
+    limits <- field(rows, "conf.low")[grepl(pattern, rows$term)]
+    if (listed) expect_all(is.na(limits)) else expect_length(limits, 0)
   }
   has_none(seeded_fit(estimators$misclassification, transform(data, y2 = y)), "error.y: lo -> mid")
   has_none(seeded_fit(estimators$latent_classes, transform(data, y2 = y)), "probability.y: 1 -> lo")
-  for (estimator in estimators[c("odds_ratios", "latent_ordinal")]) {
-    has_none(seeded_fit(estimator, transform(data, amount = 1)), "amount")
+  for (name in c("odds_ratios", "latent_ordinal")) {
+    estimator <- estimators[[name]]
+    # A latent ordinal fit leaves an aliased column out of its coefficients.
+    has_none(seeded_fit(estimator, transform(data, amount = 1)), "amount", name == "odds_ratios")
     separated <- seeded_fit(estimator, transform(data, amount = y == "hi"))
     expect_match(note_text(separated, "boundary"), "amount")
   }

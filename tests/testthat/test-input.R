@@ -101,7 +101,8 @@ test_that("dropped rows are counted by reason, and too few rows are an error", {
     table <- mobility_table(y1 ~ x, data), "Dropped 4 rows: 2 with x missing and 2 with y1 infinite"
   )
   expect_identical(nobs(table), 2996)
-  expect_identical(quietly(mobility_table(y1 ~ x, data, breaks = 2))$dropped, table$dropped)
+  binned <- quietly(mobility_table(y1 ~ x, data, breaks = 2))
+  expect_identical(binned$dropped, field(table, "dropped"))
   expect_refusal(fit_quietly(data[c(1, 5), ]), "data", "1 usable row")
   expect_refusal(fit_quietly(data[0, ]), "data", "no rows")
   expect_refusal(fit_quietly(transform(data, x = NA)), "data", "0 usable rows")
@@ -111,7 +112,7 @@ test_that("an empty level keeps its position, and is reported", {
   data <- relabel(function(x) ordered(c(1, 2, 4)[x], levels = 1:4))
   fit <- fit_quietly(data)
   expect_same_fit(fit, c("1", "2", "4"))
-  expect_true(all(is.na(transition_matrix(fit)["3", ])))
+  expect_all(is.na(transition_matrix(fit)["3", ]))
   expect_match(note_text(fit, "empty"), "No record has x \"3\".*No record has y1 \"3\"")
   expect_equal(rank_slope(fit), rank_slope(reference), tolerance = 1e-5)
 })

@@ -106,7 +106,7 @@ test_that("more classes than the data can hold are reported", {
     flat <- fit_latent_classes(son_job ~ father_job, data, 2), "do not identify",
     class = "truemobility_warning"
   )
-  expect_true(all(is.na(transitions(flat)$std.error)))
+  expect_all(is.na(transitions(flat)$std.error))
   expect_true(glance(latent_quietly(data[1:16, ], 4))$flaw %in% c("empty", "spike"))
   stopped <- latent_quietly(data, max_iterations = 2)
   expect_false(glance(stopped)$converged)

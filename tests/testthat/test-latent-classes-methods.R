@@ -37,7 +37,7 @@ test_that("simulated records refit to the fit, and every measure has an interval
   expect_within(proportions(table(again$.parent, again$.child), 1), transition_matrix(fit), 0.02)
   expect_within(transition_matrix(latent_quietly(again, 2, 2)), transition_matrix(fit), 0.02)
   for (rows in list(rank_slope(fit), altham(fit)[1, ], mobility_indices(fit), steady_state(fit))) {
-    expect_true(all(rows$conf.low <= rows$estimate & rows$estimate <= rows$conf.high))
+    expect_all(rows$conf.low <= rows$estimate & rows$estimate <= rows$conf.high)
   }
   expect_equal(sqrt(diag(vcov(fit))), tidy(fit)$std.error, ignore_attr = TRUE)
   expect_equal(tidy(unserialize(serialize(fit, NULL))), tidy(fit))
@@ -73,6 +73,7 @@ test_that("bad input is named", {
 
 test_that("small, odd samples give a valid fit or a classed error", {
   set.seed(4)
+  fitted <- 0
   for (trial in 1:40) {
     data <- draw_pairs(sample(c(1:4, 12, 40), 1))
     data$son_income <- round(data$son_income, sample(-2:1, 1))
@@ -84,8 +85,10 @@ test_that("small, odd samples give a valid fit or a classed error", {
     if (inherits(fit, "error")) {
       expect_false(inherits(fit, "truemobility_error_internal"))
     } else {
+      fitted <- fitted + 1
       expect_equal(sum(fit$joint), 1)
       expect_match(printed(fit), "latent classes")
     }
   }
+  expect_gt(fitted, 10)
 })

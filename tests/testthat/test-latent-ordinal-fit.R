@@ -1,5 +1,6 @@
 test_that("the posterior is calibrated on short panels", {
   skip_on_cran()
+  skip_if_quick()
   set.seed(1)
   for (case in list(list("shared", 3), list("by_generation", 4), list("given", 2))) {
     ranks <- replicate(120, do.call(ordinal_ranks, c(case, thin = 20)))
@@ -24,6 +25,7 @@ test_that("Table 4's first column is recovered", {
 })
 
 test_that("the NKPS association is MCMCglmm's", {
+  skip_if_quick()
   data <- real_data("nkps_parent_child_ordinal.csv")
   set.seed(3)
   own <- tidy(ordinal_quietly(data, formula = y ~ female + item, draws = 4000, thin = 4))[1, ]
@@ -129,6 +131,7 @@ test_that("trouble is reported", {
 test_that("small, odd panels give a valid fit or a classed error", {
   skip_on_cran()
   set.seed(10)
+  tested <- 0
   for (trial in 1:60) {
     size <- sample(c(1, 4, 8, 20, 60), 1)
     data <- data.frame(
@@ -143,10 +146,12 @@ test_that("small, odd panels give a valid fit or a classed error", {
         data, formula = sample(c(health ~ 1, health ~ age | female, health ~ age * female), 1)[[1]],
         cuts = sample(c("estimated", "ordered_logit"), 1), shared_cuts = trial %% 3 > 0, draws = 20
       )
-      expect_true(all(is.finite(coef(fit))))
+      expect_all(is.finite(coef(fit)))
       expect_match(printed(fit), "Association")
       cut_point_test(fit)
     }, truemobility_error = identity)
     expect_false(inherits(result, "truemobility_error_internal"))
+    tested <- tested + is.data.frame(result)
   }
+  expect_gt(tested, 10)
 })

@@ -12,6 +12,7 @@ test_that("the ABE rules match a naive twin", {
     expect_equal(links$abe, naive_abe(a, b, 0))
     expect_equal(links$abe_conservative, naive_abe(a, b, 2))
   }
+  expect_gt(sum(!is.na(links$abe_conservative)), 0)
   expect_gt(sum(!is.na(links$abe)), sum(!is.na(links$abe_conservative)) + 50)
 })
 
@@ -55,6 +56,7 @@ test_that("the model's patterns, fixed point and links match plain R", {
   expect_gt(nrow(alone), 20)
   expect_equal(links$em, alone$row.y[match(seq_len(nrow(a)), alone$row.x)])
   best <- which(!is.na(links$best))
+  expect_gte(length(best), nrow(alone))
   expect_equal(
     links$probability[best], tapply(chance, pairs$row.x, max)[paste(best)], ignore_attr = TRUE
   )
@@ -71,7 +73,7 @@ test_that("sounds, accents, punctuation, labels and the years between files are 
   expect_equal(
     quietly(link_records(a, b, "abe", age_gap = 10, phonetic = FALSE))$abe, c(3, NA, NA, 1)
   )
-  expect_true(all(is.na(quietly(link_records(a, b)))))
+  expect_all(is.na(quietly(link_records(a, b))))
   names(b)[1] <- names(a)[1] <- "given"
   expect_equal(quietly(link_records(a, b, "abe", c(first = "given"), 10))$abe, links$abe)
   expect_refusal(link_records(a, b), "column", "first_name")
@@ -92,7 +94,9 @@ test_that("threads and row order change nothing but ties, and ties ignore the or
     ignore_attr = TRUE
   )
   twins <- person(rep(census$first_name[1:400], 2), rep(census$last_name[1:400], 2))
-  expect_within(mean(links_of(twins[1:400, ], twins, "best")$best > 400, na.rm = TRUE), 0.5, 0.1)
+  chosen <- stats::na.omit(links_of(twins[1:400, ], twins, "best")$best)
+  expect_gt(length(chosen), 300)
+  expect_within(mean(chosen > 400), 0.5, 0.1)
 })
 
 test_that("odd names never fail, and too many pairs are refused", {
@@ -101,14 +105,17 @@ test_that("odd names never fail, and too many pairs are refused", {
     "", " ", "a", "%s", "{x}", "H", "sch", "\u00df", "\u0130", "mac", "ee", strrep("ab", 90), NA,
     "a b"
   )
+  linked <- 0
   for (trial in 1:25) {
     size <- sample(c(1, 2, 30), 1)
     a <- person(
       sample(odd, size, TRUE), sample(odd, size, TRUE), sample(c(30, 31, NA, Inf), size, TRUE)
     )
     links <- quietly(link_records(a, corrupt_records(a, 0.8, garble = 0.5, nickname = 0.5)))
-    expect_true(all(unlist(links[1:5]) %in% c(NA, seq_len(size))))
+    expect_all(unlist(links[1:5]) %in% c(NA, seq_len(size)))
+    linked <- linked + sum(!is.na(links[1:5]))
   }
+  expect_gt(linked, 25)
   same <- person(rep("a", 4e5), "b")
   expect_refusal(link_records(same, same), "size", "100 billion")
 })
@@ -120,6 +127,7 @@ test_that("two copies differ as in Table E.1, and names are skewed and tell of s
   printed <- c(62, 29, 6, 2, 1, 0, 44, 10, 27, 5, 4, 9, 76, 6, 7, 5, 3, 3) / 100
   expect_within(found$share[-8], printed[-8], 0.04)
   expect_within(found$share[8], printed[8], 0.1)
+  expect_gt(found$share[8], printed[8] - 0.04)
   # Two textbook examples: 0.039 and 0.160.
   known <- record_distances(person("MARTHA", "DWAYNE"), person("MARHTA", "DUANE"))
   expect_equal(known$distance[known$share == 1], c(0, 0.05, 0.2))
@@ -158,7 +166,7 @@ test_that("real false links attenuate the slope, and the correction removes most
   found <- validate_linkage(
     wages ~ schooling | birthplace, census, c(0, 750, 1500), c("abe", "best")
   )
-  expect_true(all(found$simulated))
+  expect_all(found$simulated)
   expect_gt(found$false_link_rate[2], 4 * found$false_link_rate[1])
   best <- found[2, ]
   expect_within(best$observed / best$correct_links, 1 - best$false_link_rate, 0.08)

@@ -132,7 +132,7 @@ test_that("every measure works on every kind of fit, and the correction finds th
   bounds <- fit_bounds(son_1940 ~ father, some, 0.3, replicates = 0)
   for (measure in measures[-4]) {
     row <- quietly(measure(bounds))
-    expect_true(all(row$lower <= measure(truth)$estimate & measure(truth)$estimate <= row$upper))
+    expect_all(row$lower <= measure(truth)$estimate & measure(truth)$estimate <= row$upper)
   }
 })
 

@@ -6,6 +6,7 @@ fit_bayes <- function(data, ..., draws = 400, warmup = 50) {
 
 test_that("the truth ranks uniformly among draws, on data from the prior", {
   skip_on_cran()
+  skip_if_quick()
   set.seed(2)
   for (model in c("flexible", "linkage", "dependent")) {
     ranks <- replicate(80, calibration_ranks(model, thin = 25))

@@ -15,6 +15,7 @@ test_that("the GSS table reaches its known maximum from any seed", {
 
 test_that("every error model, and mixes of them, agree with a naive optimiser", {
   skip_on_cran()
+  skip_if_quick()
   set.seed(1)
   data <- linked_records(30000, origins = 4, classes = 3)
   counts <- table(data[c("x", "y1", "y2")])
@@ -104,8 +105,8 @@ test_that("a class or origin that one cell lacks keeps its place", {
   fit <- fit_quietly(data, formula = y1 + y2 ~ x | g)
   small <- transition_matrix(fit, by_group = TRUE)[["g = 2"]]
   expect_within(small[1:3, 1:3], transition_matrix(fit_quietly(data[data$g == 2, ])), 1e-6)
-  expect_true(all(is.na(small[4, ])) && all(small[1:3, 4] == 0))
-  expect_true(all(is.na(error_matrix(fit, by_group = TRUE)[[2]][4, ])))
+  expect_all(c(is.na(small[4, ]), small[1:3, 4] == 0))
+  expect_all(is.na(error_matrix(fit, by_group = TRUE)[[2]][4, ]))
   expect_match(note_text(fit, "empty"), "\"4\" in some cells")
   expect_gt(rank_slope(fit)$std.error, 0)
 })
@@ -142,7 +143,7 @@ test_that("the seed fixes a fit whatever the threads and the order of the rows",
     fit <- fit_quietly(
       data, cluster = family, replicates = 6, threads = threads, formula = y1 + y2 ~ x | g
     )
-    fit[c("parameters", "uncertainty", "search", "variances")]
+    lapply(c("parameters", "uncertainty", "search", "variances"), field, x = fit)
   }
   expect_identical(run(data, 1), run(data[sample(2000), ], 2))
 })

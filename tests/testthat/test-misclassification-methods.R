@@ -104,7 +104,7 @@ test_that("goodness of fit is the deviance, and notices errors that go together"
 })
 
 test_that("diagnostics find the classes that break Assumptions 2 and 3", {
-  expect_true(all(diagnostics(flexible)$holds))
+  expect_all(diagnostics(flexible)$holds)
   set.seed(2)
   joint <- true_joint(3)
   joint[, 3] <- joint[, 2]

@@ -11,19 +11,23 @@ test_that("the sparse kernel reaches the dense kernel's optimum in a thin table"
     expect_within(as.numeric(logLik(sparse)), as.numeric(logLik(dense)), 1e-4)
     expect_equal(rank_slope(sparse), rank_slope(dense), tolerance = 0.01)
     expect_equal(false_link_rate(sparse), false_link_rate(dense), tolerance = 0.01)
+    for (measure in list(rank_slope, false_link_rate)) {
+      expect_relative(measure(sparse)$std.error, measure(dense)$std.error, 0.01)
+    }
     expect_within(predict(sparse, data[1:50, ], "prob"), predict(dense, data[1:50, ], "prob"), 1e-3)
   }
 })
 
 test_that("an interval without the covariance matrix matches the bootstrap", {
   skip_on_cran()
+  skip_if_quick()
   set.seed(2)
   data <- linked_records(150000, 75)
   run <- function(threads, ...) {
     fit_quietly(data, error_linkage(), starts = 1, threads = threads, ...)
   }
   fit <- run(2)
-  expect_identical(fit$parameters, run(1)$parameters)
+  expect_identical(fit$parameters, field(run(1), "parameters"))
   expect_within(rank_slope(fit)$std.error / rank_slope(run(2, replicates = 60))$std.error, 1, 0.25)
   expect_message(table <- transitions(fit), "have none", class = "truemobility_message_size")
   expect_equal(table$estimate, as.vector(t(transition_matrix(fit))))
@@ -41,9 +45,7 @@ test_that("conjugate gradients and the factored matrix give the same standard er
       triplets(1, all$slot, all$value * ((all$term == 1) - (all$term == 17)), 1)
     }
   )
-  expect_equal(
-    statistic_covariance(fit, difference), sum(covariance * c(1, -1, -1, 1)), tolerance = 1e-4
-  )
+  expect_relative(statistic_covariance(fit, difference), sum(covariance * c(1, -1, -1, 1)), 1e-4)
 })
 
 test_that("thin tables are warned of, and full ones are not", {

@@ -21,8 +21,8 @@ test_that("dependent errors keep to Assumption 5 where it binds", {
   expect_true(glance(fit)$converged)
   errors <- array(coef(fit)[-(1:9)], c(3, 3, 3))
   for (class in 1:3) {
-    expect_true(all(t(errors[, , class]) <= errors[class, , class] + 1e-9))
-    expect_true(all(errors[, , class] <= errors[, class, class] + 1e-9))
+    expect_all(t(errors[, , class]) <= errors[class, , class] + 1e-9)
+    expect_all(errors[, , class] <= errors[, class, class] + 1e-9)
   }
   expect_equal(error_matrix(fit, 2), t(colSums(errors)), ignore_attr = TRUE)
   expect_equal(
@@ -61,6 +61,7 @@ test_that("a projection holds the profile set, which holds the credible interval
   profile <- rank_slope(fit)
   wide <- rank_slope(confidence_sets(fit, "projection"))
   ends <- c(wide$conf.low, profile$conf.low, credible, profile$conf.high, wide$conf.high)
+  expect_length(ends, 6)
   expect_false(is.unsorted(ends, strictly = TRUE))
 })
 

@@ -23,7 +23,7 @@ test_that("a rate shared by cells maximises the sum of their likelihoods", {
   )
   rates <- false_link_rate(fit)
   expect_within(rates$estimate, best$par, 1e-4)
-  expect_equal(rates$std.error, sqrt(diag(solve(best$hessian))), tolerance = 0.01)
+  expect_relative(rates$std.error, sqrt(diag(solve(best$hessian))), 0.01)
   expect_equal(false_link_rate(fit, by_group = TRUE)$estimate, rep(rates$estimate, 2))
   expect_identical(
     utils::tail(names(coef(fit)), 2), c("false_link_rate[y1]", "false_link_rate[y2]")

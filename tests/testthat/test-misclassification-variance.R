@@ -22,7 +22,7 @@ test_that("standard errors come from the inverse of the whole information", {
     fit <- fit_quietly(data, error = models)
     ours <- c(rank_slope(fit)$std.error, error_rate(fit)$std.error[1], transitions(fit)$std.error)
     expect_equal(ours, sqrt(diag(expected)), tolerance = 1e-3)
-    expect_equal(unname(vcov(fit)[1:9, 1:9]), expected[-(1:2), -(1:2)], tolerance = 1e-3)
+    expect_relative(vcov(fit)[1:9, 1:9], expected[-(1:2), -(1:2)], 1e-3)
   }
 })
 
@@ -100,8 +100,8 @@ test_that("identical measures put the errors on the boundary, and give the obser
     fit <- fit_quietly(data, model)
     expect_equal(rank_slope(fit), observed, tolerance = 0.005)
     expect_identical(error_rate(fit)$estimate, c(0, 0))
-    expect_true(all(is.na(error_rate(fit)$conf.high)))
-    expect_true(all(is.na(confint(fit)[-(1:9), ])))
+    expect_all(is.na(error_rate(fit)$conf.high))
+    expect_all(is.na(confint(fit)[-(1:9), ]))
   }
   expect_match(note_text(fit, "boundary"), "false_link_rate[y1]", fixed = TRUE)
 })
@@ -126,6 +126,6 @@ test_that("shares give estimates and no standard errors", {
   data <- linked_records(5000)
   fit <- fit_quietly(count_rows(data, c("x", "y1", "y2")), counts = n / 5000)
   expect_equal(rank_slope(fit)$estimate, rank_slope(fit_quietly(data))$estimate, tolerance = 1e-6)
-  expect_true(all(is.na(tidy(fit)$std.error)))
+  expect_all(is.na(tidy(fit)$std.error))
   expect_match(printed(summary(fit)), "shares rather than counts")
 })

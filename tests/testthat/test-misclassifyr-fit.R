@@ -22,7 +22,7 @@ test_that("each built-in model is a maximum of loglikelihood(), with its derivat
     bend <- numDeriv::hessian(function(step) height(eta + (step - 1) * direction), 1)
     expect_equal(direction %*% result$eta_hessian_mle %*% direction, bend, tolerance = 1e-5)
     expect_within(result$model_to_Pi_jacobian, numDeriv::jacobian(model_to_Pi_NP, eta[1:11]), 1e-9)
-    expect_length(custom_parts(as_joint(result)$model), 0)
+    expect_length(custom_parts(field(as_joint(result), "model")), 0)
     expect_length(result$misclassification_inputs$eta_0, length(eta))
   }
 })
@@ -43,7 +43,7 @@ test_that("the covariance inverts the whole information, and is NA without ident
   expect_equal(unlist(slope[1:2]), unlist(score_slope(result, 1:3, 1:3)[2:3]), ignore_attr = TRUE)
 
   dependent <- run_misclassifyr(tab, model_to_Delta = model_to_Delta_NP)
-  expect_true(all(is.na(dependent$cov_Pi_mle)))
+  expect_all(is.na(dependent$cov_Pi_mle))
   expect_match(dependent$fisher_info_err, "not invertible")
   expect_within(dependent$log_likelihood_mle, sum(tab$n * log(tab$n / 50000)), 1e-3)
   expect_equal(
@@ -67,6 +67,7 @@ test_that("a user's own copies of the models reach the built-in maximum", {
 
 test_that("lambda_dd runs from no constraint to an exact one, on the first measure alone", {
   skip_on_cran()
+  skip_if_quick()
   leaky <- rbind(c(0.35, 0.55, 0.1), c(0.05, 0.9, 0.05), c(0.05, 0.1, 0.85))
   sound <- 0.7 * diag(3) + 0.1
   truth <- synthetic_data(3, 3, 1, 1)
@@ -80,7 +81,7 @@ test_that("lambda_dd runs from no constraint to an exact one, on the first measu
   fits <- lapply(list(0, 300, NULL), function(weight) run_misclassifyr(tab, lambda_dd = weight))
   expect_within(fits[[1]]$Pi_hat_mle, truth$Pi[[1]], 1e-6)
   heights <- vapply(fits, `[[`, 0, "log_likelihood_mle")
-  expect_true(all(diff(heights) < -0.1))
+  expect_all(diff(heights) < -0.1)
   penalised <- likelihood_of(tab, model_to_Delta_NP_ind, 300)
   expect_equal(penalised(fits[[2]]$eta_hat_mle), heights[2])
   better <- stats::optim(
@@ -120,7 +121,7 @@ test_that("a list of cells gives lists, and the measures of one fit with those c
   tabs <- list(synthetic_data(3, 3, 1, 30000)$tab[[1]], synthetic_data(3, 3, 1, 10000)$tab[[1]])
   tabs[[2]]$X <- 4L - tabs[[2]]$X
   result <- run_misclassifyr(tabs, W_names = c("u", "v"), classes = 3, makeplots = TRUE)
-  expect_true(all(vapply(result[1:20], function(x) identical(names(x), c("u", "v")), NA)))
+  expect_all(vapply(result[1:20], function(x) identical(names(x), c("u", "v")), NA))
   expect_equal(result$Pi_hat_mle$v, run_misclassifyr(tabs[[2]])$Pi_hat_mle, tolerance = 1e-6)
   expect_equal(result$Pi_hat_mle_plot$data$Pi_hat, with(result$Pi_hat_mle, 0.75 * u + 0.25 * v))
   records <- cbind(do.call(rbind, tabs), W = rep(1:2, each = 27))

@@ -11,6 +11,7 @@ test_that("Table 1 gives the paper's statistic and interval, and the GSS its ref
     expect_equal(round(c(row$conf.low, row$conf.high), 1), c(22.1, 22.6))
   }
   expect_equal(transitions(fit)[1:4], transitions(mobility_table(fit))[1:4], tolerance = 0.03)
+  expect_relative(transitions(fit)$std.error, transitions(mobility_table(fit))$std.error, 0.03)
   expect_equal(transition_matrix(fit), transition_matrix(mobility_table(fit)))
   expect_equal(row$statistic, altham(mobility_table(fit))$statistic[1])
   gss <- odds_quietly(child_w1 ~ father_w1 | age + female, gss_classes())
@@ -133,6 +134,8 @@ test_that("zero cells, separation and collinear controls are named", {
     expect_warning(fit <- fit_odds_ratios(son ~ father, counts, counts = n), "No record is in")
     expect_refusal(altham(fit), "data", paste(counts$father[cell], "->", counts$son[cell]))
     expect_equal(rank_slope(fit)[2:3], rank_slope(mobility_table(fit))[2:3], tolerance = 0.01)
+    # A standard deviation of 1,000 draws has a sampling error of 2.2%.
+    expect_relative(rank_slope(fit)$std.error, rank_slope(mobility_table(fit))$std.error, 0.07)
   }
   expect_warning(
     fit <- fit_odds_ratios(son ~ father | son_age, data, max_iterations = 1), "converge"

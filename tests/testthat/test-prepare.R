@@ -80,7 +80,7 @@ test_that("selection weights follow the logit, and restore the population", {
   weight <- selection_weights(formula, census)
   plain <- with(census, linked * mean(linked) / fitted(glm(formula, binomial, census)))
   expect_within((weight / plain)[census$linked], 1, 0.06)
-  expect_true(all(weight[!census$linked] == 0))
+  expect_all(weight[!census$linked] == 0)
   expect_gt(mean(census$schooling[census$linked]) - mean(census$schooling), 1)
   expect_within(weighted.mean(census$schooling, weight), mean(census$schooling), 0.1)
   expect_equal(selection_weights(linked ~ 1, census), census$linked + 0)

@@ -26,10 +26,22 @@ odd_arguments <- function() {
   replace(arguments, names(route), route)
 }
 
+# Some estimate exists. Each row has both limits, in order, or has neither and no standard error.
+expect_intervals <- function(rows) {
+  testthat::expect_gt(sum(!is.na(rows[[1]])), 0)
+  lacking <- is.na(rows$conf.low) & is.na(rows$conf.high)
+  if ("std.error" %in% names(rows)) {
+    lacking <- lacking & is.na(rows$std.error)
+  }
+  testthat::expect_identical(lacking | rows$conf.low <= rows$conf.high, rep(TRUE, nrow(rows)))
+}
+
 test_that("small, odd tables give a valid fit or a classed error", {
   skip_on_cran()
+  skip_if_quick()
   set.seed(as.integer(Sys.getenv("TRUEMOBILITY_SEED", "1")))
   fitted <- 0
+  with_interval <- 0
   for (trial in 1:150) {
     data <- odd_records()
     refused <- function(error) NULL
@@ -41,16 +53,22 @@ test_that("small, odd tables give a valid fit or a classed error", {
       next
     }
     fitted <- fitted + 1
-    expect_true(all(fit$search$converged))
-    expect_true(all(fit$joint >= 0) && abs(sum(fit$joint) - 1) < 1e-12)
+    expect_all(fit$search$converged)
+    expect_all(fit$joint >= 0)
+    expect_within(sum(fit$joint), 1, 1e-12)
     table <- rbind(rank_slope(fit)[-1], if (fit$identified) tidy(fit)[-1])
     expect_false(any(is.nan(as.matrix(table))) || any(is.infinite(as.matrix(table))))
-    expect_true(all(table$conf.low <= table$conf.high, na.rm = TRUE))
+    expect_intervals(table)
+    # An estimate lacks an interval only for a reason that the fit gives.
+    reasons <- vapply(c("boundary", "identification", "replicates"), note_text, "", x = fit)
+    expect_all(is.na(table$estimate) | !is.na(table$conf.low) | any(nzchar(reasons)))
+    with_interval <- with_interval + !is.na(table$conf.low[1])
     expect_output(print(if (fit$identified) summary(fit) else glance(fit)))
     expect_length(predict(fit), nrow(data))
     expect_identical(nrow(simulate(fit, n = 3)), 3L)
   }
   expect_gt(fitted, 90)
+  expect_gt(with_interval, 0.8 * fitted)
 })
 
 odd_panel <- function() {
@@ -75,12 +93,18 @@ for (name in names(estimators)) {
       })
     }
     outcomes <- lapply(panels, outcome)
-    expect_gt(sum(vapply(outcomes, is.data.frame, NA)), 5)
+    fitted <- Filter(is.data.frame, outcomes)
+    expect_gt(length(fitted), 5)
+    # Latent classes are seldom identified in so few records.
+    least <- if (name == "latent_classes") 0 else length(fitted) / 2
+    expect_gt(sum(vapply(fitted, function(rows) any(is.finite(rows$conf.low)), NA)), least)
     for (trial in seq_along(panels)) {
       found <- outcomes[[trial]]
       if (is.data.frame(found)) {
         values <- as.matrix(found)
-        expect_true(!any(is.nan(values)) && all(values >= 0, values < Inf, na.rm = TRUE))
+        expect_false(any(is.nan(values)))
+        expect_all(values[!is.na(values)] >= 0 & values[!is.na(values)] < Inf)
+        expect_intervals(found)
       }
       data <- panels[[trial]]
       other <- with_classes(data, function(x) factor(x, 1:4, c("z", "%d", "a b", "{")))

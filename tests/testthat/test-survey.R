@@ -107,7 +107,7 @@ test_that("fits are refitted under each replicate weight", {
       slope(data, weights = !!weights, replicates = 0)$estimate
     })
     expect_equal(slope(fay)$std.error, unname(survey::SE(theirs)), tolerance = 1e-4)
-    expect_equal(slope(design)$std.error, slope(fay)$std.error, tolerance = 0.15)
+    expect_relative(slope(design)$std.error, slope(fay)$std.error, 0.15)
     expect_refusal(posterior::as_draws(seeded_fit(fit, fay)), "unsupported", "no draws")
   }
 })
@@ -125,8 +125,8 @@ test_that("resampling keeps to the strata", {
     (rows$conf.high - rows$conf.low) / 2 / stats::qnorm(0.975)
   }
   for (form in list(design, survey::as.svrepdesign(design))) {
-    expect_equal(widths(y ~ x, form), expected, tolerance = 0.05)
-    expect_equal(widths(mobility_table(y ~ x, form)), expected, tolerance = 0.05)
+    expect_relative(widths(y ~ x, form), expected, 0.05)
+    expect_relative(widths(mobility_table(y ~ x, form)), expected, 0.05)
   }
   expect_gt(min(widths(y ~ x, data, cluster = family) / expected), 2)
 })
@@ -138,9 +138,7 @@ test_that("quantile cuts move with the design", {
     transitions(mobility_table(amount ~ other, form, quantiles = 3))$std.error
   }
   expect_equal(errors(halves), errors(design), tolerance = 0.01)
-  expect_true(
-    all(is.finite(as.matrix(transitions(fit_bounds(amount ~ other, design, 0.1, 3))[3:6])))
-  )
+  expect_all(is.finite(as.matrix(transitions(fit_bounds(amount ~ other, design, 0.1, 3))[3:6])))
 })
 
 test_that("what a design cannot do is said", {

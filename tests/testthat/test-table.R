@@ -75,7 +75,7 @@ test_that("shares give estimates and no invented standard errors", {
   for (shares in list(proportions(counts), 100 * proportions(counts), proportions(counts, 1))) {
     result <- transitions(quietly(mobility_table(shares)))
     expect_equal(result$estimate, as.vector(t(proportions(counts, 1))))
-    expect_true(all(is.na(result[c("std.error", "conf.low", "conf.high")])))
+    expect_all(is.na(result[c("std.error", "conf.low", "conf.high")]))
   }
   expect_message(mobility_table(rbind(c(80, 20), c(35, 65))), "percentages")
 })

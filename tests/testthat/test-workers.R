@@ -42,6 +42,7 @@ test_that("worker processes give exactly what threads do, and leave R's generato
 })
 
 test_that("so does a scheduler's backend", {
+  skip_if_quick()
   skip_if_not_installed("future.batchtools")
   expected <- run(jobs$starts)
   withr::local_options(future.cache.path = withr::local_tempdir())
