@@ -9,6 +9,7 @@ reference:
     contents:
       - mobility_table
       - starts_with("fit_")
+      - as_mobility
       - error_models
       - error_custom
       - truemobility-data

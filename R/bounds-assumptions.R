@@ -3,9 +3,7 @@
 
 # Without restrictions, and with any, which make far larger programmes.
 max_bound_classes <- c(20L, 15L)
-max_bound_cells <- 500L
-# In the order of Rust's `Restriction`.
-restriction_names <- c("shape", "level_set", "monotone", "stationary", "together")
+max_bound_groups <- 500L
 
 check_max_error <- function(max_error, several = FALSE) {
   sized <- length(max_error) == 1 || (several && length(max_error) > 0)
@@ -47,9 +45,9 @@ check_assumptions <- function(rules, input, covariates, has_window) {
   for (name in names(which(wanted[1:3]))) {
     lapply(input$classes, check_ordered, name)
   }
-  lapply(input$cell_classes[covariates$role == "monotone"], check_ordered, "`monotone`")
+  lapply(input$group_classes[covariates$role == "monotone"], check_ordered, "`monotone`")
   if (has_window && is.finite(rules$window)) {
-    lapply(input$cell_classes[covariates$role == "level_set"], check_ordered, "`window`")
+    lapply(input$group_classes[covariates$role == "level_set"], check_ordered, "`window`")
   }
   for (name in names(which(wanted[-3]))) {
     check_square(input$classes, name)
@@ -63,8 +61,8 @@ check_assumptions <- function(rules, input, covariates, has_window) {
   list(origins = size[1], destinations = size[2])
 }
 
-# Rust's `Cells` under the restrictions that are `active`, or `NULL` if none of them is.
-cell_structure <- function(covariates, rules, active) {
+# Rust's `Groups` under the restrictions that are `active`, or `NULL` if none of them is.
+group_structure <- function(covariates, rules, active) {
   if (!any(covariates$role %in% active)) {
     return(NULL)
   }
@@ -73,8 +71,8 @@ cell_structure <- function(covariates, rules, active) {
   # The paper's level sets reach across the panels.
   across <- rules$method == "published" && "level_set" %in% active
   stratum <- if (across) rep(1L, count) else covariates$panel
-  group <- number_rows(c(list(stratum), of_role("monotone")), count)
-  first <- first_of(group)
+  monotone_set <- number_rows(c(list(stratum), of_role("monotone")), count)
+  first <- first_of(monotone_set)
   related <- function(within, positions, test, wanted) {
     holds <- Reduce(
       `&`, lapply(positions, function(x) outer(x, x, test)), outer(within, within, `==`)
@@ -83,10 +81,10 @@ cell_structure <- function(covariates, rules, active) {
   }
   windowed <- covariates$position[covariates$role == "level_set" & covariates$ordered]
   list(
-    panel = covariates$panel, groups = split(seq_len(count), group),
+    panel = covariates$panel, monotone_sets = split(seq_len(count), monotone_set),
     strata = split(seq_along(first), stratum[first]),
     level_sets = related(
-      group, windowed, function(a, b) abs(a - b) <= rules$window, "level_set" %in% active
+      monotone_set, windowed, function(a, b) abs(a - b) <= rules$window, "level_set" %in% active
     ),
     below = related(
       stratum[first], lapply(of_role("monotone"), `[`, first), `>=`, "monotone" %in% active
@@ -97,17 +95,19 @@ cell_structure <- function(covariates, rules, active) {
 
 # Describes the first of Rust's `conflicts` that concerns `restriction`.
 note_refuted <- function(fit, conflicts, restriction) {
-  own <- which(restriction_names[conflicts$restriction] == restriction)
+  restrictions <- core_constant("restriction_names")
+  own <- which(restrictions[conflicts$restriction] == restriction)
   first <- lapply(conflicts, `[`, own[1])
-  place <- arrayInd(max(first$entry, 1), dim(fit$joint)[1:2])
+  place <- arrayInd(max(first$cell, 1), dim(fit$joint)[1:2])
   entry <- paste(dimnames(fit$joint)[[1]][place[1]], "->", dimnames(fit$joint)[[2]][place[2]])
-  roles <- restriction_names[match(restriction, restriction_names):4]
-  cells <- cell_names(fit$cells[fit$covariates$role %in% roles])
+  roles <- restrictions[match(restriction, restrictions):match("stationary", restrictions)]
+  groups <- group_names(fit$cells[fit$covariates$role %in% roles])
   where <- if (first$high > 0) {
     paste0(
-      entry, " must be higher where ", cells[first$high], " than it can be where ", cells[first$low]
+      entry, " must be higher where ", groups[first$high], " than it can be where ",
+      groups[first$low]
     )
-  } else if (first$entry > 0) {
+  } else if (first$cell > 0) {
     paste("the bounds on", entry, "cross")
   } else {
     "no table within that many errors obeys it"

@@ -12,7 +12,7 @@ with_max_error <- function(fit, max_error, workers = NULL) {
   checking <- length(fit$active) > 0
   while (checking) {
     conflicts <- call_bounds("conflicts", fit, fit$tables[, 1])
-    found <- unique(restriction_names[conflicts$restriction])
+    found <- unique(core_constant("restriction_names")[conflicts$restriction])
     checking <- fit$rules$method == "lp" && length(found) > 0
     for (restriction in if (checking) found[1] else found) {
       fit$notes <- c(fit$notes, note_refuted(fit, conflicts, restriction))
@@ -31,14 +31,21 @@ active_rules <- function(fit) {
   replace(fit$rules, "shape", "shape" %in% fit$active)
 }
 
+bounds_routines <- list(
+  conflicts = function(args) .Call(wrap__core_bounds_conflicts, args),
+  ends = function(args) .Call(wrap__core_bounds_ends, args),
+  extremes = function(args) .Call(wrap__core_bounds_extremes, args),
+  resample = function(args) .Call(wrap__core_bounds_resample, args)
+)
+
 call_bounds <- function(routine, fit, tables, workers = NULL) {
-  cells <- cell_structure(fit$covariates, fit$rules, fit$active)
-  tables <- if (is.null(cells)) pool_cells(fit, tables) else tables
-  args <- list(rules = active_rules(fit), cells = cells, tables = tables)
-  call_core(paste0("bounds_", routine), args, fit$threads, "Bounding", workers = workers)
+  groups <- group_structure(fit$covariates, fit$rules, fit$active)
+  tables <- if (is.null(groups)) pool_groups(fit, tables) else tables
+  args <- list(rules = active_rules(fit), groups = groups, tables = tables)
+  call_core(bounds_routines[[routine]], args, fit$threads, "Bounding", workers = workers)
 }
 
-pool_cells <- function(fit, tables) {
+pool_groups <- function(fit, tables) {
   entries <- fit$rules$origins * fit$rules$destinations
   rowsum(as.matrix(tables), rep(seq_len(entries), nrow(fit$cells)))
 }
@@ -78,12 +85,12 @@ end_estimates <- function(fit, ends) {
   }
   draws <- ends[, -(1:2), drop = FALSE]
   mean <- rowMeans(draws, na.rm = TRUE)
-  variance <- rowSums((draws - mean)^2, na.rm = TRUE) / (rowSums(!is.na(draws)) - 1)
-  shortfall <- ifelse(is.finite(mean - ends[, 2]) & fit$rules$max_error > 0, ends[, 2] - mean, 0)
-  if (!is.null(scheme$factors)) {
-    replicates <- list(factors = scheme$factors / scheme$scale^2, mse = FALSE)
-    variance <- draw_covariance(t(draws), NULL, replicates, full = FALSE)
+  variance <- if (is.null(scheme$factors)) {
+    column_variances(t(draws))
+  } else {
+    replicate_covariance(t(draws), scheme$factors / scheme$scale^2)
   }
+  shortfall <- ifelse(is.finite(mean - ends[, 2]) & fit$rules$max_error > 0, ends[, 2] - mean, 0)
   reach <- scheme$scale * scheme$bias_correction
   if (fit$rules$method == "lp") {
     shortfall <- pmax(shortfall, 0)
@@ -109,8 +116,9 @@ imbens_manski <- function(width, level) {
 }
 
 # The columns that `compute(fit, level)` gives. With covariates they are cut to those without, so
-# the two intervals split the chance of missing. Any cell could be the one whose noise sets a bound,
-# so the cells share a half. The pooled interval gets a quarter, which leaves room for error.
+# the two intervals split the chance of missing. Any group could be the one whose noise sets a
+# bound, so the groups share a half. The pooled interval gets a quarter, which leaves room for
+# error.
 within_pooled <- function(fit, level, compute) {
   if (fit$rules$method != "lp" || fit$scheme$replicates == 0 || all(fit$active == "shape")) {
     return(compute(fit, level))

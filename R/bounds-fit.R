@@ -102,7 +102,10 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
   check_supplied(c("x", "max_error"))
   check_max_error(max_error)
   check_threads(threads)
-  ranked <- !is.null(quantiles) || (inherits(x, "truemobility_table") && length(x$cuts) > 0)
+  table <- if (inherits(x, "truemobility")) {
+    as_joint(x, "truemobility_table", "a formula or an observed table")
+  }
+  ranked <- !is.null(quantiles) || length(table$cuts) > 0
   margins <- if (missing(margins) && ranked) "fixed" else margins
   rules <- list(
     errors = match_choice(errors, c("arbitrary", "uniform")),
@@ -118,19 +121,19 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
     data = data, quantiles = quantiles, breaks = breaks, line = rlang::enquo(poverty_line),
     sampling = rlang::enquos(counts = counts, weights = weights, cluster = cluster)
   )
-  input <- read_bounds_input(x, source, covariates)
+  input <- read_bounds_input(table %||% x, source, covariates)
   rules <- c(rules, check_assumptions(rules, input, covariates, !missing(window)))
   sample <- count_patterns(input, threads, index_rows = TRUE)
-  observed <- if (inherits(x, "truemobility_table")) x else observed_table(sample, input$prepared)
-  cells <- covariate_cells(sample, input, covariates)
-  drawn <- resample_tables(input, sample, cells$panel, scheme, threads)
+  observed <- table %||% observed_table(sample, input$prepared)
+  groups <- covariate_groups(sample, input, covariates)
+  drawn <- resample_tables(input, sample, groups$panel, scheme, threads)
   sample[c("n", "simulated")] <- observed[c("n", "simulated")]
   joint <- array(proportions(drawn$tables[, 1]), table_shape(sample))
   pooled <- array(joint_matrix(joint), c(dim(joint)[1:2], 1))
   fit <- new_joint(
-    joint, sample, list(kind = "bounds"), drawn,
+    joint, sample, new_uncertainty(class = "truemobility_identified_set"), drawn,
     list(
-      rules = rules, covariates = cells, observed = observed, call = match.call(),
+      rules = rules, covariates = groups, observed = observed, call = match.call(),
       design = design_summary(sample$design), threads = threads,
       input_notes = c(sample$notes, note_empty_classes(pooled, sample$classes))
     ),
@@ -157,4 +160,11 @@ resampling_scheme <- function(replicates, resampling, fraction, bias_correction,
 
 as_bounds <- function(x) {
   as_joint(x, "truemobility_bounds", "a fit from fit_bounds()")
+}
+
+#' @export
+from_format_1.truemobility_bounds <- function(x) { # nolint
+  x <- NextMethod()
+  x$uncertainty <- new_uncertainty(class = "truemobility_identified_set")
+  x
 }

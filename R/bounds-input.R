@@ -25,13 +25,13 @@ read_bounds_input <- function(x, source, covariates) {
     return(read_table_records(x, covariates))
   }
   terms <- parse_formula(x, c(1, 1), "later ~ earlier")
-  if (length(terms$cells) > 0) {
+  if (length(terms$groups) > 0) {
     abort_input("formula", c(
       "The formula of {.fn fit_bounds} takes no {.code |}.",
       i = "Give covariates as {.arg level_set}, {.arg monotone} or {.arg stationary}."
     ))
   }
-  terms$cells <- covariates$terms
+  terms$groups <- covariates$terms
   source$within <- which(covariates$role == "stationary")
   data <- plain_data(source$data, source$sampling, terms, environment(x), source)
   line <- given_by(data)$line %||% evaluate_argument(source$line, "poverty_line", data)
@@ -41,68 +41,52 @@ read_bounds_input <- function(x, source, covariates) {
 
 # A table as records again. Weights without clusters leave only each entry's effective count.
 read_table_records <- function(x, covariates) {
-  if (inherits(x, "truemobility") && !inherits(x, "truemobility_table")) {
-    abort_argument("x", "a formula or an observed table", x)
-  }
   notes <- NULL
   if (!inherits(x, "truemobility_table")) {
     x <- suppressMessages(mobility_table(x))
     notes <- Filter(function(one) one$kind %in% c("totals", "shares"), x$notes)
   }
-  check_joint(x)
-  design <- x$uncertainty$design
-  if (!is.null(x$uncertainty$factors)) {
-    design <- replicated_entries(x)
-  }
-  slot <- design$slot %||% seq_along(x$joint)
-  mass <- design$mass %||% as.vector(x$joint * x$uncertainty$mass %||% 1)
+  design <- table_design(x)
+  index <- design$index %||% seq_along(x$joint)
+  weighted_count <- design$weighted_count %||% as.vector(x$joint * x$uncertainty$total %||% 1)
   spread <- if (is.null(design$unit) && isTRUE(design$weighted)) {
-    ifelse(mass > 0, design$squares / mass, 1)
+    ifelse(weighted_count > 0, design$squares / weighted_count, 1)
   }
-  place <- arrayInd(slot, dim(x$joint))
+  place <- arrayInd(index, dim(x$joint))
   data <- x$cells[place[, 3], , drop = FALSE]
   data[c(".origin", ".destination")] <- Map(class_values, x$classes, asplit(place[, 1:2], 2))
   terms <- Map(
     function(name, set) stats::setNames(list(name), set$name),
-    rlang::syms(c(origin = ".origin", measures = ".destination")), x$classes
+    rlang::syms(c(origin = ".origin", reports = ".destination")), x$classes
   )
   given <- list(
-    counts = as.vector(mass / spread %||% 1), weights = spread, cluster = design$unit,
+    counts = as.vector(weighted_count / spread %||% 1), weights = spread, cluster = design$unit,
     survey = design$survey
   )
   input <- read_columns(
-    c(terms, list(cells = covariates$terms)), baseenv(), with_given(data, given)
+    c(terms, list(groups = covariates$terms)), baseenv(), with_given(data, given)
   )
   input$shares <- is.na(x$n)
   input$notes <- c(input$notes, notes)
   input
 }
 
-# A design with one unit for each entry of the table `x`, whose replicates are the table's.
-replicated_entries <- function(x) {
-  survey <- replace(x$uncertainty$design$survey, "clusters", length(x$joint))
-  survey$replicates <- c(
-    x$uncertainty[c("factors", "mse")],
-    list(multipliers = x$uncertainty$draws / pmax(as.vector(x$joint), 1e-300))
-  )
-  list(unit = seq_along(x$joint), survey = survey)
-}
-
-# The `panel` of each cell, its `role` and `position` in each covariate, and which have an order.
-covariate_cells <- function(sample, input, covariates) {
-  count <- nrow(sample$cells)
-  if (count > max_bound_cells) {
+# The `panel` of each group, its `role` and `position` in each covariate, and which have an order.
+covariate_groups <- function(sample, input, covariates) {
+  count <- nrow(sample$groups)
+  if (count > max_bound_groups) {
     abort_input("size", c(
-      "The covariates have {format_count(count)} combinations, and the limit is {max_bound_cells}.",
+      "The covariates have {format_count(count)} combinations, and the limit is
+       {max_bound_groups}.",
       i = "Group them with {.fn cut}."
     ))
   }
   position <- Map(function(column, set) {
     match(column, class_values(set, seq_along(set$labels)))
-  }, sample$cells, input$cell_classes)
+  }, sample$groups, input$group_classes)
   list(
     role = covariates$role, position = position,
-    ordered = vapply(input$cell_classes, `[[`, NA, "ordered"),
+    ordered = vapply(input$group_classes, `[[`, NA, "ordered"),
     panel = number_rows(position[covariates$role == "stationary"], count)
   )
 }
@@ -111,8 +95,8 @@ covariate_cells <- function(sample, input, covariates) {
 # gains the `scale` that turns their spread into the sample's.
 resample_tables <- function(input, sample, panel, scheme, threads) {
   shape <- table_shape(sample)
-  slots <- table_slots(sample)
-  tables <- cbind(sum_by(sample$patterns$mass, slots, prod(shape)))
+  indices <- table_index(sample)
+  tables <- cbind(sum_by(sample$patterns$weighted_count, indices, prod(shape)))
   scheme$replicates <- count_replicates(scheme$replicates, input$survey)
   if (scheme$replicates == 0 || is.na(sample$n)) {
     return(list(tables = tables, scheme = replace(scheme, "replicates", 0)))
@@ -122,13 +106,13 @@ resample_tables <- function(input, sample, panel, scheme, threads) {
                          fewer {.arg replicates} or covariates.")
   }
   units <- if (is.null(input$prepared$amounts) || isTRUE(input$from_database)) {
-    collapse_design(resampling_units(sample$design, input, sample, threads), slots, prod(shape))
+    collapse_design(resampling_units(sample$design, input, sample, threads), indices, prod(shape))
   } else {
-    ranked_units(input, sample, slots)
+    ranked_units(input, sample, indices)
   }
   actual <- sum(units$copies)
   whole <- pmax(round(units$copies), 1)
-  units$mass <- units$mass * (units$copies / whole)[units$unit]
+  units$weighted_count <- units$weighted_count * (units$copies / whole)[units$unit]
   units$copies <- whole
   size <- max(floor(scheme$fraction * sum(whole)), 1)
   left <- max(sum(whole) - if (scheme$resampling == "subsample") size else 0, 1)
@@ -141,7 +125,9 @@ resample_tables <- function(input, sample, panel, scheme, threads) {
     units = units, origins = shape[1], destinations = shape[2], panel = panel, size = size,
     seed = draw_seed()
   )
-  drawn <- call_core("bounds_resample", c(args, units$amounts, scheme), threads, "Resampling")
+  drawn <- call_core(
+    bounds_routines$resample, c(args, units$amounts, scheme), threads, "Resampling"
+  )
   dim(drawn) <- c(length(tables), scheme$replicates)
   list(tables = cbind(tables, rowMeans(drawn), drawn), scheme = scheme)
 }
@@ -155,10 +141,10 @@ survey_scheme <- function(scheme, factors) {
 }
 
 # Like `resampling_units()`, with the `amounts` that quantiles are cut from.
-ranked_units <- function(input, sample, slots) {
+ranked_units <- function(input, sample, indices) {
   rows <- weighed_rows(input, sample)
   amounts <- lapply(input$prepared$amounts, `[`, rows)
-  merged <- merge_rows(c(list(slots[sample$row_pattern[rows]]), amounts), rows, input)
-  keys <- stats::setNames(merged$keys, c("slot", "origin", "destination"))
-  c(merged$units, list(slot = keys$slot, amounts = keys[-1]))
+  merged <- merge_rows(c(list(indices[sample$row_pattern[rows]]), amounts), rows, input)
+  keys <- stats::setNames(merged$keys, c("index", "origin", "destination"))
+  c(merged$units, list(index = keys$index, amounts = keys[-1]))
 }

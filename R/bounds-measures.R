@@ -29,6 +29,25 @@ measure_columns.truemobility_bounds <- function(x, measures, level, by_group) { 
   bind_fields(columns)
 }
 
+#' @export
+is_point_estimate.truemobility_identified_set <- function(x) { # nolint
+  FALSE
+}
+
+#' @export
+joint_index.truemobility_bounds <- function(x) { # nolint
+  abort_input("unsupported", c(
+    "This needs one estimated table, and bounds are a range of tables.",
+    i = "Measures such as {.fn transitions} and {.fn rank_slope} give their range."
+  ))
+}
+
+# The others need a search, or with the published formulas cannot be bounded.
+#' @export
+default_indices.truemobility_bounds <- function(x) { # nolint
+  c("shorrocks", "prais", "bradbury", if (x$rules$method == "lp") "bartholomew")
+}
+
 check_pooled <- function(by_group) {
   check_flag(by_group)
   if (by_group) {
@@ -60,7 +79,7 @@ joint_columns <- function(fit, measure, level) {
     ))
   }
   observed <- joint_matrix(fit$joint)
-  tables <- pool_cells(fit, fit$tables)
+  tables <- pool_groups(fit, fit$tables)
   starts <- if (!is_linear(measure, fit)) extreme_tables(fit, tables, start_directions(observed), 1)
   each <- lapply(seq_along(measure$value(observed)), function(term) {
     lapply(c(lower = -1, upper = 1), function(sign) {
@@ -79,7 +98,7 @@ signed_term <- function(measure, term, sign, observed) {
     gradient = function(table) {
       part <- measure$gradients(shaped(table))
       own <- part$term == term & is.finite(part$value)
-      sign * sum_by(part$value[own], part$slot[own], length(table))
+      sign * sum_by(part$value[own], part$index[own], length(table))
     }
   )
 }
@@ -97,7 +116,9 @@ start_directions <- function(observed) {
 extreme_tables <- function(fit, tables, objectives, columns) {
   within <- if (!is_sharp(fit)) lapply(fit$ends[c("lower", "upper")], `[`, , columns)
   args <- list(rules = active_rules(fit), tables = tables[, columns], objectives = objectives)
-  matrix(call_core("bounds_extremes", c(args, within), fit$threads, "Bounding"), nrow(tables))
+  matrix(
+    call_core(bounds_routines$extremes, c(args, within), fit$threads, "Bounding"), nrow(tables)
+  )
 }
 
 # The greatest value of `term` for each of `tables`. A resample's differs from the sample's by the

@@ -67,6 +67,7 @@ tidy.truemobility_bounds <- function(x, level = conf.level, conf.level = 0.95, .
 
 #' @export
 glance.truemobility_bounds <- function(x, ...) {
+  x <- as_joint(x)
   shared <- NextMethod()
   list2DF(c(shared, x$rules[c("max_error", "method")], list(
     sharp = is_sharp(x), refuted = length(x$refuted) > 0, replicates = x$scheme$replicates

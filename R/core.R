@@ -1,5 +1,7 @@
 # The one door to Rust: threads, seeds, progress, Ctrl-C, callbacks and failures.
 
+# Runs `routine`, which is a function that hands its list of arguments to `.Call()`.
+#
 # `evaluate(number, points)` serves Rust's requests for the values of a user's function. Any tasks
 # of the routine go to that many `workers`, or with `NULL` stay on this process's threads.
 call_core <- function(routine, args, threads = default_threads(), task = "Working",
@@ -17,39 +19,25 @@ call_core <- function(routine, args, threads = default_threads(), task = "Workin
   session <- list(
     threads = threads, progress = progress$update, evaluate = callback$run, workers = workers
   )
-  result <- call_routine(routine, c(args, session))
+  result <- routine(c(args, session))
   callback$raise()
+  core_value(result, threads)
+}
+
+shared_routines <- list(
+  tabulate = function(args) .Call(wrap__core_tabulate, args),
+  rake = function(args) .Call(wrap__core_rake, args),
+  table_covariance = function(args) .Call(wrap__core_table_covariance, args)
+)
+
+# The value in the `result` of a routine. One that needs no threads is called without `call_core()`.
+core_value <- function(result, threads = 1) {
   if (is.null(result$failure)) result$value else raise_failure(result, threads)
 }
 
-call_routine <- function(routine, args) {
-  switch(routine,
-    tabulate = .Call(wrap__core_tabulate, args),
-    rake = .Call(wrap__core_rake, args),
-    table_covariance = .Call(wrap__core_table_covariance, args),
-    bounds_conflicts = .Call(wrap__core_bounds_conflicts, args),
-    bounds_ends = .Call(wrap__core_bounds_ends, args),
-    bounds_extremes = .Call(wrap__core_bounds_extremes, args),
-    bounds_resample = .Call(wrap__core_bounds_resample, args),
-    latent_fit = .Call(wrap__core_latent_fit, args),
-    latent_bootstrap = .Call(wrap__core_latent_bootstrap, args),
-    latent_predict = .Call(wrap__core_latent_predict, args),
-    link_abe = .Call(wrap__core_link_abe, args),
-    link_em = .Call(wrap__core_link_em, args),
-    link_distances = .Call(wrap__core_link_distances, args),
-    logit_compress = .Call(wrap__core_logit_compress, args),
-    logit_fit = .Call(wrap__core_logit_fit, args),
-    logit_meat = .Call(wrap__core_logit_meat, args),
-    misclass_fit = .Call(wrap__core_misclass_fit, args),
-    misclass_covariance = .Call(wrap__core_misclass_covariance, args),
-    misclass_design_effect = .Call(wrap__core_misclass_design_effect, args),
-    misclass_bootstrap = .Call(wrap__core_misclass_bootstrap, args),
-    misclass_predict = .Call(wrap__core_misclass_predict, args),
-    misclass_sample = .Call(wrap__core_misclass_sample, args),
-    misclass_tilt = .Call(wrap__core_misclass_tilt, args),
-    ordinal_sample = .Call(wrap__core_ordinal_sample, args),
-    ordinal_logit = .Call(wrap__core_ordinal_logit, args)
-  )
+# A threshold or a code that Rust defines.
+core_constant <- function(name) {
+  core_value(.Call(wrap__core_constants, list()))[[name]]
 }
 
 # No condition can pass through Rust. So `run` keeps the error or first warning of `evaluate`, and
@@ -78,7 +66,7 @@ guard_callback <- function(evaluate) {
   )
 }
 
-raise_failure <- function(result, threads = 1) {
+raise_failure <- function(result, threads) {
   if (result$failure == "cancelled") {
     # Rust has used up the interrupt, so R must signal it again.
     rlang::interrupt()
@@ -109,11 +97,6 @@ default_threads <- function() {
   getOption("truemobility.threads", 2L)
 }
 
-# Rust derives all of a call's random streams from this one draw.
-draw_seed <- function() {
-  floor(stats::runif(1) * 2^32)
-}
-
 # The bar is made only once it is due, because making one costs more than a small fit.
 progress_reporter <- function(task) {
   due <- proc.time()[["elapsed"]] + getOption("cli.progress_show_after", 2)
@@ -131,10 +114,6 @@ progress_reporter <- function(task) {
   list(update = update, close = function() if (!is.null(bar)) cli::cli_progress_done(bar))
 }
 
-# Puts R's generator back as it is now, when the calling function returns.
-keep_seed <- function(frame = parent.frame()) {
-  if (!exists(".Random.seed", globalenv())) {
-    stats::runif(1)
-  }
-  rlang::local_bindings(.Random.seed = globalenv()$.Random.seed, .env = globalenv(), .frame = frame)
-}
+# The most entries in one table, and the most numbers that a fit may hold.
+max_table_size <- 5e7
+max_stored <- 2e8

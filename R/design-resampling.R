@@ -1,20 +1,20 @@
-# What a bootstrap resamples, and the uncertainty that its replicates give.
+# What a bootstrap resamples.
 
 # The design's own units, or else rows, with identical ones together.
 resampling_units <- function(design, input, sample, threads) {
   if (!is.null(design$unit)) {
-    return(design[c("slot", "unit", "mass", "copies")])
+    return(design[c("index", "unit", "weighted_count", "copies")])
   }
-  slot <- seq_along(sample$patterns$mass)
-  copies <- sample$patterns$mass
-  mass <- rep(1, length(slot))
+  index <- seq_along(sample$patterns$weighted_count)
+  copies <- sample$patterns$weighted_count
+  weighted_count <- rep(1, length(index))
   if (!is.null(input$weights)) {
     parts <- split_patterns(sample$row_pattern, number_values(input$weights), input, threads)
-    slot <- parts$classes[[1]]
+    index <- parts$classes[[1]]
     copies <- parts$count
-    mass <- parts$mass / copies * sample$n / sum(parts$mass)
+    weighted_count <- parts$weighted_count / copies * sample$n / sum(parts$weighted_count)
   }
-  list(slot = slot, unit = seq_along(slot), mass = mass, copies = copies)
+  list(index = index, unit = seq_along(index), weighted_count = weighted_count, copies = copies)
 }
 
 # Sorts `rows` by their `keys`, and merges those that also have the same weight or cluster, so that
@@ -27,12 +27,14 @@ merge_rows <- function(keys, rows, input) {
   runs <- number_runs(lapply(all, `[`, sorted), length(rows))
   first <- sorted[c(TRUE, diff(runs) > 0)]
   entry <- replace(runs, sorted, runs)
-  mass <- sum_by(row_masses(input, rows), entry, length(first))
+  weighted_count <- sum_by(row_weighted_counts(input, rows), entry, length(first))
   units <- if (is.null(input$cluster)) {
     copies <- sum_by(input$counts[rows] %||% rep(1, length(rows)), entry, length(first))
-    list(unit = seq_along(mass), mass = mass / copies, copies = copies)
+    list(
+      unit = seq_along(weighted_count), weighted_count = weighted_count / copies, copies = copies
+    )
   } else {
-    c(cluster_units(own[first], input), list(mass = mass))
+    c(cluster_units(own[first], input), list(weighted_count = weighted_count))
   }
   list(entry = entry, first = first, keys = lapply(keys, `[`, first), units = units)
 }
@@ -76,47 +78,4 @@ stratified_bootstrap <- function(stages, replicates) {
     }
   }
   multipliers[top$unit, , drop = FALSE]
-}
-
-# From `draws` in columns, of which those that failed are `NaN`.
-replicate_uncertainty <- function(draws, survey) {
-  kept <- !is.nan(draws[1, ])
-  weights <- survey$replicates
-  list(
-    kind = if (sum(kept) > 1) "draws" else "none", draws = draws[, kept, drop = FALSE],
-    source = if (is.null(weights)) "bootstrap" else "replicate", failed = sum(!kept),
-    factors = if (!is.null(weights)) weights$factors[kept] * sum(weights$factors) /
-      sum(weights$factors[kept]),
-    mse = weights$mse
-  )
-}
-
-note_failed <- function(uncertainty, reason) {
-  failed <- uncertainty$failed %||% 0
-  if (failed > 0) {
-    kind <- if (uncertainty$source == "bootstrap") "bootstrap replicate" else "replicate"
-    note(
-      "replicates", format_count(failed), " of ", count_of(failed + ncol(uncertainty$draws), kind),
-      " ", reason, ", and were left out."
-    )
-  }
-}
-
-note_lost_origins <- function(x) {
-  if (x$uncertainty$kind == "draws") {
-    slots <- joint_slots(x)
-    origins <- function(parameters) colSums(aperm(array(parameters[slots], dim(slots)), c(2, 1, 3)))
-    present <- origins(parameters(x)) > 0
-    note_lost(apply(x$uncertainty$draws, 2, function(draw) any(origins(draw)[present] == 0)))
-  }
-}
-
-# `lost` says of each replicate whether it lacks an origin that the sample has.
-note_lost <- function(lost) {
-  if (any(lost)) {
-    note(
-      "replicates", format_count(sum(lost)), " of ", count_of(length(lost), "replicate"),
-      " lack some origin, and were left out for its row."
-    )
-  }
 }

@@ -1,9 +1,9 @@
 # The sampling design of counted patterns, and what it says of the variance of a total.
 #
 # Independent rows have `squares`: the sum of squared weights in each pattern. Otherwise there are
-# *entries*, in which a `unit` puts `mass` in a `slot`, with the `copies` of each unit, and their
-# `variance`: entries of the same kind, whose units' squared totals are summed with `factors`.
-# `complex` is whether there are weights or clusters.
+# *entries*, in which a `unit` puts `weighted_count` at an `index`, with the `copies` of each unit,
+# and their `variance`: entries of the same kind, whose units' squared totals are summed with
+# `factors`. `complex` is whether there are weights or clusters.
 
 sampling_design <- function(input, counted, threads) {
   weighted <- !is.null(input$weights)
@@ -13,7 +13,7 @@ sampling_design <- function(input, counted, threads) {
   }
   parts <- split_patterns(counted$row_pattern, input$cluster, input, threads)
   entries <- c(
-    list(slot = parts$classes[[1]], mass = parts$mass * input$scale),
+    list(index = parts$classes[[1]], weighted_count = parts$weighted_count * input$scale),
     cluster_units(parts$classes[[2]], input)
   )
   if (length(entries$copies) < 2) {
@@ -30,15 +30,6 @@ cluster_units <- function(clusters, input) {
   } else {
     list(unit = clusters, copies = rep(1, input$survey$clusters))
   }
-}
-
-# Counts the rows of each pattern by a further column of `codes`. A code of 0 drops its row.
-split_patterns <- function(row_pattern, codes, input, threads, index_rows = FALSE) {
-  key <- function(codes) {
-    classes <- max(codes)
-    list(codes = codes, recode = c(-1L, seq_len(classes) - 1L), classes = classes)
-  }
-  tabulate_rows(list(key(row_pattern), key(codes)), input, threads, index_rows)
 }
 
 # The results of `visit` on each part that a variance is the sum of. A part has every cluster's
@@ -70,17 +61,18 @@ with_variance <- function(entries, survey) {
   if (is.null(survey)) {
     return(entries)
   }
-  slots <- max(entries$slot)
+  indices <- max(entries$index)
   before <- 0L
   parts <- visit_layers(entries$copies, survey, function(layer) {
-    key <- entries$slot + as.double(slots) * (layer$unit[entries$unit] - 1L)
-    keys <- if (length(layer$factors) == 1) seq_len(slots) else unique(key)
-    mass <- entries$mass * (layer$loading[entries$unit] %||% 1)
+    key <- entries$index + as.double(indices) * (layer$unit[entries$unit] - 1L)
+    keys <- if (length(layer$factors) == 1) seq_len(indices) else unique(key)
+    weighted_count <- entries$weighted_count * (layer$loading[entries$unit] %||% 1)
     before <<- before + length(layer$factors)
     list(
-      slot = as.integer((keys - 1) %% slots + 1),
-      unit = as.integer((keys - 1) %/% slots + 1 + before - length(layer$factors)),
-      mass = sum_by(mass, match(key, keys), length(keys)), factors = layer$factors
+      index = as.integer((keys - 1) %% indices + 1),
+      unit = as.integer((keys - 1) %/% indices + 1 + before - length(layer$factors)),
+      weighted_count = sum_by(weighted_count, match(key, keys), length(keys)),
+      factors = layer$factors
     )
   })
   survey$replicates$multipliers <- NULL
@@ -92,32 +84,35 @@ variance_form <- function(design) {
   if (!is.null(design$squares) || !is.null(design$variance)) {
     return(design$variance %||% design["squares"])
   }
-  c(design[c("slot", "unit", "mass")], visit_layers(design$copies, NULL, identity)[[1]]["factors"])
+  c(
+    design[c("index", "unit", "weighted_count")],
+    visit_layers(design$copies, NULL, identity)[[1]]["factors"]
+  )
 }
 
-# The variance of the total in each of `size` slots, were it measured from zero.
-slot_squares <- function(design, size) {
+# The variance of the total in each of `size` indices, were it measured from zero.
+total_variances <- function(design, size) {
   form <- variance_form(design)
-  form$squares %||% sum_by(form$mass^2 * form$factors[form$unit], form$slot, size)
+  form$squares %||% sum_by(form$weighted_count^2 * form$factors[form$unit], form$index, size)
 }
 
-# The design of a coarser table, whose `slots` the patterns fall into. `NA` leaves a pattern out.
-collapse_design <- function(design, slots, size) {
+# The design of a coarser table, whose `indices` the patterns fall into. `NA` leaves a pattern out.
+collapse_design <- function(design, indices, size) {
   if (is.null(design$unit)) {
-    design$squares <- sum_by(design$squares, slots, size)
+    design$squares <- sum_by(design$squares, indices, size)
     return(design)
   }
   if (!is.null(design$variance)) {
-    design$variance <- move_entries(design$variance, slots)
+    design$variance <- move_entries(design$variance, indices)
   }
-  move_entries(design, slots)
+  move_entries(design, indices)
 }
 
-# Rust takes entries in the order of their slots.
-move_entries <- function(entries, slots = NULL) {
-  entries$slot <- slots[entries$slot] %||% entries$slot
-  own <- c("slot", "unit", "mass")
-  entries[own] <- lapply(entries[own], `[`, order(entries$slot, na.last = NA))
+# Rust takes entries in the order of their indices.
+move_entries <- function(entries, indices = NULL) {
+  entries$index <- indices[entries$index] %||% entries$index
+  own <- c("index", "unit", "weighted_count")
+  entries[own] <- lapply(entries[own], `[`, order(entries$index, na.last = NA))
   entries
 }
 

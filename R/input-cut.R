@@ -65,34 +65,35 @@ cut_column <- function(amounts, cuts, labels) {
 
 cut_at_quantiles <- function(amounts, quantiles, input, within) {
   usable <- is.finite(amounts[[1]]) & is.finite(amounts[[2]])
-  for (column in input$cell_columns) {
+  for (column in input$group_columns) {
     usable <- usable & !is.na(column$labels[column$codes])
   }
   count <- usable * (input$counts %||% 1)
-  mass <- count * (input$weights %||% 1)
-  rows <- which(mass > 0)
+  weighted_count <- count * (input$weights %||% 1)
+  rows <- which(weighted_count > 0)
   if (length(rows) == 0) {
     abort_input("data", "No row has a finite {enumerate(names(amounts))}.")
   }
   codes <- lapply(
-    input$cell_columns[within],
+    input$group_columns[within],
     function(column) match(column$labels, column$labels)[column$codes[rows]]
   )
   groups <- if (length(codes) > 0) split(rows, number_rows(codes, length(rows))) else list(rows)
-  each <- lapply(amounts, cut_in_groups, groups, mass, count, quantiles)
+  each <- lapply(amounts, cut_in_groups, groups, weighted_count, count, quantiles)
   list(
     columns = lapply(each, `[[`, "column"), cuts = lapply(each, `[`, c("cuts", "near")),
-    amounts = amounts, mass = mass,
+    amounts = amounts, weighted_count = weighted_count,
     notes = do.call(c, unname(Map(note_ties, each, names(amounts))))
   )
 }
 
 # The `column` of classes, the `cuts` with a row for each of several `groups`, and the rows `near`
 # them. The `shares` are those of the group whose classes are least equal.
-cut_in_groups <- function(amounts, groups, mass, count, quantiles) {
+cut_in_groups <- function(amounts, groups, weighted_count, count, quantiles) {
   labels <- paste0("Q", seq_len(quantiles))
   found <- lapply(
-    groups, function(rows) find_quantiles(amounts, rows, mass, quantiles, sum(count[rows]))
+    groups,
+    function(rows) find_quantiles(amounts, rows, weighted_count, quantiles, sum(count[rows]))
   )
   column <- cut_column(amounts, found[[1]]$cuts, labels)
   for (group in seq_along(groups)[-1]) {
@@ -108,10 +109,10 @@ cut_in_groups <- function(amounts, groups, mass, count, quantiles) {
 
 # Each cut is the smallest amount with at least its share at or below it, so ties stay together.
 # `near` holds the rows around each cut that sampling can move: one inside a large tie stays put.
-find_quantiles <- function(amounts, rows, mass, quantiles, n) {
+find_quantiles <- function(amounts, rows, weighted_count, quantiles, n) {
   rows <- rows[order(amounts[rows])]
   sorted <- amounts[rows]
-  share <- cumsum(c(0, mass[rows]))
+  share <- cumsum(c(0, weighted_count[rows]))
   share <- share / share[length(share)]
   targets <- quantile_shares(quantiles, n)
   wanted <- targets[, 1]

@@ -11,9 +11,9 @@ is_cut <- function(cutting) {
   !is.null(cutting$quantiles) || !is.null(cutting$breaks) || !is_absent(cutting$line)
 }
 
-# The origin and the measure for dbplyr to translate, less any poverty line.
+# The origin and the report for dbplyr to translate, less any poverty line.
 database_amounts <- function(terms, envir, cutting, table) {
-  amounts <- c(terms$origin, terms$measures)
+  amounts <- c(terms$origin, terms$reports)
   table_columns(amounts, table)
   amounts <- lapply(amounts, rlang::new_quosure, envir)
   if (!is_absent(cutting$line)) {
@@ -37,17 +37,17 @@ amount_grids <- function(rows, keys, terms, cutting) {
     return(if (is.null(cutting$breaks)) list(0, 0) else unname(breaks_for_each(cutting$breaks)))
   }
   check_whole(cutting$quantiles, 2, 100, "quantiles")
-  of_cells <- function(cells) names(keys)[keys %in% unlist(lapply(cells, all.vars))]
-  known <- lapply(of_cells(terms$cells), function(key) rlang::expr(!is.na(!!as.symbol(key))))
+  of_groups <- function(groups) names(keys)[keys %in% unlist(lapply(groups, all.vars))]
+  known <- lapply(of_groups(terms$groups), function(key) rlang::expr(!is.na(!!as.symbol(key))))
   finite <- lapply(amount_names, function(name) rlang::expr(abs(!!as.symbol(name)) < 1.7e308))
   sizes <- rlang::syms(intersect(c("counts", "weights"), colnames(rows)))
   usable <- dplyr::mutate(
     dplyr::filter(rows, !!!known, !!!finite),
-    .mass = !!Reduce(function(a, b) call("*", a, b), sizes, dbplyr::sql("1.0")),
+    .weighted = !!Reduce(function(a, b) call("*", a, b), sizes, dbplyr::sql("1.0")),
     .count = !!(if ("counts" %in% colnames(rows)) as.symbol("counts") else 1L)
   )
-  panels <- rlang::syms(of_cells(terms$cells[cutting$within]))
-  usable <- dplyr::group_by(dplyr::filter(usable, .data$.mass > 0), !!!panels)
+  panels <- rlang::syms(of_groups(terms$groups[cutting$within]))
+  usable <- dplyr::group_by(dplyr::filter(usable, .data$.weighted > 0), !!!panels)
   totals <- fetch_rows(
     dplyr::summarise(usable, n = sum(.data$.count, na.rm = TRUE), .groups = "drop")
   )
@@ -57,15 +57,15 @@ amount_grids <- function(rows, keys, terms, cutting) {
   lapply(amount_names, database_quantiles, usable, panels, shares - 1e-10)
 }
 
-# The least values of the column `name` that have each of `shares` of a panel's mass at or below.
+# The least values of the column `name` that have each of `shares` of a panel's weight at or below.
 database_quantiles <- function(name, usable, panels, shares) {
   by_value <- dplyr::group_by(usable, !!!panels, .value = !!as.symbol(name))
-  masses <- dplyr::summarise(
-    by_value, .mass = sum(.data$.mass, na.rm = TRUE), .groups = "drop_last"
+  weighted_counts <- dplyr::summarise(
+    by_value, .weighted = sum(.data$.weighted, na.rm = TRUE), .groups = "drop_last"
   )
   ranked <- dplyr::mutate(
-    dbplyr::window_order(masses, !!as.symbol(".value")),
-    share = cumsum(.data$.mass) / sum(.data$.mass, na.rm = TRUE)
+    dbplyr::window_order(weighted_counts, !!as.symbol(".value")),
+    share = cumsum(.data$.weighted) / sum(.data$.weighted, na.rm = TRUE)
   )
   shares <- sort(shares)
   stepped <- dplyr::mutate(ranked, .step = !!sql_position("share", shares, "<", function(at) at))

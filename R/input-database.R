@@ -3,17 +3,17 @@
 # The rows are grouped by every column that the terms name, and R then evaluates the terms on those
 # groups. All user text reaches the SQL through dbplyr, which quotes it.
 
-max_groups <- 1e7
+max_fetched_rows <- 1e7
 # As SQL. Comparisons with it tell finite numbers from the others in every database.
 largest_sql <- "1.7976931348623e308"
 
 # `terms` holds lists of expressions, to any depth. `cutting` may have the `quantiles`, `breaks` or
-# `line` that cut the origin and measure, and the cells that quantiles are `within`.
+# `line` that cut the origin and report, and the groups that quantiles are `within`.
 count_in_database <- function(table, sampling, terms, envir, cutting) {
   rlang::check_installed(c("dbplyr", "dplyr"))
   table <- dplyr::ungroup(table)
   cut <- is_cut(cutting)
-  uses <- leaves(if (cut) terms["cells"] else terms)
+  uses <- leaves(if (cut) terms["groups"] else terms)
   keys <- table_columns(uses, table)
   check_first_rows(table, leaves(if (!cut) class_terms(terms)))
   given <- Filter(Negate(is.null), lapply(sampling, database_argument, table))
@@ -34,10 +34,10 @@ count_in_database <- function(table, sampling, terms, envir, cutting) {
   with_given(data, result)
 }
 
-# The origins and measures in `terms`, or in each of a list of them.
+# The origins and reports in `terms`, or in each of a list of them.
 class_terms <- function(terms) {
   if (is.list(terms)) {
-    if (is.null(terms$origin)) lapply(terms, class_terms) else terms[c("origin", "measures")]
+    if (is.null(terms$origin)) lapply(terms, class_terms) else terms[c("origin", "reports")]
   }
 }
 
@@ -78,7 +78,7 @@ in_database <- function(code) {
   })
 }
 
-fetch_rows <- function(query, most = max_groups) {
+fetch_rows <- function(query, most = max_fetched_rows) {
   rows <- in_database(dplyr::collect(utils::head(query, most + 1)))
   if (nrow(rows) > most) {
     abort_input("size", c(
@@ -135,7 +135,7 @@ count_groups <- function(rows, keys) {
     .rows = "COUNT(*)", .count = if (has("counts")) "SUM(1.0 * counts)",
     if (has("weights")) {
       c(
-        .mass = sprintf("SUM(%s * weights)", count),
+        .weighted = sprintf("SUM(%s * weights)", count),
         .square = sprintf("SUM(%s * weights * weights)", count)
       )
     }
@@ -165,7 +165,7 @@ expand_weights <- function(groups, given) {
     return(groups)
   }
   count <- groups$.count
-  groups$.weight <- mean <- ifelse(count > 0, groups$.mass / count, 0)
+  groups$.weight <- mean <- ifelse(count > 0, groups$.weighted / count, 0)
   variance <- groups$.square / count - mean^2
   varied <- which(variance > 1e-12 * mean^2)
   # Few enough are heavy that the light ones stay above zero.

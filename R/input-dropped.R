@@ -1,13 +1,13 @@
-# Accounts for the rows that are dropped, and those that lack some of their measures.
+# Accounts for the rows that are dropped, and those that lack some of their reports.
 
-# Turns the class after the last into `NA`, and takes out the patterns with no measure at all.
+# Turns the class after the last into `NA`, and takes out the patterns with no report at all.
 mark_missing <- function(counted, optional, size) {
   lacking <- optional & vapply(counted$classes, function(codes) max(codes, 0L) > size, NA)
   counted$classes[lacking] <- lapply(counted$classes[lacking], function(x) replace(x, x > size, NA))
   kept <- if (all(lacking[optional])) !Reduce(`&`, lapply(counted$classes[optional], is.na))
-  counted$unmeasured <- if (all(kept)) 0 else sum(counted$count[!kept])
+  counted$unreported <- if (all(kept)) 0 else sum(counted$count[!kept])
   if (!all(kept)) {
-    sums <- c("count", "mass", "square")
+    sums <- c("count", "weighted_count", "square")
     counted[sums] <- lapply(counted[sums], `[`, kept)
     counted$classes <- lapply(counted$classes, `[`, kept)
     counted$row_pattern <- c(0L, cumsum(kept) * kept)[counted$row_pattern + 1L]

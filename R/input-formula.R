@@ -1,18 +1,18 @@
 # Takes the formula apart, and finds its columns in the data.
 
-# `child ~ parent | conditioning` as lists of expressions: `measures`, `origin` and `cells`.
-parse_formula <- function(formula, measures, example, origins = 1) {
+# `child ~ parent | conditioning` as lists of expressions: `reports`, `origin` and `groups`.
+parse_formula <- function(formula, reports, example, origins = 1) {
   fail <- function(problem) abort_formula(problem, example)
   parts <- formula_parts(formula, example)
   terms <- list(
-    measures = split_terms(parts$lhs[[1]], "+"),
+    reports = split_terms(parts$lhs[[1]], "+"),
     origin = split_terms(parts$rhs[[1]], c("+", "*", ":")),
-    cells = if (length(parts$rhs) == 2) split_terms(parts$rhs[[2]], c("+", "*", ":"))
+    groups = if (length(parts$rhs) == 2) split_terms(parts$rhs[[2]], c("+", "*", ":"))
   )
-  if (length(terms$measures) < measures[1] || length(terms$measures) > measures[2]) {
+  if (length(terms$reports) < reports[1] || length(terms$reports) > reports[2]) {
     fail(paste0(
-      "The left side needs ", paste(unique(measures), collapse = " to "),
-      " for the child's class, but has ", count_of(length(terms$measures), "measure"), "."
+      "The left side needs ", paste(unique(reports), collapse = " to "),
+      " for the child's class, but has ", count_of(length(terms$reports), "measure"), "."
     ))
   }
   if (length(terms$origin) > origins) {
@@ -129,4 +129,11 @@ find_argument_column <- function(quosure, data, rows) {
   }
   name <- rlang::as_label(expression)
   list(name = name, values = find_column(expression, name, data, envir, rows))
+}
+
+check_formula_only <- function(arguments) {
+  given <- names(Filter(Negate(is.null), arguments))
+  if (length(given) > 0) {
+    abort_input("argument", "{.arg {given}} can be used only when {.arg x} is a formula.")
+  }
 }

@@ -84,10 +84,6 @@ class_values <- function(classes, index) {
   }
 }
 
-as_factor <- function(index, labels) {
-  structure(as.integer(index), levels = labels, class = "factor")
-}
-
 is_ordered <- function(classes) {
   classes$origin$ordered && classes$destination$ordered
 }
@@ -115,4 +111,46 @@ check_square <- function(classes, what) {
       {.field {classes$origin$name}} has {enumerate(quoted(classes$origin$labels))}, and
       {.field {classes$destination$name}} has {enumerate(quoted(classes$destination$labels))}.")
   }
+}
+
+# One value for each of `classes`, matched by name. Position will do only if the classes have an
+# order, since otherwise it would be alphabetical.
+match_to_classes <- function(values, classes, name) {
+  labels <- classes$labels
+  if (!is.null(names(values))) {
+    at <- match(labels, as_utf8(names(values), name))
+    if (anyNA(at) || anyDuplicated(names(values))) {
+      abort_input("argument", c(
+        "{.arg {name}} must name each class of {.field {classes$name}} once.",
+        x = if (anyNA(at)) "It lacks {enumerate(quoted(labels[is.na(at)]))}."
+      ))
+    }
+    return(as.double(values)[at])
+  }
+  if (length(values) != length(labels)) {
+    abort_input("argument", "{.arg {name}} has {length(values)} value{?s}, but
+                             {.field {classes$name}} has {length(labels)} classes.")
+  }
+  if (!classes$ordered) {
+    abort_input("order", c(
+      "The classes of {.field {classes$name}} have no order, so {.arg {name}} needs names.",
+      i = "Name its values {enumerate(quoted(labels))}."
+    ))
+  }
+  as.double(values)
+}
+
+# The positions in the array `values` of each combination of `sets` of classes, matched likewise.
+order_by_classes <- function(values, sets, name) {
+  along <- function(classes, dimension) {
+    positions <- stats::setNames(seq_len(dim(values)[dimension]), dimnames(values)[[dimension]])
+    if (length(positions) != length(classes$labels)) {
+      abort_input("argument", "{.arg {name}} is for {length(positions)} class{?es}, but
+                               {.field {classes$name}} has {length(classes$labels)}.")
+    }
+    match_to_classes(positions, classes, name)
+  }
+  as.vector(
+    do.call(`[`, c(list(array(seq_along(values), dim(values))), Map(along, sets, seq_along(sets))))
+  )
 }

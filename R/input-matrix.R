@@ -1,8 +1,10 @@
 # Reads a table that is already counted: a matrix, a `table`, or a data frame typed as one.
 
-# The table as long data, and the `terms` that read it. Dimensions past two are conditioning cells.
+# The table as long `data`, the `terms` that read it, and the `entries` of `x` that its rows hold.
+# Dimensions past two are groups.
 read_matrix <- function(x) {
   x <- as_count_array(x)
+  entries <- array(seq_along(x), dim(x))
   notes <- NULL
   totals <- find_totals(x)
   if (any(totals)) {
@@ -10,6 +12,7 @@ read_matrix <- function(x) {
       Map(function(size, drop) seq_len(size - drop), dim(x)[1:2], totals), dim(x)[-(1:2)] > 0
     )
     x <- do.call(`[`, c(list(x), keep, drop = FALSE))
+    entries <- do.call(`[`, c(list(entries), keep))
     which <- enumerate(c("row", "column")[totals])
     notes <- note("totals", "Left out the totals in the last ", which, ".", warn = FALSE)
   }
@@ -26,19 +29,19 @@ read_matrix <- function(x) {
   data <- list2DF(stats::setNames(c(data, list(as.double(x))), c(names, ".count")))
   terms <- stats::setNames(lapply(names, as.symbol), names)
   list(
-    data = data, terms = list(origin = terms[1], measures = terms[2], cells = terms[-(1:2)]),
-    shares = shares, notes = c(notes, note_row_shares(x, shares))
+    data = data, terms = list(origin = terms[1], reports = terms[2], groups = terms[-(1:2)]),
+    entries = as.vector(entries), shares = shares, notes = c(notes, note_row_shares(x, shares))
   )
 }
 
-as_count_array <- function(x) {
+as_count_array <- function(x, name = "x", wanted = "a formula, or a numeric matrix or table") {
   if (is.data.frame(x)) {
     x <- typed_table(x)
   } else if (inherits(x, "ftable")) {
     x <- as.table(x)
   }
   if (length(dim(x)) < 2 || !is.numeric(x)) {
-    abort_argument("x", "a formula, or a numeric matrix or table", x)
+    abort_argument(name, wanted, x)
   }
   if (length(x) == 0) {
     abort_input("data", "The table is empty.")

@@ -80,13 +80,3 @@ read_identifiers <- function(values) {
   ids[is_user_missing(ids, values) | (if (is.character(ids)) !nzchar(trimws(ids)) else FALSE)] <- NA
   ids
 }
-
-# The rows that are in the sample and have some mass, and the mass of any `rows`.
-weighed_rows <- function(input, sample) {
-  rows <- which(sample$row_pattern > 0L)
-  if (is.null(input$counts) && is.null(input$weights)) rows else rows[row_masses(input, rows) > 0]
-}
-
-row_masses <- function(input, rows) {
-  (input$counts[rows] %||% rep(1, length(rows))) * (input$weights[rows] %||% 1)
-}

@@ -66,16 +66,16 @@ control_frame <- function(terms, variables, rows) {
 count_complete <- function(input, frame, threads) {
   input$notes <- c(input$notes, unique(do.call(c, unname(lapply(frame, attr, "notes")))))
   gaps <- Filter(function(values) anyNA(values) || any(is.infinite(values)), frame)
-  input$cell_columns <- Map(function(values, name) {
+  input$group_columns <- Map(function(values, name) {
     values <- if (is.matrix(values)) rowSums(abs(values)) else as.double(values)
     list(
       codes = 1L + (abs(values) == Inf), labels = c("known", NA), reason = c(NA, "infinite"),
       ordered = TRUE, name = name
     )
   }, gaps, names(gaps))
-  input$cell_classes <- lapply(input$cell_columns, function(column) class_set(list(column)))
+  input$group_classes <- lapply(input$group_columns, function(column) class_set(list(column)))
   sample <- count_patterns(input, threads, index_rows = TRUE)
-  replace(sample, "cells", list(list2DF(nrow = 1)))
+  replace(sample, "groups", list(list2DF(nrow = 1)))
 }
 
 used_levels <- function(frame, rows) {

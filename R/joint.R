@@ -1,29 +1,24 @@
 # What every table and fit is: a joint table of origin and destination, with its uncertainty.
 #
-# The uncertainty concerns the vector `parameters(x)`, in which `joint_slots(x)` finds the table.
-# Its `kind` is "none", "bounds", "draws" (a matrix, with the parameters in rows), or "delta", for
-# which `delta_covariance()` gives the covariance of any statistics from their gradients. Draws from
-# a survey's replicate weights have `factors`, and are no distribution. It may also have
-# `max_terms`, the most statistics that can be afforded at once, and `sets`, which replaces the
-# intervals by those of `set_limits()`.
-#
-# Two fields change what the measures give: `standard`, the margins from `standardise_table()`, and
-# `reference`, a group that `compare_mobility()` has them subtract.
+# Shared code reads only the fields below. Whatever else an estimator stores is its own.
+# * `joint`: the array of shares by origin, destination and group;
+# * `uncertainty`, which is about `parameters(x)`. `joint_index(x)` finds the table in that vector;
+# * `classes`, `n`, `dropped`, `simulated` and `from_database`, from the input stage, and `cells`,
+#   which is the data frame of the groups under its released name;
+# * optionally `parameters`, the `notes` to print, `converged`, the `observed` table that it
+#   corrects, the sampling `design`, the `mixing` of any chains, and the coefficients' `variances`
+#   if they were costly to find.
 
-format_version <- 1L
-# The most numbers that a fit may hold.
-max_stored <- 2e8
 generation_names <- c("parent", "child")
 
+# `sample` is from `count_patterns()`, and `...` are lists of further fields.
 new_joint <- function(joint, sample, uncertainty, ..., class) {
+  classes <- sample$classes
   dimnames(joint) <- stats::setNames(
-    list(sample$classes$origin$labels, sample$classes$destination$labels, cell_names(sample$cells)),
-    c(sample$classes$origin$name, sample$classes$destination$name, "cell")
+    list(classes$origin$labels, classes$destination$labels, group_names(sample$groups)),
+    c(classes$origin$name, classes$destination$name, "cell")
   )
-  if (is.na(sample$n)) {
-    uncertainty <- list(kind = "none")
-  }
-  kept <- sample[c("classes", "cells", "n", "dropped", "simulated")]
+  kept <- c(list(classes = classes, cells = sample$groups), sample[c("n", "dropped", "simulated")])
   kept$from_database <- sample$from_database
   structure(
     c(list(format_version = format_version, joint = joint, uncertainty = uncertainty), kept, ...),
@@ -31,29 +26,26 @@ new_joint <- function(joint, sample, uncertainty, ..., class) {
   )
 }
 
-parameters <- function(x) {
-  x$parameters %||% as.vector(x$joint)
+# Shares say nothing of the sample's size, and so nothing of its sampling error.
+unless_shares <- function(uncertainty, sample) {
+  if (is.na(sample$n)) no_uncertainty() else uncertainty
 }
 
-joint_slots <- function(x) {
-  UseMethod("joint_slots")
-}
-
-# `gradients` are `triplets()` over the parameters. Gives variances, or with `full` the matrix.
-delta_covariance <- function(x, gradients, full, threads) {
-  UseMethod("delta_covariance")
-}
-
-# A matrix of the least and greatest value of each of `statistics` in a confidence set.
-set_limits <- function(x, statistics, level) {
-  UseMethod("set_limits")
-}
-
-# The table or fit that `x` is, or that it carries.
-as_joint <- function(x, ...) {
+# The table or fit that `x` is or carries, in today's format. Every function that takes one from the
+# user begins here.
+as_joint <- function(x, class = "truemobility", wanted = "a mobility table or a fit") {
   x <- carried_joint(x)
-  check_joint(x, ...)
-  x
+  if (!inherits(x, class)) {
+    abort_argument("x", wanted, x)
+  }
+  upgrade_format(x)
+}
+
+# The same for the `fits` that came through `...`.
+as_joints <- function(fits, class, wanted) {
+  lapply(fits, function(fit) {
+    if (inherits(fit, class)) upgrade_format(fit) else abort_argument("...", wanted, fit)
+  })
 }
 
 carried_joint <- function(x) {
@@ -65,55 +57,76 @@ carried_joint.default <- function(x) {
   x
 }
 
-check_joint <- function(x, class = "truemobility", wanted = "a mobility table or a fit") {
-  if (!inherits(x, class)) {
-    abort_argument("x", wanted, x)
-  }
-  if (!isTRUE(x$format_version <= format_version)) {
-    abort_input("format", c(
-      "This object has format version {describe_value(x$format_version)}, and this release of
-       truemobility reads up to {format_version}.",
-      i = "Update the package."
-    ))
-  }
+# An array like `x$joint`, of the position of each entry in `parameters(x)`. Those entries may be
+# any multiple of the shares. It is an error if the fit is not one table.
+joint_index <- function(x) {
+  UseMethod("joint_index")
 }
 
-# A fit is not `finite` if separation has left it without a table.
-check_finite <- function(fit) {
-  if (isFALSE(fit$finite)) {
-    abort_input("unsupported", c(
-      "The odds ratios have no finite estimate, because of separation in
-       {enumerate(coefficient_names(fit)[fit$unbounded])}.",
-      i = "Drop or coarsen the control that separates the classes."
-    ))
-  }
+#' @export
+joint_index.truemobility <- function(x) {
+  array(seq_along(x$joint), dim(x$joint))
 }
 
-# "region = North, urban = TRUE" for each cell.
-cell_names <- function(cells) {
-  if (ncol(cells) == 0) {
-    return("all")
-  }
-  label <- function(column) if (is.factor(column)) as.character(column) else format_codes(column)
-  do.call(
-    paste,
-    c(unname(Map(paste, names(cells), "=", lapply(cells, label), recycle0 = TRUE)), sep = ", ")
-  )
+check_one_table <- function(x) {
+  invisible(joint_index(x))
 }
 
-# The joint table of one cell, or of all together, as a matrix.
-joint_matrix <- function(joint, cell = NULL) {
-  if (!is.null(cell)) {
-    joint <- joint[, , cell, drop = FALSE]
+# The matrix that the measures of `x` see, for these `groups` or all of them.
+pooled_table <- function(x, groups = NULL) {
+  UseMethod("pooled_table")
+}
+
+#' @export
+pooled_table.truemobility <- function(x, groups = NULL) {
+  joint_matrix(x$joint, groups)
+}
+
+# `x` with its measures taken at these `margins`. The estimator's own class stays first.
+with_margins <- function(x, margins) {
+  class(x) <- c(class(x)[1], "truemobility_standardised", "truemobility")
+  replace(x, "margins", list(margins))
+}
+
+unstandardised <- function(x) {
+  drop_class(x, "truemobility_standardised")
+}
+
+# The joint table of some groups, or of all together, as a matrix.
+joint_matrix <- function(joint, group = NULL) {
+  if (!is.null(group)) {
+    joint <- joint[, , group, drop = FALSE]
   }
   rowSums(joint, dims = 2)
 }
 
-# The cells that make each group: each alone, or one group of them all.
-cell_groups <- function(x, by_group) {
+# The groups that each result pools: each alone, or all of them.
+group_sets <- function(x, by_group) {
   check_flag(by_group)
-  cells <- seq_len(nrow(x$cells))
-  if (by_group) stats::setNames(as.list(cells), dimnames(x$joint)[[3]]) else list(cells)
+  groups <- seq_len(nrow(x$cells))
+  if (by_group) stats::setNames(as.list(groups), dimnames(x$joint)[[3]]) else list(groups)
+}
+
+# A data frame of `labels` and `columns`. With `by_group` the labels repeat for each group, and the
+# conditioning columns stand before the estimates.
+estimate_frame <- function(x, labels, columns, by_group = FALSE) {
+  if (!by_group) {
+    return(list2DF(c(labels, columns)))
+  }
+  rows <- length(labels[[1]])
+  groups <- lapply(x$cells, rep, each = rows)
+  taken <- c(names(labels), names(columns))
+  names(groups) <- make.unique(c(taken, names(groups)))[-seq_along(taken)]
+  list2DF(c(lapply(labels, rep, nrow(x$cells)), groups, columns))
+}
+
+# A matrix of the sums over destinations, by origin and group.
+origin_totals <- function(joint) {
+  if (length(joint) == prod(dim(joint)[1:2])) {
+    cbind(rowSums(joint))
+  } else {
+    colSums(aperm(joint, c(2, 1, 3)))
+  }
 }
 
 note_empty_classes <- function(joint, classes) {
@@ -123,13 +136,19 @@ note_empty_classes <- function(joint, classes) {
       note("empty", "No record has ", set$name, " ", labels, consequence, warn = FALSE)
     }
   }
-  size <- dim(joint)
-  origins <- if (size[3] == 1) cbind(rowSums(joint)) else colSums(aperm(joint, c(2, 1, 3)))
-  origins <- origins == 0
+  origins <- origin_totals(joint) == 0
   nowhere <- rowSums(!origins) == 0
   c(
     absent(nowhere, classes$origin, ", so the transition matrix has NA there."),
     absent(rowSums(colSums(joint)) == 0, classes$destination, ". The class keeps its place."),
     absent(!nowhere & rowSums(origins) > 0, classes$origin, " in some cells, which have NA there.")
   )
+}
+
+note_lost_origins <- function(x, index = joint_index(x)) {
+  origins <- function(parameters) as.vector(origin_totals(array(parameters[index], dim(index))))
+  draws <- statistic_draws(x, list(value = origins))
+  if (!is.null(draws)) {
+    note_lost(rowSums(draws[, origins(parameters(x)) > 0, drop = FALSE] == 0) > 0)
+  }
 }

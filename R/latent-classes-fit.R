@@ -97,7 +97,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
 
   fits <- Map(fit_classes, grid$origins, grid$destinations, list(records), list(options), threads)
   search <- search_table(grid, fits, sample$n, starts)
-  chosen <- order(match(search$flaw, latent_flaws), search$BIC)[1]
+  chosen <- order(match(search$flaw, core_constant("latent_flaws")), search$BIC)[1]
   search$chosen <- seq_len(nrow(search)) == chosen
   best <- fits[[chosen]]
   sample$classes <- latent_class_sets(best$model)
@@ -108,7 +108,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   environment(formula) <- topenv(environment(formula))
   fit <- new_joint(
     array(parameters[joint_entries(best$model)], table_shape(sample)), sample,
-    uncertainty %||% list(kind = "none"), records[c("patterns", "row_pattern")],
+    uncertainty %||% no_uncertainty(), records[c("patterns", "row_pattern")],
     list(
       parameters = parameters, raw = best$parameters, model = best$model,
       search = search, converged = best$converged,
@@ -123,9 +123,6 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   signal_notes(fit$notes)
   fit
 }
-
-# In the order of Rust's `Flaw`.
-latent_flaws <- c("none", "unidentified", "unconverged", "empty", "spike")
 
 class_grid <- function(classes) {
   sets <- rep(as.list(classes), 1 + (is.numeric(classes) && length(classes) == 1))
@@ -142,24 +139,35 @@ class_grid <- function(classes) {
   expand.grid(destinations = sets[[2]], origins = sets[[1]], KEEP.OUT.ATTRS = FALSE)[2:1]
 }
 
+latent_class_routines <- list(
+  fit = function(args) .Call(wrap__core_latent_fit, args),
+  bootstrap = function(args) .Call(wrap__core_latent_bootstrap, args),
+  predict = function(args) .Call(wrap__core_latent_predict, args)
+)
+
 call_latent <- function(routine, model, patterns, args, threads = default_threads(),
                         task = "Working") {
   args <- c(model[c("origins", "destinations", "groups")], patterns, args)
-  call_core(paste0("latent_", routine), args, threads, task)
+  call_core(latent_class_routines[[routine]], args, threads, task)
 }
 
 fit_classes <- function(origins, destinations, records, options, threads) {
   model <- c(records$model, list(origins = origins, destinations = destinations))
+  model$layout <- latent_layout(model)
   task <- paste("Fitting", origins, "by", destinations, "classes")
   result <- call_latent("fit", model, records$patterns, list(options = options), threads, task)
   model$floor <- result$floor
   # The indicators were scaled, which their densities must undo.
   stretch <- Map(function(own, seen) {
-    if (is.null(own$scale)) 0 else log(own$scale) * sum(records$patterns$mass[seen$marks == 1L])
+    if (is.null(own$scale)) {
+      0
+    } else {
+      log(own$scale) * sum(records$patterns$weighted_count[seen$codes == 1L])
+    }
   }, model$indicators, records$patterns$indicators)
   c(result, list(
     model = model, df = latent_df(model),
-    log_likelihood = result$value * sum(records$patterns$mass) - sum(unlist(stretch))
+    log_likelihood = result$value * sum(records$patterns$weighted_count) - sum(unlist(stretch))
   ))
 }
 
@@ -169,7 +177,7 @@ search_table <- function(grid, fits, size, starts) {
     logLik = each("log_likelihood"), df = each("df"),
     BIC = log(size) * each("df") - 2 * each("log_likelihood"), starts = rep(starts, nrow(grid)),
     agreeing = each("agreeing"), degenerate = each("degenerate"), iterations = each("iterations"),
-    flaw = latent_flaws[each("flaw") + 1]
+    flaw = core_constant("latent_flaws")[each("flaw") + 1]
   )))
 }
 
@@ -180,4 +188,14 @@ bootstrap_classes <- function(best, records, survey, replicates, options, thread
   )
   draws <- call_latent("bootstrap", best$model, records$patterns, args, threads, "Replicates")
   replicate_uncertainty(natural_parameters(best$model, matrix(draws, ncol = replicates)), survey)
+}
+
+#' @export
+from_format_1.truemobility_latent_classes <- function(x) { # nolint
+  x <- NextMethod()
+  x$patterns <- rename_fields(x$patterns, mass = "weighted_count")
+  x$patterns$indicators <- lapply(x$patterns$indicators, rename_fields, marks = "codes")
+  x$terms <- terms_from_format_1(x$terms)
+  x$model$layout <- latent_layout(x$model)
+  x
 }

@@ -29,7 +29,7 @@ indicator_step <- function(terms, codes) {
         "formula", "{.field {names(raw)[anyDuplicated(names(raw))]}} is in the formula twice."
       )
     }
-    generation <- rep(1:2, lengths(terms[c("origin", "measures")]))
+    generation <- rep(1:2, lengths(terms[c("origin", "reports")]))
     indicators <- Map(read_indicator, raw, names(raw), generation, list(codes))
     continuous <- names(Filter(function(own) is.null(own$labels), indicators))
     for (side in c("top_code", "bottom_code")) {
@@ -107,35 +107,38 @@ censor <- function(values, name, codes) {
 latent_records <- function(input, sample) {
   indicators <- input$prepared$indicators
   rows <- weighed_rows(input, sample)
-  marks <- lapply(indicators, function(own) indicator_marks(own, rows))
+  codes <- lapply(indicators, function(own) indicator_codes(own, rows))
   amounts <- lapply(Filter(function(own) is.null(own$labels), indicators), function(own) {
     replace(own$values[rows], is.na(own$values[rows]), 0)
   })
-  group <- sample$patterns$cell[sample$row_pattern[rows]]
-  merged <- merge_rows(c(list(group), lapply(marks, `[[`, "marks"), amounts), rows, input)
+  group <- sample$patterns$group[sample$row_pattern[rows]]
+  merged <- merge_rows(c(list(group), lapply(codes, `[[`, "codes"), amounts), rows, input)
   units <- merged$units
-  units$mass <- units$mass * sum(sample$count) / sum(units$mass * units$copies[units$unit])
-  units$slot <- number_runs(merged$keys, length(units$mass))
-  first <- merged$first[c(TRUE, diff(units$slot) > 0)]
-  mass <- sum_by(units$mass * units$copies[units$unit], units$slot, length(first))
-  described <- Map(describe_indicator, indicators, list(rows[first]), list(mass))
+  total <- sum(units$weighted_count * units$copies[units$unit])
+  units$weighted_count <- units$weighted_count * sum(sample$count) / total
+  units$index <- number_runs(merged$keys, length(units$weighted_count))
+  first <- merged$first[c(TRUE, diff(units$index) > 0)]
+  weighted_count <- sum_by(
+    units$weighted_count * units$copies[units$unit], units$index, length(first)
+  )
+  described <- Map(describe_indicator, indicators, list(rows[first]), list(weighted_count))
   patterns <- list(
-    group = group[first], mass = mass,
-    indicators = Map(indicator_pattern, described, indicators, marks, list(rows), list(first))
+    group = group[first], weighted_count = weighted_count,
+    indicators = Map(indicator_pattern, described, indicators, codes, list(rows), list(first))
   )
   list(
-    model = list(indicators = described, groups = nrow(sample$cells)), patterns = patterns,
-    row_pattern = replace(integer(length(sample$row_pattern)), rows, units$slot[merged$entry]),
+    model = list(indicators = described, groups = nrow(sample$groups)), patterns = patterns,
+    row_pattern = replace(integer(length(sample$row_pattern)), rows, units$index[merged$entry]),
     units = units, rows = rows, notes = note_lacking(indicators, rows, input$counts)
   )
 }
 
-# Rust's marks at `rows`: 0 for missing, and then the category; or 1 for an exact value, and then
+# Rust's codes at `rows`: 0 for missing, and then the category; or 1 for an exact value, and then
 # the number of its censoring, which the `limits` and `sides` describe.
-indicator_marks <- function(own, rows) {
+indicator_codes <- function(own, rows) {
   values <- own$values[rows]
   if (!is.null(own$labels)) {
-    return(list(marks = as.integer(replace(values, is.na(values), 0))))
+    return(list(codes = as.integer(replace(values, is.na(values), 0))))
   }
   side <- own$side[rows]
   past <- which(side != 0)
@@ -144,19 +147,19 @@ indicator_marks <- function(own, rows) {
   }
   first <- past[first_of(kind)]
   list(
-    marks = replace(as.integer(!is.na(values)), past, kind + 1L), limits = values[first],
+    codes = replace(as.integer(!is.na(values)), past, kind + 1L), limits = values[first],
     sides = as.double(side[first])
   )
 }
 
 # What a fit keeps of an indicator: its categories, or the `centre` and `scale` of its values.
-describe_indicator <- function(own, rows, mass) {
+describe_indicator <- function(own, rows, weighted_count) {
   values <- own$values[rows]
   seen <- !is.na(values)
   if (!any(seen) || diff(range(values[seen])) == 0) {
     abort_input("data", "{.field {own$name}} does not vary, so it says nothing of the classes.")
   }
-  mean_of <- function(x) stats::weighted.mean(x, mass[seen])
+  mean_of <- function(x) stats::weighted.mean(x, weighted_count[seen])
   described <- own[intersect(c("name", "generation", "labels", "set"), names(own))]
   if (is.null(own$labels)) {
     described$centre <- mean_of(values[seen])
@@ -169,8 +172,8 @@ describe_indicator <- function(own, rows, mass) {
 }
 
 # Rust's `Indicator`, at the `first` of `rows`.
-indicator_pattern <- function(described, own, marks, rows, first) {
-  pattern <- list(generation = described$generation, marks = marks$marks[first])
+indicator_pattern <- function(described, own, codes, rows, first) {
+  pattern <- list(generation = described$generation, codes = codes$codes[first])
   if (!is.null(described$labels)) {
     return(c(pattern, list(categories = length(described$labels))))
   }
@@ -180,7 +183,7 @@ indicator_pattern <- function(described, own, marks, rows, first) {
   c(
     pattern,
     list(
-      values = scaled(own$values[rows[first]]), limits = scaled(marks$limits), sides = marks$sides
+      values = scaled(own$values[rows[first]]), limits = scaled(codes$limits), sides = codes$sides
     )
   )
 }

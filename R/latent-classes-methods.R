@@ -12,16 +12,16 @@ cut_like_classes <- function(fit, input, records, threads) {
   if (!is.null(c(leading[[1]]$labels, leading[[2]]$labels)) || length(rows) < 2) {
     return(NULL)
   }
-  mass <- row_masses(input, rows)
+  weighted_count <- row_weighted_counts(input, rows)
   data <- Map(function(values, side) {
     sorted <- order(values[rows])
     tops <- cumsum(apply(fit$joint, side, sum))[-dim(fit$joint)[side]]
-    steps <- findInterval(tops - 1e-10, cumsum(mass[sorted]) / sum(mass)) + 1
+    steps <- findInterval(tops - 1e-10, cumsum(weighted_count[sorted]) / sum(weighted_count)) + 1
     cuts <- values[rows[sorted[pmin(steps, length(rows))]]]
     as_factor(findInterval(values[rows], cuts, left.open = TRUE) + 1L, fit$classes[[side]]$labels)
   }, values, 1:2)
   names(data) <- vapply(leading, `[[`, "", "name")
-  terms <- lapply(list(origin = names(data)[1], measures = names(data)[2]), function(name) {
+  terms <- lapply(list(origin = names(data)[1], reports = names(data)[2]), function(name) {
     stats::setNames(list(as.symbol(name)), name)
   })
   given <- lapply(input[intersect(c("counts", "weights", "cluster"), names(input))], `[`, rows)
@@ -34,7 +34,7 @@ cut_like_classes <- function(fit, input, records, threads) {
 note_latent <- function(fit) {
   own <- chosen_model(fit)
   others <- fit$search[!fit$search$chosen & fit$search$flaw != "none", ]
-  held <- coefficient_statistics(fit)$held
+  on_boundary <- coefficient_statistics(fit)$on_boundary
   c(
     if (own$flaw != "none") note_flaw(fit, own$flaw),
     if (own$flaw == "none" && own$agreeing < min(2, own$starts)) {
@@ -56,10 +56,10 @@ note_latent <- function(fit) {
         warn = FALSE
       )
     },
-    if (own$flaw == "none" && any(held) && min(class_counts(fit$model)) > 1) {
+    if (own$flaw == "none" && any(on_boundary) && min(class_counts(fit$model)) > 1) {
       note(
         "boundary", "On the boundary at 0 or 1, and so with no interval: ",
-        enumerate(coefficient_names(fit)[held]), "."
+        enumerate(coefficient_names(fit)[on_boundary]), "."
       )
     },
     note_failed(fit$uncertainty, "had a spike or an empty class, or did not converge")
@@ -68,10 +68,10 @@ note_latent <- function(fit) {
 
 note_flaw <- function(fit, flaw) {
   labels <- profile_labels(fit$model)
-  slots <- unlist(indicator_slots(fit$model))
-  floored <- which(labels$parameter == "sd" & fit$raw[slots] == 0)
+  indices <- unlist(indicator_index(fit$model))
+  floored <- which(labels$parameter == "sd" & fit$raw[indices] == 0)
   classes <- class_counts(fit$model)[match(labels$generation[floored], generation_names)]
-  means <- signif(fit$parameters[slots[floored] - classes], 4)
+  means <- signif(fit$parameters[indices[floored] - classes], 4)
   places <- paste("class", labels$class, "of", labels$indicator)[floored]
   sizes <- c(rowSums(fit$joint), rowSums(colSums(fit$joint)))
   switch(flaw,
@@ -99,10 +99,7 @@ note_flaw <- function(fit, flaw) {
 #' @export
 overview.truemobility_latent_classes <- function(x, level) { # nolint
   own <- chosen_model(x)
-  headline <- headline_measures(x, level)
-  if (!is.null(x$observed)) {
-    headline$observed <- headline_measures(without_uncertainty(x$observed), level)$estimate
-  }
+  headline <- headline_with_observed(x, level)
   list(
     title = "Mobility between latent classes", details = c(deparse1(x$formula), describe_sample(x)),
     headline = headline, estimate_label = "Latent", transitions = transition_matrix(x),
@@ -126,6 +123,7 @@ logLik.truemobility_latent_classes <- function(object, ...) { # nolint: object_l
 
 #' @export
 glance.truemobility_latent_classes <- function(x, ...) { # nolint: object_length_linter.
+  x <- as_joint(x)
   shared <- NextMethod()
   list2DF(c(
     shared, likelihood_columns(logLik(x)),

@@ -1,28 +1,29 @@
-# Where a latent class model's parameters are, and what is reported of them. Rust's `Data`
-# describes the same layout.
+# Where a latent class model's parameters are, and what is reported of them.
 
 class_counts <- function(model) {
   c(model$origins, model$destinations)
 }
 
+# Rust's description of where the parameters are. A model keeps it as its `layout`.
+latent_layout <- function(model) {
+  core_value(.Call(wrap__core_latent_layout, list(model = model)))
+}
+
+# By origin, destination and group.
 joint_entries <- function(model) {
-  array(seq_len(prod(class_counts(model), model$groups)), c(class_counts(model), model$groups))
+  block <- model$layout$joint
+  outer(block_index(block), as.integer(block$group_step) * (seq_len(model$groups) - 1L), `+`)
 }
 
 #' @export
-joint_slots.truemobility_latent_classes <- function(x) { # nolint
+joint_index.truemobility_latent_classes <- function(x) { # nolint
   joint_entries(x$model)
 }
 
 # For each indicator, a matrix with a row for each class, and a column for the mean and the spread,
 # or for each category.
-indicator_slots <- function(model) {
-  classes <- class_counts(model)[vapply(model$indicators, `[[`, 0, "generation")]
-  sizes <- classes * vapply(model$indicators, function(own) length(own$labels %||% 1:2), 0)
-  before <- length(joint_entries(model)) + cumsum(sizes) - sizes
-  Map(
-    function(before, size, classes) matrix(before + seq_len(size), classes), before, sizes, classes
-  )
+indicator_index <- function(model) {
+  stats::setNames(lapply(model$layout$indicators, block_index), names(model$indicators))
 }
 
 latent_df <- function(model) {
@@ -36,9 +37,9 @@ latent_df <- function(model) {
 natural_parameters <- function(model, parameters) {
   joint <- as.vector(joint_entries(model))
   parameters[joint, ] <- proportions(parameters[joint, , drop = FALSE], 2)
-  slots <- indicator_slots(model)
+  indices <- indicator_index(model)
   for (own in Filter(function(own) is.null(own$labels), model$indicators)) {
-    at <- slots[[own$name]]
+    at <- indices[[own$name]]
     parameters[at[, 1], ] <- own$centre + own$scale * parameters[at[, 1], ]
     parameters[at[, 2], ] <- own$scale * sqrt(model$floor + parameters[at[, 2], ])
   }
@@ -87,28 +88,30 @@ as_latent_classes <- function(x) {
 }
 
 profile_labels <- function(model) {
-  each <- Map(function(own, slots) {
+  each <- Map(function(own, indices) {
     list(
-      generation = rep(generation_names[own$generation], length(slots)),
-      indicator = rep(own$name, length(slots)), class = as.vector(row(slots)),
-      parameter = (own$labels %||% c("mean", "sd"))[col(slots)]
+      generation = rep(generation_names[own$generation], length(indices)),
+      indicator = rep(own$name, length(indices)), class = as.vector(row(indices)),
+      parameter = (own$labels %||% c("mean", "sd"))[col(indices)]
     )
-  }, model$indicators, indicator_slots(model))
+  }, model$indicators, indicator_index(model))
   bind_fields(each)
 }
 
 profile_statistics <- function(fit) {
-  stack_statistics(Map(function(own, slots) {
+  stack_statistics(Map(function(own, indices) {
     share <- !is.null(own$labels)
-    held <- share & fit$parameters[slots] %in% 0:1
-    slot_statistics(as.vector(slots), held, FALSE, if (share) c(0, 1) else c(-Inf, Inf))
-  }, fit$model$indicators, indicator_slots(fit$model)))
+    on_boundary <- share & fit$parameters[indices] %in% 0:1
+    parameter_statistics(
+      as.vector(indices), on_boundary, FALSE, if (share) c(0, 1) else c(-Inf, Inf)
+    )
+  }, fit$model$indicators, indicator_index(fit$model)))
 }
 
 #' @export
 coefficient_statistics.truemobility_latent_classes <- function(x) { # nolint
   sizes <- measure_statistics(x, sizes_measure(), by_group = TRUE)
-  sizes$held <- logical(sum(class_counts(x$model)) * x$model$groups)
+  sizes$on_boundary <- logical(sum(class_counts(x$model)) * x$model$groups)
   stack_statistics(list(transition_statistics(x, by_group = TRUE), sizes, profile_statistics(x)))
 }
 
@@ -119,7 +122,7 @@ coefficient_names.truemobility_latent_classes <- function(x) { # nolint
     Filter(function(own) is.null(own$labels), x$model$indicators)
   )
   c(
-    names_in_cells(transition_names(x), x), names_in_cells(size_names(x), x),
+    names_in_groups(transition_names(x), x), names_in_groups(size_names(x), x),
     ifelse(
       share, sprintf("probability[%s: %s -> %s]", labels$indicator, labels$class, labels$parameter),
       sprintf("%s[%s: %s]", labels$parameter, labels$indicator, labels$class)

@@ -44,7 +44,7 @@ latent_entropy <- function(fit) {
   vapply(class_posteriors(fit, fit$patterns), function(shares) {
     entropies <- -rowSums(shares * log(shares + 1e-300))
     most <- if (ncol(shares) > 1) log(ncol(shares)) else NA
-    1 - stats::weighted.mean(entropies, fit$patterns$mass) / most
+    1 - stats::weighted.mean(entropies, fit$patterns$weighted_count) / most
   }, 0)
 }
 
@@ -63,23 +63,23 @@ match_indicators <- function(fit, data) {
       read_numbers(if (all(is.na(column))) as.double(column) else column, own$name, "an indicator"),
       own$name, codes
     )
-  }, fit$model$indicators, c(fit$terms$origin, fit$terms$measures))
+  }, fit$model$indicators, c(fit$terms$origin, fit$terms$reports))
   group <- rep(1L, nrow(data))
   if (ncol(fit$cells) > 0) {
-    given <- list2DF(Map(labels_of, fit$terms$cells, names(fit$terms$cells)))
-    keys <- replace(cell_names(given), !stats::complete.cases(given), NA)
+    given <- list2DF(Map(labels_of, fit$terms$groups, names(fit$terms$groups)))
+    keys <- replace(group_names(given), !stats::complete.cases(given), NA)
     group <- known_levels(factor(keys), dimnames(fit$joint)[[3]], "the group")
   }
   rows <- which(
     !is.na(group) & !Reduce(`|`, lapply(indicators, function(own) is.infinite(own$values)))
   )
-  marks <- lapply(indicators, indicator_marks, rows)
+  coded <- lapply(indicators, indicator_codes, rows)
   list(
     row_pattern = replace(integer(nrow(data)), rows, seq_along(rows)),
     patterns = list(
       group = group[rows],
       indicators = Map(
-        indicator_pattern, fit$model$indicators, indicators, marks, list(rows),
+        indicator_pattern, fit$model$indicators, indicators, coded, list(rows),
         list(seq_along(rows))
       )
     )

@@ -104,9 +104,7 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
     list(name = paste(name, "quantile"), labels = as.character(seq_len(quantiles)), ordered = TRUE)
   })
   environment(formula) <- topenv(environment(formula))
-  uncertainty <- list(
-    kind = "draws", source = "posterior", draws = all, chains = chains, thin = schedule$thin
-  )
+  uncertainty <- posterior_uncertainty(all, chains, schedule$thin)
   fit <- new_joint(
     array(rowMeans(tables), c(quantiles, quantiles, 1)), sample, uncertainty,
     panel[c("records", "families")], drawn[c("pseudo_r_squared", "effects", "cuts")],
@@ -121,6 +119,11 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
   signal_notes(fit$notes)
   fit
 }
+
+ordinal_routines <- list(
+  sample = function(args) .Call(wrap__core_ordinal_sample, args),
+  logit = function(args) .Call(wrap__core_ordinal_logit, args)
+)
 
 # Rust's `Generation`. Its columns are standardised and any fixed cut points are centred.
 sampler_generation <- function(records, cuts, categories) {
@@ -138,7 +141,7 @@ sample_ordinal <- function(records, model, schedule, threads) {
   given <- model$cuts$given %||% list(NULL)
   generations <- Map(sampler_generation, records, given, list(model$categories))
   families <- length(records$parent$sizes)
-  result <- call_core("ordinal_sample", c(generations, list(
+  result <- call_core(ordinal_routines$sample, c(generations, list(
     families = families, shared = model$cuts$shared, priors = model$priors, schedule = schedule
   )), threads, "Sampling")
   draws <- matrix(result$parameters, ncol = schedule$chains * schedule$draws)

@@ -68,7 +68,7 @@ read_panel <- function(formulas, columns, data, envir, threads) {
   ids <- read_family(found$family_id)
   origin <- stats::setNames(list(as_factor(generation, generation_names)), found$parent$name)
   input <- read_columns(
-    list(origin = origin, measures = formulas$outcome), envir, data, columns["counts"]
+    list(origin = origin, reports = formulas$outcome), envir, data, columns["counts"]
   )
   check_ordered(input$classes$destination, "An ordinal model")
   terms <- lapply(formulas$sides, read_terms, data, rows)

@@ -19,7 +19,7 @@ fit_ordered_logit <- function(records, threads, design = records$design, set = 1
   own <- standardised(design)
   start <- stats::qlogis(cumsum(tabulate(category, steps)) / length(category))
   family <- number_values(records$family)
-  result <- call_core("ordinal_logit", list(
+  result <- call_core(ordinal_routines$logit, list(
     design = t(own$design), family = family, start = c(rep(start, max(set)), numeric(ncol(design))),
     below = (before + category - 1L) * (category > 1),
     above = (before + category) * (category <= steps)

@@ -1,13 +1,8 @@
 # How a latent ordinal fit prints, and its model methods.
 
 #' @export
-joint_slots.truemobility_latent_ordinal <- function(x) { # nolint
-  array(seq_along(x$joint), dim(x$joint))
-}
-
-#' @export
 coefficient_statistics.truemobility_latent_ordinal <- function(x) { # nolint
-  slot_statistics(length(x$joint) + seq_along(x$terms), NULL, FALSE, c(-Inf, Inf))
+  parameter_statistics(length(x$joint) + seq_along(x$terms))
 }
 
 #' @export
@@ -43,6 +38,7 @@ overview.truemobility_latent_ordinal <- function(x, level) { # nolint
 
 #' @export
 glance.truemobility_latent_ordinal <- function(x, ...) { # nolint: object_length_linter.
+  x <- as_joint(x)
   shared <- NextMethod()
   list2DF(c(shared, list(
     families = length(x$families),

@@ -51,7 +51,7 @@ link_sides <- function(a, b, fields, age_gap) {
   cleaned <- clean_names(raw)
   names <- unique(cleaned[!is.na(cleaned)])
   position <- match(cleaned, names)
-  blocks <- lapply(sides, function(own) read_classes(own$block, fields[["block"]], max_cells))
+  blocks <- lapply(sides, function(own) read_classes(own$block, fields[["block"]], max_groups))
   labels <- class_set(blocks)$labels
   sides <- Map(function(own, block) {
     own[1:2] <- lapply(own[1:2], function(column) position[match(column, raw)])

@@ -67,7 +67,7 @@ link_records <- function(a, b,
   sides <- link_sides(a, b, link_fields(fields), age_gap)
   signal_notes(note_unusable(sides))
   links <- if (any(startsWith(method, "abe"))) {
-    call_core("link_abe", c(sides, phonetic = phonetic), threads, "Linking")
+    call_core(linking_routines$abe, c(sides, phonetic = phonetic), threads, "Linking")
   }
   scored <- if (!all(startsWith(method, "abe"))) score_pairs(sides, threads)
   links$best <- scored$link
@@ -78,13 +78,20 @@ link_records <- function(a, b,
   result <- list2DF(lapply(links[method], function(link) in_place(c(NA, sides$b$rows)[link + 1L])))
   if (!is.null(scored)) {
     result$probability <- in_place(replace(scored$probability, scored$link == 0L, NA))
+    levels <- lapply(core_constant("link_levels"), seq_len)
+    levels$age <- levels$age - 1L
     attr(result, "patterns") <- data.frame(
-      expand.grid(age = 0:5, last = 1:4, first = 1:4)[3:1], pairs = scored$counts,
-      probability = scored$patterns
+      rev(expand.grid(rev(levels))), pairs = scored$counts, probability = scored$patterns
     )
   }
   result
 }
+
+linking_routines <- list(
+  abe = function(args) .Call(wrap__core_link_abe, args),
+  em = function(args) .Call(wrap__core_link_em, args),
+  distances = function(args) .Call(wrap__core_link_distances, args)
+)
 
 check_link_methods <- function(method) {
   if (!is.character(method) || length(method) == 0) {
@@ -109,7 +116,7 @@ score_pairs <- function(sides, threads) {
       ))
     }
   }
-  scored <- call_core("link_em", sides, threads, "Linking")
+  scored <- call_core(linking_routines$em, sides, threads, "Linking")
   if (!scored$converged) {
     signal_notes(
       note("convergence", "The model of pairs did not converge, so its links are rough.")
@@ -143,7 +150,7 @@ record_distances <- function(a, b, fields = NULL, age_gap = 0) {
   }
   distances <- lapply(c(first = "first", last = "last"), function(field) {
     names <- lapply(sides, function(own) clean_names(own[[field]]))
-    call_core("link_distances", lapply(names, `[`, !is.na(names$a) & !is.na(names$b)))
+    call_core(linking_routines$distances, lapply(names, `[`, !is.na(names$a) & !is.na(names$b)))
   })
   distances <- c(list(age = abs(sides$a$age + age_gap - sides$b$age)), distances)
   for (field in names(Filter(function(distance) all(is.na(distance)), distances))) {

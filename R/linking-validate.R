@@ -55,17 +55,17 @@ validate_linkage <- function(formula, data, breaks,
   if (length(keep) != 2) {
     abort_argument("keep", "two shares", keep)
   }
-  columns <- formula_columns(c(terms$measures, terms$origin), data, formula)
+  columns <- formula_columns(c(terms$reports, terms$origin), data, formula)
   numbers <- Map(read_numbers, columns, names(columns), "a slope's variable")
   read_classes(numbers[[2]], names(numbers)[2])
   copies <- corrupted_copies(data, keep[c(1, 2, 2)], rates, fields)
   links <- lapply(copies[-1], link_records, a = copies[[1]], method, fields, ..., threads = threads)
   own <- copies[[1]]$.row
-  cells <- formula_columns(terms$cells, copies[[1]], formula)
-  names(cells) <- sprintf("cell%d", seq_along(cells))
+  groups <- formula_columns(terms$groups, copies[[1]], formula)
+  names(groups) <- sprintf("cell%d", seq_along(groups))
   rows <- lapply(method, function(name) {
     people <- Map(function(copy, link) copy$.row[link[[name]]], copies[-1], links)
-    linked <- stats::na.omit(list2DF(c(cells, list(
+    linked <- stats::na.omit(list2DF(c(groups, list(
       x = numbers[[2]][own], y1 = numbers[[1]][people[[1]]], y2 = numbers[[1]][people[[2]]],
       truth = numbers[[1]][own], correct = people[[1]] == own
     ))))
@@ -75,7 +75,7 @@ validate_linkage <- function(formula, data, breaks,
         i = "Use more records, or raise {.arg keep}."
       ))
     }
-    linked_slopes(linked, names(cells), breaks, error, starts, threads)
+    linked_slopes(linked, names(groups), breaks, error, starts, threads)
   })
   data.frame(method, do.call(rbind, rows), simulated = ".simulation" %in% names(data))
 }
@@ -91,13 +91,13 @@ corrupted_copies <- function(data, keep, rates, fields) {
   )
 }
 
-# The fits' many notes on thin cells and boundaries say nothing of the validation, so only their
+# The fits' many notes on thin groups and boundaries say nothing of the validation, so only their
 # convergence is kept.
-linked_slopes <- function(linked, cells, breaks, error, starts, threads) {
+linked_slopes <- function(linked, groups, breaks, error, starts, threads) {
   formula_of <- function(text) stats::as.formula(paste(text, collapse = " "), baseenv())
-  by_cell <- paste(c(cells, 1)[seq_len(max(length(cells), 1))], collapse = " + ")
-  binned <- bin_outcomes(formula_of(c("y1 + y2 + truth ~", by_cell)), linked, breaks)
-  formula <- function(left) formula_of(c(left, "~ x", if (length(cells) > 0) c("|", by_cell)))
+  each_group <- paste(c(groups, 1)[seq_len(max(length(groups), 1))], collapse = " + ")
+  binned <- bin_outcomes(formula_of(c("y1 + y2 + truth ~", each_group)), linked, breaks)
+  formula <- function(left) formula_of(c(left, "~ x", if (length(groups) > 0) c("|", each_group)))
   slope <- function(x) score_slope(without_uncertainty(x), destination = binned$scores)$estimate
   plain <- function(left, rows = TRUE) {
     slope(mobility_table(formula(left), binned$data[rows, ], threads = threads))
@@ -121,25 +121,25 @@ linked_slopes <- function(linked, cells, breaks, error, starts, threads) {
 #' @rdname validate_linkage
 #' @export
 false_link_check <- function(formula, data, method = "abe", rates = list(), fields = NULL, ...) {
-  terms <- parse_by_cells(if (!missing(formula)) formula, 1, "outcome ~ cells")
+  terms <- parse_by_groups(if (!missing(formula)) formula, 1, "outcome ~ cells")
   check_supplied("data")
   method <- match_choice(method, link_methods)
   copies <- corrupted_copies(data, c(1, 1), rates, fields)
   link <- link_records(copies[[1]], copies[[2]], method, fields, age_gap = 10, ...)[[1]]
-  outcome <- formula_columns(terms$measures, data, formula)
+  outcome <- formula_columns(terms$reports, data, formula)
   outcome <- as_variable_factor(outcome[[1]], names(outcome))
-  cells <- formula_cells(terms$cells, copies[[1]], formula)
-  pairs <- list2DF(list(first = outcome, second = outcome[link], cell = cells$number))
+  groups <- formula_groups(terms$groups, copies[[1]], formula)
+  pairs <- list2DF(list(first = outcome, second = outcome[link], group = groups$number))
   pairs <- stats::na.omit(pairs[which(link != seq_along(link)), ])
   if (nrow(pairs) < 2) {
     abort_input("data", "No two records ten years apart could be linked. Use more records.")
   }
-  by_cell <- lapply(pairs[1:2], function(classes) table(classes, pairs$cell) / nrow(pairs))
+  each_group <- lapply(pairs[1:2], function(classes) table(classes, pairs$group) / nrow(pairs))
   labels <- as_factor(seq_len(nlevels(outcome)), levels(outcome))
   data.frame(
     expand.grid(first = labels, second = labels), observed = c(proportions(table(pairs[1:2]))),
-    independent = c(outer(rowSums(by_cell$first), rowSums(by_cell$second))),
-    within_cells = c(tcrossprod(by_cell$first, proportions(by_cell$second, 2)))
+    independent = c(outer(rowSums(each_group$first), rowSums(each_group$second))),
+    within_cells = c(tcrossprod(each_group$first, proportions(each_group$second, 2)))
   )
 }
 

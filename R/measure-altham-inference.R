@@ -1,24 +1,32 @@
 # The bias, interval and test of an Altham statistic, from the covariance of the log shares.
 
-# For `cells` of `x` pooled: the `table`, its `logs` up to a constant, their `covariance`, and any
-# `draws` of them in columns. The entries are in the `order` that `x` may have.
-log_shares <- function(x, cells, smoothing) {
-  cells <- cells %||% seq_len(nrow(x$cells))
-  table <- joint_matrix(x$joint, cells)
+# `log_shares()` of these `groups` of the first of `tables`, and of the whole of any second, whose
+# entries are put in the order of the first's.
+matched_log_shares <- function(tables, groups, smoothing) {
+  Map(function(x, groups) {
+    at <- Map(match, dimnames(tables[[1]]$joint)[1:2], dimnames(x$joint)[1:2])
+    log_shares(x, groups, smoothing, c(outer(at[[1]], (at[[2]] - 1) * length(at[[1]]), `+`)))
+  }, tables, list(groups, NULL)[seq_along(tables)])
+}
+
+# For `groups` of `x` pooled: the `table`, its `logs` up to a constant, their `covariance`, and any
+# `draws` of them in columns. The entries are in this `order`.
+log_shares <- function(x, groups, smoothing, order) {
+  groups <- groups %||% seq_len(nrow(x$cells))
+  table <- pooled_table(x, groups)
   added <- added_share(x, smoothing)
-  order <- x$order %||% seq_along(table)
   largest <- which.max(table)
   measure <- list(
     value = function(joint) log((joint[order] + added) / (joint[largest] + added)),
     gradients = function(joint) {
-      slots <- c(order, rep(largest, length(order)))
+      indices <- c(order, rep(largest, length(order)))
       triplets(
-        seq_along(order), slots, rep(c(1, -1), each = length(order)) / (joint[slots] + added),
+        seq_along(order), indices, rep(c(1, -1), each = length(order)) / (joint[indices] + added),
         length(order)
       )
     }
   )
-  statistics <- statistics_in(x, measure, cells)
+  statistics <- statistics_in(x, measure, groups)
   draws <- statistic_draws(x, statistics)
   finite <- if (!is.null(draws)) is.finite(rowSums(draws))
   if (!all(finite)) {
@@ -32,7 +40,7 @@ log_shares <- function(x, cells, smoothing) {
   }
   table[] <- table[order] + added
   list(
-    x = x, table = table, logs = measure$value(joint_matrix(x$joint, cells)),
+    x = x, table = table, logs = measure$value(joint_matrix(x$joint, groups)),
     draws = if (sum(finite) > 1) t(draws[finite, ]),
     covariance = statistic_covariance(x, statistics, full = TRUE, draws = draws)
   )
@@ -70,8 +78,7 @@ altham_rows <- function(term, tables, level, interval) {
 unbiased_logs <- function(table) {
   shares <- as.vector(proportions(table$table))
   with_total <- drop(table$covariance %*% shares)
-  unbiased <- !identical(table$x$uncertainty$source, "posterior")
-  table$logs + unbiased * (diag(table$covariance) - 2 * with_total) / 2
+  table$logs + is_frequentist(table$x) * (diag(table$covariance) - 2 * with_total) / 2
 }
 
 # The standard error, interval and corrected length of a vector observed as `logs`, or without bias
@@ -114,7 +121,7 @@ altham_percentiles <- function(tables, part, row, level) {
     return(pmax(unlist(normal_columns(row$estimate, row$std.error, level)[3:4]), 0))
   }
   draws <- Reduce(`-`, lapply(tables, function(one) one$draws[, seq_len(min(counts))]))
-  percentile_ends(cbind(sqrt(colSums(part(draws)^2))), level)
+  unlist(draw_columns(cbind(sqrt(colSums(part(draws)^2))), level)[3:4])
 }
 
 altham_test <- function(tables, diagonal, logs, noise) {
@@ -133,16 +140,21 @@ altham_test <- function(tables, diagonal, logs, noise) {
 
 # `NULL` where there is no such test.
 likelihood_ratio_of <- function(tables, diagonal) {
-  fits <- lapply(tables, `[[`, "x")
-  is_plain <- function(x) isFALSE((x$design %||% x$uncertainty$design)$complex) && !is.na(x$n)
-  if (!all(vapply(fits, is_plain, NA))) {
-    return(NULL)
-  }
-  if (all(vapply(fits, inherits, NA, "truemobility_table"))) {
+  if (all(vapply(tables, function(one) is_multinomial(one$x), NA))) {
     association_deviance(lapply(tables, function(one) one$table * one$x$n), diagonal)
-  } else if (length(fits) == 1 && !diagonal && !is.null(fits[[1]]$null_likelihood)) {
-    2 * (fits[[1]]$log_likelihood - fits[[1]]$null_likelihood)
+  } else if (length(tables) == 1 && !diagonal) {
+    independence_deviance(tables[[1]]$x)
   }
+}
+
+# A fit's own likelihood-ratio statistic for the independence of origin and destination, or `NULL`.
+independence_deviance <- function(x) {
+  UseMethod("independence_deviance")
+}
+
+#' @export
+independence_deviance.truemobility <- function(x) { # nolint
+  NULL
 }
 
 # G-squared of independence in one table of `counts`, or of the same odds ratios in two.

@@ -41,66 +41,79 @@ altham <- function(x, other = NULL, level = 0.95, by_group = FALSE, smoothing = 
   check_fraction(level)
   interval <- match_choice(interval, c("inverted", "percentile"))
   tables <- odds_ratio_tables(x, other, by_group, smoothing)
-  x <- tables[[1]]
-  plain <- function(table) {
-    ranged <- inherits(table, "truemobility_bounds") || !is.null(table$uncertainty$sets)
-    ranged || prod(dim(table$joint)[1:2]) > 2500
-  }
-  result <- if (!is.null(x$reference) || any(vapply(tables, plain, NA))) {
-    plain_altham(tables, level, by_group, smoothing)
-  } else {
-    rows <- lapply(cell_groups(x, by_group), function(cells) {
-      logs <- Map(log_shares, tables, list(cells, NULL)[seq_along(tables)], smoothing)
-      rbind(
-        if (length(logs) == 2) altham_rows("d(P,Q)", logs, level, interval),
-        altham_rows("d(P,J)", logs[1], level, interval),
-        if (length(logs) == 2) altham_rows("d(Q,J)", logs[2], level, interval)
-      )
-    })
-    estimate_frame(x, rows[[1]]["term"], do.call(rbind, unname(rows))[-1], by_group)
-  }
-  record_smoothing(result, smoothing)
+  record_smoothing(altham_frame(tables, level, by_group, smoothing, interval), smoothing)
 }
+
+altham_frame <- function(tables, level, by_group, smoothing, interval) {
+  UseMethod("altham_frame", tables[[1]]$uncertainty)
+}
+
+#' @export
+altham_frame.truemobility_uncertainty <- function(tables, level, by_group, smoothing, # nolint
+                                                  interval) {
+  x <- tables[[1]]
+  if (!all(vapply(tables, is_point_estimate, NA)) || prod(dim(x$joint)[1:2]) > max_odds_entries) {
+    measures <- altham_measures(tables, smoothing)
+    return(measure_frame(x, unname(measures), names(measures), level, by_group))
+  }
+  rows <- lapply(group_sets(x, by_group), function(groups) {
+    logs <- matched_log_shares(tables, groups, smoothing)
+    rbind(
+      if (length(logs) == 2) altham_rows("d(P,Q)", logs, level, interval),
+      altham_rows("d(P,J)", logs[1], level, interval),
+      if (length(logs) == 2) altham_rows("d(Q,J)", logs[2], level, interval)
+    )
+  })
+  estimate_frame(x, rows[[1]]["term"], do.call(rbind, unname(rows))[-1], by_group)
+}
+
+# A difference between groups has the same standard error with the bias taken out.
+#' @export
+altham_frame.truemobility_contrast <- function(tables, level, by_group, smoothing, # nolint
+                                               interval) {
+  measures <- altham_measures(tables, smoothing)
+  measures[["d(P,J) bias-corrected"]] <- measures[[1]]
+  measure_frame(tables[[1]], unname(measures), names(measures), level, by_group)
+}
+
+# The most entries whose logarithms get a covariance matrix.
+max_odds_entries <- 2500
 
 record_smoothing <- function(result, smoothing) {
   if (smoothing > 0) cbind(result, smoothing = smoothing) else result
 }
 
-# `x` and any `other` as a list, checked for zero cells. `other` gains the `order` of its entries
-# that matches `x`.
+# `x` and any `other` as a list, checked for zero cells. Standardising changes no odds ratio.
 odds_ratio_tables <- function(x, other, by_group, smoothing) {
   check_range(smoothing, 0, 1e6)
   tables <- lapply(c(list(x), if (!is.null(other)) list(other)), function(table) {
     table <- if (is.array(table)) mobility_table(table) else as_joint(table)
-    check_finite(table)
     if (min(dim(table$joint)[1:2]) < 2) {
       abort_input("data", "Odds ratios need at least two origins and two destinations.")
     }
     if (smoothing > 0 && is.na(table$n)) {
       abort_input("unsupported", "{.arg smoothing} adds records, and this table has only shares.")
     }
-    replace(table, "standard", NULL)
+    unstandardised(table)
   })
   if (length(tables) == 2) {
     if (isTRUE(by_group)) {
       abort_input("argument", "Give {.arg other} or {.arg by_group}, not both.")
     }
-    tables[[2]]$order <- matching_entries(tables[[1]], tables[[2]])
+    check_same_classes(tables[[1]], tables[[2]])
   }
   Map(check_no_zeros, tables, c("x", "other")[seq_along(tables)], by_group, smoothing)
   tables
 }
 
-matching_entries <- function(x, other) {
-  at <- Map(function(own, theirs) {
+check_same_classes <- function(x, other) {
+  Map(function(own, theirs) {
     unshared <- c(setdiff(own$labels, theirs$labels), setdiff(theirs$labels, own$labels))
     if (length(unshared) > 0) {
       abort_input("classes", "{.arg x} and {.arg other} must have the same classes, but only one has
                               {enumerate(quoted(unshared))}.")
     }
-    match(own$labels, theirs$labels)
   }, x$classes, other$classes)
-  as.vector(outer(at[[1]], (at[[2]] - 1) * length(at[[1]]), `+`))
 }
 
 zero_cells <- function(joint, most = 1000) {
@@ -109,19 +122,29 @@ zero_cells <- function(joint, most = 1000) {
 }
 
 check_no_zeros <- function(x, name, by_group, smoothing) {
-  groups <- cell_groups(x, by_group)
+  groups <- group_sets(x, by_group)
   for (group in seq_along(groups)[smoothing == 0]) {
-    joint <- joint_matrix(x$joint, groups[[group]])
+    joint <- pooled_table(x, groups[[group]])
     if (any(joint == 0)) {
       abort_input("data", c(
         "{.arg {name}} has a zero cell at {enumerate(zero_cells(joint), sum(joint == 0))}, so some
          odds ratios are infinite.",
         x = if (by_group) "That is where {names(groups)[group]}.",
         i = "Merge or drop classes, or add to every cell with {.code smoothing = 0.5}.",
-        i = if (!is.null(x$search)) "A fit with {.code method = \"bayes\"} has no exact zeros."
+        i = zero_cell_advice(x)
       ))
     }
   }
+}
+
+# Any further remedy for a zero cell, as cli markup.
+zero_cell_advice <- function(x) {
+  UseMethod("zero_cell_advice")
+}
+
+#' @export
+zero_cell_advice.truemobility <- function(x) {
+  NULL
 }
 
 # The dummies of each row and column of `table`, and with `diagonal` of each diagonal cell.
@@ -141,7 +164,7 @@ altham_versions <- function(classes) {
 
 # A function that leaves the part of log shares, in columns, that makes up the distance.
 interaction_part <- function(table, diagonal) {
-  if (!diagonal && length(table) > 2500) {
+  if (!diagonal && length(table) > max_odds_entries) {
     return(function(logs) {
       logs <- array(logs, dim(table))
       2 * sqrt(length(table)) * as.vector(
@@ -153,8 +176,8 @@ interaction_part <- function(table, diagonal) {
   function(logs) 2 * sqrt(length(table)) * qr.resid(effects, logs)
 }
 
-# The statistics as ordinary measures, for what has no covariance matrix to work from.
-plain_altham <- function(tables, level, by_group, smoothing) {
+# The statistics as ordinary measures, named by term, for what has no covariance matrix to use.
+altham_measures <- function(tables, smoothing) {
   x <- tables[[1]]
   if (length(tables) == 2) {
     abort_input("unsupported", c(
@@ -162,7 +185,7 @@ plain_altham <- function(tables, level, by_group, smoothing) {
       i = "{.fn compare_mobility} compares their d(P,J)."
     ))
   }
-  table <- joint_matrix(x$joint)
+  table <- pooled_table(x)
   versions <- altham_versions(x$classes)[seq_len(1 + (length(table) <= 10000))]
   measures <- lapply(versions[!is.na(versions)], function(diagonal) {
     part <- interaction_part(table, diagonal)
@@ -177,13 +200,7 @@ plain_altham <- function(tables, level, by_group, smoothing) {
     }
     list(value = value, gradients = gradients, limits = c(0, Inf))
   })
-  terms <- paste0("d(P,J)", names(measures))
-  # A difference between groups has the same standard error with the bias taken out.
-  if (!is.null(x$reference)) {
-    measures <- c(measures, measures[1])
-    terms <- c(terms, "d(P,J) bias-corrected")
-  }
-  measure_frame(x, unname(measures), terms, level, by_group)
+  stats::setNames(measures, paste0("d(P,J)", names(measures)))
 }
 
 added_share <- function(x, smoothing) {

@@ -77,7 +77,7 @@ compare_groups <- function(x, measure, reference, level) {
   rows <- measure(x)
   each <- nrow(rows) / groups
   theirs <- rep((position - 1) * each + seq_len(each), groups)
-  against <- measure(replace(x, "reference", position))
+  against <- measure(as_contrast(x, position))
   errors <- against$std.error[match(row_keys(rows), row_keys(against))]
   kept <- theirs != seq_len(nrow(rows))
   differences(rows[kept, ], rows[theirs[kept], ], errors[kept], level)
@@ -113,31 +113,5 @@ differences <- function(own, theirs, errors, level) {
       label_columns(own), columns,
       list(statistic = statistic, p.value = 2 * stats::pnorm(-abs(statistic)))
     )
-  )
-}
-
-# `statistics` for each group in turn, less those of the group numbered `reference`.
-against_reference <- function(statistics, x) {
-  size <- length(statistics$value(parameters(x)))
-  each <- size / nrow(x$cells)
-  theirs <- rep((x$reference - 1) * each + seq_len(each), nrow(x$cells))
-  gradients <- function(parameters) {
-    part <- statistics$gradients(parameters)
-    own <- which(theirs[part$term] == part$term)
-    shifts <- rep((seq_len(nrow(x$cells)) - x$reference) * each, each = length(own))
-    term <- c(part$term, part$term[own] + shifts)
-    sorted <- order(term)
-    slot <- c(part$slot, rep(part$slot[own], nrow(x$cells)))
-    triplets(
-      term[sorted], slot[sorted], c(part$value, rep(-part$value[own], nrow(x$cells)))[sorted], size
-    )
-  }
-  list(
-    value = function(parameters) {
-      values <- statistics$value(parameters)
-      values - values[theirs]
-    },
-    gradients = gradients, limits = c(-Inf, Inf),
-    held = if (!is.null(statistics$held)) statistics$held | statistics$held[theirs]
   )
 }

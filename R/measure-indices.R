@@ -50,10 +50,7 @@ choose_indices <- function(x, indices) {
     }
     return(unique(indices))
   }
-  usual <- names(index_makers)
-  if (inherits(x, "truemobility_bounds")) {
-    usual <- usual[seq_len(3 + (x$rules$method == "lp"))]
-  }
+  usual <- default_indices(x)
   unmet <- c(
     square = if (!is_square(x$classes)) "the same classes in both generations",
     order = if (!is_ordered(x$classes)) "classes with an order, such as a factor's levels"
@@ -69,6 +66,16 @@ choose_indices <- function(x, indices) {
     )
   }
   setdiff(usual, unlist(left_out))
+}
+
+# The indices that are given when none is named.
+default_indices <- function(x) {
+  UseMethod("default_indices")
+}
+
+#' @export
+default_indices.truemobility <- function(x) {
+  names(index_makers)
 }
 
 shorrocks_measures <- function(classes) {

@@ -19,12 +19,10 @@ odds_ratios <- function(x, other = NULL, most = 10, level = 0.95, smoothing = 0)
   check_whole(most, 1)
   tables <- odds_ratio_tables(x, other, FALSE, smoothing)
   size <- dim(tables[[1]]$joint)[1:2]
-  if (prod(size) > 2500 || any(vapply(tables, inherits, NA, "truemobility_bounds"))) {
-    abort_input(
-      "unsupported", "Odds ratios are listed for estimated tables of up to 2,500 entries."
-    )
+  if (prod(size) > max_odds_entries) {
+    abort_input("unsupported", "Odds ratios are listed for tables of up to 2,500 entries.")
   }
-  tables <- lapply(tables, log_shares, NULL, smoothing)
+  tables <- matched_log_shares(tables, NULL, smoothing)
   logs <- Reduce(`-`, lapply(tables, `[[`, "logs"))
   covariance <- Reduce(`+`, lapply(tables, `[[`, "covariance"))
   pairs <- lapply(size, utils::combn, 2)

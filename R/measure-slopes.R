@@ -35,15 +35,18 @@ rank_slope <- function(x, level = 0.95, by_group = FALSE) {
 score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
   if (is.data.frame(origin) || is.data.frame(destination)) {
-    return(cell_score_slope(x, list(origin = origin, destination = destination), level, by_group))
+    return(group_score_slope(x, list(origin = origin, destination = destination), level, by_group))
   }
   origin <- read_scores(origin, x$classes$origin, "origin")
   destination <- read_scores(destination, x$classes$destination, "destination")
-  measure <- slope_measure(
+  slope_frame(x, score_measure(origin, destination), "score_slope", level, by_group)
+}
+
+score_measure <- function(origin, destination) {
+  slope_measure(
     function(shares) regress(shares, origin, destination)$slope,
     function(shares) slope_gradient(regress(shares, origin, destination))
   )
-  slope_frame(x, measure, "score_slope", level, by_group)
 }
 
 slope_frame <- function(x, measure, term, level, by_group) {
@@ -70,18 +73,22 @@ read_scores <- function(scores, classes, name) {
   match_to_classes(scores, classes, name)
 }
 
-# The slope, with the centred scores `a` and `b` and the variance of `a`.
+# The least-squares slope of the destination's score on the origin's, with the centred scores `a`
+# and `b` and the variance of `a`. `shares` sum to one. They are a matrix, or an array by group, in
+# which case the scores have a column for each group.
 regress <- function(shares, origin, destination) {
-  sizes <- rowSums(shares)
+  sizes <- origin_totals(shares)
   a <- origin - sum(sizes * origin)
   b <- destination - sum(colSums(shares) * destination)
   variance <- if (length(unique(origin[sizes > 0])) > 1) sum(sizes * a^2) else NA
-  list(slope = sum(a * (shares %*% b)) / variance, a = a, b = b, variance = variance)
+  totals <- if (is.matrix(shares)) shares %*% b else origin_totals(shares * rep(b, each = nrow(a)))
+  list(slope = sum(a * totals) / variance, a = a, b = b, variance = variance)
 }
 
-# By the shares, with the scores held fixed.
+# The derivative of that slope by each share, with the scores taken as fixed.
 slope_gradient <- function(line) {
-  (outer(line$a, line$b) - line$slope * line$a^2) / line$variance
+  a <- if (is.matrix(line$a)) c(line$a[, col(line$b)]) else line$a
+  (a * rep(line$b, each = NROW(line$a)) - line$slope * a^2) / line$variance
 }
 
 rank_measure <- function() {

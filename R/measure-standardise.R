@@ -18,13 +18,10 @@
 #' @export
 standardise_table <- function(x, to = NULL, origin_sizes = NULL, destination_sizes = NULL) {
   x <- as_joint(x)
-  if (inherits(x, "truemobility_bounds")) {
-    abort_input("unsupported", "Bounds cannot be standardised, since they are not one table.")
-  }
-  check_finite(x)
+  check_one_table(x)
   target <- if (!is.null(to)) pooled_table(as_joint(to))
   given <- list(origin = origin_sizes, destination = destination_sizes)
-  x$standard <- Map(function(sizes, side, name) {
+  margins <- Map(function(sizes, side, name) {
     classes <- x$classes[[side]]
     sizes <- sizes %||% if (!is.null(target)) apply(target, side, sum)
     sizes <- sizes %||% stats::setNames(rep(1, length(classes$labels)), classes$labels)
@@ -33,21 +30,32 @@ standardise_table <- function(x, to = NULL, origin_sizes = NULL, destination_siz
     }
     proportions(match_to_classes(sizes, classes, name))
   }, given, 1:2, paste0(names(given), "_sizes"))
+  x <- with_margins(x, margins)
   if (anyNA(pooled_table(x))) {
     abort_input("data", "No table with these margins has zero cells at
                          {enumerate(zero_cells(joint_matrix(x$joint)))}.")
   }
   x$variances <- NULL
   if (!is.null(x$observed)) {
-    x$observed$standard <- x$standard
+    x$observed <- with_margins(x$observed, margins)
   }
   x
 }
 
-# The table that the measures of `x` see, for these `cells` or all of them.
-pooled_table <- function(x, cells = NULL) {
-  joint <- joint_matrix(x$joint, cells)
-  if (is.null(x$standard)) joint else joint * standard_factors(joint, x$standard)
+#' @export
+pooled_table.truemobility_standardised <- function(x, groups = NULL) { # nolint
+  joint <- NextMethod()
+  joint * standard_factors(joint, x$margins)
+}
+
+#' @export
+measure_statistics.truemobility_standardised <- function(x, measure, by_group = FALSE) { # nolint
+  measure_statistics(unstandardised(x), standardised_measure(measure, x$margins), by_group)
+}
+
+#' @export
+group_score_slope.truemobility_standardised <- function(x, scores, level, by_group) { # nolint
+  abort_input("unsupported", "A standardised table takes one score for each class.")
 }
 
 standard_factors <- function(joint, margins) {
@@ -61,7 +69,7 @@ rake_factors <- function(tables, rows, columns, threads) {
     tables = tables, rows = rows, columns = columns, origins = nrow(rows),
     destinations = nrow(columns)
   )
-  factors <- matrix(call_core("rake", args, threads), ncol = ncol(tables))
+  factors <- matrix(call_core(shared_routines$rake, args, threads), ncol = ncol(tables))
   factors[rep(seq_len(nrow(rows)), nrow(columns)), , drop = FALSE] *
     factors[nrow(rows) + rep(seq_len(nrow(columns)), each = nrow(rows)), , drop = FALSE]
 }
@@ -74,10 +82,7 @@ standardised_measure <- function(measure, margins) {
     table <- raked(joint)
     part <- measure$gradients(table)
     check_measure_size(length(joint) * max(part$terms, sum(dim(joint))))
-    slopes <- sum_by(
-      part$value, part$slot + length(joint) * (part$term - 1), length(joint) * part$terms
-    )
-    dim(slopes) <- c(length(joint), part$terms)
+    slopes <- dense_gradients(part, length(joint))
     if (!anyNA(table)) {
       design <- margin_design(joint)
       root <- sqrt(as.vector(table))
@@ -88,7 +93,9 @@ standardised_measure <- function(measure, margins) {
   }
   list(
     value = function(joint) measure$value(raked(joint)), gradients = gradients,
-    limits = measure$limits,
-    held = if (!is.null(measure$held)) function(joint) measure$held(raked(joint))
+    limits = measure$limits, denominators = measure$denominators,
+    on_boundary = if (!is.null(measure$on_boundary)) {
+      function(joint) measure$on_boundary(raked(joint))
+    }
   )
 }

@@ -38,7 +38,7 @@ transition_table <- function(x, by_group) {
 
 #' @export
 transition_table.truemobility <- function(x, by_group) {
-  each <- lapply(cell_groups(x, by_group), function(cells) row_shares(pooled_table(x, cells)))
+  each <- lapply(group_sets(x, by_group), function(groups) row_shares(pooled_table(x, groups)))
   if (by_group) each else each[[1]]
 }
 
@@ -47,9 +47,6 @@ transition_table.truemobility <- function(x, by_group) {
 transitions <- function(x, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
   columns <- measure_columns(x, list(transitions_measure(x)), level, by_group)
-  if (inherits(x, "truemobility_table") && is.null(x$reference)) {
-    columns <- wilson_intervals(x, columns, level, by_group)
-  }
   labels <- lapply(x$classes, function(set) as_factor(seq_along(set$labels), set$labels))
   pairs <- list(
     origin = rep(labels$origin, each = length(labels$destination)),
@@ -58,17 +55,29 @@ transitions <- function(x, level = 0.95, by_group = FALSE) {
   estimate_frame(x, pairs, columns, by_group)
 }
 
-row_shares <- function(joint) {
-  totals <- rowSums(joint)
-  joint / replace(totals, totals == 0, NA)
-}
-
 transition_statistics <- function(x, by_group) {
   measure_statistics(x, transitions_measure(x), by_group)
 }
 
-# Destinations run within origins.
 transitions_measure <- function(x) {
+  UseMethod("transitions_measure")
+}
+
+# A fitted probability of 0 or 1 is on the boundary.
+#' @export
+transitions_measure.truemobility <- function(x) { # nolint
+  measure <- row_shares_measure()
+  c(measure, list(on_boundary = function(joint) measure$value(joint) %in% 0:1))
+}
+
+#' @export
+transitions_measure.truemobility_table <- function(x) { # nolint
+  records <- function(joint) rep(rowSums(joint), each = ncol(joint)) * x$n
+  c(row_shares_measure(), list(denominators = records))
+}
+
+# Destinations run within origins.
+row_shares_measure <- function() {
   value <- function(joint) as.vector(t(row_shares(joint)))
   gradients <- function(joint) {
     classes <- ncol(joint)
@@ -79,24 +88,10 @@ transitions_measure <- function(x) {
     slopes <- (own - value(joint)[term]) / rowSums(joint)[origin]
     triplets(term, origin + (other - 1L) * nrow(joint), slopes, length(joint))
   }
-  held <- if (!inherits(x, "truemobility_table")) function(joint) value(joint) %in% 0:1
   list(
-    value = value, gradients = gradients, limits = c(0, 1), held = held,
+    value = value, gradients = gradients, limits = c(0, 1),
     monotone = function(p) as.vector(t(p)), entrywise = TRUE
   )
-}
-
-# Wilson's interval at the effective sample size, which at a share of 0 or 1 is the origin's count.
-wilson_intervals <- function(x, columns, level, by_group) {
-  totals <- lapply(cell_groups(x, by_group), function(cells) rowSums(joint_matrix(x$joint, cells)))
-  counts <- rep(unlist(totals, use.names = FALSE), each = ncol(x$joint)) * x$n
-  p <- columns$estimate
-  size <- ifelse(p %in% 0:1, counts, p * (1 - p) / columns$std.error^2)
-  pull <- stats::qnorm((1 + level) / 2)^2 / size
-  half <- sqrt(pull * p * (1 - p) + pull^2 / 4)
-  columns$conf.low <- pmax((p + pull / 2 - half) / (1 + pull), 0)
-  columns$conf.high <- pmin((p + pull / 2 + half) / (1 + pull), 1)
-  columns
 }
 
 transition_names <- function(x) {

@@ -1,38 +1,43 @@
 # Applies a measure to any table or fit.
 #
-# A *measure* is a function of one joint matrix, which need not sum to one. Cells are pooled by
+# A *measure* is a function of one joint matrix, which need not sum to one. Groups are pooled by
 # their size before it is taken. It is a list of `value(joint)`, `gradients(joint)` as `triplets()`
 # over the matrix, `limits`, and optionally:
-# * `held(joint)`: which of its values are on a boundary;
+# * `on_boundary(joint)`: which of its values are on a boundary;
+# * `denominators(joint)`: the records behind each value, if those are observed proportions;
 # * `linear`: "always" or "given margins", if it is linear in the shares;
 # * `monotone(p)`: its value from a transition matrix, if it moves one way with every entry;
 # * `entrywise`: whether each value then depends on one entry alone.
 
 measure_statistics <- function(x, measure, by_group = FALSE) {
-  slots <- joint_slots(x)
-  if (!is.null(x$standard)) {
-    measure <- standardised_measure(measure, x$standard)
-  }
+  UseMethod("measure_statistics")
+}
+
+#' @export
+measure_statistics.truemobility <- function(x, measure, by_group = FALSE) {
+  index <- joint_index(x)
   stack_statistics(
-    lapply(cell_groups(x, by_group), statistics_in, x = x, measure = measure, slots = slots)
+    lapply(group_sets(x, by_group), statistics_in, x = x, measure = measure, index = index)
   )
 }
 
-statistics_in <- function(x, measure, cells, slots = joint_slots(x)) {
+# `measure` of the table that pools these `groups`.
+statistics_in <- function(x, measure, groups, index = joint_index(x)) {
   size <- prod(dim(x$joint)[1:2])
-  own <- if (length(slots) == size) slots else slots[, , cells]
+  own <- if (length(index) == size) index else index[, , groups]
   pooled <- function(parameters) {
-    rowSums(array(parameters[own], c(dim(x$joint)[1:2], length(cells))), dims = 2)
+    rowSums(array(parameters[own], c(dim(x$joint)[1:2], length(groups))), dims = 2)
   }
   gradients <- function(parameters) {
     part <- measure$gradients(pooled(parameters))
-    in_each_cell <- matrix(own, size)[part$slot, ]
-    triplets(part$term, in_each_cell, part$value, part$terms)
+    in_each_group <- matrix(own, size)[part$index, ]
+    triplets(part$term, in_each_group, part$value, part$terms)
   }
+  at_estimate <- function(fn) if (!is.null(fn)) fn(pooled(parameters(x)))
   list(
     value = function(parameters) measure$value(pooled(parameters)),
     gradients = gradients, limits = measure$limits,
-    held = if (!is.null(measure$held)) measure$held(pooled(parameters(x)))
+    on_boundary = at_estimate(measure$on_boundary), denominators = at_estimate(measure$denominators)
   )
 }
 
@@ -55,13 +60,13 @@ stack_measures <- function(measures, x) {
     return(measures[[1]])
   }
   stacked <- stack_statistics(measures)
-  held <- function(joint) {
+  on_boundary <- function(joint) {
     unlist(lapply(measures, function(one) {
-      if (is.null(one$held)) logical(length(one$value(joint))) else one$held(joint)
+      if (is.null(one$on_boundary)) logical(length(one$value(joint))) else one$on_boundary(joint)
     }))
   }
   limits <- as.vector(t(stacked$limits(joint_matrix(x$joint))))
-  c(stacked[c("value", "gradients")], list(limits = limits, held = held))
+  c(stacked[c("value", "gradients")], list(limits = limits, on_boundary = on_boundary))
 }
 
 is_undefined <- function(result) {
@@ -110,8 +115,8 @@ entry_measure <- function(value, gradient, limits) {
     own <- gradient(p)
     rows <- p[own$classes, , drop = FALSE]
     change <- ((col(rows) == own$classes) - diag(p)[own$classes]) / rowSums(joint)[own$classes]
-    slots <- own$classes + nrow(p) * (col(rows) - 1)
-    triplets(row(rows), slots, own$slopes * change, nrow(rows))
+    indices <- own$classes + nrow(p) * (col(rows) - 1)
+    triplets(row(rows), indices, own$slopes * change, nrow(rows))
   }
   list(
     value = function(joint) unname(value(row_shares(joint))), gradients = gradients,
@@ -136,4 +141,9 @@ headline_set <- function(x) {
     rank_slope = if (ordered) rank_measure(), immobility = immobility_measure(x$classes)
   )
   Filter(Negate(is.null), measures)
+}
+
+row_shares <- function(joint) {
+  totals <- rowSums(joint)
+  joint / replace(totals, totals == 0, NA)
 }

@@ -47,30 +47,26 @@ coefficient_statistics.truemobility <- function(x) {
 
 #' @export
 coefficient_names.truemobility <- function(x) {
-  names_in_cells(transition_names(x), x)
+  names_in_groups(transition_names(x), x)
 }
 
-names_in_cells <- function(names, x) {
-  cells <- rep(dimnames(x$joint)[[3]], each = length(names))
-  if (ncol(x$cells) == 0) names else paste(names, "|", cells)
+names_in_groups <- function(names, x) {
+  groups <- rep(dimnames(x$joint)[[3]], each = length(names))
+  if (ncol(x$cells) == 0) names else paste(names, "|", groups)
 }
 
 #' @rdname truemobility-methods
 #' @export
 tidy.truemobility <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
-  check_joint(x)
-  statistics <- coefficient_statistics(x)
-  columns <- estimate_columns(x, statistics, level, x$variances)
-  if (inherits(x, "truemobility_table")) {
-    columns <- wilson_intervals(x, columns, level, by_group = TRUE)
-  }
+  x <- as_joint(x)
+  columns <- estimate_columns(x, coefficient_statistics(x), level, x$variances)
   estimate_frame(x, list(term = coefficient_names(x)), columns)
 }
 
 #' @rdname truemobility-methods
 #' @export
 coef.truemobility <- function(object, ...) {
-  check_joint(object)
+  object <- as_joint(object)
   stats::setNames(
     coefficient_statistics(object)$value(parameters(object)), coefficient_names(object)
   )
@@ -79,7 +75,7 @@ coef.truemobility <- function(object, ...) {
 #' @rdname truemobility-methods
 #' @export
 vcov.truemobility <- function(object, ...) {
-  check_joint(object)
+  object <- as_joint(object)
   statistics <- coefficient_statistics(object)
   names <- coefficient_names(object)
   if (length(names)^2 > max_table_size) {
@@ -116,7 +112,7 @@ nobs.truemobility <- function(object, ...) {
 #' @rdname truemobility-methods
 #' @export
 glance.truemobility <- function(x, ...) {
-  check_joint(x)
+  x <- as_joint(x)
   list2DF(list(
     nobs = x$n, dropped = sum(x$dropped$rows), origins = nrow(x$joint),
     destinations = ncol(x$joint),

@@ -10,7 +10,7 @@ bayes_schedule <- function(chains, draws, warmup, thin, prior) {
 # Data augmentation moves in small steps, so each draw gets as many sweeps as are cheap.
 default_thin <- function(fit) {
   most <- if (length(custom_parts(fit$model)) > 0) 10 else 25
-  min(max(2e4 %/% (length(fit$patterns$mass) * fit$model$classes), 4), most)
+  min(max(2e4 %/% (length(fit$patterns$weighted_count) * fit$model$classes), 4), most)
 }
 
 add_posterior <- function(fit, schedule, threads) {
@@ -34,11 +34,11 @@ add_posterior <- function(fit, schedule, threads) {
   fit$maximum <- fit$parameters
   fit$parameters <- rowMeans(draws)
   fit$joint[] <- fitted_joint(fit$model, fit$parameters)
-  fit$status[!has_status(fit, seq_along(fit$status), "fixed")] <- as.raw(status_codes[["interior"]])
-  fit$uncertainty <- list(
-    kind = "draws", source = "posterior", draws = draws, log_likelihood = result$log_likelihood,
-    history = result$history, chains = schedule$chains, thin = schedule$thin,
-    sets = fit$uncertainty$sets
+  fit$status[!has_status(fit, seq_along(fit$status), "fixed")] <- as.raw(status_code("interior"))
+  posterior <- posterior_uncertainty(
+    draws, schedule$chains, schedule$thin, log_likelihood = result$log_likelihood,
+    history = result$history
   )
+  fit$uncertainty <- with_confidence_sets(posterior, fit$uncertainty$sets)
   check_mixing(fit)
 }

@@ -38,7 +38,7 @@ diagnostics <- function(x, level = 0.95) {
       ),
       check_distinct_origins(x, level)
     ),
-    do.call(c, lapply(seq_along(x$model$measures), check_dominance, x))
+    do.call(c, lapply(seq_along(x$model$reports), check_dominance, x))
   )
   do.call(rbind, rows)
 }
@@ -50,24 +50,24 @@ diagnostic_row <- function(term, assumption, detail, value, holds, df = NA_real_
   ))
 }
 
-in_cell <- function(fit, cell) {
-  if (ncol(fit$cells) > 0) paste0(" (", dimnames(fit$joint)[[3]][cell], ")") else ""
+in_group <- function(fit, group) {
+  if (ncol(fit$cells) > 0) paste0(" (", dimnames(fit$joint)[[3]][group], ")") else ""
 }
 
-check_dominance <- function(measure, fit) {
+check_dominance <- function(report, fit) {
   labels <- quoted(fit$classes$destination$labels)
-  matrices <- error_matrices(fit, part_of(fit$model, measure), measure)
+  matrices <- error_matrices(fit, part_of(fit$model, report), report)
   occurs <- colSums(fit$joint) > 0
   diagonal <- inflow <- array(NA_real_, dim(occurs))
-  for (cell in seq_len(ncol(occurs))) {
-    own <- occurs[, cell]
-    errors <- matrices(cell)[own, own, drop = FALSE]
-    diagonal[own, cell] <- diag(errors)
-    inflow[own, cell] <- colSums(errors) - diag(errors)
+  for (group in seq_len(ncol(occurs))) {
+    own <- occurs[, group]
+    errors <- matrices(group)[own, own, drop = FALSE]
+    diagonal[own, group] <- diag(errors)
+    inflow[own, group] <- colSums(errors) - diag(errors)
   }
   row <- function(term, values, worst, holds) {
     at <- arrayInd(worst, dim(values))
-    detail <- paste0(fit$model$measures[measure], ": ", labels[at[1]], in_cell(fit, at[2]))
+    detail <- paste0(fit$model$reports[report], ": ", labels[at[1]], in_group(fit, at[2]))
     diagnostic_row(term, 3L, detail, values[worst], holds(values[worst], 0.5))
   }
   list(
@@ -82,19 +82,19 @@ check_distinct_origins <- function(fit, level, candidates = 3) {
   if (is.null(pairs)) {
     return(diagnostic_row("distinct_origins", 2L, "no cell has two true classes", NA_real_, FALSE))
   }
-  testable <- fit$uncertainty$kind != "none" && fit$identified && !is.null(fit$variances)
-  slots <- joint_slots(fit)
+  testable <- has_uncertainty(fit) && fit$identified && !is.null(fit$variances)
+  indices <- joint_index(fit)
   rows <- lapply(utils::head(order(pairs[, "apart"]), candidates), function(row) {
-    cell <- pairs[row, "cell"]
+    group <- pairs[row, "group"]
     classes <- pairs[row, c("first", "second")]
-    joint <- joint_matrix(fit$joint, cell)
+    joint <- joint_matrix(fit$joint, group)
     origins <- rowSums(joint) > 0
     profiles <- proportions(joint[origins, classes, drop = FALSE], 2)
-    difference <- profile_difference(matrix(slots[origins, classes, cell], ncol = 2))
+    difference <- profile_difference(matrix(indices[origins, classes, group], ncol = 2))
     test <- if (testable) wald_test(fit, difference) else list(df = NA_real_, p = NA_real_)
     labels <- quoted(fit$classes$destination$labels[classes])
     diagnostic_row(
-      "distinct_origins", 2L, paste0(enumerate(labels), in_cell(fit, cell)),
+      "distinct_origins", 2L, paste0(enumerate(labels), in_group(fit, group)),
       sum(abs(profiles[, 1] - profiles[, 2])) / 2, if (testable) isTRUE(test$p < 1 - level) else NA,
       test$df, test$p
     )
@@ -103,8 +103,8 @@ check_distinct_origins <- function(fit, level, candidates = 3) {
   rows[[order(-vapply(rows, `[[`, 0, "p.value"), na.last = FALSE)[1]]]
 }
 
-closest_classes <- function(cell, fit, candidates) {
-  joint <- joint_matrix(fit$joint, cell)
+closest_classes <- function(group, fit, candidates) {
+  joint <- joint_matrix(fit$joint, group)
   classes <- which(colSums(joint) > 0)
   if (length(classes) < 2) {
     return(NULL)
@@ -116,18 +116,18 @@ closest_classes <- function(cell, fit, candidates) {
   apart[lower.tri(apart, diag = TRUE)] <- Inf
   nearest <- order(apart)[seq_len(min(candidates, choose(length(classes), 2)))]
   pairs <- matrix(classes[arrayInd(nearest, dim(apart))], ncol = 2)
-  cbind(cell = cell, first = pairs[, 1], second = pairs[, 2], apart = apart[nearest])
+  cbind(group = group, first = pairs[, 1], second = pairs[, 2], apart = apart[nearest])
 }
 
-# The difference between the distributions in the two columns of `slots`, less its last entry.
-profile_difference <- function(slots) {
-  terms <- nrow(slots) - 1
-  shares <- function(parameters, side) proportions(parameters[slots[, side]])[seq_len(terms)]
+# The difference between the distributions in the two columns of `indices`, less its last entry.
+profile_difference <- function(indices) {
+  terms <- nrow(indices) - 1
+  shares <- function(parameters, side) proportions(parameters[indices[, side]])[seq_len(terms)]
   gradients <- function(parameters) {
     slopes <- function(side) {
-      (diag(1, terms, terms + 1) - shares(parameters, side)) / sum(parameters[slots[, side]])
+      (diag(1, terms, terms + 1) - shares(parameters, side)) / sum(parameters[indices[, side]])
     }
-    triplets(seq_len(terms), rep(slots, each = terms), c(slopes(1), -slopes(2)), terms)
+    triplets(seq_len(terms), rep(indices, each = terms), c(slopes(1), -slopes(2)), terms)
   }
   list(
     value = function(parameters) shares(parameters, 1) - shares(parameters, 2),

@@ -123,8 +123,8 @@ is_error_model <- function(x) {
   inherits(x, "truemobility_error_model")
 }
 
-# `error` as a list, in the order of the measures if it names them.
-list_errors <- function(error, measures) {
+# `error` as a list, in the order of the reports if it names them.
+list_errors <- function(error, reports) {
   models <- if (is_error_model(error)) list(error) else error
   if (!is.list(models) || length(models) == 0 || !all(vapply(models, is_error_model, NA))) {
     abort_argument("error", "a model such as error_linkage(), or a list of them", error)
@@ -132,30 +132,30 @@ list_errors <- function(error, measures) {
   if (is.null(names(models))) {
     return(models)
   }
-  if (!identical(sort(names(models)), sort(measures))) {
-    abort_input("argument", "The names of {.arg error} must be {.field {measures}}, not
+  if (!identical(sort(names(models)), sort(reports))) {
+    abort_input("argument", "The names of {.arg error} must be {.field {reports}}, not
                              {.val {names(models)}}.")
   }
-  models[measures]
+  models[reports]
 }
 
-# The models, named by their measures, with their numbers in the order of the classes. Each has the
-# positions of its `measures`.
-resolve_errors <- function(error, measures, classes) {
-  models <- lapply(list_errors(error, measures), resolve_error, classes)
+# The models, named by their reports, with their numbers in the order of the classes. Each has the
+# positions of its `reports`.
+resolve_errors <- function(error, reports, classes) {
+  models <- lapply(list_errors(error, reports), resolve_error, classes)
   if (is_error_model(error) && !isTRUE(models[[1]]$paired)) {
-    models <- rep(models, length(measures))
+    models <- rep(models, length(reports))
   }
   owner <- rep(seq_along(models), 1 + vapply(models, function(model) isTRUE(model$paired), NA))
-  if (length(owner) != length(measures)) {
+  if (length(owner) != length(reports)) {
     abort_input("argument", "{.arg error} describes {length(owner)} measure{?s}, but the formula has
-                             {length(measures)}.")
+                             {length(reports)}.")
   }
   models <- Map(
-    function(model, own) replace(model, "measures", list(own)), models,
+    function(model, own) replace(model, "reports", list(own)), models,
     split(seq_along(owner), owner)
   )
-  stats::setNames(models, vapply(split(measures, owner), paste, "", collapse = " & "))
+  stats::setNames(models, vapply(split(reports, owner), paste, "", collapse = " & "))
 }
 
 resolve_error <- function(model, classes) {

@@ -156,18 +156,18 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
 }
 
 outcome_terms <- function(formula) {
-  parse_formula(formula, c(2, max_measures), "measure1 + measure2 ~ parent")
+  parse_formula(formula, c(2, max_reports), "measure1 + measure2 ~ parent")
 }
 
 read_outcome <- function(formula, data, sampling, error, joint, dominant, method, threads) {
   terms <- outcome_terms(formula)
-  names(terms$measures) <- make.unique(names(terms$measures))
+  names(terms$reports) <- make.unique(names(terms$reports))
   input <- read_columns(terms, environment(formula), data, sampling)
   model <- misclassification_model(
-    input$classes, names(terms$measures), error, joint, dominant, method
+    input$classes, names(terms$reports), error, joint, dominant, method
   )
   sample <- count_patterns(input, threads, index_rows = TRUE)
-  model$cells <- nrow(sample$cells)
+  model$groups <- nrow(sample$groups)
   check_model_data(model, sample)
   # The formula's own environment could hold the data, which would then be saved with the fit.
   environment(formula) <- topenv(environment(formula))

@@ -1,18 +1,18 @@
 # What the misclassification estimator refuses: sizes past its limits, and impossible requests.
 
-max_measures <- 6L
+max_reports <- 6L
 # Multiply-adds in one pass over the patterns, past which each start and interval takes seconds.
 large_sweep <- 1e7
 
 check_model_size <- function(model, method) {
-  paired <- length(model$errors) < length(model$measures)
+  paired <- length(model$errors) < length(model$reports)
   linkage <- "Two {.fn error_linkage} models take {format_count(max_classes)}, unless the first
               has {.arg change}."
   limits <- list(
     list(paired, 20, "Two measures modelled jointly", "{.fn error_flexible} takes 400."),
     list(method == "bayes", 40, "The sampler", "Maximum likelihood takes more."),
     list(length(custom_parts(model)) > 0, 100, "A custom model", "{.fn error_flexible} takes 400."),
-    list(!is_plain_linkage(model), 400, "This error model", linkage)
+    list(!model$layout$plain_linkage, 400, "This error model", linkage)
   )
   for (limit in limits) {
     if (limit[[1]] && model$classes > limit[[2]]) {
@@ -27,16 +27,16 @@ check_model_size <- function(model, method) {
 
 check_model_data <- function(model, sample) {
   patterns <- sample$patterns
-  if (model$cells > 100 && isTRUE(sample$n < 3 * model$cells)) {
+  if (model$groups > 100 && isTRUE(sample$n < 3 * model$groups)) {
     abort_input("size", c(
-      "There are {format_count(model$cells)} conditioning cells for {format_count(sample$n)}
+      "There are {format_count(model$groups)} conditioning cells for {format_count(sample$n)}
        records, and the limit is one for every three.",
       i = "If a column after {.code |} is an identifier, it belongs in {.arg cluster}."
     ))
   }
-  for (measure in names(patterns$reports)) {
-    if (all(is.na(patterns$reports[[measure]]))) {
-      abort_input("data", "{.field {measure}} is missing in every row.")
+  for (report in names(patterns$reports)) {
+    if (all(is.na(patterns$reports[[report]]))) {
+      abort_input("data", "{.field {report}} is missing in every row.")
     }
   }
   if (diff(range(lapply(patterns$reports, range, na.rm = TRUE))) == 0) {
@@ -60,13 +60,13 @@ check_inference <- function(stack, sample, replicates, schedule) {
     "The sampler takes no weights, clusters or stacked outcomes. Maximum likelihood does." =
       bayes & stack$design$complex,
     "The sampler needs whole {.arg counts}. Maximum likelihood takes fractions." =
-      bayes && any(stack$patterns$mass %% 1 != 0)
+      bayes && any(stack$patterns$weighted_count %% 1 != 0)
   )
   if (any(refusals)) {
     abort_input("unsupported", names(which(refusals))[1])
   }
   copies <- max(1, replicates, schedule$chains * schedule$draws)
-  stored <- stack$models[[1]]$stride * nrow(sample$cells) * copies
+  stored <- stack$models[[1]]$layout$stride * nrow(sample$groups) * copies
   if (stored > max_stored) {
     abort_input("size", c(
       "The fit would hold {format_count(stored)} numbers, and the limit is
@@ -78,12 +78,18 @@ check_inference <- function(stack, sample, replicates, schedule) {
 
 # The multiply-adds in one sweep, and the most parameters that are fitted together.
 stack_cost <- function(stack) {
-  width <- function(model) if (is_plain_linkage(model)) min(model$classes, 40) else model$classes
+  width <- function(model) {
+    min(model$classes, if (model$layout$plain_linkage) core_constant("most_dense_classes"))
+  }
   first <- stack$models[[1]]
   shared <- any_error(stack, function(error) isTRUE(error$shared))
-  patterns <- if (shared) length(stack$patterns$mass) else max(tabulate(stack$patterns$cell))
+  patterns <- if (shared) {
+    length(stack$patterns$weighted_count)
+  } else {
+    max(tabulate(stack$patterns$group))
+  }
   list(
     sweep = as.double(patterns) * max(vapply(stack$models, width, 0)),
-    together = first$stride * if (shared) first$cells else 1
+    together = first$layout$stride * if (shared) first$groups else 1
   )
 }

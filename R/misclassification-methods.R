@@ -10,6 +10,7 @@ logLik.truemobility_misclassification <- function(object, ...) {
 
 #' @export
 glance.truemobility_misclassification <- function(x, ...) {
+  x <- as_joint(x)
   shared <- NextMethod()
   test <- goodness_of_fit(x)
   search <- x$search
@@ -31,10 +32,9 @@ describe_errors <- function(fit) {
 overview.truemobility_misclassification <- function(x, level) { # nolint
   slow <- isTRUE(x$uncertainty$slow)
   shown <- if (slow) without_uncertainty(x) else x
-  headline <- headline_measures(shown, level)
-  headline$observed <- headline_measures(without_uncertainty(x$observed), level)$estimate
-  linkage <- linkage_measures(x)
-  others <- setdiff(seq_along(x$model$measures), linkage)
+  headline <- headline_with_observed(shown, level)
+  linkage <- linked_reports(x)
+  others <- setdiff(seq_along(x$model$reports), linkage)
   rates <- rbind(
     if (length(linkage) > 0) rate_frame(shown, "false_link_rate", linkage, FALSE, level, FALSE),
     if (length(others) > 0) rate_frame(shown, "error_rate", others, FALSE, level, FALSE)
@@ -73,4 +73,9 @@ summary.truemobility_misclassification <- function(object, level = 0.95, ...) {
   result <- NextMethod()
   result$diagnostics <- diagnostics(object, level)
   result
+}
+
+#' @export
+zero_cell_advice.truemobility_misclassification <- function(x) { # nolint
+  "A fit with {.code method = \"bayes\"} has no exact zeros."
 }

@@ -10,15 +10,16 @@ maximise_likelihood <- function(stack, outcomes, options, threads) {
   identified <- !any(vapply(stack$models, is_unidentified, NA))
   Map(function(outcome, model, number) {
     sample <- outcome$sample
+    uncertainty <- unless_shares(first_uncertainty(stack, cost, identified), sample)
     fit <- new_joint(
-      fitted_joint(model, result$parameters), sample, first_uncertainty(stack, cost, identified),
+      fitted_joint(model, result$parameters), sample, uncertainty,
       result[c("parameters", "status")], sample[c("patterns", "design", "row_pattern")],
       outcome[c("formula", "terms")],
       list(
         model = model, search = search, options = options, converged = all(search$converged),
         identified = identified, observed = observed_table(sample),
         stack = if (length(outcomes) > 1) stack, traces = result$traces,
-        by_cell = matrix(result$by_table, length(outcomes))[number, ]
+        group_likelihoods = matrix(result$by_table, length(outcomes))[number, ]
       ),
       class = "truemobility_misclassification"
     )
@@ -34,20 +35,22 @@ maximise_likelihood <- function(stack, outcomes, options, threads) {
 }
 
 fitted_joint <- function(model, parameters) {
-  slots <- model_joint_slots(model)
-  joint <- parameters[slots]
-  array(joint / sum(joint), dim(slots))
+  indices <- model_joint_index(model)
+  joint <- parameters[indices]
+  array(joint / sum(joint), dim(indices))
 }
 
+# The delta method with the information matrix, unless the model is not identified.
 first_uncertainty <- function(stack, cost, identified) {
   if (!identified) {
-    return(list(kind = "none", sets = if (!stack$design$complex) "profile"))
+    return(with_confidence_sets(no_uncertainty(), if (!stack$design$complex) "profile"))
   }
-  # Past 5,000 parameters Rust solves for each statistic apart, at about a hundred sweeps.
-  apart <- cost$together > 5000
-  list(
-    kind = "delta", slow = apart && cost$sweep > large_sweep,
-    max_terms = if (apart) max(12, 2e8 %/% max(cost$sweep, 10 * cost$together))
+  # Where Rust forms no matrix, it solves for each statistic apart, at about a hundred sweeps.
+  apart <- cost$together > core_constant("most_factorised_parameters")
+  delta_uncertainty(
+    slow = apart && cost$sweep > large_sweep,
+    max_terms = if (apart) max(12, 2e8 %/% max(cost$sweep, 10 * cost$together)),
+    class = "truemobility_information"
   )
 }
 
@@ -69,7 +72,7 @@ add_bootstrap <- function(fits, units, survey, replicates, threads) {
 }
 
 #' @export
-delta_covariance.truemobility_misclassification <- function(x, gradients, full, threads) { # nolint
+delta_covariance.truemobility_information <- function(x, gradients, full, threads) { # nolint
   stack <- as_stack(x)
   plugged_in <- any_error(stack, function(error) identical(error$draw, "observed"))
   args <- list(

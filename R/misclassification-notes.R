@@ -3,8 +3,8 @@
 note_search <- function(fit) {
   search <- fit$search
   where <- function(affected) {
-    cells <- paste0("(", dimnames(fit$joint)[[3]][affected], ")")
-    if (nrow(search) > 1) paste(" in", enumerate(cells))
+    groups <- paste0("(", dimnames(fit$joint)[[3]][affected], ")")
+    if (nrow(search) > 1) paste(" in", enumerate(groups))
   }
   stalled <- !search$converged
   split <- search$converged & search$agreeing < search$starts
@@ -29,7 +29,7 @@ note_search <- function(fit) {
 }
 
 note_boundary <- function(fit) {
-  status <- replace(coefficient_status(fit), is.nan(fit$variances), status_codes[["fixed"]])
+  status <- replace(coefficient_status(fit), is.nan(fit$variances), status_code("fixed"))
   counts <- stats::setNames(tabulate(status, 2), c("boundary", "dominance"))
   if (sum(counts) == 0 || !fit$identified) {
     return(NULL)
@@ -37,8 +37,8 @@ note_boundary <- function(fit) {
   names <- if (length(status) <= 1e5) coefficient_names(fit)
   sentence <- function(kind, place) {
     if (counts[[kind]] > 0) {
-      held <- if (!is.null(names)) paste(":", enumerate(names[status == status_codes[[kind]]]))
-      paste0(count_of(counts[[kind]], "estimate is", "estimates are"), " ", place, held, ". ")
+      listed <- if (!is.null(names)) paste(":", enumerate(names[status == status_code(kind)]))
+      paste0(count_of(counts[[kind]], "estimate is", "estimates are"), " ", place, listed, ". ")
     }
   }
   note(

@@ -36,9 +36,9 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
   model <- object$model
   args <- list(
     models = list(model), patterns = records$patterns, probabilities = type == "prob",
-    parameters = object$parameters[in_cells(seq_len(sum(block_parts(model))), model)]
+    parameters = object$parameters[in_groups(seq_len(model$layout$size), model)]
   )
-  result <- call_core("misclass_predict", args, task = "Predicting")
+  result <- call_core(misclassification_routines$predict, args, task = "Predicting")
   if (type == "class") {
     return(as_factor(result[row], labels))
   }
@@ -47,12 +47,13 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
   result[row, , drop = FALSE]
 }
 
-# The rows of `data` that have an origin and a cell, as patterns of the fit's own classes and cells.
+# The rows of `data` that have an origin and a group, as patterns of the fit's own classes and
+# groups.
 match_records <- function(fit, data) {
   labels_of <- function(terms) {
     Map(function(expression, name) {
       column <- read_classes(
-        find_column(expression, name, data, environment(fit$formula)), name, max_cells
+        find_column(expression, name, data, environment(fit$formula)), name, max_groups
       )
       as_factor(column$codes, column$labels)
     }, terms, names(terms))
@@ -63,19 +64,19 @@ match_records <- function(fit, data) {
   )
   reports <- Map(function(column, name) {
     match_known(as_text(column), fit$classes$destination$labels, name)
-  }, labels_of(fit$terms$measures), names(fit$terms$measures))
-  cell <- rep(1L, nrow(data))
+  }, labels_of(fit$terms$reports), names(fit$terms$reports))
+  group <- rep(1L, nrow(data))
   if (ncol(fit$cells) > 0) {
-    columns <- list2DF(lapply(labels_of(fit$terms$cells), as_text))
-    names <- replace(cell_names(columns), !stats::complete.cases(columns), NA)
-    cell <- match_known(names, dimnames(fit$joint)[[3]], "the conditioning cell")
+    columns <- list2DF(lapply(labels_of(fit$terms$groups), as_text))
+    names <- replace(group_names(columns), !stats::complete.cases(columns), NA)
+    group <- match_known(names, dimnames(fit$joint)[[3]], "the conditioning cell")
   }
-  kept <- which(!is.na(origin + cell))
-  kept <- kept[order(cell[kept], origin[kept])]
+  kept <- which(!is.na(origin + group))
+  kept <- kept[order(group[kept], origin[kept])]
   list(
     patterns = list(
-      cell = cell[kept], origin = origin[kept], reports = lapply(reports, `[`, kept),
-      mass = rep(1, length(kept))
+      group = group[kept], origin = origin[kept], reports = lapply(reports, `[`, kept),
+      weighted_count = rep(1, length(kept))
     ),
     row_pattern = replace(integer(nrow(data)), kept, seq_along(kept))
   )

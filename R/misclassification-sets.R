@@ -38,18 +38,40 @@ confidence_sets <- function(x, method = c("profile", "projection")) {
   if (method == "projection" && is.null(x$uncertainty$log_likelihood)) {
     abort_input("unsupported", "Projection needs a fit with {.code method = \"bayes\"}.")
   }
-  x$uncertainty$sets <- method
+  x$uncertainty <- with_confidence_sets(x$uncertainty, method)
   x
 }
 
+# `uncertainty` with its intervals replaced by the sets of this `method`, unless that is `NULL`.
+with_confidence_sets <- function(uncertainty, method) {
+  if (is.null(method)) uncertainty else add_class(uncertainty, "truemobility_sets", sets = method)
+}
+
 #' @export
-set_limits.truemobility_misclassification <- function(x, statistics, level) { # nolint
+is_point_estimate.truemobility_sets <- function(x) { # nolint
+  FALSE
+}
+
+#' @export
+estimate_columns.truemobility_sets <- function(x, statistics, level, variance = NULL) { # nolint
+  estimate <- point_estimates(x, statistics)
+  variance <- if (x$identified) variance %||% statistic_covariance(x, statistics) else NA * estimate
+  ends <- set_limits(x, statistics, level)
+  columns <- list(
+    estimate = estimate, std.error = standard_errors(variance), conf.low = ends[, 1],
+    conf.high = ends[, 2]
+  )
+  within_limits(columns, x, statistics)
+}
+
+# A matrix of the least and the greatest value of each of `statistics` in the confidence set.
+set_limits <- function(x, statistics, level) {
   estimate <- statistics$value(x$parameters)
   ends <- matrix(NA_real_, length(estimate), 2)
   if (!can_afford(x, length(estimate))) {
     return(ends)
   }
-  top <- tilt_fit(x, x$maximum %||% x$parameters, 0 * x$parameters)
+  top <- maximise_lagrangian(x, x$maximum %||% x$parameters, 0 * x$parameters)
   losses <- top$log_likelihood - x$uncertainty$log_likelihood
   allowed <- if (x$uncertainty$sets == "profile") {
     stats::qchisq(level, 1) / 2
@@ -64,7 +86,7 @@ set_limits.truemobility_misclassification <- function(x, statistics, level) { # 
         if (!is.null(draws)) list(x$uncertainty$draws[, which.max(side * draws[, term])])
       )
       signed <- signed_statistic(statistics, term, side)
-      reached <- vapply(starts, climb_to_limit, 0, x, signed, top$log_likelihood, allowed)
+      reached <- vapply(starts, profile_limit, 0, x, signed, top$log_likelihood, allowed)
       inside <- c(statistics$value(top$parameters)[term], draws[losses <= allowed, term])
       ends[term, (side + 3) / 2] <- side * max(reached, side * inside)
     }
@@ -72,9 +94,10 @@ set_limits.truemobility_misclassification <- function(x, statistics, level) { # 
   ends
 }
 
-tilt_fit <- function(fit, parameters, reward) {
-  args <- list(parameters = parameters, reward = reward, options = fit$options)
-  call_misclassification("tilt", fit, args, task = "Confidence sets")
+# The maximum, from `parameters`, of the log-likelihood plus `lagrange_term` times the parameters.
+maximise_lagrangian <- function(fit, parameters, lagrange_term) {
+  args <- list(parameters = parameters, lagrange_term = lagrange_term, options = fit$options)
+  call_misclassification("profile", fit, args, task = "Confidence sets")
 }
 
 # One of `statistics` times `side`, with a dense gradient.
@@ -82,47 +105,47 @@ signed_statistic <- function(statistics, term, side) {
   gradient <- function(parameters) {
     all <- statistics$gradients(parameters)
     own <- all$term == term
-    side * sum_by(all$value[own], all$slot[own], length(parameters))
+    side * sum_by(all$value[own], all$index[own], length(parameters))
   }
   list(value = function(parameters) side * statistics$value(parameters)[term], gradient = gradient)
 }
 
 # The greatest value of a statistic at a log-likelihood no more than `allowed` below `top`.
 #
-# The fit is rewarded for the statistic, at a `strength` that is tuned until the loss is `allowed`.
-# At that optimum the statistic trades against the loss at a rate of 1 / `strength`, which corrects
-# for the last of the difference.
-climb_to_limit <- function(parameters, fit, statistic, top, allowed) {
+# The statistic is added to the log-likelihood with a Lagrange `multiplier`, which is tuned until
+# the loss is `allowed`. At that optimum the statistic trades against the loss at a rate of 1 /
+# `multiplier`, which corrects for the last of the difference.
+profile_limit <- function(parameters, fit, statistic, top, allowed) {
   gradient <- statistic$gradient(parameters)
   spread <- sqrt(sum(gradient^2 * (abs(parameters) + 1 / fit$n)) / fit$n)
   if (!isTRUE(spread > 0)) {
     return(-Inf)
   }
-  strength <- 0.5 * sqrt(2 * allowed) / spread
+  multiplier <- 0.5 * sqrt(2 * allowed) / spread
   reached <- latest <- -Inf
   beyond <- numeric()
   for (step in 1:30) {
-    # A reward above a record's worth for each unit of mass would make the table grow without end.
-    strongest <- 0.5 * fit$n / max(abs(gradient))
-    strength <- min(strength, strongest)
-    tilted <- tilt_fit(fit, parameters, strength * gradient)
-    parameters <- tilted$parameters
-    loss <- max(top - tilted$log_likelihood, 1e-9)
+    # A Lagrange term as large as the number of records would make the table grow without end.
+    largest <- 0.5 * fit$n / max(abs(gradient))
+    multiplier <- min(multiplier, largest)
+    constrained <- maximise_lagrangian(fit, parameters, multiplier * gradient)
+    parameters <- constrained$parameters
+    loss <- max(top - constrained$log_likelihood, 1e-9)
     value <- statistic$value(parameters)
-    limit <- value + (allowed - loss) / strength
+    limit <- value + (allowed - loss) / multiplier
     if (!is.finite(limit)) {
       break
     }
     inside <- loss <= allowed
-    close <- abs(log(loss / allowed)) < 0.1 | (inside & strength == strongest)
+    close <- abs(log(loss / allowed)) < 0.1 | (inside & multiplier == largest)
     reached <- max(reached, limit[close], value[inside])
-    if (close && abs(limit - latest) < 0.01 / strength + 1e-4 * spread) {
+    if (close && abs(limit - latest) < 0.01 / multiplier + 1e-4 * spread) {
       return(reached)
     }
     latest <- limit
     beyond <- c(beyond, limit[!inside])
     # Later steps are damped, so that they settle rather than swing across a jump.
-    strength <- strength * min(max(sqrt(allowed / loss), 0.3), 5)^ifelse(step > 10, 0.5, 1)
+    multiplier <- multiplier * min(max(sqrt(allowed / loss), 0.3), 5)^ifelse(step > 10, 0.5, 1)
     gradient <- (gradient + 3 * statistic$gradient(parameters)) / 4
   }
   # The loss jumps past its target. The trade-off from the far side then bounds the statistic.

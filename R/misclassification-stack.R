@@ -1,11 +1,9 @@
 # A *stack* is what Rust fits: the `models` of one or more outcomes, all of their `patterns`, and
-# the sampling `design`. In its patterns, `cell` numbers the outcomes within each cell.
+# the sampling `design`. In its patterns, `group` numbers the outcomes within each group.
 
+# The stack of a fit, or `x` itself if it is one.
 as_stack <- function(x) {
-  if (!inherits(x, "truemobility")) {
-    return(x)
-  }
-  x$stack %||% list(models = list(x$model), patterns = x$patterns, design = x$design)
+  x$stack %||% list(models = x$models %||% list(x$model), patterns = x$patterns, design = x$design)
 }
 
 any_error <- function(stack, test) {
@@ -28,44 +26,42 @@ outcome_errors <- function(error, formulas) {
 }
 
 stack_outcomes <- function(outcomes, threads) {
-  models <- number_callbacks(lapply(outcomes, `[[`, "model"))
-  sizes <- vapply(models, function(model) sum(block_parts(model)), 0)
-  models <- Map(c, models, offset = cumsum(sizes) - sizes, stride = sum(sizes))
+  models <- with_layouts(lapply(outcomes, `[[`, "model"))
   samples <- lapply(outcomes, `[[`, "sample")
   if (length(outcomes) == 1) {
     return(c(list(models = models), samples[[1]][c("patterns", "design")]))
   }
   check_stackable(models, samples)
   patterns <- lapply(samples, `[[`, "patterns")
-  owner <- rep(seq_along(patterns), lengths(lapply(patterns, `[[`, "mass")))
+  owner <- rep(seq_along(patterns), lengths(lapply(patterns, `[[`, "weighted_count")))
   gather <- function(field) unlist(lapply(patterns, `[[`, field), use.names = FALSE)
-  table <- (gather("cell") - 1L) * length(patterns) + owner
+  table <- (gather("group") - 1L) * length(patterns) + owner
   sorted <- order(table)
   reports <- bind_fields(lapply(patterns, `[[`, "reports"))
   units <- stacked_units(outcomes, split(order(sorted), owner), threads)
   list(
     models = models, design = units,
     patterns = list(
-      cell = table[sorted], origin = gather("origin")[sorted],
+      group = table[sorted], origin = gather("origin")[sorted],
       reports = lapply(reports, `[`, sorted),
-      mass = gather("mass")[sorted]
+      weighted_count = gather("weighted_count")[sorted]
     )
   )
 }
 
 check_stackable <- function(models, samples) {
-  if (length(unique(lengths(lapply(models, `[[`, "measures")))) > 1) {
+  if (length(unique(lengths(lapply(models, `[[`, "reports")))) > 1) {
     abort_input(
       "formula", "Stacked outcomes must have the same number of measures: one for each link."
     )
   }
-  if (length(unique(lapply(samples, `[[`, "cells"))) > 1) {
+  if (length(unique(lapply(samples, `[[`, "groups"))) > 1) {
     abort_input("formula", "Stacked outcomes must have the same conditioning columns, and usable
                             records in the same cells.")
   }
   common <- lapply(models, function(model) {
     errors <- Filter(function(error) identical(error$rate, "common"), model$errors)
-    vapply(errors, function(error) paste(error$measures, error$shared), "")
+    vapply(errors, function(error) paste(error$reports, error$shared), "")
   })
   if (!anyDuplicated(unlist(common))) {
     abort_input("model", c(
@@ -76,9 +72,9 @@ check_stackable <- function(models, samples) {
 }
 
 # A record is counted once in each outcome, so its patterns are sampled together. A unit is a
-# cluster, or else the records that agree on every pattern and on their weight. `slots` holds the
+# cluster, or else the records that agree on every pattern and on their weight. `indices` holds the
 # places of each outcome's patterns in the stack.
-stacked_units <- function(outcomes, slots, threads) {
+stacked_units <- function(outcomes, indices, threads) {
   input <- outcomes[[1]]$input
   rows <- lapply(outcomes, function(outcome) outcome$sample$row_pattern)
   unit <- input$cluster
@@ -90,19 +86,34 @@ stacked_units <- function(outcomes, slots, threads) {
       unit <- alike$row_pattern
     }
   }
-  entries <- Map(function(outcome, rows, slots) {
+  entries <- Map(function(outcome, rows, indices) {
     parts <- split_patterns(rows, unit, input, threads)
-    mass <- parts$mass * sum(outcome$sample$patterns$mass) / sum(parts$mass)
-    list(slot = slots[parts$classes[[1]]], unit = parts$classes[[2]], mass = mass)
-  }, outcomes, rows, slots)
+    total <- sum(outcome$sample$patterns$weighted_count)
+    weighted_count <- parts$weighted_count * total / sum(parts$weighted_count)
+    list(
+      index = indices[parts$classes[[1]]], unit = parts$classes[[2]],
+      weighted_count = weighted_count
+    )
+  }, outcomes, rows, indices)
   entries <- move_entries(bind_fields(entries))
   entries[c("unit", "copies")] <- cluster_units(entries$unit, input)
   if (is.null(input$cluster)) {
     entries$copies <- alike$count
-    entries$mass <- entries$mass / alike$count[entries$unit]
+    entries$weighted_count <- entries$weighted_count / alike$count[entries$unit]
   }
   c(with_variance(entries, input$survey), complex = TRUE)
 }
+
+misclassification_routines <- list(
+  fit = function(args) .Call(wrap__core_misclass_fit, args),
+  covariance = function(args) .Call(wrap__core_misclass_covariance, args),
+  design_effect = function(args) .Call(wrap__core_misclass_design_effect, args),
+  bootstrap = function(args) .Call(wrap__core_misclass_bootstrap, args),
+  predict = function(args) .Call(wrap__core_misclass_predict, args),
+  sample = function(args) .Call(wrap__core_misclass_sample, args),
+  profile = function(args) .Call(wrap__core_misclass_profile, args),
+  score = function(args) .Call(wrap__core_misclass_score, args)
+)
 
 # Calls one of the estimator's Rust routines on a fit, or on a stack that is yet to be fitted.
 call_misclassification <- function(routine, x, args, threads = default_threads(),
@@ -111,5 +122,5 @@ call_misclassification <- function(routine, x, args, threads = default_threads()
   defaults <- list(models = stack$models, patterns = stack$patterns, parameters = x$parameters)
   args <- c(args, defaults[setdiff(names(defaults), names(args))])
   evaluate <- custom_evaluator(stack$models, with_prior = routine == "sample")
-  call_core(paste0("misclass_", routine), args, threads, task, evaluate)
+  call_core(misclassification_routines[[routine]], args, threads, task, evaluate)
 }

@@ -25,7 +25,10 @@
 #' anova(linkage, mixed)
 #' @export
 anova.truemobility_misclassification <- function(object, ...) {
-  fits <- list(object, ...)
+  fits <- as_joints(
+    list(object, ...), "truemobility_misclassification", "fits from fit_misclassification()"
+  )
+  object <- fits[[1]]
   check_comparable(fits)
   fits <- fits[order(vapply(fits, model_df, 0))]
   models <- lapply(fits, fitted_likelihood)
@@ -54,9 +57,6 @@ anova.truemobility_misclassification <- function(object, ...) {
 check_comparable <- function(fits) {
   data_of <- function(fit) list(fit$patterns, fit$design)
   for (fit in fits) {
-    if (!inherits(fit, "truemobility_misclassification")) {
-      abort_argument("...", "fits from fit_misclassification()", fit)
-    }
     if (!isTRUE(all.equal(data_of(fit), data_of(fits[[1]]), check.attributes = FALSE))) {
       abort_input("argument", "The fits must have the same formula, records, weights and clusters.")
     }
@@ -81,12 +81,12 @@ model_df <- function(fit) {
 }
 
 is_nested_fit <- function(inner, outer) {
-  parts <- function(fit) lapply(fit$model$errors, `[[`, "measures")
+  parts <- function(fit) lapply(fit$model$errors, `[[`, "reports")
   holder <- lapply(
-    parts(inner), function(measures) outer$model$errors[[part_of(outer$model, measures[1])]]
+    parts(inner), function(reports) outer$model$errors[[part_of(outer$model, reports[1])]]
   )
   covered <- mapply(
-    function(measures, error) all(measures %in% error$measures), parts(inner), holder
+    function(reports, error) all(reports %in% error$reports), parts(inner), holder
   )
   all(
     inner$model$dominant >= outer$model$dominant, covered,
@@ -96,7 +96,7 @@ is_nested_fit <- function(inner, outer) {
 }
 
 # `spread` is the expected doubled gain in log-likelihood from fitting the model to noise. With
-# independent, unweighted rows that is the number of parameters, counting each cell's total.
+# independent, unweighted rows that is the number of parameters, counting each group's total.
 fitted_likelihood <- function(fit) {
   effect <- 1
   if (fit$design$complex) {
@@ -106,26 +106,28 @@ fitted_likelihood <- function(fit) {
   list(value = sum(fit$search$log_likelihood), df = df, spread = effect * (df + nrow(fit$cells)))
 }
 
-# The origins are free in each cell, and so are the reports of each origin and set of measures.
+# The origins are free in each group, and so are the reports of each origin and set of reports.
 saturated_likelihood <- function(fit) {
   patterns <- fit$patterns
-  mass <- patterns$mass
-  total_by <- function(key) sum_by(mass, key, max(key))[key]
-  origin <- (patterns$cell - 1L) * fit$model$origins + patterns$origin
+  counts <- patterns$weighted_count
+  total_by <- function(key) sum_by(counts, key, max(key))[key]
+  origin <- (patterns$group - 1L) * fit$model$origins + patterns$origin
   seen <- lapply(patterns$reports, Negate(is.na))
   stratum <- number_values(Reduce(function(key, seen) 2 * key + seen, seen, origin))
   reported <- Reduce(`|`, lapply(patterns$reports, function(report) {
     size <- fit$model$classes
-    matrix(tabulate(report + size * (patterns$cell - 1L), size * nrow(fit$cells)) > 0, size)
+    matrix(tabulate(report + size * (patterns$group - 1L), size * nrow(fit$cells)) > 0, size)
   }))
   first <- !duplicated(stratum)
-  possible <- sum(colSums(reported)[patterns$cell[first]]^Reduce(`+`, seen)[first])
+  possible <- sum(colSums(reported)[patterns$group[first]]^Reduce(`+`, seen)[first])
   df <- possible - sum(first) + sum(!duplicated(origin)) - nrow(fit$cells)
-  squares <- slot_squares(fit$design, length(mass))
+  squares <- total_variances(fit$design, length(counts))
   list(
-    value = sum(mass * log(mass / total_by(stratum) * total_by(origin) / total_by(patterns$cell))),
-    df = df, spread = mean(squares / mass) * (df + nrow(fit$cells)),
-    sparse = length(mass) < 0.9 * possible
+    value = sum(
+      counts * log(counts / total_by(stratum) * total_by(origin) / total_by(patterns$group))
+    ),
+    df = df, spread = mean(squares / counts) * (df + nrow(fit$cells)),
+    sparse = length(counts) < 0.9 * possible
   )
 }
 

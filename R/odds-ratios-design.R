@@ -10,7 +10,7 @@ controls_of <- function(formula) {
 
 read_controls <- function(formula, terms, data, rows) {
   controls <- controls_of(formula)
-  taken <- intersect(all.vars(controls), unlist(lapply(c(terms$origin, terms$measures), all.vars)))
+  taken <- intersect(all.vars(controls), unlist(lapply(c(terms$origin, terms$reports), all.vars)))
   if (length(taken) > 0) {
     abort_input("formula", c(
       "The controls cannot involve {.field {taken}}.",
@@ -59,10 +59,10 @@ design_matrix <- function(model, frame, rows, origins) {
 }
 
 # Rust's `Records`: the distinct rows of the design, less their `centres`, and each record's row,
-# class and mass.
+# class and weighted count.
 logit_records <- function(model, frame, sample, input, threads) {
   rows <- weighed_rows(input, sample)
-  mass <- row_masses(input, rows)
+  weighted_count <- row_weighted_counts(input, rows)
   pattern <- sample$row_pattern[rows]
   origin <- sample$patterns$origin[pattern]
   distinct <- distinct_rows(frame, rows, origin, threads)
@@ -74,14 +74,15 @@ logit_records <- function(model, frame, sample, input, threads) {
   size <- max(chunk_entries %/% max(length(model$columns), 16), 1)
   chunks <- lapply(seq(1, count, size), function(from) {
     design <- design_at(distinct$first[from:min(from + size - 1, count)])
-    call_core("logit_compress", list(matrix = design, centres = centres))
+    call_core(logit_routines$compress, list(matrix = design, centres = centres))
   })
   list(
     chunks = chunks, columns = length(model$columns), classes = length(model$classes),
     origins = length(model$origins), row = distinct$row,
     origin = match(sample$patterns$origin, model$origins)[pattern],
     class = match(sample$patterns$reports[[1]], model$classes)[pattern],
-    mass = mass * (sum(sample$count) / sum(mass)), rows = rows, centres = centres
+    weighted_count = weighted_count * (sum(sample$count) / sum(weighted_count)), rows = rows,
+    centres = centres
   )
 }
 

@@ -55,9 +55,9 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   check_whole(max_iterations, 1, 1e9)
   check_threads(threads)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
-  uses <- c(terms[c("origin", "measures")], list(model_variables(controls_of(formula))))
+  uses <- c(terms[c("origin", "reports")], list(model_variables(controls_of(formula))))
   data <- plain_data(data, sampling, uses, environment(formula))
-  input <- read_columns(terms[c("origin", "measures")], environment(formula), data, sampling)
+  input <- read_columns(terms[c("origin", "reports")], environment(formula), data, sampling)
   controls <- read_controls(formula, terms, data, length(input$origin_column$codes))
   sample <- count_complete(input, controls$frame, threads)
   observed <- observed_table(sample)
@@ -67,7 +67,7 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   }
   model <- logit_model(controls, observed, sample)
   records <- logit_records(model, controls$frame, sample, input, threads)
-  result <- call_core("logit_fit", c(records, list(
+  result <- call_core(logit_routines$fit, c(records, list(
     start = logit_start(model, observed), max_iterations = max_iterations
   )), threads, "Fitting")
   estimate <- logit_estimate(result, records, observed, sample$design, input, threads)
@@ -86,6 +86,12 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   signal_notes(fit$notes)
   fit
 }
+
+logit_routines <- list(
+  compress = function(args) .Call(wrap__core_logit_compress, args),
+  fit = function(args) .Call(wrap__core_logit_fit, args),
+  meat = function(args) .Call(wrap__core_logit_meat, args)
+)
 
 # The origin of each row of the data, or `NA` if it was dropped.
 row_origins <- function(sample) {

@@ -1,15 +1,31 @@
 # How a fit of odds ratios prints, and its model methods.
 
-#' @export
-joint_slots.truemobility_odds_ratios <- function(x) { # nolint
-  check_finite(x)
-  joint_slots(x$observed)
+# A fit is not `finite` if separation has left it without a table.
+check_finite <- function(fit) {
+  if (isFALSE(fit$finite)) {
+    abort_input("unsupported", c(
+      "The odds ratios have no finite estimate, because of separation in
+       {enumerate(coefficient_names(fit)[fit$unbounded])}.",
+      i = "Drop or coarsen the control that separates the classes."
+    ))
+  }
 }
 
 #' @export
-transition_table.truemobility_odds_ratios <- function(x, by_group) { # nolint
+joint_index.truemobility_odds_ratios <- function(x) { # nolint
   check_finite(x)
   NextMethod()
+}
+
+#' @export
+pooled_table.truemobility_odds_ratios <- function(x, groups = NULL) { # nolint
+  check_finite(x)
+  NextMethod()
+}
+
+#' @export
+independence_deviance.truemobility_odds_ratios <- function(x) { # nolint
+  if (!x$design$complex && !is.na(x$n)) 2 * (x$log_likelihood - x$null_likelihood)
 }
 
 #' @export
@@ -45,12 +61,13 @@ coefficient_names.truemobility_odds_ratios <- function(x) { # nolint
 # Draws are of the table, so its transition probabilities stand for the coefficients there.
 #' @exportS3Method posterior::as_draws
 as_draws.truemobility_odds_ratios <- function(x, ...) { # nolint
-  posterior::as_draws(`class<-`(x, class(x$observed)))
+  x <- as_joint(x)
+  posterior::as_draws_array(draws_by_chain(x, transition_names(x)))
 }
 
 #' @export
 coef.truemobility_odds_ratios <- function(object, ...) {
-  check_joint(object)
+  object <- as_joint(object)
   estimates <- replace(object$coefficients, object$aliased | object$unbounded, NA)
   stats::setNames(estimates, coefficient_names(object))
 }
@@ -75,18 +92,17 @@ logLik.truemobility_odds_ratios <- function(object, ...) {
 
 #' @export
 glance.truemobility_odds_ratios <- function(x, ...) {
+  x <- as_joint(x)
   shared <- NextMethod()
   list2DF(c(shared, likelihood_columns(logLik(x)), x["iterations"]))
 }
 
 #' @export
 anova.truemobility_odds_ratios <- function(object, ...) {
-  fits <- list(object, ...)
-  sample_of <- function(fit) fit$observed[c("joint", "n", "uncertainty")]
+  fits <- as_joints(list(object, ...), "truemobility_odds_ratios", "fits from fit_odds_ratios()")
+  object <- fits[[1]]
+  sample_of <- function(fit) list(fit$observed$joint, fit$n, table_design(fit$observed))
   for (fit in fits) {
-    if (!inherits(fit, "truemobility_odds_ratios")) {
-      abort_argument("...", "fits from fit_odds_ratios()", fit)
-    }
     if (!isTRUE(all.equal(sample_of(fit), sample_of(object)))) {
       abort_input("argument", "The fits must have the same classes, records, weights and clusters.")
     }

@@ -24,7 +24,7 @@
 predict.truemobility_odds_ratios <- function(object, newdata = NULL,
                                              type = c("class", "prob", "interval"), level = 0.95,
                                              replicates = 1000, ...) {
-  check_joint(object)
+  object <- as_joint(object)
   type <- match_choice(type, c("class", "prob", "interval"))
   check_newdata(object, newdata)
   if (is.null(newdata)) {

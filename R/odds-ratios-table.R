@@ -7,11 +7,11 @@ logit_estimate <- function(result, records, observed, design, input, threads) {
   count <- length(result$coefficients)
   free <- rep((result$kept - 1) * others, each = others) + seq_len(others)
   shares <- joint_matrix(observed$joint)
-  shares <- shares[rowSums(shares) > 0, colSums(shares) > 0] * sum(records$mass)
+  shares <- shares[rowSums(shares) > 0, colSums(shares) > 0] * sum(records$weighted_count)
   totals <- c(rowSums(shares), colSums(shares))
   margins <- count + seq_along(totals)
   covariance <- matrix(0, max(margins), max(margins))
-  covariance[free, free] <- if (any(result$unbounded)) result$tamed else result$covariance
+  covariance[free, free] <- if (any(result$unbounded)) result$regularised else result$covariance
   if (design$complex) {
     meat <- logit_meat(c(records, result["coefficients"]), design, input, threads)
     covariance[cbind(margins, margins)] <- 1 / totals
@@ -39,9 +39,10 @@ logit_meat <- function(records, design, input, threads) {
   meat <- 0
   add <- function(unit, factors, loading = NULL) {
     args <- c(
-      replace(records, "mass", list(records$mass * loading %||% 1)), mget(c("unit", "factors"))
+      replace(records, "weighted_count", list(records$weighted_count * loading %||% 1)),
+      mget(c("unit", "factors"))
     )
-    meat <<- meat + call_core("logit_meat", args, threads, "Standard errors")
+    meat <<- meat + call_core(logit_routines$meat, args, threads, "Standard errors")
     NULL
   }
   if (is.null(input$cluster)) {
@@ -67,7 +68,7 @@ net_table <- function(estimate, model, observed, replicates, threads) {
   to_logs <- qr.resid(qr(margin_design(present)[occupied, ]), 1 * outer(occupied, cells, `==`))
   # Rounding would give a variance to what has none, and with it sway the other draws.
   to_logs[abs(to_logs) < 1e-12] <- 0
-  result <- list(joint = observed$joint * NA, uncertainty = list(kind = "none"), finite = FALSE)
+  result <- list(joint = observed$joint * NA, uncertainty = no_uncertainty(), finite = FALSE)
   if (any(estimate$unbounded[slopes])) {
     own <- match(slopes, estimate$free)
     if (max(rowSums(to_logs %*% estimate$inverse_information[own, own] * to_logs)) > 1e6) {
@@ -85,11 +86,11 @@ net_table <- function(estimate, model, observed, replicates, threads) {
   side <- c(numeric(length(occupied)), rep(1:2, dim(present)))
   shares <- function(number) proportions(points[side == number, , drop = FALSE], 2)
   tables <- matrix(0, length(observed$joint), ncol(points))
-  slots <- joint_slots(observed)[model$origins, model$classes, 1]
-  tables[slots, ] <- seeds * rake_factors(seeds, shares(1), shares(2), threads)
+  indices <- joint_index(observed)[model$origins, model$classes, 1]
+  tables[indices, ] <- seeds * rake_factors(seeds, shares(1), shares(2), threads)
   result$joint[] <- tables[, 1]
   if (replicates > 1) {
-    result$uncertainty <- list(kind = "draws", source = "parametric", draws = tables[, -1])
+    result$uncertainty <- distribution_uncertainty(tables[, -1], "parametric")
   }
   replace(result, "finite", TRUE)
 }

@@ -33,9 +33,17 @@ plot.truemobility <- function(x, ...) {
 #' @export
 autoplot.truemobility <- function(object, type = "transitions", ...) {
   match_choice(type, "transitions")
-  panel <- if (inherits(object, "truemobility_table")) "Observed" else "Corrected"
-  panels <- stats::setNames(list(transition_matrix(object)), panel)
-  heat_map(panels, object, transition_labels(object))
+  transition_heat_map(as_joint(object), "Estimated")
+}
+
+#' @export
+autoplot.truemobility_table <- function(object, type = "transitions", ...) {
+  match_choice(type, "transitions")
+  transition_heat_map(as_joint(object), "Observed")
+}
+
+transition_heat_map <- function(x, name) {
+  heat_map(stats::setNames(list(transition_matrix(x)), name), x, transition_labels(x))
 }
 
 corrected_heat_map <- function(fit, name) {

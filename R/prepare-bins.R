@@ -22,30 +22,32 @@
 #' score_slope(observed, destination = binned$scores)
 #' @export
 bin_outcomes <- function(formula, data, breaks, counts = NULL, weights = NULL) {
-  terms <- parse_by_cells(if (!missing(formula)) formula, 100, "measure1 + measure2 ~ cells")
+  terms <- parse_by_groups(if (!missing(formula)) formula, 100, "measure1 + measure2 ~ cells")
   check_supplied(c("data", "breaks"))
   breaks <- breaks_for_each(breaks)[[2]]
-  columns <- formula_columns(terms$measures, data, formula)
+  columns <- formula_columns(terms$reports, data, formula)
   values <- Map(read_numbers, columns, names(columns), "an amount")
-  cells <- formula_cells(terms$cells, data, formula)
+  groups <- formula_groups(terms$groups, data, formula)
   sampling <- read_sampling(rlang::enquos(counts = counts, weights = weights), data, nrow(data))
-  mass <- row_masses(sampling, seq_len(nrow(data)))
+  weighted_count <- row_weighted_counts(sampling, seq_len(nrow(data)))
   bins <- lapply(values, cut_at_breaks, breaks)
   labels <- levels(bins[[1]])
   bins <- lapply(bins, as.integer)
   all <- lapply(list(values, bins), unlist, use.names = FALSE)
-  overall <- means_by(all[[1]], all[[2]], length(labels), rep(mass, length(values)))
-  kept <- which(overall$mass > 0)
+  overall <- means_by(all[[1]], all[[2]], length(labels), rep(weighted_count, length(values)))
+  kept <- which(overall$records > 0)
   if (length(kept) == 0) {
     abort_input("data", "No row has a finite {enumerate(names(values))}.")
   }
   bins <- lapply(bins, match, kept)
-  grid <- expand.grid(bin = seq_along(kept), cell = seq_len(nrow(cells$table)))
-  own <- means_by(values[[1]], bins[[1]] + length(kept) * (cells$number - 1L), nrow(grid), mass)
+  grid <- expand.grid(bin = seq_along(kept), group = seq_len(nrow(groups$table)))
+  own <- means_by(
+    values[[1]], bins[[1]] + length(kept) * (groups$number - 1L), nrow(grid), weighted_count
+  )
   data <- list2DF(as.list(data), nrow(data))
   data[names(bins)] <- lapply(bins, as_factor, labels[kept])
   list(data = data, scores = list2DF(c(
-    list(class = as_factor(grid$bin, labels[kept])), lapply(cells$table, `[`, grid$cell),
-    list(score = ifelse(own$mass > 0, own$mean, overall$mean[kept][grid$bin]))
+    list(class = as_factor(grid$bin, labels[kept])), lapply(groups$table, `[`, grid$group),
+    list(score = ifelse(own$records > 0, own$mean, overall$mean[kept][grid$bin]))
   )))
 }

@@ -34,27 +34,28 @@ occupation_ranks <- function(formula, data, population = data, cohort = NULL, co
   check_supplied("data")
   check_flag(shrink)
   outcome <- read_numbers(
-    formula_columns(terms$measures, data, formula)[[1]], names(terms$measures), "a score"
+    formula_columns(terms$reports, data, formula)[[1]], names(terms$reports), "a score"
   )
   keys <- lapply(
-    list(data, population), formula_columns, terms = c(terms$origin, terms$cells), formula = formula
+    list(data, population), formula_columns, terms = c(terms$origin, terms$groups),
+    formula = formula
   )
   keys <- Map(common_factor, keys[[1]], keys[[2]], names(keys[[1]]))
   own <- seq_len(nrow(data))
-  cells <- number_factors(keys[-1], length(keys[[1]]))
-  if (prod(nlevels(keys[[1]]), nrow(cells$table)) > max_ranked) {
+  groups <- number_factors(keys[-1], length(keys[[1]]))
+  if (prod(nlevels(keys[[1]]), nrow(groups$table)) > max_ranked) {
     abort_input("size", c(
-      "There are {nlevels(keys[[1]])} occupations in {nrow(cells$table)} cells.",
+      "There are {nlevels(keys[[1]])} occupations in {nrow(groups$table)} cells.",
       i = "The limit is {format_count(max_ranked)} combinations."
     ))
   }
-  grid <- expand.grid(job = seq_len(nlevels(keys[[1]])), cell = seq_len(nrow(cells$table)))
-  entry <- as.integer(keys[[1]]) + nlevels(keys[[1]]) * (cells$number - 1L)
+  grid <- expand.grid(job = seq_len(nlevels(keys[[1]])), group = seq_len(nrow(groups$table)))
+  entry <- as.integer(keys[[1]]) + nlevels(keys[[1]]) * (groups$number - 1L)
   sampling <- rlang::enquos(counts = counts)
-  masses <- lapply(list(data, population), function(frame) {
-    row_masses(read_sampling(sampling, frame, nrow(frame)), seq_len(nrow(frame)))
+  weighted_counts <- lapply(list(data, population), function(frame) {
+    row_weighted_counts(read_sampling(sampling, frame, nrow(frame)), seq_len(nrow(frame)))
   })
-  scores <- cell_means(outcome, entry[own], grid$job, masses[[1]], shrink)
+  scores <- group_means(outcome, entry[own], grid$job, weighted_counts[[1]], shrink)
   scored <- which(!is.na(scores$score))
   cohorts <- find_argument_column(rlang::enquo(cohort), population, nrow(population))
   group <- as_variable_factor(cohorts$values %||% integer(nrow(population)), cohorts$name)
@@ -65,7 +66,9 @@ occupation_ranks <- function(formula, data, population = data, cohort = NULL, co
     ))
   }
   place <- match(entry[-own], scored) + length(scored) * (as.integer(group) - 1L)
-  sizes <- matrix(sum_by(masses[[2]], place, length(scored) * nlevels(group)), length(scored))
+  sizes <- matrix(
+    sum_by(weighted_counts[[2]], place, length(scored) * nlevels(group)), length(scored)
+  )
   if (sum(sizes) == 0) {
     abort_input("data", "No one in {.arg population} has an occupation whose outcome is known.")
   }
@@ -78,9 +81,9 @@ occupation_ranks <- function(formula, data, population = data, cohort = NULL, co
   at <- scored[row(ranks)]
   list2DF(c(
     stats::setNames(list(as_factor(grid$job[at], levels(keys[[1]]))), names(keys)[1]),
-    lapply(cells$table, `[`, grid$cell[at]),
+    lapply(groups$table, `[`, grid$group[at]),
     if (!is.null(cohorts)) list(cohort = as_factor(filled[col(ranks)], levels(group))),
-    list(records = scores$mass[at], score = scores$score[at], rank = c(ranks))
+    list(records = scores$records[at], score = scores$score[at], rank = c(ranks))
   ))
 }
 
@@ -91,20 +94,20 @@ common_factor <- function(first, second, name) {
   as_factor(unlist(lapply(columns, function(own) match(own$labels, labels)[own$codes])), labels)
 }
 
-# The `mass` and `score` of each entry of a grid, whose entries have these `jobs`.
-cell_means <- function(outcome, entry, jobs, masses, shrink) {
-  cells <- means_by(outcome, entry, length(jobs), masses)
-  whole <- means_by(outcome, jobs[entry], max(jobs), masses)
-  seen <- cells$mass > 0
-  gaps <- ifelse(seen, cells$mean - whole$mean[jobs], 0)
-  squares <- (masses * (outcome - cells$mean[entry])^2)[is.finite(outcome)]
-  within <- sum(squares, na.rm = TRUE) / max(sum(cells$mass) - sum(seen), 1)
+# The `records` and `score` of each entry of a grid, whose entries have these `jobs`.
+group_means <- function(outcome, entry, jobs, weighted_counts, shrink) {
+  groups <- means_by(outcome, entry, length(jobs), weighted_counts)
+  whole <- means_by(outcome, jobs[entry], max(jobs), weighted_counts)
+  seen <- groups$records > 0
+  gaps <- ifelse(seen, groups$mean - whole$mean[jobs], 0)
+  squares <- (weighted_counts * (outcome - groups$mean[entry])^2)[is.finite(outcome)]
+  within <- sum(squares, na.rm = TRUE) / max(sum(groups$records) - sum(seen), 1)
   # The one-way analysis of variance within each occupation, summed over them.
-  excess <- sum(cells$mass * gaps^2) - within * (sum(seen) - sum(whole$mass > 0))
-  reach <- sum(cells$mass) - sum((cells$mass^2 / whole$mass[jobs])[seen])
+  excess <- sum(groups$records * gaps^2) - within * (sum(seen) - sum(whole$records > 0))
+  reach <- sum(groups$records) - sum((groups$records^2 / whole$records[jobs])[seen])
   between <- if (reach > 1e-9) max(excess / reach, 0) else 0
-  trust <- if (shrink && within > 0) between / (between + within / cells$mass) else 1
-  list(mass = cells$mass, score = whole$mean[jobs] + trust * gaps)
+  trust <- if (shrink && within > 0) between / (between + within / groups$records) else 1
+  list(records = groups$records, score = whole$mean[jobs] + trust * gaps)
 }
 
 note_unranked <- function(unscored, unranked) {

@@ -23,7 +23,7 @@
 #' with(census, c(mean(schooling), mean(schooling[linked]), weighted.mean(schooling, weight)))
 #' @export
 selection_weights <- function(formula, data) {
-  terms <- parse_by_cells(if (!missing(formula)) formula, 1, "linked ~ age + birthplace")
+  terms <- parse_by_groups(if (!missing(formula)) formula, 1, "linked ~ age + birthplace")
   if (rlang::is_call(formula[[3]], "|")) {
     abort_formula("This formula takes no `|`.", "linked ~ age + birthplace")
   }
@@ -31,9 +31,9 @@ selection_weights <- function(formula, data) {
   if (!requireNamespace("glmnet", quietly = TRUE)) {
     abort_input("unsupported", "This needs glmnet: run {.code install.packages(\"glmnet\")}.")
   }
-  linked <- formula_columns(terms$measures, data, formula)[[1]]
+  linked <- formula_columns(terms$reports, data, formula)[[1]]
   if (!is.logical(linked)) {
-    abort_input("column", "{.field {names(terms$measures)}} must be {.code TRUE} or {.code FALSE}.")
+    abort_input("column", "{.field {names(terms$reports)}} must be {.code TRUE} or {.code FALSE}.")
   }
   own <- read_terms(formula[-2], data, nrow(data))
   keys <- lapply(frame_columns(own$frame), as.double)
@@ -81,9 +81,9 @@ lasso_chances <- function(design, pattern, linked, folds = 5) {
   fold[order(linked, sample.int(max(pattern))[pattern], stats::runif(length(fold)))] <- rep_len(
     seq_len(folds), length(fold)
   )
-  slot <- pattern + nrow(design) * (fold - 1)
+  index <- pattern + nrow(design) * (fold - 1)
   counts <- matrix(
-    tabulate(slot + nrow(design) * folds * linked, 2 * nrow(design) * folds), ncol = 2
+    tabulate(index + nrow(design) * folds * linked, 2 * nrow(design) * folds), ncol = 2
   )
   used <- which(rowSums(counts) > 0) - 1
   # glmnet wants two columns at least.

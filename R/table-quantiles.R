@@ -1,12 +1,12 @@
 # The variance that estimated quantiles add to, or take from, a table cut at them.
 #
-# One more record below a cut pulls the cut down, which moves an equal mass from the class below it
-# to the class above. That mass is spread over the other generation's classes as the records near
+# One more record below a cut pulls the cut down, which moves an equal share from the class below it
+# to the class above. That share is spread over the other generation's classes as the records near
 # the cut are.
 
 # Matrices with a row for each entry of the table and a column for each cut that can move: `below`
-# marks the entries under the cut, and `flow` is the change in each as unit mass crosses upwards.
-flows_at_cuts <- function(prepared, slots, row_pattern, size) {
+# marks the entries under the cut, and `flow` is the change in each as one record crosses upwards.
+flows_at_cuts <- function(prepared, indices, row_pattern, size) {
   entries <- prod(size)
   columns <- list()
   for (side in 1:2) {
@@ -14,9 +14,9 @@ flows_at_cuts <- function(prepared, slots, row_pattern, size) {
     step <- c(1, size[1])[side]
     near <- prepared$cuts[[side]]$near
     for (cut in which(lengths(near) > 0)) {
-      own <- slots[row_pattern[near[[cut]]]]
-      mass <- prepared$mass[near[[cut]]]
-      from <- sum_by(mass / sum(mass), own + (cut - class[own]) * step, entries)
+      own <- indices[row_pattern[near[[cut]]]]
+      weighted_count <- prepared$weighted_count[near[[cut]]]
+      from <- sum_by(weighted_count / sum(weighted_count), own + (cut - class[own]) * step, entries)
       to <- c(numeric(step), from)[seq_len(entries)]
       columns <- c(columns, list(list(below = class <= cut, flow = to - from)))
     }
@@ -32,8 +32,7 @@ allow_for_cuts <- function(gradients, cuts, joint) {
   if (length(joint) * terms > max_table_size) {
     abort_input("size", "Use fewer {.arg quantiles} or cells to get this many standard errors.")
   }
-  index <- gradients$slot + (gradients$term - 1) * length(joint)
-  slopes <- matrix(sum_by(gradients$value, index, length(joint) * terms), ncol = terms)
+  slopes <- dense_gradients(gradients, length(joint))
   surprise <- sweep(cuts$below, 2, colSums(cuts$below * as.vector(joint)))
   slopes <- slopes + surprise %*% crossprod(cuts$flow, slopes)
   triplets(col(slopes), row(slopes), slopes, terms)

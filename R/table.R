@@ -66,7 +66,7 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
     others <- list(data = data, quantiles = quantiles, breaks = breaks)
     check_formula_only(c(others, lapply(sampling, rlang::quo_get_expr)))
     if (is.null(counted)) {
-      return(observed_part(x))
+      return(observed_part(as_joint(x)))
     }
     input <- read_columns(
       counted$terms, baseenv(), counted$data, list(counts = rlang::quo(".count"))
@@ -81,76 +81,50 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
 }
 
 observed_part <- function(x) {
-  if (inherits(x, "truemobility_table")) {
-    return(x)
-  }
+  UseMethod("observed_part")
+}
+
+#' @export
+observed_part.truemobility <- function(x) {
   x$observed %||% abort_input("unsupported", "This fit has no observed table.")
 }
 
-check_formula_only <- function(arguments) {
-  given <- names(Filter(Negate(is.null), arguments))
-  if (length(given) > 0) {
-    abort_input("argument", "{.arg {given}} can be used only when {.arg x} is a formula.")
-  }
+#' @export
+observed_part.truemobility_table <- function(x) {
+  x
 }
 
 table_shape <- function(sample) {
-  c(lengths(lapply(sample$classes, `[[`, "labels"), FALSE), nrow(sample$cells))
+  c(lengths(lapply(sample$classes, `[[`, "labels"), FALSE), nrow(sample$groups))
 }
 
 # The entry of the observed table that each pattern falls in.
-table_slots <- function(sample) {
+table_index <- function(sample) {
   size <- table_shape(sample)
   patterns <- sample$patterns
-  patterns$origin + size[1] * (patterns$reports[[1]] - 1L + size[2] * (patterns$cell - 1L))
+  patterns$origin + size[1] * (patterns$reports[[1]] - 1L + size[2] * (patterns$group - 1L))
 }
 
-# The table of the origin against the first measure.
+# The table of the origin against the first report.
 observed_table <- function(sample, prepared = NULL) {
-  patterns <- sample$patterns
   size <- table_shape(sample)
-  slots <- table_slots(sample)
-  mass <- array(sum_by(patterns$mass, slots, prod(size)), size)
-  if (anyNA(slots)) {
-    sample$n <- sample$n * sum(sample$count[!is.na(slots)]) / sum(sample$count)
+  index <- table_index(sample)
+  counts <- array(sum_by(sample$patterns$weighted_count, index, prod(size)), size)
+  if (anyNA(index)) {
+    sample$n <- sample$n * sum(sample$count[!is.na(index)]) / sum(sample$count)
   }
-  uncertainty <- list(
-    kind = "delta", max_terms = max_table_size %/% (size[2] * size[3]), mass = sum(mass),
-    design = collapse_design(sample$design, slots, prod(size)),
-    cuts = if (!is.null(prepared$cuts)) flows_at_cuts(prepared, slots, sample$row_pattern, size)
+  uncertainty <- unless_shares(count_uncertainty(sample, index, counts, prepared), sample)
+  extra <- list(
+    cuts = lapply(prepared$cuts, `[[`, "cuts"), design = design_summary(uncertainty$design)
   )
-  if (!is.null(sample$replicates)) {
-    uncertainty <- replicate_tables(sample, slots, mass, uncertainty)
-  }
-  notes <- c(sample$notes, note_empty_classes(mass, sample$classes))
-  extra <- list(cuts = lapply(prepared$cuts, `[[`, "cuts"))
-  table <- new_joint(mass / sum(mass), sample, uncertainty, extra, class = "truemobility_table")
-  replace(table, "notes", list(c(notes, note_lost_origins(table))))
-}
-
-# The table under each of a survey's replicate weights, as shares, with any quantile cuts moved.
-replicate_tables <- function(sample, slots, mass, uncertainty) {
-  design <- sample$design
-  multipliers <- sample$replicates$multipliers
-  if (length(mass) * ncol(multipliers) > max_stored) {
-    return(uncertainty)
-  }
-  draws <- vapply(seq_len(ncol(multipliers)), function(number) {
-    sum_by(design$mass * multipliers[design$unit, number], slots[design$slot], length(mass))
-  }, as.vector(mass))
-  draws <- proportions(matrix(draws, length(mass)), 2)
-  cuts <- uncertainty$cuts
-  if (!is.null(cuts)) {
-    draws <- pmax(
-      draws + cuts$flow %*% crossprod(cuts$below, draws - as.vector(mass / sum(mass))), 0
-    )
-  }
-  c(replicate_uncertainty(draws, sample), uncertainty[c("mass", "design")])
+  table <- new_joint(counts / sum(counts), sample, uncertainty, extra, class = "truemobility_table")
+  notes <- c(sample$notes, note_empty_classes(counts, sample$classes), note_lost_origins(table))
+  replace(table, "notes", list(notes))
 }
 
 #' @export
 logLik.truemobility_table <- function(object, ...) {
-  check_joint(object)
+  object <- as_joint(object)
   joint <- object$joint
   within_cells <- proportions(joint, 3)[joint > 0]
   structure(
@@ -160,16 +134,14 @@ logLik.truemobility_table <- function(object, ...) {
 }
 
 #' @export
-joint_slots.truemobility_table <- function(x) { # nolint: object_name_linter.
-  array(seq_along(x$joint), dim(x$joint))
-}
-
-#' @export
-delta_covariance.truemobility_table <- function(x, gradients, full, threads) { # nolint
-  if (!is.null(x$uncertainty$cuts)) {
-    gradients <- allow_for_cuts(gradients, x$uncertainty$cuts, x$joint)
+from_format_1.truemobility_table <- function(x) { # nolint
+  counted <- x$uncertainty$kind == "delta"
+  x <- NextMethod()
+  x$uncertainty <- rename_fields(x$uncertainty, mass = "total")
+  x$uncertainty$design <- design_from_format_1(x$uncertainty$design)
+  if (counted) {
+    x$uncertainty <- add_class(x$uncertainty, "truemobility_counts")
   }
-  gradients$value <- gradients$value / x$uncertainty$mass
-  args <- list(design = variance_form(x$uncertainty$design), gradients = gradients, full = full)
-  call_core("table_covariance", args, threads, "Standard errors")
+  x$design <- design_summary(x$uncertainty$design)
+  x
 }

@@ -1,31 +1,30 @@
-# Lints all R code. The shared helpers are loaded first, so that lintr knows their names.
+# Lints the R code, and checks that the files in R/ keep to their layers.
+#
+#   Rscript tools/lint.R            every file
+#   Rscript tools/lint.R FILE...    lints only these, and still checks the layers
 
+source("tools/layers.R")
+# lintr must know the names of the benchmarks' shared helpers.
 source("tools/bench/common.R")
 source("tools/bench/vectorised-em.R")
-lints <- lintr::lint_dir(".", pattern = "[.](R|Rmd)$")
-print(lints)
 
-# All of R/ is one namespace, where a later file would silently replace an earlier one's function.
-files <- list.files("R", full.names = TRUE)
-by_file <- lapply(files, function(file) {
-  Filter(function(call) rlang::is_call(call, "<-"), as.list(parse(file)))
-})
-assignments <- do.call(c, by_file)
-from <- rep(seq_along(files), lengths(by_file))
-defined <- vapply(assignments, function(call) deparse1(call[[2]]), "")
-twice <- unique(defined[duplicated(defined)])
-writeLines(sprintf("%s is defined twice in R/.", twice))
+named <- commandArgs(trailingOnly = TRUE)
+lints <- if (length(named) > 0) {
+  do.call(c, lapply(named, lintr::lint))
+} else {
+  lintr::lint_dir(".", pattern = "[.](R|Rmd)$")
+}
+invisible(lapply(lints, print))
+faults <- layer_faults("R")
 
-# Estimators may use the shared code, and never each other's.
-estimators <- "bounds|odds-ratios|latent-classes|latent-ordinal|misclassification"
-owners <- sub(sprintf("^R/((plot-|simulate-)?(%s))?.*", estimators), "\\3", files)[from]
-called <- lapply(assignments, function(call) {
-  value <- eval(call[[3]], asNamespace("truemobility"))
-  if (is.function(value)) codetools::findGlobals(value) else all.names(call[[3]])
-})
-crossing <- unlist(Map(function(name, owner, called) {
-  foreign <- intersect(called, defined[!owners %in% c("", owner)])
-  if (nzchar(owner)) sprintf("%s uses %s, of another estimator.", name, foreign)
-}, defined, owners, called))
-writeLines(as.character(crossing))
-quit(status = as.integer(length(lints) + length(twice) + length(crossing) > 0))
+# The worked example in CONTRIBUTING.md uses private functions, so it must keep up with them.
+guide <- readLines("CONTRIBUTING.md")
+first <- match("```r", guide) + 1
+example <- guide[first:(first + match("```", guide[-seq_len(first)]) - 1)]
+invisible(utils::capture.output(source(
+  exprs = parse(text = example), local = new.env(parent = asNamespace("truemobility")),
+  print.eval = TRUE
+)))
+
+writeLines(faults)
+quit(status = as.integer(length(lints) + length(faults) > 0))

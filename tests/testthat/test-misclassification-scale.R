@@ -42,7 +42,7 @@ test_that("conjugate gradients and the factored matrix give the same standard er
     value = function(parameters) 0,
     gradients = function(parameters) {
       all <- transition_statistics(fit, FALSE)$gradients(parameters)
-      triplets(1, all$slot, all$value * ((all$term == 1) - (all$term == 17)), 1)
+      triplets(1, all$index, all$value * ((all$term == 1) - (all$term == 17)), 1)
     }
   )
   expect_relative(statistic_covariance(fit, difference), sum(covariance * c(1, -1, -1, 1)), 1e-4)

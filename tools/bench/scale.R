@@ -35,7 +35,7 @@ measure_fit <- function(fit, joint) {
   })
   cat(sprintf(
     "%s patterns; converged: %s in %d iterations; %.0f MB beyond the data\n",
-    format(length(run$value$patterns$mass), big.mark = ","), run$value$converged,
+    format(length(run$value$patterns$weighted_count), big.mark = ","), run$value$converged,
     run$value$search$iterations, megabytes
   ))
   cat(sprintf(
@@ -76,7 +76,7 @@ kernel <- function() {
     timed(fit, 5)
   }
   short <- cycles(1)
-  flops <- 3 * 3 * 6 * 270 * length(short$value$patterns$mass)
+  flops <- 3 * 3 * 6 * 270 * length(short$value$patterns$weighted_count)
   steps <- flops / (cycles(4)$seconds - short$seconds)
   square <- matrix(stats::runif(2000^2), 2000)
   product <- 2 * 2000^3 / timed(function() square %*% square, 3)$seconds

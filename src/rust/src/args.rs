@@ -130,7 +130,7 @@ impl Args {
     pub fn gradients(&self) -> Result<(Vec<Sparse>, Shape)> {
         let triplets = self.list("gradients")?;
         let mut gradients = vec![Sparse::default(); triplets.count("terms")?];
-        let entries = triplets.integers("slot")?.iter().zip(triplets.doubles("value")?);
+        let entries = triplets.integers("index")?.iter().zip(triplets.doubles("value")?);
         for (&term, (&index, &value)) in triplets.integers("term")?.iter().zip(entries) {
             let gradient = gradients.get_mut((term as usize).wrapping_sub(1)).filter(|_| index > 0);
             gradient.ok_or_else(|| malformed("gradients"))?.push(index as usize - 1, value);

@@ -27,7 +27,7 @@ fn groups(args: Args) -> Result<Groups> {
     Ok(Groups {
         panel: args.indices("panel")?,
         level_sets: args.index_lists("level_sets")?,
-        monotone_sets: args.index_lists("groups")?,
+        monotone_sets: args.index_lists("monotone_sets")?,
         below: args.index_lists("below")?,
         strata: args.index_lists("strata")?,
         stationary: args.flag("stationary")?,
@@ -42,7 +42,7 @@ fn conflict_columns(conflicts: &[Conflict]) -> List {
     };
     list!(
         restriction = positions(|one| Some(one.restriction as usize)),
-        entry = positions(|one| one.cell),
+        cell = positions(|one| one.cell),
         high = positions(|one| one.groups.map(|groups| groups[0])),
         low = positions(|one| one.groups.map(|groups| groups[1]))
     )
@@ -52,7 +52,7 @@ fn spec(args: &Args) -> Result<BoundsSpec> {
     Ok(BoundsSpec {
         rules: rules(args)?,
         published: args.list("rules")?.word("method") == Some("published"),
-        groups: args.optional("cells", Args::list)?.map(groups).transpose()?,
+        groups: args.optional("groups", Args::list)?.map(groups).transpose()?,
     })
 }
 

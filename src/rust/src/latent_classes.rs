@@ -21,7 +21,7 @@ fn indicator(args: &Args) -> Result<Indicator<'_>> {
     Ok(Indicator {
         generation: args.count("generation")? - 1,
         kind,
-        codes: args.integers("marks")?,
+        codes: args.integers("codes")?,
     })
 }
 
@@ -53,7 +53,7 @@ fn with_data(args: Robj, routine: impl FnOnce(&Args, &LatentData) -> Result<Robj
 #[extendr]
 fn core_latent_fit(args: Robj) -> Robj {
     with_data(args, |args, data| {
-        let (weighted_counts, options) = (args.doubles("mass")?, options(args)?);
+        let (weighted_counts, options) = (args.doubles("weighted_count")?, options(args)?);
         let completed = run(args, |control| core::fit(data, weighted_counts, &options, control))?;
         Ok(reply(completed, |fit| {
             list!(

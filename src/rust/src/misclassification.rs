@@ -68,7 +68,7 @@ fn with_estimate(args: Robj, routine: impl FnOnce(&Args, &Estimate) -> Result<Ro
         let reports = patterns.index_lists("reports")?;
         let spec = ModelSpec {
             outcomes: models.iter().map(outcome).collect::<Result<_>>()?,
-            groups: models[0].count("cells")?,
+            groups: models[0].count("groups")?,
             dominant: models[0]
                 .flags("dominant")?
                 .into_iter()
@@ -78,10 +78,10 @@ fn with_estimate(args: Robj, routine: impl FnOnce(&Args, &Estimate) -> Result<Ro
             penalty: models[0].optional("penalty", Args::number)?.unwrap_or(0.0),
         };
         let counts = Counts {
-            table: &patterns.indices("cell")?,
+            table: &patterns.indices("group")?,
             origin: &patterns.indices("origin")?,
             reports: reports.iter().map(Vec::as_slice).collect(),
-            weighted_count: patterns.doubles("mass")?,
+            weighted_count: patterns.doubles("weighted_count")?,
         };
         let parameters = args.optional_doubles("parameters")?.unwrap_or_default();
         routine(args, &Estimate { spec: &spec, counts: &counts, parameters })
@@ -195,9 +195,9 @@ fn core_misclass_sample(args: Robj) -> Robj {
 }
 
 #[extendr]
-fn core_misclass_tilt(args: Robj) -> Robj {
+fn core_misclass_profile(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
-        let (lagrange_term, stopping) = (args.doubles("reward")?, options(args)?.stopping);
+        let (lagrange_term, stopping) = (args.doubles("lagrange_term")?, options(args)?.stopping);
         let (parameters, value) =
             run(args, |control| core::profile(estimate, lagrange_term, stopping, control))?;
         Ok(list!(parameters = parameters, log_likelihood = value).into())
@@ -221,5 +221,5 @@ extendr_module! {
     fn core_misclass_predict;
     fn core_misclass_sample;
     fn core_misclass_score;
-    fn core_misclass_tilt;
+    fn core_misclass_profile;
 }

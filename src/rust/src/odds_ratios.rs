@@ -23,7 +23,7 @@ fn with_records(args: Robj, routine: impl FnOnce(&Args, &LogitRecords) -> Result
             classes: args.count("classes")?,
             row: args.integers("row")?,
             class: args.integers("class")?,
-            weighted_count: args.doubles("mass")?,
+            weighted_count: args.doubles("weighted_count")?,
         };
         routine(args, &records)
     })
@@ -54,7 +54,7 @@ fn core_logit_fit(args: Robj) -> Robj {
             redundant = positions(&fit.redundant),
             coefficients = fit.coefficients,
             covariance = fit.covariance,
-            tamed = fit.regularised,
+            regularised = fit.regularised,
             unbounded = fit.unbounded,
             log_likelihood = fit.log_likelihood,
             null_likelihood = fit.null_likelihood,

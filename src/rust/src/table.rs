@@ -21,12 +21,12 @@ impl DesignArgs {
     pub fn new(args: Args) -> Result<Self> {
         let indices =
             |name: &str| if args.has("squares") { Ok(Vec::new()) } else { args.indices(name) };
-        Ok(DesignArgs { cell: indices("slot")?, unit: indices("unit")?, args })
+        Ok(DesignArgs { cell: indices("index")?, unit: indices("unit")?, args })
     }
 
     pub fn units(&self) -> Result<Units<'_>> {
         let (weighted_count, given) =
-            (self.args.doubles("mass")?, self.args.optional_doubles("given")?);
+            (self.args.doubles("weighted_count")?, self.args.optional_doubles("given")?);
         let copies = self.args.optional_doubles("copies")?.unwrap_or_default();
         Ok(Units { cell: &self.cell, unit: &self.unit, weighted_count, copies, given })
     }
@@ -73,7 +73,7 @@ fn core_tabulate(args: Robj) -> Robj {
         let weighted = |part| if rows.weights.is_some() { sums(part) } else { count.clone() };
         Ok(list!(
             classes = List::from_values((0..columns.len()).map(classes)),
-            mass = weighted(|sums| sums.weighted_count),
+            weighted_count = weighted(|sums| sums.weighted_count),
             square = weighted(|sums| sums.square),
             count = count.clone(),
             dropped = table.dropped.clone(),

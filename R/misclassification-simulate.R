@@ -22,7 +22,7 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
   reports <- lapply(do.call(c, reports), class_values, classes = classes$destination)
   columns <- c(
     stats::setNames(list(class_values(classes$origin, at[, 1])), classes$origin$name),
-    stats::setNames(reports, object$model$measures),
+    stats::setNames(reports, object$model$reports),
     lapply(object$cells, `[`, at[, 3]),
     list(
       .true = class_values(classes$destination, at[, 2]), .simulation = rep(seq_len(nsim), each = n)
@@ -31,13 +31,13 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
   list2DF(columns)
 }
 
-# A list of the reports of the one or two measures that an error model describes.
-draw_reports <- function(part, fit, true, cell) {
+# A list of the reports of the one or two reports that an error model describes.
+draw_reports <- function(part, fit, true, group) {
   matrices <- error_matrices(fit, part)
   column <- true
-  for (rows in split(seq_along(true), cell)) {
-    column[rows] <- draw_from_rows(matrices(cell[rows[1]]), true[rows])
+  for (rows in split(seq_along(true), group)) {
+    column[rows] <- draw_from_rows(matrices(group[rows[1]]), true[rows])
   }
-  measures <- length(fit$model$errors[[part]]$measures)
-  lapply(asplit(arrayInd(column, rep(fit$model$classes, measures)), 2), as.vector)
+  reports <- length(fit$model$errors[[part]]$reports)
+  lapply(asplit(arrayInd(column, rep(fit$model$classes, reports)), 2), as.vector)
 }

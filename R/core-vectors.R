@@ -3,10 +3,8 @@
 # The sum of `values` at each `index` from 1 to `size`, leaving out `NA` indices. `rowsum()` would
 # take seconds to hash millions of them.
 sum_by <- function(values, index, size) {
-  result <- .Call(
-    wrap__core_sum_by, list(values = as.double(values), index = as.integer(index), size = size)
-  )
-  result$value %||% raise_failure(result)
+  args <- list(values = as.double(values), index = as.integer(index), size = size)
+  core_value(.Call(wrap__core_sum_by, args))
 }
 
 # The rank of each of `values` among the distinct ones.
@@ -56,4 +54,16 @@ softmax <- function(logits) {
   }
   odds <- exp(logits)
   odds / rep(colSums(odds), each = nrow(odds))
+}
+
+as_factor <- function(index, labels) {
+  structure(as.integer(index), levels = labels, class = "factor")
+}
+
+# The matrix of positions in a parameter vector that a `block` of one of Rust's layouts describes.
+block_index <- function(block) {
+  steps <- function(count, step) as.integer(step) * (seq_len(count) - 1L)
+  rows <- as.integer(block$start) + 1L + steps(block$rows, block$row_step)
+  columns <- rep(steps(block$columns, block$column_step), each = block$rows)
+  `dim<-`(rows + columns, c(block$rows, block$columns))
 }

@@ -104,7 +104,7 @@ shaped <- function(value, size, name) {
   array(value, size)
 }
 
-# The maximum-likelihood fit of the cell's parts. Only the first measure has to be dominant.
+# The maximum-likelihood fit of the cell's parts. Only the first report has to be dominant.
 maximise_cell <- function(cell, settings, method = "ml") {
   built_in <- cell$errors[[1]]$model$kind != "custom"
   hard <- cell$penalty >= stiffest_penalty * sum(cell$counts$n) || method == "bayes"
@@ -123,16 +123,16 @@ maximise_cell <- function(cell, settings, method = "ml") {
 
 # `Pi`, `Delta` and `eta`, each with a column for every column of a fit's `stored` parameters.
 cell_values <- function(cell, model, stored) {
-  pick <- function(slots) stored[as.vector(slots), , drop = FALSE]
-  logits <- function(part, number, slots) {
+  pick <- function(indices) stored[as.vector(indices), , drop = FALSE]
+  logits <- function(part, number, indices) {
     own <- length(part$model$start)
-    part$invert(pick(if (own > 0) custom_slots(model, number, own) else slots))
+    part$invert(pick(if (own > 0) custom_index(model, number) else indices))
   }
   entries <- seq_len(cell$J * cell$K)
   psi <- matrix(0, parts_size(cell$errors), ncol(stored))
   for (number in seq_along(cell$errors)) {
     part <- cell$errors[[number]]
-    psi[part$at, ] <- logits(part, number, error_slots(model, number))
+    psi[part$at, ] <- logits(part, number, error_index(model, number))
   }
   stored[entries, ] <- proportions(pick(entries), 2)
   list(
@@ -197,12 +197,12 @@ maximum_components <- function(cell, fit, maximum, settings) {
 # The covariance of `Pi`, which is the first run of a fit's parameters.
 shares_covariance <- function(fit, threads) {
   size <- length(fit$joint)
-  slots <- seq_len(size)
-  shares <- proportions(fit$parameters[slots])
+  indices <- seq_len(size)
+  shares <- proportions(fit$parameters[indices])
   statistics <- list(
-    value = function(parameters) proportions(parameters[slots]),
+    value = function(parameters) proportions(parameters[indices]),
     gradients = function(parameters) {
-      triplets(rep(slots, each = size), rep(slots, size), t(diag(size) - shares), size)
+      triplets(rep(indices, each = size), rep(indices, size), t(diag(size) - shares), size)
     }
   )
   covariance <- statistic_covariance(fit, statistics, full = TRUE, threads = threads)

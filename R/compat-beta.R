@@ -104,9 +104,9 @@ score_cells <- function(shares, origin, destination, weights, labels = NA, draws
 }
 
 pooled_line <- function(cells) {
-  masses <- do.call(rbind, unname(lapply(cells, function(cell) cell$weight * cell$shares)))
+  weighted_counts <- do.call(rbind, unname(lapply(cells, function(cell) cell$weight * cell$shares)))
   scores <- bind_fields(lapply(cells, `[`, c("x", "y")))
-  weighted_line(masses, scores$x, scores$y)
+  weighted_line(weighted_counts, scores$x, scores$y)
 }
 
 with_covariances <- function(cells, covariances) {
@@ -188,4 +188,15 @@ posterior_slopes <- function(cells, numbers, history) {
     result[c("HPD_draws", "HPDCI")] <- list(numbers[high], range(slopes[high]))
   }
   result
+}
+
+# For each column of `weighted_counts`, the `slope` of `y` on `x`. For the first, its `gradient` by them.
+weighted_line <- function(weighted_counts, x, y) {
+  centred <- function(scores) outer(scores, colSums(weighted_counts * scores) / colSums(weighted_counts), `-`)
+  a <- centred(x)
+  b <- centred(y)
+  squares <- colSums(weighted_counts * a^2)
+  squares[squares <= 1e-24 * colSums(weighted_counts * x^2)] <- NA
+  slope <- colSums(weighted_counts * a * b) / squares
+  list(slope = slope, gradient = a[, 1] * (b[, 1] - slope[1] * a[, 1]) / squares[1])
 }

@@ -17,12 +17,11 @@
 #' head(posterior::summarise_draws(posterior::as_draws(fit)))
 #' @exportS3Method posterior::as_draws
 as_draws.truemobility <- function(x, ...) { # nolint: object_name_linter.
-  posterior::as_draws_array(draws_by_chain(x))
+  posterior::as_draws_array(draws_by_chain(as_joint(x)))
 }
 
-# An array by iteration, chain and variable.
-draws_by_chain <- function(x) {
-  check_joint(x)
+# An array by iteration, chain and variable. `terms` are the names of the coefficients.
+draws_by_chain <- function(x, terms = coefficient_names(x)) {
   if (!has_distribution(x)) {
     abort_input("unsupported", c(
       "This has no draws.",
@@ -33,8 +32,8 @@ draws_by_chain <- function(x) {
   sets <- c(lapply(measures, measure_statistics, x = x), list(coefficient_statistics(x)))
   draws <- statistic_draws(x, stack_statistics(sets))
   kept <- colSums(!is.na(draws)) > 0
-  chains <- x$uncertainty$chains %||% 1
-  names <- c(names(measures), coefficient_names(x))[kept]
+  chains <- x$uncertainty$chains
+  names <- c(names(measures), terms)[kept]
   array(draws[, kept], c(nrow(draws) / chains, chains, sum(kept)), list(NULL, NULL, names))
 }
 

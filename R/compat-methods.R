@@ -23,22 +23,22 @@ merge_notes <- function(fits) {
 
 #' @export
 carried_joint.truemobility_misclassifyr <- function(x) { # nolint
-  fits <- attr(x, "fits")
+  fits <- lapply(attr(x, "fits"), as_joint)
   if (length(fits) == 1) fits[[1]] else pool_fits(fits, x$cov_Pi_mle)
 }
 
 # Independent fits as the cells of one joint table. Its parameters are each cell's `Pi` times the
 # cell's share, and a last zero that stands for the classes that a cell lacks.
 pool_fits <- function(fits, covariances) {
-  sizes <- vapply(fits, function(fit) sum(fit$patterns$mass), 0)
+  sizes <- vapply(fits, function(fit) sum(fit$patterns$weighted_count), 0)
   classes <- lapply(c(origin = "origin", destination = "destination"), pool_classes, fits)
   check_table_size(classes, length(fits))
   entries <- lengths(lapply(fits, `[[`, "joint"), FALSE)
   shape <- c(lengths(lapply(classes, `[[`, "labels"), FALSE), length(fits))
-  slots <- array(sum(entries) + 1L, shape)
+  indices <- array(sum(entries) + 1L, shape)
   for (cell in seq_along(fits)) {
-    own <- model_joint_slots(fits[[cell]]$model) + sum(entries[seq_len(cell - 1)])
-    slots[classes$origin$at[[cell]], classes$destination$at[[cell]], cell] <- own
+    own <- model_joint_index(fits[[cell]]$model) + sum(entries[seq_len(cell - 1)])
+    indices[classes$origin$at[[cell]], classes$destination$at[[cell]], cell] <- own
   }
   stack_cells <- function(stored) {
     each <- Map(function(fit, size, share) {
@@ -47,25 +47,26 @@ pool_fits <- function(fits, covariances) {
     rbind(do.call(rbind, unname(each)), 0)
   }
   parameters <- drop(stack_cells(function(fit) cbind(fit$parameters)))
-  uncertainty <- if (fits[[1]]$uncertainty$kind == "draws") {
-    list(kind = "draws", source = "posterior", draws = stack_cells(function(x) x$uncertainty$draws))
+  uncertainty <- if (has_distribution(fits[[1]])) {
+    posterior_uncertainty(stack_cells(function(x) x$uncertainty$draws), 1, NULL)
   } else {
     blocks <- Map(function(fit, covariance, size) {
       # A Poisson total for each cell gives the variance of their shares.
       (size^2 * covariance + size * tcrossprod(as.vector(t(fit$joint[, , 1])))) / sum(sizes)^2
     }, fits, covariances, sizes)
-    list(kind = "delta", blocks = blocks, max_terms = max_table_size %/% max(entries))
+    covariance_uncertainty(blocks)
   }
   sample <- list(
-    classes = classes, cells = list2DF(list(W = names(fits))), dropped = fits[[1]]$dropped,
+    classes = classes, groups = list2DF(list(W = names(fits))), dropped = fits[[1]]$dropped,
     n = sum(vapply(fits, nobs, 0)), simulated = fits[[1]]$simulated
   )
   extra <- list(
-    parameters = parameters, slots = slots, notes = merge_notes(fits),
+    parameters = parameters, indices = indices, notes = merge_notes(fits),
     converged = all(vapply(fits, `[[`, NA, "converged"))
   )
   new_joint(
-    array(parameters[slots], shape), sample, uncertainty, extra, class = "truemobility_pooled"
+    array(parameters[indices], shape), sample, unless_shares(uncertainty, sample), extra,
+    class = "truemobility_pooled"
   )
 }
 
@@ -89,21 +90,26 @@ pool_classes <- function(side, fits) {
 }
 
 #' @export
-joint_slots.truemobility_pooled <- function(x) { # nolint
-  x$slots
+joint_index.truemobility_pooled <- function(x) { # nolint
+  x$indices
 }
 
 #' @export
-delta_covariance.truemobility_pooled <- function(x, gradients, full, threads) { # nolint
-  block_covariance(gradients, x$uncertainty$blocks, full)
+autoplot.truemobility_pooled <- function(object, type = "transitions", ...) {
+  match_choice(type, "transitions")
+  transition_heat_map(as_joint(object), "Corrected")
+}
+
+#' @export
+from_format_1.truemobility_pooled <- function(x) { # nolint
+  blocks <- x$uncertainty$blocks
+  x <- rename_fields(NextMethod(), slots = "indices")
+  if (is.null(blocks)) x else replace(x, "uncertainty", list(covariance_uncertainty(blocks)))
 }
 
 #' @export
 overview.truemobility_pooled <- function(x, level) { # nolint: object_name_linter.
-  list(
-    title = "Mobility corrected for misclassification", details = describe_sample(x),
-    headline = headline_measures(x, level)
-  )
+  plain_overview(x, level, "Mobility corrected for misclassification")
 }
 
 #' @export

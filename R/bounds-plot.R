@@ -3,6 +3,7 @@
 #' @rdname plot.truemobility
 #' @export
 autoplot.truemobility_bounds <- function(object, type = c("transitions", "sensitivity"), ...) {
+  object <- as_joint(object)
   if (match_choice(type, c("transitions", "sensitivity")) == "sensitivity") {
     return(autoplot(sensitivity(object, ...)))
   }

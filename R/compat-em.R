@@ -189,10 +189,10 @@ fit_links <- function(outcomes, options) {
 link_tables <- function(fit) {
   model <- fit$model
   patterns <- fit$patterns
-  draws <- lapply(1:2, function(part) error_slots(model, part)[, 2, , drop = FALSE])
+  draws <- lapply(1:2, function(part) error_index(model, part)[, 2, , drop = FALSE])
   Map(function(cell, own) {
-    slots <- model$offset + (cell - 1) * model$stride + seq_len(model$classes * model$origins)
-    shares <- fit$parameters[slots]
+    indices <- model$offset + (cell - 1) * model$stride + seq_len(model$classes * model$origins)
+    shares <- fit$parameters[indices]
     kept <- shares > 0
     for (reports in patterns$reports) {
       kept[reports[own] + model$classes * (patterns$origin[own] - 1L)] <- TRUE
@@ -204,16 +204,16 @@ link_tables <- function(fit) {
         j = kept %% model$classes + 1L, i = kept %/% model$classes + 1L,
         p = shares[kept + 1L] / sum(shares)
       ),
-      N = sum(patterns$mass[own]), loglik = fit$by_cell[cell]
+      N = sum(patterns$weighted_count[own]), loglik = fit$group_likelihoods[cell]
     )
-  }, seq_len(model$cells), split(seq_along(patterns$cell), patterns$cell))
+  }, seq_len(model$groups), split(seq_along(patterns$group), patterns$group))
 }
 
 # The rates and the search of independent `fits`, around the components `tables`.
 link_result <- function(fits, tables, verbose) {
   first <- fits[[1]]
   rates <- vapply(
-    1:2, function(part) max(first$parameters[error_slots(first$model, part)[, 1, ]]), 0
+    1:2, function(part) max(first$parameters[error_index(first$model, part)[, 1, ]]), 0
   )
   search <- do.call(rbind, unname(lapply(fits, `[[`, "search")))
   steps <- max(search$iterations, 1)

@@ -14,14 +14,14 @@ simulate.truemobility_latent_classes <- function(object, nsim = 1, seed = NULL, 
                                                  n = round(nobs(object)), ...) {
   object <- as_latent_classes(object)
   at <- draw_entries(object, nsim, n, seed)
-  columns <- Map(function(own, slots) {
+  columns <- Map(function(own, indices) {
     class <- at[, own$generation]
-    parameters <- array(object$parameters[slots], dim(slots))
+    parameters <- array(object$parameters[indices], dim(indices))
     if (is.null(own$labels)) {
       return(stats::rnorm(length(class), parameters[class, 1], parameters[class, 2]))
     }
     class_values(own$set, draw_from_rows(parameters, class))
-  }, object$model$indicators, indicator_slots(object$model))
+  }, object$model$indicators, indicator_index(object$model))
   list2DF(c(columns, lapply(object$cells, `[`, at[, 3]), list(
     .parent = at[, 1], .child = at[, 2], .simulation = rep(seq_len(nsim), each = n)
   )))

@@ -6,9 +6,10 @@ autoplot.truemobility_latent_ordinal <- function(object, # nolint: object_length
                                                  type = c("transitions", "association", "ranks",
                                                           "trace", "cusum"),
                                                  others = list(), label = "This fit", ...) {
+  object <- as_joint(object)
   type <- match_choice(type, c("transitions", "association", "ranks", "trace", "cusum"))
   if (type == "transitions") {
-    return(heat_map(list(Latent = transition_matrix(object)), object, transition_labels(object)))
+    return(transition_heat_map(object, "Latent"))
   }
   if (type %in% c("trace", "cusum")) {
     return(trace_plot(object, object$terms[1:3], cusum = type == "cusum"))

@@ -1,6 +1,6 @@
 # misclassifyr's logit parameters, and how they stand to the probabilities that Rust fits.
 #
-# A *part* is one factor of the likelihood: the joint table, or the errors of one or both measures.
+# A *part* is one factor of the likelihood: the joint table, or the errors of one or both reports.
 # Its functions take and give one column for each point:
 # * `values(logits)`: its probabilities, with the true class running fastest;
 # * `invert(stored)`: its logits, from the numbers that a fit stores for it.
@@ -84,7 +84,7 @@ custom_part <- function(fn, start, size, model) {
   )
 }
 
-# The parts of each built-in model of Delta. The empirical ones take the `margins` of the measures.
+# The parts of each built-in model of Delta. The empirical ones take the `margins` of the reports.
 delta_parts <- function(name, classes, margins = NULL) {
   each <- seq_len(classes)
   flexible <- function(before) free_part(classes, classes, error_flexible(), before)

@@ -49,7 +49,7 @@ prep_misclassification_data <- function(data, outcome_1, outcome_2, regressor, o
     abort_input("argument", "Give either all of {.arg {names(labels)}}, or
                              {.code record_vals = TRUE}.")
   }
-  mass <- prep_weights(data, weights)
+  weighted_count <- prep_weights(data, weights)
   cells <- control_rows(data, controls)
   if (record_vals) {
     columns <- Map(read_scores_column, columns, names(columns))
@@ -57,14 +57,14 @@ prep_misclassification_data <- function(data, outcome_1, outcome_2, regressor, o
   keys <- Map(read_classes, bins %||% columns, names(bins %||% columns))
   each <- lapply(cells, function(rows) {
     classes <- if (record_vals) {
-      scored_classes(keys, columns, mass, rows, round_vals)
+      scored_classes(keys, columns, weighted_count, rows, round_vals)
     } else {
       Map(named_classes, keys, labels, names(labels), list(rows))
     }
-    prep_cell(unname(classes), mass[rows], sparse)
+    prep_cell(unname(classes), weighted_count[rows], sparse)
   })
   signal_notes(c(
-    note_prep(mass, cells), unique(do.call(c, unname(lapply(each, attr, "notes"))))
+    note_prep(weighted_count, cells), unique(do.call(c, unname(lapply(each, attr, "notes"))))
   ))
   by_cell <- function(part) {
     if (is.null(names(cells))) each[[1]][[part]] else lapply(each, `[[`, part)
@@ -106,18 +106,18 @@ control_rows <- function(data, controls) {
   columns <- read_fields(data, as.character(controls), "data")
   codes <- lapply(columns, function(column) match(column, unique(column)))
   cell <- number_rows(codes, nrow(data))
-  check_class_count(max(cell), "controls", max_cells)
+  check_class_count(max(cell), "controls", max_groups)
   first <- list2DF(lapply(columns, `[`, first_of(cell)))
   labels <- apply(as.matrix(first), 1, paste, collapse = "_")
   split(seq_len(nrow(data)), factor(make.unique(labels))[cell])
 }
 
-note_prep <- function(mass, cells) {
+note_prep <- function(weighted_count, cells) {
   c(
-    if (abs(mean(mass) - 1) > 1e-3) {
+    if (abs(mean(weighted_count) - 1) > 1e-3) {
       note(
-        "weights", "The weights sum to ", format_count(signif(sum(mass), 6)), " in ",
-        count_of(length(mass), "row"),
+        "weights", "The weights sum to ", format_count(signif(sum(weighted_count), 6)), " in ",
+        count_of(length(weighted_count), "row"),
         ". They are read as counts, so standard errors depend on that."
       )
     },
@@ -148,8 +148,8 @@ named_classes <- function(key, labels, argument, rows) {
   list(codes = codes, name = labels, value = as_factor(seq_along(labels), labels))
 }
 
-scored_classes <- function(keys, columns, mass, rows, digits) {
-  means <- Map(bin_means, keys, columns, list(mass), list(rows))
+scored_classes <- function(keys, columns, weighted_count, rows, digits) {
+  means <- Map(bin_means, keys, columns, list(weighted_count), list(rows))
   notes <- NULL
   if (any(names(means[[2]]) %in% names(means[[3]]))) {
     # A bin that only one outcome has takes that outcome's mean in both.
@@ -173,7 +173,7 @@ scored_classes <- function(keys, columns, mass, rows, digits) {
 }
 
 # The mean of `column` in each bin that occurs, named and in increasing order.
-bin_means <- function(key, column, mass, rows) {
+bin_means <- function(key, column, weighted_count, rows) {
   codes <- match(key$labels, key$labels)[as.integer(key$codes[rows])]
   if (anyNA(key$labels[codes])) {
     abort_input("data", "{.field {key$name}} is blank or missing in some rows.")
@@ -181,11 +181,11 @@ bin_means <- function(key, column, mass, rows) {
   total <- function(values) sum_by(values, codes, length(key$labels))
   # Measured from one of the bin's own values, so that a bin of equal values keeps them exactly.
   first <- column[rows][match(seq_along(key$labels), codes)]
-  shift <- total(mass[rows] * (column[rows] - first[codes])) / total(mass[rows])
+  shift <- total(weighted_count[rows] * (column[rows] - first[codes])) / total(weighted_count[rows])
   sort(stats::setNames(first + replace(shift, is.nan(shift), 0), key$labels))
 }
 
-prep_cell <- function(classes, mass, sparse) {
+prep_cell <- function(classes, weighted_count, sparse) {
   sizes <- lengths(lapply(classes, `[[`, "name"))
   if (sizes[2] != sizes[3]) {
     abort_input("classes", "The first outcome has {sizes[2]} class{?es} and the second {sizes[3]},
@@ -198,13 +198,13 @@ prep_cell <- function(classes, mass, sparse) {
   }
   strides <- cumprod(c(1, sizes[1:2]))
   place <- 1 + Reduce(`+`, Map(function(own, stride) (own$codes - 1) * stride, classes, strides))
-  kept <- if (sparse) sort(unique(place[mass > 0])) else seq_len(prod(sizes))
+  kept <- if (sparse) sort(unique(place[weighted_count > 0])) else seq_len(prod(sizes))
   tab <- Map(
     function(own, stride, size) own$value[(kept - 1) %/% stride %% size + 1], classes, strides,
     sizes
   )
   names(tab) <- c("X", "Y1", "Y2")
-  tab$n <- sum_by(mass, if (sparse) match(place, kept) else place, length(kept))
+  tab$n <- sum_by(weighted_count, if (sparse) match(place, kept) else place, length(kept))
   tab$cell_idx <- if (sparse) kept
   scores <- function(own) if (is.factor(own$value)) NA else own$value
   structure(list(

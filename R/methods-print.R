@@ -6,12 +6,19 @@ overview <- function(x, level) {
   UseMethod("overview")
 }
 
+# The parts for a fit that has only its sample and the headline measures to show.
+plain_overview <- function(x, level, title) {
+  list(title = title, details = describe_sample(x), headline = headline_with_observed(x, level))
+}
+
+#' @export
+overview.truemobility <- function(x, level) {
+  plain_overview(x, level, "Estimated mobility table")
+}
+
 #' @export
 overview.truemobility_table <- function(x, level) {
-  list(
-    title = "Observed mobility table", details = describe_sample(x),
-    headline = headline_measures(x, level)
-  )
+  plain_overview(x, level, "Observed mobility table")
 }
 
 #' @rdname truemobility-methods
@@ -28,10 +35,9 @@ print.truemobility <- function(x, ...) {
 }
 
 new_summary <- function(x, level, transitions) {
-  check_joint(x)
+  x <- as_joint(x)
   result <- c(overview(x, level), list(level = level, notes = x$notes))
-  standardised <- if (!is.null(x$standard)) ", standardised to given margins"
-  result$title <- paste0(result$title, standardised, simulated_label(x))
+  result$title <- paste0(result$title, margins_label(x), simulated_label(x))
   if (transitions && is.null(result$transitions) && !isTRUE(result$no_table)) {
     result$transitions <- transition_matrix(x)
     result$origin_shares <- rowSums(pooled_table(x))
@@ -62,25 +68,33 @@ wrap_lines <- function(lines) {
   strwrap(lines, getOption("width"), exdent = 2)
 }
 
+margins_label <- function(x) {
+  UseMethod("margins_label")
+}
+
+#' @export
+margins_label.truemobility <- function(x) {
+  ""
+}
+
+#' @export
+margins_label.truemobility_standardised <- function(x) { # nolint
+  ", standardised to given margins"
+}
+
 simulated_label <- function(x) {
   if (x$simulated) " (simulated data)" else ""
 }
 
 describe_sample <- function(x) {
-  design <- design_summary(x$design %||% x$uncertainty$design)
-  source <- x$uncertainty$source
+  design <- design_summary(x$design)
   paste(c(
     if (is.na(x$n)) "Shares" else count_of(round(x$n, 2), "record"),
     paste(count_of(nrow(x$joint), "origin"), "by", count_of(ncol(x$joint), "destination")),
     if (ncol(x$cells) > 0) paste(count_of(nrow(x$cells), "cell"), "pooled"),
     if (isTRUE(design$weighted)) "weighted",
-    design$label,
-    if (has_distribution(x)) count_of(ncol(x$uncertainty$draws), paste(source, "draw"))
+    design$label, describe_uncertainty(x)
   ), collapse = ", ")
-}
-
-without_uncertainty <- function(x) {
-  replace(x, "uncertainty", list(list(kind = "none")))
 }
 
 headline_measures <- function(x, level) {
@@ -90,6 +104,14 @@ headline_measures <- function(x, level) {
     return(list2DF(sapply(columns, function(name) numeric(), simplify = FALSE)))
   }
   measure_frame(x, measures, unname(headline_labels[names(measures)]), level, FALSE)
+}
+
+headline_with_observed <- function(x, level) {
+  headline <- headline_measures(x, level)
+  if (!is.null(x$observed)) {
+    headline$observed <- headline_measures(without_uncertainty(x$observed), level)$estimate
+  }
+  headline
 }
 
 format_fixed <- function(values, digits = 3) {

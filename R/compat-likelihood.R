@@ -63,12 +63,12 @@ likelihood_hessian <- function(parts, eta, counts) {
   if (length(parts) == 2) {
     column <- list(column$X, column$Y1 + counts$J * (column$Y2 - 1))
   }
-  slots <- lapply(column, function(own) outer(counts$J * (own - 1), seq_len(counts$J), `+`))
+  indices <- lapply(column, function(own) outer(counts$J * (own - 1), seq_len(counts$J), `+`))
   slopes <- lapply(parts, function(part) part_jacobian(part, eta[part$at]))
-  factors <- Map(function(part, slot) {
-    array(part$values(cbind(eta[part$at]))[as.vector(slot)], dim(slot))
-  }, parts, slots)
-  without <- function(left) Reduce(`*`, factors[-left], array(1, dim(slots[[1]])))
+  factors <- Map(function(part, index) {
+    array(part$values(cbind(eta[part$at]))[as.vector(index)], dim(index))
+  }, parts, indices)
+  without <- function(left) Reduce(`*`, factors[-left], array(1, dim(indices[[1]])))
   shares <- rowSums(Reduce(`*`, factors))
   weight <- counts$n[seen] / shares
   scores <- matrix(0, sum(seen), length(eta))
@@ -78,12 +78,12 @@ likelihood_hessian <- function(parts, eta, counts) {
     size <- nrow(slopes[[one]])
     others <- without(one)
     for (class in seq_len(counts$J)) {
-      scores[, at] <- scores[, at] + others[, class] * slopes[[one]][slots[[one]][, class], ]
+      scores[, at] <- scores[, at] + others[, class] * slopes[[one]][indices[[one]][, class], ]
     }
-    gradient <- sum_by(weight * others, slots[[one]], size)
+    gradient <- sum_by(weight * others, indices[[one]], size)
     hessian[at, at] <- part_curvature(parts[[one]], eta[at], gradient)
     for (two in seq_len(one - 1)) {
-      pairs <- slots[[one]] + size * (slots[[two]] - 1)
+      pairs <- indices[[one]] + size * (indices[[two]] - 1)
       mixed <- sum_by(weight * without(c(one, two)), pairs, size * nrow(slopes[[two]]))
       block <- crossprod(slopes[[one]], matrix(mixed, size) %*% slopes[[two]])
       hessian[at, parts[[two]]$at] <- block
@@ -104,12 +104,12 @@ part_curvature <- function(part, logits, weights, step = 2e-4, batch = 2000) {
   pairs <- which(upper.tri(shifts, diag = TRUE), arr.ind = TRUE)
   height <- function(points) drop(weights %*% part$values(points))
   centre <- height(cbind(logits))
-  bends <- shifts
+  curvature <- shifts
   for (first in seq(1, nrow(pairs), batch)) {
     own <- pairs[first:min(first + batch - 1, nrow(pairs)), , drop = FALSE]
     along <- shifts[, own[, 1], drop = FALSE] + shifts[, own[, 2], drop = FALSE]
-    bends[own] <- (height(logits + along) + height(logits - along) - 2 * centre) / step^2
-    bends[own[, 2:1, drop = FALSE]] <- bends[own]
+    curvature[own] <- (height(logits + along) + height(logits - along) - 2 * centre) / step^2
+    curvature[own[, 2:1, drop = FALSE]] <- curvature[own]
   }
-  (bends - outer(diag(bends), diag(bends), `+`) / 4) / 2
+  (curvature - outer(diag(curvature), diag(curvature), `+`) / 4) / 2
 }

@@ -32,9 +32,9 @@ misclassifyr_known_slab <- function(tab, T_cond, rho, # nolint: object_name_lint
   scores <- function(rate) (pairs$falsely - pairs$truly) / pmax(share(rate), 1e-150)
   slope <- function(rate) sum(pairs$n * scores(rate))
   # The log-likelihood is concave, so its slope crosses zero at most once.
-  held <- c(slope(alpha_bounds[1]) <= 0, slope(alpha_bounds[2]) >= 0)
-  if (any(held)) {
-    rate <- alpha_bounds[held][1]
+  on_boundary <- c(slope(alpha_bounds[1]) <= 0, slope(alpha_bounds[2]) >= 0)
+  if (any(on_boundary)) {
+    rate <- alpha_bounds[on_boundary][1]
     signal_notes(
       note("boundary", "The rate is on its bound of ", rate, ", so `se` is only a guide.")
     )

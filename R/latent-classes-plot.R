@@ -6,9 +6,10 @@ autoplot.truemobility_latent_classes <- function(object, # nolint: object_length
                                                  type = c("transitions", "continuous",
                                                           "categorical", "search"),
                                                  ...) {
+  object <- as_joint(object)
   type <- match_choice(type, c("transitions", "continuous", "categorical", "search"))
   if (type == "transitions") {
-    return(heat_map(list(Latent = transition_matrix(object)), object, transition_labels(object)))
+    return(transition_heat_map(object, "Latent"))
   }
   wanted <- Filter(
     function(own) is.null(own$labels) == (type == "continuous"), object$model$indicators
@@ -40,16 +41,17 @@ density_plot <- function(fit, indicators) {
 
 indicator_curves <- function(own, fit) {
   pattern <- fit$patterns$indicators[[own$name]]
-  exact <- pattern$marks == 1L
+  exact <- pattern$codes == 1L
   values <- own$centre + own$scale * pattern$values[exact]
-  mass <- fit$patterns$mass[exact]
+  weighted_count <- fit$patterns$weighted_count[exact]
   ends <- stats::quantile(values, c(0.005, 0.995), names = FALSE)
   kernel <- stats::density(
-    values, bw = stats::bw.nrd0(values), weights = mass / sum(mass), from = ends[1], to = ends[2],
+    values, bw = stats::bw.nrd0(values), weights = weighted_count / sum(weighted_count),
+    from = ends[1], to = ends[2],
     n = 256
   )
   parameters <- array(
-    fit$parameters[indicator_slots(fit$model)[[own$name]]],
+    fit$parameters[indicator_index(fit$model)[[own$name]]],
     c(class_counts(fit$model)[own$generation], 2)
   )
   sizes <- apply(fit$joint, own$generation, sum)
@@ -57,7 +59,7 @@ indicator_curves <- function(own, fit) {
   data.frame(
     indicator = own$name, value = kernel$x, class = c(rep(NA, 256), class),
     density = c(
-      kernel$y * sum(mass) / sum(fit$patterns$mass[pattern$marks > 0L]),
+      kernel$y * sum(weighted_count) / sum(fit$patterns$weighted_count[pattern$codes > 0L]),
       unname(sizes)[class] * stats::dnorm(kernel$x, parameters[class, 1], parameters[class, 2])
     )
   )

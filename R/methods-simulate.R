@@ -1,6 +1,6 @@
 # What the `simulate()` methods share.
 
-# The origin, destination and cell of each of `nsim` times `n` records, in the columns of a matrix.
+# The origin, destination and group of each of `nsim` times `n` records, in the columns of a matrix.
 # `seed` holds until the calling function returns.
 draw_entries <- function(x, nsim, n, seed, frame = parent.frame()) {
   check_whole(nsim, 1)
@@ -17,14 +17,4 @@ draw_from_rows <- function(probabilities, rows) {
     )
   }
   rows
-}
-
-# Seeds R's generator until the calling function returns, unless `seed` is `NULL`.
-local_seed <- function(seed, frame = parent.frame()) {
-  if (is.null(seed)) {
-    return()
-  }
-  check_whole(seed, -.Machine$integer.max, .Machine$integer.max)
-  keep_seed(frame)
-  set.seed(seed)
 }

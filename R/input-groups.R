@@ -1,13 +1,15 @@
-# Columns and cells for the helpers that prepare data, which keep every row in its place.
+# Columns and groups for the helpers that prepare data, which keep every row in its place.
 
-# `measures ~ cells`, with `1` for no cells.
-parse_by_cells <- function(formula, most, example) {
+# `reports ~ groups`, with `1` for no groups.
+parse_by_groups <- function(formula, most, example) {
   parts <- formula_parts(formula, example)
   terms <- list(
-    measures = split_terms(parts$lhs[[1]], "+"),
-    cells = Filter(Negate(is.numeric), do.call(c, lapply(parts$rhs, split_terms, c("+", "*", ":"))))
+    reports = split_terms(parts$lhs[[1]], "+"),
+    groups = Filter(
+      Negate(is.numeric), do.call(c, lapply(parts$rhs, split_terms, c("+", "*", ":")))
+    )
   )
-  if (length(terms$measures) > most) {
+  if (length(terms$reports) > most) {
     abort_formula(paste0("The left side takes at most ", count_of(most, "column"), "."), example)
   }
   terms
@@ -20,8 +22,8 @@ formula_columns <- function(terms, data, formula) {
   Map(function(term, name) find_column(term, name, data, environment(formula)), terms, names(terms))
 }
 
-# The `number` of each row's cell, or `NA`, and the `table` of the cells that occur.
-formula_cells <- function(terms, data, formula) {
+# The `number` of each row's group, or `NA`, and the `table` of the groups that occur.
+formula_groups <- function(terms, data, formula) {
   columns <- formula_columns(terms, data, formula)
   number_factors(Map(as_variable_factor, columns, names(columns)), nrow(data))
 }
@@ -39,9 +41,21 @@ number_factors <- function(factors, rows) {
   )
 }
 
-# The `mass` and `mean` of `values` at each `index`, with `weights`. Missing ones are left out.
+# The `records` and `mean` of `values` at each `index`, with `weights`. Missing ones are left out.
 means_by <- function(values, index, size, weights) {
   index[!is.finite(values)] <- NA
-  mass <- sum_by(weights, index, size)
-  list(mass = mass, mean = sum_by(weights * values, index, size) / mass)
+  records <- sum_by(weights, index, size)
+  list(records = records, mean = sum_by(weights * values, index, size) / records)
+}
+
+# "region = North, urban = TRUE" for each group.
+group_names <- function(groups) {
+  if (ncol(groups) == 0) {
+    return("all")
+  }
+  label <- function(column) if (is.factor(column)) as.character(column) else format_codes(column)
+  do.call(
+    paste,
+    c(unname(Map(paste, names(groups), "=", lapply(groups, label), recycle0 = TRUE)), sep = ", ")
+  )
 }

@@ -40,7 +40,7 @@ synthetic_data <- function(J = 5, K = 5, I = 2, sample_size = 1e+06, # nolint: o
   sapply(names(cells[[1]]), function(part) lapply(cells, `[[`, part), simplify = FALSE)
 }
 
-# Each gives the error matrices of the two measures.
+# Each gives the error matrices of the two reports.
 simulated_errors <- list(
   "Nonparametric, independent, strong diagonal" = function(classes) {
     odds <- diag(2 * classes + 1, classes) + 1 + 2 * lower.tri(diag(classes))

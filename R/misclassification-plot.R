@@ -5,17 +5,18 @@
 autoplot.truemobility_misclassification <- function(object, # nolint: object_length_linter.
                                                     type = c("transitions", "errors", "trace"),
                                                     ...) {
+  object <- as_joint(object)
   type <- match_choice(type, c("transitions", "errors", "trace"))
   if (type == "trace") {
     return(trace_plot(object))
   }
   if (type == "errors") {
-    measures <- stats::setNames(nm = object$model$measures)
+    reports <- stats::setNames(nm = object$model$reports)
     labels <- list(
       title = "Probability of each report, given the true class", x = "Reported class",
       y = "True class"
     )
-    return(heat_map(lapply(measures, error_matrix, x = object), object, labels))
+    return(heat_map(lapply(reports, error_matrix, x = object), object, labels))
   }
   corrected_heat_map(object, "Corrected")
 }

@@ -1,0 +1,124 @@
+#' Use a table that was estimated elsewhere
+#'
+#' Turns a joint table from another package, or from a model of your own, into a fit. Every measure,
+#' comparison and plot then applies to it, and carries the uncertainty that you supply.
+#'
+#' With a covariance matrix \eqn{V} of the entries \eqn{p}, a measure \eqn{g(p)} gets the
+#' delta-method variance \eqn{\nabla g' V \nabla g}{grad(g)' V grad(g)} and a normal interval. With
+#' draws, the measure is computed on each. Its standard error is then their standard deviation, and
+#' its interval runs between their percentiles. With neither, there are only estimates.
+#'
+#' @section The order of the entries:
+#' `vcov` and `draws` list the entries as `as.vector(joint)` does: down the first column, then down
+#' the second, and so on, and then group by group. So the origin changes fastest. That is the order
+#' of `interaction(origin, destination)`. If your estimates run along the rows instead, reorder them
+#' with `by_column <- order(row(t(joint)))`, as `vcov[by_column, by_column]` or
+#' `draws[, by_column]`. The function warns when the variances or the draws suit that other order
+#' better, but it cannot tell for a table that is nearly symmetric.
+#'
+#' @section Assumptions:
+#' The package corrects nothing here, and cannot check the model behind the table. `joint` must be
+#' the joint distribution of origin and destination. To start from a transition matrix, multiply
+#' each row by its origin's share. An entry of exactly 0 is taken to be on the boundary, so its
+#' transition probability gets no interval. Draws must stand for a distribution, as those of a
+#' posterior or a bootstrap do. For a jackknife or other replicate weights, pass their covariance
+#' matrix.
+#'
+#' @param joint A matrix or table with origins in rows and destinations in columns, holding shares
+#'   or estimated counts. Any further dimensions are groups, and their entries are shares of the
+#'   whole population. The classes are taken to be in order.
+#' @param vcov The covariance matrix of `as.vector(joint)`, in the same units as `joint`.
+#' @param draws Instead of `vcov`, draws of the table. Give a matrix or data frame with a row for
+#'   each draw and a column for each entry, a list of tables like `joint`, or an array with one more
+#'   dimension than `joint`, which is the last.
+#' @return A fit of class `truemobility_external`. Its `joint` is the array of shares by origin,
+#'   destination and group. Its sample size is unknown, so `nobs()` is `NA`.
+#' @seealso [mobility_table()] for a table of plain counts, and [transitions()], [rank_slope()],
+#'   [altham()] and [compare_mobility()] for what to do with the result.
+#' @examples
+#' # Goodman's uniform association model, with a parameter for each diagonal cell.
+#' cells <- as.data.frame(occupationalStatus)
+#' cells$stays <- factor(with(cells, ifelse(origin == destination, origin, 0)))
+#' model <- glm(
+#'   Freq ~ origin + destination + stays + I(as.integer(origin) * as.integer(destination)),
+#'   poisson, cells
+#' )
+#' slopes <- fitted(model) * model.matrix(model)
+#' smoothed <- as_mobility(
+#'   xtabs(fitted(model) ~ origin + destination, cells),
+#'   vcov = slopes %*% vcov(model) %*% t(slopes)
+#' )
+#' rank_slope(smoothed)
+#' mobility_indices(smoothed, "shorrocks")
+#' @export
+as_mobility <- function(joint, vcov = NULL, draws = NULL) {
+  check_supplied("joint")
+  if (!is.null(vcov) && !is.null(draws)) {
+    abort_input("argument", "Give {.arg vcov} or {.arg draws}, not both.")
+  }
+  given <- as_count_array(joint, "joint", "a numeric matrix or table")
+  table <- read_external_table(given)
+  entries <- table$entries
+  total <- sum(given[entries])
+  if (total == 0) {
+    abort_input("data", "Every entry of {.arg joint} is zero.")
+  }
+  read <- if (!is.null(vcov)) {
+    external_covariance(vcov, given, entries, total)
+  } else if (!is.null(draws)) {
+    external_draws(draws, given, entries)
+  } else {
+    text <- "Without `vcov` or `draws` there are no standard errors."
+    list(uncertainty = no_uncertainty(), notes = note("shares", text, warn = FALSE))
+  }
+  shares <- array(given[entries] / total, table_shape(table$sample))
+  fit <- new_joint(shares, table$sample, read$uncertainty, class = "truemobility_external")
+  fit$notes <- c(
+    table$notes, note_conditional(shares * total), note_empty_classes(shares, fit$classes),
+    read$notes
+  )
+  signal_notes(fit$notes)
+  fit
+}
+
+# The `sample` of classes and groups, and which of the `entries` of `given` each place in the fit's
+# table takes. They differ if totals are left out, or the destinations are put in the origins'
+# order.
+read_external_table <- function(given) {
+  counted <- read_matrix(given)
+  input <- read_columns(counted$terms, baseenv(), counted$data, list())
+  input$shares <- TRUE
+  sample <- count_patterns(input, threads = 1, index_rows = TRUE)
+  if (nrow(sample$dropped) > 0) {
+    abort_input("classes", "{.arg joint} has a missing or blank label. Name it, or leave it out.")
+  }
+  list(
+    sample = sample, entries = counted$entries[order(table_index(sample)[sample$row_pattern])],
+    notes = c(input$notes, Filter(function(one) one$kind == "totals", counted$notes))
+  )
+}
+
+note_conditional <- function(table) {
+  sums_to <- function(totals) {
+    all(abs(totals - 1) < 0.011) || all(abs(totals - 100) < 1.1)
+  }
+  side <- c(row = sums_to(origin_totals(table)), column = sums_to(colSums(table)))
+  if (any(side)) {
+    note(
+      "shares", "Each ", names(which(side))[1], " of `joint` sums to the same total, as in a ",
+      "matrix of conditional probabilities. So those classes count as equally common, which is ",
+      "right only for quantiles. Otherwise multiply each by its share of the population."
+    )
+  } else if (dim(table)[3] > 1 && sums_to(colSums(table, dims = 2))) {
+    note(
+      "shares", "Each group of `joint` sums to the same total, so a pooled measure counts the ",
+      "groups as equally large. If they are not, multiply each by its share of the population."
+    )
+  }
+}
+
+#' @export
+overview.truemobility_external <- function(x, level) { # nolint
+  parts <- plain_overview(x, level, "Mobility table estimated elsewhere")
+  replace(parts, "status", list(x$uncertainty$description))
+}

@@ -1,0 +1,58 @@
+# The slope when a class's score differs from group to group.
+
+group_score_slope <- function(x, scores, level, by_group) {
+  UseMethod("group_score_slope")
+}
+
+#' @export
+group_score_slope.truemobility <- function(x, scores, level, by_group) {
+  index <- joint_index(x)
+  scores <- Map(scores_by_group, scores, x$classes[names(scores)], names(scores), list(x$cells))
+  statistics <- lapply(group_sets(x, by_group), function(groups) {
+    own <- lapply(scores, function(side) side[, groups, drop = FALSE])
+    group_score_statistics(index[, , groups, drop = FALSE], own)
+  })
+  columns <- estimate_columns(x, stack_statistics(statistics), level)
+  check_slope(estimate_frame(x, list(term = "score_slope"), columns, by_group), x)
+}
+
+# The slope of the array of parameters at `index`, whose `scores` have a column for each group.
+group_score_statistics <- function(index, scores) {
+  measure <- score_measure(scores$origin, scores$destination)
+  shares <- function(parameters) array(parameters[index], dim(index))
+  list(
+    value = function(parameters) measure$value(shares(parameters)), limits = measure$limits,
+    gradients = function(parameters) {
+      triplets(1, index, measure$gradients(shares(parameters))$value, 1)
+    }
+  )
+}
+
+# A matrix with a row for each class and a column for each of `groups`.
+scores_by_group <- function(scores, classes, name, groups) {
+  if (!is.data.frame(scores)) {
+    return(matrix(read_scores(scores, classes, name), length(classes$labels), nrow(groups)))
+  }
+  values <- if (ncol(scores) > 1) scores[[ncol(scores)]]
+  if (!is.numeric(values) || !all(is.finite(values))) {
+    abort_argument(name, "a data frame whose last column has finite scores", scores)
+  }
+  shared <- intersect(names(scores)[-c(1, ncol(scores))], names(groups))
+  labelled <- function(frame) list2DF(Map(as_variable_factor, frame, names(frame)), nrow(frame))
+  given <- paste0(
+    quoted(as.character(labelled(scores[1])[[1]])), " in ", group_names(labelled(scores[shared]))
+  )
+  wanted <- outer(
+    quoted(classes$labels), rep_len(group_names(groups[shared]), nrow(groups)), paste, sep = " in "
+  )
+  if (anyDuplicated(given)) {
+    abort_input("argument", c(
+      "{.arg {name}} has several scores for {given[anyDuplicated(given)]}.",
+      i = "Keep one, or condition the fit on what tells them apart."
+    ))
+  }
+  if (!all(wanted %in% given)) {
+    abort_input("argument", "{.arg {name}} has no score for {enumerate(setdiff(wanted, given))}.")
+  }
+  matrix(values[match(wanted, given)], nrow(wanted))
+}

@@ -1,0 +1,59 @@
+# The estimate columns: an estimate, its standard error and the two ends of its interval.
+
+point_estimates <- function(x, statistics) {
+  estimate <- statistics$value(parameters(x))
+  replace(estimate, is.nan(estimate), NA)
+}
+
+standard_errors <- function(variance) {
+  sqrt(replace(variance, is.nan(variance), NA))
+}
+
+normal_columns <- function(estimate, error, level) {
+  check_fraction(level)
+  reach <- stats::qnorm((1 + level) / 2) * error
+  list(
+    estimate = estimate, std.error = error, conf.low = estimate - reach,
+    conf.high = estimate + reach
+  )
+}
+
+# Wilson's interval at the effective sample size, which at a share of 0 or 1 is the `denominators`.
+wilson_columns <- function(columns, denominators, level) {
+  p <- columns$estimate
+  size <- ifelse(p %in% 0:1, denominators, p * (1 - p) / columns$std.error^2)
+  shrinkage <- stats::qnorm((1 + level) / 2)^2 / size
+  half_width <- sqrt(shrinkage * p * (1 - p) + shrinkage^2 / 4)
+  columns$conf.low <- (p + shrinkage / 2 - half_width) / (1 + shrinkage)
+  columns$conf.high <- (p + shrinkage / 2 + half_width) / (1 + shrinkage)
+  columns
+}
+
+# The one summary of `draws`, which have a column for each statistic. A statistic whose `error` is
+# `NA` gets no interval.
+draw_columns <- function(draws, level, estimate = colMeans(draws),
+                         error = sqrt(column_variances(draws))) {
+  check_fraction(level)
+  tails <- (1 + c(-level, level)) / 2
+  ends <- apply(draws, 2, stats::quantile, tails, na.rm = TRUE, names = FALSE, type = 6)
+  ends[, is.na(error)] <- NA
+  columns <- list(
+    estimate = estimate, std.error = error, conf.low = ends[1, ], conf.high = ends[2, ]
+  )
+  lapply(columns, unname)
+}
+
+# Missing values are left out.
+column_variances <- function(draws) {
+  known <- colSums(!is.na(draws))
+  deviations <- draws - rep(colMeans(draws, na.rm = TRUE), each = nrow(draws))
+  replace(colSums(deviations^2, na.rm = TRUE) / (known - 1), known < 2, NA)
+}
+
+# `columns` with their intervals cut off at the range that `statistics` can take.
+within_limits <- function(columns, x, statistics) {
+  limits <- statistic_limits(statistics, parameters(x))
+  columns$conf.low <- pmax(columns$conf.low, limits[, 1])
+  columns$conf.high <- pmin(columns$conf.high, limits[, 2])
+  columns
+}
