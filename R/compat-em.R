@@ -185,28 +185,24 @@ fit_links <- function(outcomes, options) {
   })
 }
 
-# The draws, `Pi`, size and log-likelihood of each cell of `fit`.
+# The draws, `Pi`, size and log-likelihood of each group of `fit`.
 link_tables <- function(fit) {
-  model <- fit$model
   patterns <- fit$patterns
-  draws <- lapply(1:2, function(part) error_index(model, part)[, 2, , drop = FALSE])
-  Map(function(cell, own) {
-    indices <- model$offset + (cell - 1) * model$stride + seq_len(model$classes * model$origins)
-    shares <- fit$parameters[indices]
+  joint <- joint_index(fit)
+  draws <- lapply(1:2, function(part) error_index(fit$model, part)[, 2, , drop = FALSE])
+  Map(function(group, own) {
+    shares <- t(matrix(fit$parameters[joint[, , group]], nrow(joint)))
     kept <- shares > 0
     for (reports in patterns$reports) {
-      kept[reports[own] + model$classes * (patterns$origin[own] - 1L)] <- TRUE
+      kept[cbind(reports[own], patterns$origin[own])] <- TRUE
     }
-    kept <- which(kept) - 1L
+    at <- which(kept, arr.ind = TRUE, useNames = FALSE)
     list(
-      rho1 = fit$parameters[draws[[1]][, , cell]], rho2 = fit$parameters[draws[[2]][, , cell]],
-      Pi = data.frame(
-        j = kept %% model$classes + 1L, i = kept %/% model$classes + 1L,
-        p = shares[kept + 1L] / sum(shares)
-      ),
-      N = sum(patterns$weighted_count[own]), loglik = fit$group_likelihoods[cell]
+      rho1 = fit$parameters[draws[[1]][, , group]], rho2 = fit$parameters[draws[[2]][, , group]],
+      Pi = data.frame(j = at[, 1], i = at[, 2], p = shares[at] / sum(shares)),
+      N = sum(patterns$weighted_count[own]), loglik = fit$group_likelihoods[group]
     )
-  }, seq_len(model$groups), split(seq_along(patterns$group), patterns$group))
+  }, seq_len(fit$model$groups), split(seq_along(patterns$group), patterns$group))
 }
 
 # The rates and the search of independent `fits`, around the components `tables`.
