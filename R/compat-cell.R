@@ -121,24 +121,32 @@ maximise_cell <- function(cell, settings, method = "ml") {
   maximise_likelihood(stack, list(outcome), options, settings$threads)[[1]]
 }
 
+# The cell's parts as maps from `eta`, which is `c(phi, psi)`, to the parameters of `model`.
+eta_maps <- function(cell, model) {
+  errors <- Map(function(part, number) {
+    part$at <- length(cell$joint$at) + part$at
+    c(part, list(index = as.vector(error_index(model, number)), number = number))
+  }, cell$errors, seq_along(cell$errors))
+  joint <- c(cell$joint, list(index = shares_index(model), number = length(errors) + 1))
+  c(list(joint), errors)
+}
+
+# Where a fit stores `Pi`, which is its joint table with the outcome in rows.
+shares_index <- function(model) {
+  as.vector(t(model_joint_index(model)[, , 1]))
+}
+
 # `Pi`, `Delta` and `eta`, each with a column for every column of a fit's `stored` parameters.
 cell_values <- function(cell, model, stored) {
-  pick <- function(indices) stored[as.vector(indices), , drop = FALSE]
-  logits <- function(part, number, indices) {
-    own <- length(part$model$start)
-    part$invert(pick(if (own > 0) custom_index(model, number) else indices))
+  maps <- eta_maps(cell, model)
+  index <- maps[[1]]$index
+  stored[index, ] <- proportions(stored[index, , drop = FALSE], 2)
+  eta <- matrix(0, parts_size(maps), ncol(stored))
+  for (map in maps) {
+    own <- if (is.null(map$model$fn)) map$index else custom_index(model, map$number)
+    eta[map$at, ] <- map$invert(stored[as.vector(own), , drop = FALSE])
   }
-  entries <- seq_len(cell$J * cell$K)
-  psi <- matrix(0, parts_size(cell$errors), ncol(stored))
-  for (number in seq_along(cell$errors)) {
-    part <- cell$errors[[number]]
-    psi[part$at, ] <- logits(part, number, error_index(model, number))
-  }
-  stored[entries, ] <- proportions(pick(entries), 2)
-  list(
-    Pi = pick(entries), Delta = delta_values(cell$errors, psi),
-    eta = rbind(logits(cell$joint, length(cell$errors) + 1, entries), psi)
-  )
+  list(Pi = stored[index, , drop = FALSE], Delta = delta_values(maps[-1], eta), eta = eta)
 }
 
 # The cell's twenty components as `result`, and the `fit` that the measures use.
@@ -173,9 +181,11 @@ fit_cell <- function(cell, settings) {
 
 maximum_components <- function(cell, fit, maximum, settings) {
   covariance <- if (length(maximum$Pi) <= 2500) shares_covariance(fit, settings$threads) else NA
-  small <- length(maximum$eta) <= 500
-  shift <- function(part) replace(part, "at", list(part$at + length(cell$joint$at)))
-  parts <- c(list(cell$joint), lapply(cell$errors, shift))
+  jacobian <- hessian <- NA
+  if (length(maximum$eta) <= 500) {
+    jacobian <- numerical_jacobian(cell$joint$values, maximum$eta[cell$joint$at])
+    hessian <- reparameterised_hessian(fit, eta_maps(cell, fit$model), maximum$eta)
+  }
   distance <- 0
   if (settings$check_stability || fit$search$agreeing < 3) {
     again <- cell_values(cell, fit$model, cbind(maximise_cell(cell, settings)$parameters))
@@ -185,8 +195,7 @@ maximum_components <- function(cell, fit, maximum, settings) {
     Pi_hat_mle = maximum$Pi, Delta_hat_mle = maximum$Delta, cov_Pi_mle = covariance,
     eta_hat_mle = maximum$eta, log_likelihood_mle = fit$search$log_likelihood,
     optim_counts = c(`function` = 1L, gradient = 1L) * as.integer(fit$search$iterations),
-    model_to_Pi_jacobian = if (small) part_jacobian(cell$joint, maximum$eta[cell$joint$at]) else NA,
-    eta_hessian_mle = if (small) likelihood_hessian(parts, maximum$eta, cell$counts) else NA,
+    model_to_Pi_jacobian = jacobian, eta_hessian_mle = hessian,
     fisher_info_err = paste0(
       "Fisher information matrix is ", if (anyNA(covariance)) "not ", "invertible."
     ),

@@ -28,6 +28,7 @@ loglikelihood <- function(theta, tab, J, K, lambda_dd) { # nolint: object_name_l
   check_penalty(lambda_dd)
   joint <- matrix(theta[seq_len(J * K)], J)
   delta <- matrix(theta[-seq_len(J * K)], J)
+  # Rust's likelihood has no floor under a pattern's probability, so it cannot serve here.
   shares <- crossprod(joint, delta)[cbind(counts$X, counts$Y1 + J * (counts$Y2 - 1))]
   excess <- dominance_excess(delta, J)
   sum(counts$n * softlog(shares)) - if (isTRUE(excess == 0)) 0 else lambda_dd * excess
@@ -52,64 +53,4 @@ dominance_excess <- function(delta, classes) {
   true <- seq_len(classes)
   own <- true * (classes + 1) - classes + rep(true - 1, each = classes^2) * classes^2
   sum(pmax(delta - delta[own], 0)^2)
-}
-
-# The Hessian of the log-likelihood by `eta`. `parts` are its factors, with `at` counted in `eta`.
-#
-# A pattern's probability is linear in each factor, so only the parts need differences.
-likelihood_hessian <- function(parts, eta, counts) {
-  seen <- counts$n > 0
-  column <- lapply(counts[c("X", "Y1", "Y2")], `[`, seen)
-  if (length(parts) == 2) {
-    column <- list(column$X, column$Y1 + counts$J * (column$Y2 - 1))
-  }
-  indices <- lapply(column, function(own) outer(counts$J * (own - 1), seq_len(counts$J), `+`))
-  slopes <- lapply(parts, function(part) part_jacobian(part, eta[part$at]))
-  factors <- Map(function(part, index) {
-    array(part$values(cbind(eta[part$at]))[as.vector(index)], dim(index))
-  }, parts, indices)
-  without <- function(left) Reduce(`*`, factors[-left], array(1, dim(indices[[1]])))
-  shares <- rowSums(Reduce(`*`, factors))
-  weight <- counts$n[seen] / shares
-  scores <- matrix(0, sum(seen), length(eta))
-  hessian <- matrix(0, length(eta), length(eta))
-  for (one in seq_along(parts)) {
-    at <- parts[[one]]$at
-    size <- nrow(slopes[[one]])
-    others <- without(one)
-    for (class in seq_len(counts$J)) {
-      scores[, at] <- scores[, at] + others[, class] * slopes[[one]][indices[[one]][, class], ]
-    }
-    gradient <- sum_by(weight * others, indices[[one]], size)
-    hessian[at, at] <- part_curvature(parts[[one]], eta[at], gradient)
-    for (two in seq_len(one - 1)) {
-      pairs <- indices[[one]] + size * (indices[[two]] - 1)
-      mixed <- sum_by(weight * without(c(one, two)), pairs, size * nrow(slopes[[two]]))
-      block <- crossprod(slopes[[one]], matrix(mixed, size) %*% slopes[[two]])
-      hessian[at, parts[[two]]$at] <- block
-      hessian[parts[[two]]$at, at] <- t(block)
-    }
-  }
-  hessian - crossprod(scores * sqrt(weight / shares))
-}
-
-part_jacobian <- function(part, logits, step = 1e-5) {
-  shifts <- diag(step, length(logits))
-  (part$values(logits + shifts) - part$values(logits - shifts)) / (2 * step)
-}
-
-# The Hessian of the part's values times `weights`, from second differences along pairs of axes.
-part_curvature <- function(part, logits, weights, step = 2e-4, batch = 2000) {
-  shifts <- diag(step, length(logits))
-  pairs <- which(upper.tri(shifts, diag = TRUE), arr.ind = TRUE)
-  height <- function(points) drop(weights %*% part$values(points))
-  centre <- height(cbind(logits))
-  curvature <- shifts
-  for (first in seq(1, nrow(pairs), batch)) {
-    own <- pairs[first:min(first + batch - 1, nrow(pairs)), , drop = FALSE]
-    along <- shifts[, own[, 1], drop = FALSE] + shifts[, own[, 2], drop = FALSE]
-    curvature[own] <- (height(logits + along) + height(logits - along) - 2 * centre) / step^2
-    curvature[own[, 2:1, drop = FALSE]] <- curvature[own]
-  }
-  (curvature - outer(diag(curvature), diag(curvature), `+`) / 4) / 2
 }

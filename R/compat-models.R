@@ -190,7 +190,9 @@ find_built_in <- function(fn, classes) {
     }
   }
   home <- environment(fn)
-  if (!is.null(home) && identical(parent.env(home), environment(find_built_in))) {
-    home$empirical_model
+  ours <- !is.null(home) && identical(parent.env(home), environment(find_built_in))
+  if (ours && !is.null(home$empirical_model)) {
+    # The parts are made anew, because `fn` may have been saved by an earlier release.
+    list(name = home$name, parts = delta_parts(home$name, home$classes, home$margins))
   }
 }

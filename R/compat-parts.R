@@ -3,9 +3,13 @@
 # A *part* is one factor of the likelihood: the joint table, or the errors of one or both reports.
 # Its functions take and give one column for each point:
 # * `values(logits)`: its probabilities, with the true class running fastest;
-# * `invert(stored)`: its logits, from the numbers that a fit stores for it.
+# * `stored(logits)`: the numbers that a fit stores for it;
+# * `invert(stored)`: its logits, from those numbers or from a custom model's own parameters.
 # `at` places its logits in `phi` or `psi`, `log_prior(logits)` is flat in the probabilities, and
 # `model` is what `fit_misclassification()` calls it.
+#
+# Saved models and custom fits hold closures over parts. So `at`, `values` and `log_prior` keep
+# their names, as do the functions that those closures call.
 
 # A probability of zero has no logit.
 least_share <- 1e-14
@@ -30,12 +34,12 @@ free_part <- function(rows, outcomes, model, before = 0, interleaved = FALSE) {
   size <- rows * (outcomes - 1)
   by_row <- if (interleaved) transposed(rows, outcomes - 1) else seq_len(size)
   to_stored <- transposed(outcomes, rows)
+  values <- function(logits) {
+    shares <- softmax(matrix(logits[by_row, ], outcomes - 1))
+    matrix(shares, rows * outcomes)[to_stored, , drop = FALSE]
+  }
   list(
-    at = before + seq_len(size), model = model,
-    values = function(logits) {
-      shares <- softmax(matrix(logits[by_row, ], outcomes - 1))
-      matrix(shares, rows * outcomes)[to_stored, , drop = FALSE]
-    },
+    at = before + seq_len(size), model = model, values = values, stored = values,
     invert = function(stored) {
       logits <- to_logits(matrix(stored[order(to_stored), ], outcomes))
       matrix(logits, size)[order(by_row), , drop = FALSE]
@@ -51,13 +55,18 @@ linkage_part <- function(classes, rate_at, draw = NULL, draw_at = NULL) {
   true <- rep(seq_len(classes), classes)
   report <- rep(seq_len(classes), each = classes)
   common <- length(rate_at) == 1
+  stored <- function(logits) {
+    drawn <- draw %||% softmax(logits[-rates, , drop = FALSE])
+    rate <- stats::plogis(logits[rep_len(rates, classes), , drop = FALSE])
+    rbind(rate, matrix(drawn, classes, ncol(logits)))
+  }
   list(
-    at = c(draw_at, rate_at),
+    at = c(draw_at, rate_at), stored = stored,
     model = error_linkage(if (common) "common" else "by_class", draw %||% "estimated"),
     values = function(logits) {
-      rate <- stats::plogis(logits[rep_len(rates, classes)[true], , drop = FALSE])
-      drawn <- if (is.null(draw)) softmax(logits[-rates, , drop = FALSE]) else cbind(draw)
-      (1 - rate) * (true == report) + rate * as.vector(drawn[report, ])
+      own <- stored(logits)
+      rate <- own[true, , drop = FALSE]
+      (1 - rate) * (true == report) + rate * own[classes + report, ]
     },
     invert = function(stored) {
       rate <- stored[seq_len(classes), , drop = FALSE]
@@ -76,19 +85,15 @@ linkage_part <- function(classes, rate_at, draw = NULL, draw_at = NULL) {
 
 # A user's function of `start`, whose `size` results Rust asks for as `model`.
 custom_part <- function(fn, start, size, model) {
-  list(
-    at = seq_along(start), model = model, invert = identity,
-    values = function(points) {
-      vapply(seq_len(ncol(points)), function(k) as.double(fn(points[, k])), numeric(size))
-    }
-  )
+  values <- for_each_point(fn, size)
+  list(at = seq_along(start), model = model, values = values, stored = values, invert = identity)
 }
 
 # The parts of each built-in model of Delta. The empirical ones take the `margins` of the reports.
 delta_parts <- function(name, classes, margins = NULL) {
   each <- seq_len(classes)
   flexible <- function(before) free_part(classes, classes, error_flexible(), before)
-  common <- function(measure) linkage_part(classes, measure, margins[[measure]])
+  common <- function(report) linkage_part(classes, report, margins[[report]])
   switch(name,
     NP = list(free_part(classes, classes^2, error_dependent(), interleaved = TRUE)),
     NP_ind = list(flexible(0), flexible(classes * (classes - 1))),
