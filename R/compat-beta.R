@@ -60,7 +60,7 @@ Pi_to_beta <- function(X_vals, Y_vals, W_weights = NA, W_names = NA, mle = TRUE,
 #' @export
 Pi_to_beta_inner <- function(Pi, X_vals, Y_vals, W_weights) {
   check_supplied(c("Pi", "X_vals", "Y_vals"))
-  pooled_line(score_cells(Pi, X_vals, Y_vals, rlang::maybe_missing(W_weights, NA)))$slope
+  pooled_slopes(score_cells(Pi, X_vals, Y_vals, rlang::maybe_missing(W_weights, NA)))
 }
 
 #' @rdname Pi_to_beta
@@ -68,13 +68,13 @@ Pi_to_beta_inner <- function(Pi, X_vals, Y_vals, W_weights) {
 se_beta_deltamethod <- function(Pi, cov_Pi, X_vals, Y_vals, W_weights) {
   check_supplied(c("Pi", "cov_Pi", "X_vals", "Y_vals"))
   cells <- score_cells(Pi, X_vals, Y_vals, rlang::maybe_missing(W_weights, NA))
-  slope_error(with_covariances(cells, cov_Pi))
+  pooled_error(with_covariances(cells, cov_Pi))
 }
 
 # nolint end
 
 # For each cell its `shares`, with a column for each of `draws`, the `total` they had, the scores
-# `x` and `y` of each entry, and its `weight`. The cells are named if they came as a list.
+# `origin` and `destination` of each entry, and its `weight`. Cells from a list are named.
 score_cells <- function(shares, origin, destination, weights, labels = NA, draws = 1) {
   listed <- is.list(shares)
   count <- if (listed) length(shares) else 1
@@ -97,34 +97,46 @@ score_cells <- function(shares, origin, destination, weights, labels = NA, draws
     shares <- matrix(cell$Pi, prod(size))
     list(
       shares = shares / rep(colSums(shares), each = nrow(shares)), total = colSums(shares),
-      weight = weight,
-      x = rep(as.double(cell$X_vals), each = size[1]), y = rep(as.double(cell$Y_vals), size[2])
+      weight = weight, origin = rep(as.double(cell$X_vals), each = size[1]),
+      destination = rep(as.double(cell$Y_vals), size[2])
     )
   }, cells, proportions(weights))
 }
 
-pooled_line <- function(cells) {
-  weighted_counts <- do.call(rbind, unname(lapply(cells, function(cell) cell$weight * cell$shares)))
-  scores <- bind_fields(lapply(cells, `[`, c("x", "y")))
-  weighted_line(weighted_counts, scores$x, scores$y)
+# The pooled slope, as a statistic of `pooled_shares()`. Cells may differ in their classes, so each
+# entry is a group of its own, with one origin and one destination.
+slope_statistics <- function(cells) {
+  scores <- bind_fields(lapply(cells, `[`, c("origin", "destination")))
+  entries <- length(scores$origin)
+  group_score_statistics(array(seq_len(entries), c(1, 1, entries)), lapply(scores, t))
 }
 
+pooled_shares <- function(cells) {
+  do.call(rbind, unname(lapply(cells, function(cell) cell$weight * cell$shares)))
+}
+
+# One slope for each draw.
+pooled_slopes <- function(cells) {
+  apply(pooled_shares(cells), 2, slope_statistics(cells)$value)
+}
+
+# Adds the `covariance` of each cell's `shares`. The cell's size is taken as known, so any variance
+# in the total of `Pi` is taken out.
 with_covariances <- function(cells, covariances) {
   Map(function(cell, given) {
-    if (is_given(given$cov_Pi) && length(given$cov_Pi) != length(cell$x)^2) {
-      abort_argument("cov_Pi", paste("a square matrix of size", length(cell$x)), given$cov_Pi)
+    size <- nrow(cell$shares)
+    if (is_given(given$cov_Pi) && length(given$cov_Pi) != size^2) {
+      abort_argument("cov_Pi", paste("a square matrix of size", size), given$cov_Pi)
     }
-    c(cell, list(covariance = matrix(as.double(given$cov_Pi), length(cell$x), length(cell$x))))
+    rescale <- function(rows) (rows - cell$shares %*% colSums(rows)) / cell$total
+    c(cell, list(covariance = rescale(t(rescale(matrix(as.double(given$cov_Pi), size, size))))))
   }, cells, for_each_cell(list(cov_Pi = covariances), length(cells)))
 }
 
-slope_error <- function(cells) {
-  owner <- rep(seq_along(cells), lengths(lapply(cells, `[[`, "x")))
-  variances <- Map(function(cell, gradient) {
-    gradient <- cell$weight * (gradient - sum(gradient * cell$shares)) / cell$total
-    sum(gradient * (cell$covariance %*% gradient))
-  }, cells, split(pooled_line(cells)$gradient, owner))
-  sqrt(max(0, sum(unlist(variances))))
+pooled_error <- function(cells) {
+  blocks <- lapply(cells, function(cell) cell$weight^2 * cell$covariance)
+  pooled <- list(parameters = c(pooled_shares(cells)), uncertainty = covariance_uncertainty(blocks))
+  standard_errors(statistic_covariance(pooled, slope_statistics(cells)))
 }
 
 each_alone <- function(cells) {
@@ -133,21 +145,17 @@ each_alone <- function(cells) {
 
 maximum_slopes <- function(cells, covariances) {
   cells <- with_covariances(cells, covariances)
-  by_cell <- function(fn, what) {
-    stats::setNames(vapply(each_alone(cells), fn, 0), paste(what, "in cell", names(cells)))
-  }
-  c(
-    list(
-      beta_hat_mle = c(`MLE beta` = pooled_line(cells)$slope),
-      se_beta_mle = c(`SE for MLE beta` = slope_error(cells))
-    ),
-    if (!is.null(names(cells))) {
-      list(
-        betas_hat_mle = by_cell(function(own) pooled_line(own)$slope, "MLE beta"),
-        se_betas_mle = by_cell(slope_error, "SE for MLE beta")
-      )
-    }
+  result <- list(
+    beta_hat_mle = c(`MLE beta` = pooled_slopes(cells)),
+    se_beta_mle = c(`SE for MLE beta` = pooled_error(cells))
   )
+  if (!is.null(names(cells))) {
+    alone <- stats::setNames(each_alone(cells), paste("MLE beta in cell", names(cells)))
+    result$betas_hat_mle <- vapply(alone, pooled_slopes, 0)
+    names(alone) <- paste("SE for", names(alone))
+    result$se_betas_mle <- vapply(alone, pooled_error, 0)
+  }
+  result
 }
 
 # The `shares` in `posterior_Pi`, draw by draw, and the `numbers` and `count` of the draws.
@@ -166,13 +174,13 @@ read_draws <- function(frames) {
 }
 
 posterior_slopes <- function(cells, numbers, history) {
-  slopes <- pooled_line(cells)$slope
+  slopes <- pooled_slopes(cells)
   result <- list(
     posterior_beta = slopes, posterior_beta_med = stats::median(slopes),
     posterior_beta_sd = stats::sd(slopes)
   )
   if (!is.null(names(cells))) {
-    result$posterior_betas <- lapply(each_alone(cells), function(own) pooled_line(own)$slope)
+    result$posterior_betas <- lapply(each_alone(cells), pooled_slopes)
     result$posterior_betas_med <- vapply(result$posterior_betas, stats::median, 0)
     result$posterior_betas_sd <- vapply(result$posterior_betas, stats::sd, 0)
   }
@@ -188,15 +196,4 @@ posterior_slopes <- function(cells, numbers, history) {
     result[c("HPD_draws", "HPDCI")] <- list(numbers[high], range(slopes[high]))
   }
   result
-}
-
-# For each column of `weighted_counts`, the `slope` of `y` on `x`. For the first, its `gradient` by them.
-weighted_line <- function(weighted_counts, x, y) {
-  centred <- function(scores) outer(scores, colSums(weighted_counts * scores) / colSums(weighted_counts), `-`)
-  a <- centred(x)
-  b <- centred(y)
-  squares <- colSums(weighted_counts * a^2)
-  squares[squares <= 1e-24 * colSums(weighted_counts * x^2)] <- NA
-  slope <- colSums(weighted_counts * a * b) / squares
-  list(slope = slope, gradient = a[, 1] * (b[, 1] - slope[1] * a[, 1]) / squares[1])
 }

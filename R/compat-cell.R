@@ -203,17 +203,16 @@ maximum_components <- function(cell, fit, maximum, settings) {
   )
 }
 
-# The covariance of `Pi`, which is the first run of a fit's parameters.
+# The covariance of `Pi`.
 shares_covariance <- function(fit, threads) {
-  size <- length(fit$joint)
-  indices <- seq_len(size)
-  shares <- proportions(fit$parameters[indices])
-  statistics <- list(
-    value = function(parameters) proportions(parameters[indices]),
-    gradients = function(parameters) {
-      triplets(rep(indices, each = size), rep(indices, size), t(diag(size) - shares), size)
-    }
-  )
+  index <- shares_index(fit$model)
+  size <- length(index)
+  shares <- function(parameters) proportions(parameters[index])
+  gradients <- function(parameters) {
+    slopes <- t(diag(size) - shares(parameters))
+    triplets(col(slopes), rep(index, size), slopes, size)
+  }
+  statistics <- list(value = shares, gradients = gradients)
   covariance <- statistic_covariance(fit, statistics, full = TRUE, threads = threads)
   replace(covariance, is.nan(covariance), NA)
 }

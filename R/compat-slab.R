@@ -50,8 +50,8 @@ misclassifyr_known_slab <- function(tab, T_cond, rho, # nolint: object_name_lint
 }
 
 rate_columns <- function(rate, error, level) {
-  columns <- normal_columns(rate, error, level)
-  c(columns[1:2], lapply(columns[3:4], function(end) min(max(end, 0), 1)))
+  estimate <- list(parameters = rate, uncertainty = covariance_uncertainty(matrix(error^2)))
+  estimate_columns(estimate, parameter_statistics(1, limits = c(0, 1)), level)
 }
 
 # The count `n` of each pair that occurs, and its probability by a true and by a false link.
