@@ -40,11 +40,6 @@ Pi_to_beta <- function(X_vals, Y_vals, W_weights = NA, W_names = NA, mle = TRUE,
   check_supplied(c("X_vals", "Y_vals"))
   check_flag(mle)
   check_flag(bayesian)
-  result <- sapply(c(
-    "beta_hat_mle", "se_beta_mle", "betas_hat_mle", "se_betas_mle", "posterior_beta",
-    "posterior_beta_med", "posterior_beta_sd", "posterior_betas", "posterior_betas_med",
-    "posterior_betas_sd", "HPD_draws", "HPDCI"
-  ), function(name) NA, simplify = FALSE)
   found <- c(
     if (mle) maximum_slopes(score_cells(Pi_mle, X_vals, Y_vals, W_weights, W_names), cov_Pi),
     if (bayesian) {
@@ -53,7 +48,11 @@ Pi_to_beta <- function(X_vals, Y_vals, W_weights = NA, W_names = NA, mle = TRUE,
       posterior_slopes(cells, draws$numbers, ll_history)
     }
   )
-  replace(result, names(found), found)
+  all_components(c(
+    "beta_hat_mle", "se_beta_mle", "betas_hat_mle", "se_betas_mle", "posterior_beta",
+    "posterior_beta_med", "posterior_beta_sd", "posterior_betas", "posterior_betas_med",
+    "posterior_betas_sd", "HPD_draws", "HPDCI"
+  ), found)
 }
 
 #' @rdname Pi_to_beta

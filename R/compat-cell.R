@@ -151,31 +151,27 @@ cell_values <- function(cell, model, stored) {
 
 # The cell's twenty components as `result`, and the `fit` that the measures use.
 fit_cell <- function(cell, settings) {
-  result <- sapply(c(
-    "Pi_hat_mle", "Delta_hat_mle", "cov_Pi_mle", "eta_hat_mle", "log_likelihood_mle", "W_weights",
-    "optim_counts", "model_to_Pi_jacobian", "eta_hessian_mle", "fisher_info_err",
-    "inconsistency_mle", "posterior_Pi", "posterior_Delta", "posterior_eta", "ll_history",
-    "accepted_proposals", "trace_plots_eta", "trace_plots_Pi", "trace_plots_Delta"
-  ), function(name) NA, simplify = FALSE)
-  result$W_weights <- sum(cell$counts$n)
-  result$misclassification_inputs <- c(
+  inputs <- c(
     cell[c("tab", "J", "K", "X_names", "Y1_names", "Y2_names", "X_vals", "Y_vals")],
     list(phi_0 = cell$phi_0, psi_0 = cell$psi_0, eta_0 = c(cell$phi_0, cell$psi_0))
   )
   fit <- maximise_cell(cell, settings)
   maximum <- lapply(cell_values(cell, fit$model, cbind(fit$parameters)), drop)
-  if (settings$mle) {
-    found <- maximum_components(cell, fit, maximum, settings)
-    result[names(found)] <- found
-  }
+  found <- if (settings$mle) maximum_components(cell, fit, maximum, settings)
   if (settings$bayesian) {
     cell <- with_priors(cell, maximum$eta)
     notes <- if (settings$mle) Filter(function(one) one$kind == "convergence", fit$notes)
     fit <- sample_cell(cell, settings)
     fit$notes <- c(notes, fit$notes)
-    found <- posterior_components(cell, fit, settings)
-    result[names(found)] <- found
+    found <- c(found, posterior_components(cell, fit, settings))
   }
+  result <- all_components(c(
+    "Pi_hat_mle", "Delta_hat_mle", "cov_Pi_mle", "eta_hat_mle", "log_likelihood_mle", "W_weights",
+    "optim_counts", "model_to_Pi_jacobian", "eta_hessian_mle", "fisher_info_err",
+    "inconsistency_mle", "posterior_Pi", "posterior_Delta", "posterior_eta", "ll_history",
+    "accepted_proposals", "trace_plots_eta", "trace_plots_Pi", "trace_plots_Delta",
+    "misclassification_inputs"
+  ), c(found, list(W_weights = sum(cell$counts$n), misclassification_inputs = inputs)))
   list(result = result, fit = fit)
 }
 

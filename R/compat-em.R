@@ -133,9 +133,9 @@ link_errors <- function(classes, rates, change, draws = list(NULL, NULL), shared
     check_distribution(draws[[name]], classes, name)
   }
   change <- if (!is.null(change)) read_change(change, classes)
-  lapply(1:2, function(m) {
-    draw <- as.vector(draws[[m]]) %||% "estimated"
-    error_linkage(unname(rates[m]) %||% "common", draw, shared, if (m == 2) change)
+  lapply(1:2, function(report) {
+    draw <- as.vector(draws[[report]]) %||% "estimated"
+    error_linkage(unname(rates[report]) %||% "common", draw, shared, if (report == 2) change)
   })
 }
 
@@ -177,12 +177,7 @@ read_change <- function(frame, classes) {
 fit_links <- function(outcomes, options) {
   stack <- stack_outcomes(outcomes, default_threads())
   fits <- maximise_likelihood(stack, outcomes, options, default_threads())
-  lapply(fits, function(fit) {
-    fit$notes <- lapply(fit$notes, function(one) {
-      replace(one, "text", sub("max_iterations", "maxit", one$text, fixed = TRUE))
-    })
-    fit
-  })
+  lapply(fits, reword_notes, function(text) sub("max_iterations", "maxit", text, fixed = TRUE))
 }
 
 # The draws, `Pi`, size and log-likelihood of each group of `fit`.

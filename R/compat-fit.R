@@ -96,12 +96,8 @@ misclassifyr <- function(tab, J, K, X_names, Y1_names, Y2_names, W_names = NA,
     naming_cell(if (listed) name, fit_cell(read_cell(cell, settings), settings))
   }, cells, names(cells) %||% "")
   results <- lapply(fitted, `[[`, "result")
-  by_cell <- function(part) if (listed) lapply(results, `[[`, part) else results[[1]][[part]]
-  result <- c(
-    sapply(names(results[[1]]), by_cell, simplify = FALSE),
-    cell_heat_maps(results, settings, c(X_col_name[1], Y_col_name[1]))
-  )
-  carrying(result, lapply(fitted, `[[`, "fit"), listed)
+  maps <- cell_heat_maps(results, settings, c(X_col_name[1], Y_col_name[1]))
+  carrying(c(by_component(results, listed), maps), lapply(fitted, `[[`, "fit"), listed)
 }
 
 # nolint end
@@ -144,8 +140,6 @@ naming_cell <- function(name, code) {
     cause$body <- c(cause$body, i = paste0("This is in cell ", quoted(name), "."))
     stop(cause)
   })
-  value$fit$notes <- lapply(value$fit$notes, function(one) {
-    replace(one, "text", paste0("Cell ", quoted(name), ": ", one$text))
-  })
+  value$fit <- reword_notes(value$fit, function(text) paste0("Cell ", quoted(name), ": ", text))
   value
 }

@@ -7,6 +7,12 @@ carrying <- function(result, fits, listed = FALSE) {
   structure(result, fits = fits, listed = listed, class = c("truemobility_misclassifyr", "list"))
 }
 
+# `fit` with `reword()` applied to the text of each note.
+reword_notes <- function(fit, reword) {
+  fit$notes <- lapply(fit$notes, function(one) replace(one, "text", reword(one$text)))
+  fit
+}
+
 # The first note of each kind, with the number of other cells that have one.
 merge_notes <- function(fits) {
   notes <- do.call(c, unname(lapply(fits, `[[`, "notes")))
@@ -27,28 +33,29 @@ carried_joint.truemobility_misclassifyr <- function(x) { # nolint
   if (length(fits) == 1) fits[[1]] else pool_fits(fits, x$cov_Pi_mle)
 }
 
-# Independent fits as the cells of one joint table. Its parameters are each cell's `Pi` times the
-# cell's share, and a last zero that stands for the classes that a cell lacks.
+# Independent fits as the groups of one joint table. Its parameters are each cell's `Pi` times
+# the cell's share, and a last zero that stands for the classes that a cell lacks.
 pool_fits <- function(fits, covariances) {
   sizes <- vapply(fits, function(fit) sum(fit$patterns$weighted_count), 0)
   classes <- lapply(c(origin = "origin", destination = "destination"), pool_classes, fits)
   check_table_size(classes, length(fits))
-  entries <- lengths(lapply(fits, `[[`, "joint"), FALSE)
   shape <- c(lengths(lapply(classes, `[[`, "labels"), FALSE), length(fits))
-  indices <- array(sum(entries) + 1L, shape)
-  for (cell in seq_along(fits)) {
-    own <- model_joint_index(fits[[cell]]$model) + sum(entries[seq_len(cell - 1)])
-    indices[classes$origin$at[[cell]], classes$destination$at[[cell]], cell] <- own
+  own <- lapply(fits, function(fit) shares_index(fit$model))
+  before <- cumsum(c(0L, lengths(own, FALSE)))
+  indices <- array(sum(lengths(own)) + 1L, shape)
+  for (group in seq_along(fits)) {
+    index <- before[group] + joint_index(fits[[group]])
+    indices[classes$origin$at[[group]], classes$destination$at[[group]], group] <- index
   }
-  stack_cells <- function(stored) {
-    each <- Map(function(fit, size, share) {
-      share * proportions(stored(fit)[seq_len(size), , drop = FALSE], 2)
-    }, fits, entries, proportions(sizes))
+  stack_groups <- function(stored) {
+    each <- Map(function(fit, index, share) {
+      share * proportions(stored(fit)[index, , drop = FALSE], 2)
+    }, fits, own, proportions(sizes))
     rbind(do.call(rbind, unname(each)), 0)
   }
-  parameters <- drop(stack_cells(function(fit) cbind(fit$parameters)))
+  parameters <- drop(stack_groups(function(fit) cbind(fit$parameters)))
   uncertainty <- if (has_distribution(fits[[1]])) {
-    posterior_uncertainty(stack_cells(function(x) x$uncertainty$draws), 1, NULL)
+    posterior_uncertainty(stack_groups(function(x) x$uncertainty$draws), 1, NULL)
   } else {
     blocks <- Map(function(fit, covariance, size) {
       # A Poisson total for each cell gives the variance of their shares.

@@ -151,14 +151,12 @@ make_empirical <- function(name, tab, classes) {
     counts <- read_tab(cell$tab, cell$J)
     empirical_functions(name, counts$J, tab_margins(counts))
   })
-  if (is.data.frame(tab)) {
-    return(made[[1]])
+  listed <- !is.data.frame(tab)
+  result <- by_component(unname(made), listed)
+  if (listed) {
+    names(result$model_to_Delta) <- names(tab)
   }
-  gather <- function(part) lapply(unname(made), `[[`, part)
-  list(
-    model_to_Delta = stats::setNames(gather("model_to_Delta"), names(tab)),
-    psi_0 = gather("psi_0"), log_prior_Delta = gather("log_prior_Delta")
-  )
+  result
 }
 
 # `find_built_in()` knows these functions by the `empirical_model` in their environment.

@@ -117,9 +117,14 @@ delta_values <- function(parts, psi) {
   if (length(values) == 1) {
     return(values[[1]])
   }
-  classes <- round(sqrt(nrow(values[[1]])))
-  second <- seq_len(classes) + rep(seq_len(classes) - 1, each = classes^2) * classes
-  values[[1]][rep(seq_len(classes^2), classes), , drop = FALSE] * values[[2]][second, ]
+  independent_reports(values[[1]], values[[2]], round(sqrt(nrow(values[[1]]))))
+}
+
+# Delta from the error matrices of two independent reports, with a column for each pair of them.
+independent_reports <- function(first, second, classes) {
+  entries <- matrix(seq_len(classes^2), classes)
+  at <- function(errors, reports) matrix(errors, classes^2)[c(entries[, reports]), , drop = FALSE]
+  at(first, row(entries)) * at(second, col(entries))
 }
 
 delta_log_prior <- function(parts, psi) {
@@ -134,7 +139,7 @@ default_psi <- function(parts, classes, size) {
   for (part in parts) {
     stored <- switch(part$model$kind,
       flexible = errors,
-      dependent = errors[, rep(seq_len(classes), classes)] * errors[, col(errors)],
+      dependent = independent_reports(errors, errors, classes),
       linkage = rep(
         c(if (is.numeric(part$model$draw)) stats::plogis(-2) else size, 1), each = classes
       )

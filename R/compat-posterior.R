@@ -54,10 +54,9 @@ sample_cell <- function(cell, settings) {
     ))
   }
   fit <- add_posterior(fit, schedule, settings$threads)
-  fit$notes <- lapply(fit$notes, function(one) {
-    replace(one, "text", sub("`thin` from .*", "`n_mcmc_draws` and `thinning_rate`.", one$text))
+  reword_notes(fit, function(text) {
+    sub("`thin` from .*", "`n_mcmc_draws` and `thinning_rate`.", text)
   })
-  fit
 }
 
 posterior_components <- function(cell, fit, settings) {

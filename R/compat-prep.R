@@ -66,10 +66,7 @@ prep_misclassification_data <- function(data, outcome_1, outcome_2, regressor, o
   signal_notes(c(
     note_prep(weighted_count, cells), unique(do.call(c, unname(lapply(each, attr, "notes"))))
   ))
-  by_cell <- function(part) {
-    if (is.null(names(cells))) each[[1]][[part]] else lapply(each, `[[`, part)
-  }
-  c(sapply(names(each[[1]]), by_cell, simplify = FALSE), list(W_names = names(cells) %||% NA))
+  c(by_component(each, !is.null(names(cells))), list(W_names = names(cells) %||% NA))
 }
 
 # nolint end
@@ -178,10 +175,9 @@ bin_means <- function(key, column, weighted_count, rows) {
   if (anyNA(key$labels[codes])) {
     abort_input("data", "{.field {key$name}} is blank or missing in some rows.")
   }
-  total <- function(values) sum_by(values, codes, length(key$labels))
   # Measured from one of the bin's own values, so that a bin of equal values keeps them exactly.
   first <- column[rows][match(seq_along(key$labels), codes)]
-  shift <- total(weighted_count[rows] * (column[rows] - first[codes])) / total(weighted_count[rows])
+  shift <- means_by(column[rows] - first[codes], codes, length(first), weighted_count[rows])$mean
   sort(stats::setNames(first + replace(shift, is.nan(shift), 0), key$labels))
 }
 
@@ -197,14 +193,10 @@ prep_cell <- function(classes, weighted_count, sparse) {
     ))
   }
   strides <- cumprod(c(1, sizes[1:2]))
-  place <- 1 + Reduce(`+`, Map(function(own, stride) (own$codes - 1) * stride, classes, strides))
-  kept <- if (sparse) sort(unique(place[weighted_count > 0])) else seq_len(prod(sizes))
-  tab <- Map(
-    function(own, stride, size) own$value[(kept - 1) %/% stride %% size + 1], classes, strides,
-    sizes
-  )
-  names(tab) <- c("X", "Y1", "Y2")
-  tab$n <- sum_by(weighted_count, if (sparse) match(place, kept) else place, length(kept))
+  index <- 1 + Reduce(`+`, Map(function(own, stride) (own$codes - 1) * stride, classes, strides))
+  kept <- if (sparse) sort(unique(index[weighted_count > 0])) else seq_len(prod(sizes))
+  tab <- Map(function(codes, own) own$value[codes], grid_classes(kept, sizes), classes)
+  tab$n <- sum_by(weighted_count, if (sparse) match(index, kept) else index, length(kept))
   tab$cell_idx <- if (sparse) kept
   scores <- function(own) if (is.factor(own$value)) NA else own$value
   structure(list(

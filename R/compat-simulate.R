@@ -33,11 +33,11 @@ synthetic_data <- function(J = 5, K = 5, I = 2, sample_size = 1e+06, # nolint: o
   grid <- expand.grid(X = seq_len(K), Y1 = seq_len(J), Y2 = seq_len(J), KEEP.OUT.ATTRS = FALSE)
   cells <- lapply(seq_len(I), function(cell) {
     errors <- draw_errors(J)
-    delta <- errors[[1]][, rep(seq_len(J), J)] * errors[[2]][, rep(seq_len(J), each = J)]
+    delta <- matrix(independent_reports(errors[[1]], errors[[2]], J), J)
     tab <- cbind(grid, n = as.double(stats::rmultinom(1, sample_size, crossprod(joint, delta))))
     list(Pi = joint, Delta = delta, tab = `attr<-`(tab, "simulated", TRUE))
   })
-  sapply(names(cells[[1]]), function(part) lapply(cells, `[[`, part), simplify = FALSE)
+  by_component(cells)
 }
 
 # Each gives the error matrices of the two reports.

@@ -21,6 +21,17 @@ for_each_cell <- function(arguments, cells) {
   })
 }
 
+# The reverse, for results: each component as a list by cell, or unless `listed` the one cell's own.
+by_component <- function(cells, listed = TRUE) {
+  gather <- function(name) if (listed) lapply(cells, `[[`, name) else cells[[1]][[name]]
+  sapply(names(cells[[1]]), gather, simplify = FALSE)
+}
+
+# The components called `names`, with `NA` for any that was not `found`.
+all_components <- function(names, found) {
+  replace(as.list(stats::setNames(rep(NA, length(names)), names)), names(found), found)
+}
+
 # misclassifyr marks an argument that is not given by `NA`.
 is_given <- function(value) {
   is.list(value) || is.function(value) || !all(is.na(value))
@@ -71,12 +82,15 @@ grid_places <- function(tab, columns, sizes) {
   if (!is.numeric(index) || !isTRUE(all(index >= 1 & index <= prod(sizes)))) {
     return(NULL)
   }
-  strides <- cumprod(c(1, sizes[1:2]))
-  places <- Map(
-    function(size, stride) as.integer((index - 1) %/% stride %% size + 1), sizes, strides
-  )
+  places <- grid_classes(index, sizes)
   consistent <- function(column, place) all(column == column[match(place, place)])
   if (all(mapply(consistent, columns[names(sizes)], places))) places
+}
+
+# The classes `X`, `Y1` and `Y2` of the rows at `index` in the balanced table.
+grid_classes <- function(index, sizes) {
+  at <- arrayInd(index, as.double(sizes))
+  list(X = at[, 1], Y1 = at[, 2], Y2 = at[, 3])
 }
 
 # By label if the column has the given `labels`, else by `place`, else by its own codes or order.
