@@ -102,21 +102,16 @@ score_cells <- function(shares, origin, destination, weights, labels = NA, draws
   }, cells, proportions(weights))
 }
 
-# The pooled slope, as a statistic of `pooled_shares()`. Cells may differ in their classes, so each
-# entry is a group of its own, with one origin and one destination.
-slope_statistics <- function(cells) {
-  scores <- bind_fields(lapply(cells, `[`, c("origin", "destination")))
-  entries <- length(scores$origin)
-  group_score_statistics(array(seq_len(entries), c(1, 1, entries)), lapply(scores, t))
-}
-
-pooled_shares <- function(cells) {
-  do.call(rbind, unname(lapply(cells, function(cell) cell$weight * cell$shares)))
+# The `shares` of all cells' entries, with a column for each draw, and the scores of each entry.
+pool_entries <- function(cells) {
+  shares <- do.call(rbind, unname(lapply(cells, function(cell) cell$weight * cell$shares)))
+  list(shares = shares, scores = bind_fields(lapply(cells, `[`, c("origin", "destination"))))
 }
 
 # One slope for each draw.
 pooled_slopes <- function(cells) {
-  apply(pooled_shares(cells), 2, slope_statistics(cells)$value)
+  pooled <- pool_entries(cells)
+  regress_draws(pooled$shares, pooled$scores$origin, pooled$scores$destination)
 }
 
 # Adds the `covariance` of each cell's `shares`. The cell's size is taken as known, so any variance
@@ -133,9 +128,13 @@ with_covariances <- function(cells, covariances) {
 }
 
 pooled_error <- function(cells) {
+  pooled <- pool_entries(cells)
   blocks <- lapply(cells, function(cell) cell$weight^2 * cell$covariance)
-  pooled <- list(parameters = c(pooled_shares(cells)), uncertainty = covariance_uncertainty(blocks))
-  standard_errors(statistic_covariance(pooled, slope_statistics(cells)))
+  estimate <- list(parameters = c(pooled$shares), uncertainty = covariance_uncertainty(blocks))
+  # Cells may differ in their classes, so each entry is a group with one origin and one destination.
+  index <- array(seq_along(pooled$shares), c(1, 1, length(pooled$shares)))
+  slope <- group_score_statistics(index, lapply(pooled$scores, t))
+  standard_errors(statistic_covariance(estimate, slope))
 }
 
 each_alone <- function(cells) {

@@ -169,3 +169,17 @@ test_that("bad records and logits are refused by name", {
   expect_refusal(model_to_Delta_NP_ind(1:5), "argument", "2 * J * (J - 1)")
   expect_refusal(make_empirical_Delta_RL_common_alpha(prep_named(data)$tab)[[1]](1), "argument")
 })
+
+test_that("the slope of each draw is that of regress(), or NA where it has none", {
+  set.seed(3)
+  draws <- cbind(matrix(stats::rexp(60), 6), c(1, 2, 3, 0, 0, 0), 0)
+  x <- 1e6 + c(0.1, 0.7)
+  y <- c(1, 2, 5)
+  frame <- data.frame(Pi_hat = as.vector(draws), draw = as.vector(col(draws)))
+  slopes <- Pi_to_beta(x, y, mle = FALSE, bayesian = TRUE, posterior_Pi = frame)$posterior_beta
+  each <- apply(proportions(draws, 2), 2, function(shares) {
+    regress(t(matrix(shares, 3)), x, y)$slope
+  })
+  expect_equal(slopes, each)
+  expect_identical(which(is.na(slopes)), 11:12)
+})
