@@ -28,7 +28,7 @@ test_that("with real change the sparse kernel matches the dense one, missing rep
   errors <- list(error_linkage(), error_linkage(change = change))
   sparse <- fit_quietly(data, formula = Y1 + Y2 ~ X, error = errors, starts = 1)
   dense <- fit_quietly(data, formula = Y2 + Y1 ~ X, error = rev(errors), starts = 1)
-  expect_true(is_plain_linkage(sparse$model) && !is_plain_linkage(dense$model))
+  expect_true(sparse$model$layout$plain_linkage && !dense$model$layout$plain_linkage)
   expect_equal(logLik(sparse), logLik(dense))
   expect_equal(
     false_link_rate(sparse)[3:4], false_link_rate(dense)[2:1, 3:4], tolerance = 1e-4,

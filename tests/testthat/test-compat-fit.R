@@ -221,3 +221,14 @@ test_that("bad calls are refused by name", {
   )
   expect_false(glance(run_misclassifyr(tab, optim_maxit = 1))$converged)
 })
+
+test_that("a model that was saved before its parts had `stored` still fits", {
+  set.seed(10)
+  tab <- linked_tables()$tab[[1]]
+  model <- make_empirical_Delta_RL_common_alpha(tab)$model_to_Delta
+  expected <- run_misclassifyr(tab, model_to_Delta = model)$eta_hessian_mle
+  home <- environment(model)
+  home$empirical_model$parts <- lapply(home$empirical_model$parts, replace, "stored", NULL)
+  result <- run_misclassifyr(tab, model_to_Delta = model)
+  expect_equal(result$eta_hessian_mle, expected, tolerance = 1e-5)
+})
