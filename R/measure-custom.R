@@ -75,12 +75,9 @@ check_measure_size <- function(numbers) {
 
 # By central differences, and at a zero by a forward one.
 numerical_gradients <- function(value, joint) {
-  centre <- value(joint)
   check_measure_size(as.double(length(joint))^2 / 4)
-  slopes <- vapply(seq_along(joint), function(entry) {
-    step <- if (joint[entry] > 0) 1e-5 * max(joint[entry], 1e-5 * sum(joint)) else 1e-8 * sum(joint)
-    ends <- pmax(joint[entry] + c(-step, step), 0)
-    (value(replace(joint, entry, ends[2])) - value(replace(joint, entry, ends[1]))) / diff(ends)
-  }, centre)
-  triplets(seq_along(centre), rep(seq_along(joint), each = length(centre)), slopes, length(centre))
+  step <- ifelse(joint > 0, 1e-5 * pmax(joint, 1e-5 * sum(joint)), 1e-8 * sum(joint))
+  at <- for_each_point(function(point) value(array(point, dim(joint))), length(value(joint)))
+  slopes <- numerical_jacobian(at, as.vector(joint), as.vector(step), lower = 0)
+  triplets(row(slopes), col(slopes), slopes, nrow(slopes))
 }
