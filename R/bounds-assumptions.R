@@ -28,8 +28,8 @@ check_rules <- function(rules) {
 }
 
 # Returns the numbers of `origins` and `destinations`.
-check_assumptions <- function(rules, input, covariates, has_window) {
-  size <- lengths(lapply(input$classes, `[[`, "labels"), FALSE)
+check_assumptions <- function(rules, classes, group_classes, covariates, has_window) {
+  size <- lengths(lapply(classes, `[[`, "labels"), FALSE)
   restricted <- any(rules$shape, rules$direction == "upward", length(covariates$role) > 0)
   most <- max_bound_classes[1 + restricted]
   if (max(size) > most || min(size) < 2) {
@@ -43,14 +43,14 @@ check_assumptions <- function(rules, input, covariates, has_window) {
     "`method = \"published\"`" = rules$method == "published"
   )
   for (name in names(which(wanted[1:3]))) {
-    lapply(input$classes, check_ordered, name)
+    check_both_ordered(classes, name)
   }
-  lapply(input$group_classes[covariates$role == "monotone"], check_ordered, "`monotone`")
+  lapply(group_classes[covariates$role == "monotone"], check_ordered, "`monotone`")
   if (has_window && is.finite(rules$window)) {
-    lapply(input$group_classes[covariates$role == "level_set"], check_ordered, "`window`")
+    lapply(group_classes[covariates$role == "level_set"], check_ordered, "`window`")
   }
   for (name in names(which(wanted[-3]))) {
-    check_square(input$classes, name)
+    check_square(classes, name)
   }
   if (all(wanted[3:4]) && size[1] > 2) {
     abort_input("unsupported", c(

@@ -122,9 +122,13 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
     sampling = rlang::enquos(counts = counts, weights = weights, cluster = cluster)
   )
   input <- read_bounds_input(table %||% x, source, covariates)
-  rules <- c(rules, check_assumptions(rules, input, covariates, !missing(window)))
+  has_window <- !missing(window)
+  input <- with_usable_classes(input, function(classes) {
+    check_assumptions(rules, classes, input$group_classes, covariates, has_window)
+  })
+  rules <- c(rules, input$checked)
   sample <- count_patterns(input, threads, index_rows = TRUE)
-  observed <- table %||% observed_table(sample, input$prepared)
+  observed <- (if (is.null(input$prepared)) table) %||% observed_table(sample, input$prepared)
   groups <- covariate_groups(sample, input, covariates)
   drawn <- resample_tables(input, sample, groups$panel, scheme, threads)
   sample[c("n", "simulated")] <- observed[c("n", "simulated")]
@@ -133,7 +137,8 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
   fit <- new_joint(
     joint, sample, new_uncertainty(class = "truemobility_identified_set"), drawn,
     list(
-      rules = rules, covariates = groups, observed = observed, call = match.call(),
+      rules = rules, covariates = groups, observed = observed,
+      call = portable_call(match.call(), data, length(sample$row_pattern)),
       design = design_summary(sample$design), threads = threads,
       input_notes = c(sample$notes, note_empty_classes(pooled, sample$classes))
     ),

@@ -21,8 +21,9 @@ read_covariates <- function(formulas) {
 read_bounds_input <- function(x, source, covariates) {
   if (!rlang::is_formula(x)) {
     given <- lapply(c(list(poverty_line = source$line), source$sampling), rlang::quo_get_expr)
-    check_formula_only(c(source[c("data", "quantiles", "breaks")], given))
-    return(read_table_records(x, covariates))
+    check_formula_only(c(source["data"], given))
+    prepare <- merge_step(source$quantiles, source$breaks)
+    return(read_table_records(x, covariates$terms, prepare))
   }
   terms <- parse_formula(x, c(1, 1), "later ~ earlier")
   if (length(terms$groups) > 0) {
@@ -37,38 +38,6 @@ read_bounds_input <- function(x, source, covariates) {
   line <- given_by(data)$line %||% evaluate_argument(source$line, "poverty_line", data)
   prepare <- cut_step(source$quantiles, source$breaks, line, source$within)
   read_columns(terms, environment(x), data, source$sampling, prepare)
-}
-
-# A table as records again. Weights without clusters leave only each entry's effective count.
-read_table_records <- function(x, covariates) {
-  notes <- NULL
-  if (!inherits(x, "truemobility_table")) {
-    x <- suppressMessages(mobility_table(x))
-    notes <- Filter(function(one) one$kind %in% c("totals", "shares"), x$notes)
-  }
-  design <- table_design(x)
-  index <- design$index %||% seq_along(x$joint)
-  weighted_count <- design$weighted_count %||% as.vector(x$joint * x$uncertainty$total %||% 1)
-  spread <- if (is.null(design$unit) && isTRUE(design$weighted)) {
-    ifelse(weighted_count > 0, design$squares / weighted_count, 1)
-  }
-  place <- arrayInd(index, dim(x$joint))
-  data <- x$cells[place[, 3], , drop = FALSE]
-  data[c(".origin", ".destination")] <- Map(class_values, x$classes, asplit(place[, 1:2], 2))
-  terms <- Map(
-    function(name, set) stats::setNames(list(name), set$name),
-    rlang::syms(c(origin = ".origin", reports = ".destination")), x$classes
-  )
-  given <- list(
-    counts = as.vector(weighted_count / spread %||% 1), weights = spread, cluster = design$unit,
-    survey = design$survey
-  )
-  input <- read_columns(
-    c(terms, list(groups = covariates$terms)), baseenv(), with_given(data, given)
-  )
-  input$shares <- is.na(x$n)
-  input$notes <- c(input$notes, notes)
-  input
 }
 
 # The `panel` of each group, its `role` and `position` in each covariate, and which have an order.

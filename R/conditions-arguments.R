@@ -62,3 +62,20 @@ check_supplied <- function(names, envir = parent.frame()) {
     }
   }
 }
+
+# Warns of the arguments in a method's `...`, which it has no use for. Other packages pass the
+# `.harmless` ones to every model.
+check_unused <- function(..., .harmless = NULL) {
+  if (...length() == 0) {
+    return(invisible())
+  }
+  names <- ...names() %||% character(...length())
+  shown <- ifelse(is.na(names) | !nzchar(names), "one with no name", paste0("`", names, "`"))
+  unused <- unique(shown[!names %in% .harmless])
+  if (length(unused) > 0) {
+    signal_notes(note(
+      "unused", "Ignored ", if (length(unused) > 1) "these arguments" else "this argument",
+      ", which the method does not have: ", enumerate(unused), ". Check the spelling in its help."
+    ))
+  }
+}

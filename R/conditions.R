@@ -29,9 +29,9 @@ signal_notes <- function(notes) {
     family <- if (one$warn) "truemobility_warning" else "truemobility_message"
     classes <- c(paste0(family, "_", one$kind), family)
     if (one$warn) {
-      warning(warningCondition(one$text, class = classes))
+      warning(warningCondition(one$text, note = one, class = classes))
     } else {
-      rlang::inform(one$text, class = classes)
+      rlang::inform(one$text, note = one, class = classes)
     }
   }
 }
@@ -74,9 +74,20 @@ once_each <- function(code) {
 }
 
 without_notes <- function(code) {
-  withCallingHandlers(
-    code,
-    truemobility_warning = function(condition) invokeRestart("muffleWarning"),
-    truemobility_message = function(condition) invokeRestart("muffleMessage")
-  )
+  keeping_notes(code)$value
+}
+
+# The `value` of `code`, and the `notes` that it would have signalled, for a fit to keep.
+keeping_notes <- function(code) {
+  notes <- NULL
+  keep <- function(condition) {
+    notes <<- c(notes, list(condition$note))
+    invokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
+  }
+  value <- withCallingHandlers(code, truemobility_message = keep, truemobility_warning = keep)
+  list(value = value, notes = unique(notes))
+}
+
+note_kinds <- function(notes) {
+  vapply(notes, `[[`, "", "kind")
 }

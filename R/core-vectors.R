@@ -67,3 +67,7 @@ block_index <- function(block) {
   columns <- rep(steps(block$columns, block$column_step), each = block$rows)
   `dim<-`(rows + columns, c(block$rows, block$columns))
 }
+
+as_ordered <- function(index, labels) {
+  `class<-`(as_factor(index, labels), c("ordered", "factor"))
+}

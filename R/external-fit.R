@@ -86,15 +86,14 @@ as_mobility <- function(joint, vcov = NULL, draws = NULL) {
 # order.
 read_external_table <- function(given) {
   counted <- read_matrix(given)
-  input <- read_columns(counted$terms, baseenv(), counted$data, list())
-  input$shares <- TRUE
+  input <- read_columns(counted$terms, baseenv(), with_given(counted$data, list(shares = TRUE)))
   sample <- count_patterns(input, threads = 1, index_rows = TRUE)
   if (nrow(sample$dropped) > 0) {
     abort_input("classes", "{.arg joint} has a missing or blank label. Name it, or leave it out.")
   }
   list(
     sample = sample, entries = counted$entries[order(table_index(sample)[sample$row_pattern])],
-    notes = c(input$notes, Filter(function(one) one$kind == "totals", counted$notes))
+    notes = c(input$notes, Filter(function(one) one$kind == "totals", given_by(counted$data)$notes))
   )
 }
 

@@ -1,7 +1,9 @@
 # Reads one column as classes.
 #
 # The result has the integer `codes` of the rows, and for each code a label or the reason to drop
-# its rows. A factor's own codes are used as they are, so that it is never copied.
+# its rows. A factor's own codes are used as they are, so that it is never copied. The
+# classes are `ordered` unless they are text, and that order is `declared` unless it could be R's
+# own alphabetical one.
 
 max_classes <- 5000L
 drop_reasons <- c("missing", "blank", "infinite")
@@ -11,7 +13,12 @@ read_classes <- function(values, name, most = max_classes, records = length(valu
   column <- if (is.factor(values)) {
     check_class_count(nlevels(values), name, most)
     reason <- replace(rep(NA, nlevels(values)), attr(values, "infinite", exact = TRUE), "infinite")
-    list(codes = values, labels = as_utf8(levels(values), name), ordered = TRUE, reason = reason)
+    labels <- as_utf8(levels(values), name)
+    if (anyDuplicated(levels(values), incomparables = NA)) {
+      labels <- distinct_labels(labels, seq_along(labels))
+    }
+    declared <- is.ordered(values) || !is.null(attr(values, "infinite", exact = TRUE))
+    list(codes = values, labels = labels, ordered = TRUE, declared = declared, reason = reason)
   } else if (inherits(values, "haven_labelled")) {
     read_labelled(values, name, most, records)
   } else if (is.character(values)) {
@@ -20,7 +27,7 @@ read_classes <- function(values, name, most = max_classes, records = length(valu
     plain <- if (is.object(values) && is.numeric(values)) as.double(values) else as.vector(values)
     read_codes(plain, name, most, records)
   } else if (inherits(values, c("Date", "POSIXct"))) {
-    read_classes(factor(values), name, most)
+    read_classes(ordered(values), name, most)
   } else {
     abort_input("column", "{.field {name}} must hold classes, not {typeof(values)} values.")
   }
@@ -115,15 +122,25 @@ read_labelled <- function(values, name, most, records) {
     check_not_continuous(distinct[bare], records, name)
   }
   labels[bare] <- as_utf8(format_codes(distinct[bare]), name)
-  codes <- match(seen, distinct)[found$codes]
-  list(codes = codes, labels = labels, ordered = is.numeric(plain), reason = reason)
+  labels[is.na(reason)] <- distinct_labels(labels[is.na(reason)], distinct[is.na(reason)])
+  # One label over a whole range, as the PSID's "Actual number" is, names no class that is absent.
+  reason[!distinct %in% seen & distinct %in% known[is_range_label(known)]] <- "missing"
+  list(
+    codes = match(seen, distinct)[found$codes], labels = labels, ordered = is.numeric(plain),
+    declared = TRUE, reason = reason
+  )
 }
 
-# Whether SPSS declares each of `codes` missing in `column`.
-is_user_missing <- function(codes, column) {
-  range <- attr(column, "na_range", exact = TRUE)
-  listed <- codes %in% attr(column, "na_values", exact = TRUE)
-  if (is.null(range)) listed else listed | (!is.na(codes) & codes >= range[1] & codes <= range[2])
+# `labels`, with its code after each that is shared, so that two codes are always two classes.
+distinct_labels <- function(labels, codes) {
+  shared <- labels %in% labels[duplicated(labels, incomparables = NA)] & nzchar(trimws(labels))
+  replace(labels, shared, paste0(labels, " (", format_codes(codes), ")")[shared])
+}
+
+# Whether each of a column's labelled `codes` shares its label with several others.
+is_range_label <- function(codes) {
+  first <- match(names(codes), names(codes))
+  tabulate(first, length(codes))[first] > 3
 }
 
 as_utf8 <- function(text, name) {

@@ -55,6 +55,17 @@ note_dropped <- function(dropped) {
   }
 }
 
+# `notes` and that of the `dropped` rows, with all that they say of missing values in one warning.
+with_dropped_note <- function(notes, dropped) {
+  coded <- note_kinds(notes) == "codes"
+  parts <- c(note_dropped(dropped), unique(notes[coded]))
+  if (length(parts) < 2) {
+    return(c(notes[!coded], parts))
+  }
+  text <- paste(vapply(parts, `[[`, "", "text"), collapse = " ")
+  c(notes[!coded], note(parts[[1]]$kind, text))
+}
+
 note_shares <- function() {
   note(
     "shares", "These are shares rather than counts, so there are no standard errors.",

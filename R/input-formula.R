@@ -1,4 +1,4 @@
-# Takes the formula apart, and finds its columns in the data.
+# Takes the formula apart.
 
 # `child ~ parent | conditioning` as lists of expressions: `reports`, `origin` and `groups`.
 parse_formula <- function(formula, reports, example, origins = 1) {
@@ -59,76 +59,6 @@ split_terms <- function(expression, operators) {
   }
   name <- if (is.symbol(expression)) as.character(expression) else deparse1(expression)
   stats::setNames(list(expression), name)
-}
-
-# The value of `expression`, which must have one element for each of `rows`.
-find_column <- function(expression, name, data, envir, rows = nrow(data)) {
-  if (is.symbol(expression) && sum(names(data) == as.character(expression), na.rm = TRUE) > 1) {
-    abort_input("column", "The data have more than one column {.field {name}}. Rename all but one.")
-  }
-  column <- if (is.symbol(expression)) .subset2(data %||% list(), as.character(expression))
-  column <- column %||% evaluate_column(expression, name, data, envir)
-  if (inherits(column, "POSIXlt") || !is.atomic(column) || NCOL(column) != 1) {
-    abort_input("column", "{.field {name}} must be a plain column, not {describe_value(column)}.")
-  }
-  if (!is.null(rows) && length(column) != rows) {
-    abort_input("column", "{.field {name}} has {length(column)} value{?s}, but the data have
-                           {format_count(rows)} rows.")
-  }
-  column
-}
-
-evaluate_column <- function(expression, name, data, envir) {
-  column <- tryCatch(rlang::eval_tidy(expression, data_mask(data), envir), error = identity)
-  failed <- inherits(column, "error")
-  if (is.symbol(expression) && (failed || is.function(column) || is.null(column))) {
-    abort_no_column(name, names(data))
-  }
-  if (failed) {
-    abort_input("column", "{.code {name}} could not be computed from the data.", parent = column)
-  }
-  column
-}
-
-# Columns that the fit does not use may share a name, as in a spreadsheet with blank headers.
-data_mask <- function(data) {
-  if (anyDuplicated(names(data))) as.list(data)[!duplicated(names(data))] else data
-}
-
-abort_no_column <- function(name, columns) {
-  # Readers call a column with no header X.1 or ...1.
-  misread <- grepl(name, columns, fixed = TRUE, useBytes = TRUE) |
-    grepl("^(X|[.]{2})[.][0-9]+$", columns, useBytes = TRUE)
-  abort_input("column", c(
-    "The data have no column {.field {name}}.",
-    i = if (length(columns) > 0) "Their columns are {enumerate(columns, most = 12)}.",
-    i = if (any(misread)) {
-      "If the file was misread, check its separator, its encoding and its first line."
-    }
-  ))
-}
-
-evaluate_argument <- function(quosure, name, data) {
-  rlang::try_fetch(rlang::eval_tidy(quosure, data_mask(data)), error = function(cause) {
-    abort_input("column", "{.arg {name}} could not be computed from the data.", parent = cause)
-  })
-}
-
-# The column that an argument such as `weights` names, bare or as a string. `NULL` if there is none.
-find_argument_column <- function(quosure, data, rows) {
-  expression <- rlang::quo_get_expr(quosure)
-  envir <- rlang::quo_get_env(quosure)
-  if (!(is.symbol(expression) && as.character(expression) %in% names(data))) {
-    value <- tryCatch(rlang::eval_tidy(quosure, data_mask(data)), error = function(cause) NA)
-    if (is.null(value)) {
-      return(NULL)
-    }
-    if (rlang::is_string(value) && nzchar(value)) {
-      expression <- as.symbol(value)
-    }
-  }
-  name <- rlang::as_label(expression)
-  list(name = name, values = find_column(expression, name, data, envir, rows))
 }
 
 check_formula_only <- function(arguments) {

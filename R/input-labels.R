@@ -22,7 +22,10 @@ class_set <- function(columns) {
     labels[-1] %in% order & labels[-length(labels)] %in% order
   }), FALSE)
   ordered <- length(loose) == 0 && all(known)
-  c(classes, list(labels = c(labels, loose), ordered = ordered))
+  declared <- any(vapply(columns, function(column) isTRUE(column$declared), NA))
+  c(
+    classes, list(labels = c(labels, loose), ordered = ordered), if (declared) list(declared = TRUE)
+  )
 }
 
 # Puts each new label of `more` after the label that it follows there.
@@ -84,25 +87,14 @@ class_values <- function(classes, index) {
   }
 }
 
-is_ordered <- function(classes) {
-  classes$origin$ordered && classes$destination$ordered
-}
-
 # Whether each origin has its own destination: by label, or by position if both have an order.
 is_square <- function(classes) {
-  labels <- lapply(classes, `[[`, "labels")
-  by_position <- is_ordered(classes) && !any(labels$origin %in% labels$destination)
-  identical(labels$origin, labels$destination) || (by_position && diff(lengths(labels)) == 0)
+  identical(classes$origin$labels, classes$destination$labels) || is_square_by_position(classes)
 }
 
-# `what` is the subject of the message, and `or` is the markup of any other remedy.
-check_ordered <- function(set, what, or = "") {
-  if (!set$ordered) {
-    abort_input("order", c(
-      "{what} needs an order, and the classes of {.field {set$name}} have none.",
-      i = paste0("Make it a factor with its levels from low to high", or, ".")
-    ))
-  }
+is_square_by_position <- function(classes) {
+  labels <- lapply(classes, `[[`, "labels")
+  is_ordered(classes) && !any(labels$origin %in% labels$destination) && diff(lengths(labels)) == 0
 }
 
 check_square <- function(classes, what) {
@@ -114,9 +106,16 @@ check_square <- function(classes, what) {
 }
 
 # One value for each of `classes`, matched by name. Position will do only if the classes have an
-# order, since otherwise it would be alphabetical.
-match_to_classes <- function(values, classes, name) {
+# order, since otherwise it would be alphabetical. Given a function to `fill` them in, the classes
+# that the column is `lacking` may be left out.
+match_to_classes <- function(values, classes, name, fill = NULL) {
   labels <- classes$labels
+  own <- has_own_class(classes)
+  covered <- if (is.null(names(values))) length(values) != sum(own) else labels %in% names(values)
+  if (!is.null(fill) && !all(own) && !all(covered)) {
+    known <- match_to_classes(values, replace(classes, "labels", list(labels[own])), name)
+    return(fill(replace(rep(NA_real_, length(labels)), own, known)))
+  }
   if (!is.null(names(values))) {
     at <- match(labels, as_utf8(names(values), name))
     if (anyNA(at) || anyDuplicated(names(values))) {
@@ -137,6 +136,9 @@ match_to_classes <- function(values, classes, name) {
       i = "Name its values {enumerate(quoted(labels))}."
     ))
   }
+  if (length(unique(values)) > 1) {
+    signal_notes(note_alphabetical(classes))
+  }
   as.double(values)
 }
 
@@ -153,4 +155,12 @@ order_by_classes <- function(values, sets, name) {
   as.vector(
     do.call(`[`, c(list(array(seq_along(values), dim(values))), Map(along, sets, seq_along(sets))))
   )
+}
+
+# The numbers that `labels` are, or `NULL` unless they all are numbers.
+label_numbers <- function(labels) {
+  if (length(labels) > 0 && grepl("^[-0-9.]", labels[1], useBytes = TRUE) && all(validUTF8(labels))) {
+    numbers <- suppressWarnings(as.double(labels))
+    if (all(is.finite(numbers) | is.na(labels))) numbers
+  }
 }

@@ -3,6 +3,7 @@
 # The table as long `data`, the `terms` that read it, and the `entries` of `x` that its rows hold.
 # Dimensions past two are groups.
 read_matrix <- function(x) {
+  weighted <- inherits(x, "svytable")
   x <- as_count_array(x)
   entries <- array(seq_along(x), dim(x))
   notes <- NULL
@@ -16,7 +17,7 @@ read_matrix <- function(x) {
     which <- enumerate(c("row", "column")[totals])
     notes <- note("totals", "Left out the totals in the last ", which, ".", warn = FALSE)
   }
-  shares <- any(abs(x - round(x)) > 1e-8) || all(rowSums(x) %in% 0:1)
+  kind <- matrix_shares(x, weighted)
   names <- dimension_names(x)
   data <- Map(function(along, size) {
     labels <- dimnames(x)[[along]] %||% as.character(seq_len(size))
@@ -26,12 +27,30 @@ read_matrix <- function(x) {
     }
     as_factor(slice.index(x, along), labels)
   }, seq_along(dim(x)), dim(x))
-  data <- list2DF(stats::setNames(c(data, list(as.double(x))), c(names, ".count")))
+  data <- with_given(
+    list2DF(stats::setNames(data, names)),
+    list(counts = as.double(x), shares = kind$shares, notes = c(notes, kind$notes))
+  )
   terms <- stats::setNames(lapply(names, as.symbol), names)
   list(
     data = data, terms = list(origin = terms[1], reports = terms[2], groups = terms[-(1:2)]),
-    entries = as.vector(entries), shares = shares, notes = c(notes, note_row_shares(x, shares))
+    entries = as.vector(entries)
   )
+}
+
+# Whether the array `x` holds `shares`, with any `notes`.
+matrix_shares <- function(x, weighted) {
+  if (weighted) {
+    return(list(shares = TRUE, notes = note(
+      "shares",
+      "A table from svytable() holds estimated totals, which say nothing of the sample's ",
+      "size. For standard errors, give a formula and the design itself."
+    )))
+  }
+  x <- array(x, c(dim(x)[1:2], length(x) / prod(dim(x)[1:2])))
+  whole <- all(abs(x - round(x)) <= 1e-8) && !all(rowSums(x) %in% 0:1)
+  totals <- list(colSums(aperm(x, c(2, 1, 3))), colSums(x), colSums(x, dims = 2))
+  judge_shares(totals[[1]], totals[[2]], totals[[3]], whole, any_fraction = TRUE)
 }
 
 as_count_array <- function(x, name = "x", wanted = "a formula, or a numeric matrix or table") {
@@ -98,22 +117,4 @@ dimension_names <- function(x) {
   defaults <- c("origin", "destination", paste0("cell", seq_along(dim(x))))[seq_along(dim(x))]
   given <- names(dimnames(x)) %||% defaults
   make.unique(ifelse(is.na(given) | given == "", defaults, given))
-}
-
-note_row_shares <- function(x, shares) {
-  totals <- rowSums(x) / prod(dim(x)[-(1:2)])
-  near <- function(total) all(abs(totals / total - 1) <= 0.02)
-  if (shares && (near(1) || near(100))) {
-    note(
-      "shares", "Each row sums to the same total, so the origins count as equally common. ",
-      "Slopes depend on that; transition probabilities do not.",
-      warn = FALSE
-    )
-  } else if (near(100)) {
-    note(
-      "shares", "Each row sums to about 100, and was read as counts. If these are percentages, ",
-      "divide by 100, or the standard errors will be wrong.",
-      warn = FALSE
-    )
-  }
 }

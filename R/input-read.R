@@ -5,22 +5,14 @@ max_groups <- 100000L
 
 # `sampling` holds the quosures `counts`, `weights` and `cluster`. `prepare` may turn the raw
 # origin and reports into classes.
-read_columns <- function(terms, envir, data, sampling, prepare = NULL) {
-  expressions <- c(terms$origin, terms$reports, terms$groups)
-  amounts <- given_by(data)$amounts
-  expressions[seq_along(amounts)] <- amounts
-  rows <- nrow(data) %||% length(find_column(expressions[[1]], names(expressions)[1], data, envir))
-  raw <- Map(find_column, expressions, names(expressions), MoreArgs = list(data, envir, rows))
-  if (rows == 0) {
-    abort_input("data", "The data have no rows.")
-  }
-  role <- rep(c("origin", "report", "group"), lengths(terms[c("origin", "reports", "groups")]))
-  input <- read_sampling(sampling, data, rows)
-  records <- max(rows, sum(input$counts))
-  input$group_columns <- Map(
-    read_classes, raw[role == "group"], names(raw)[role == "group"], max_groups, records
-  )
-  raw <- raw[role != "group"]
+read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) {
+  found <- keeping_notes(find_columns(terms, envir, data, sampling))
+  input <- found$value$input
+  raw <- found$value$raw
+  records <- max(length(raw[[1]]), sum(input$counts))
+  groups <- found$value$groups
+  input$group_columns <- Map(read_classes, groups, names(groups), max_groups, records)
+  input[c("shares", "share_notes")] <- read_shares(input, raw)[c("shares", "notes")]
   if (!is.null(prepare)) {
     input$prepared <- prepare(raw, input)
     raw <- input$prepared$columns
@@ -28,19 +20,50 @@ read_columns <- function(terms, envir, data, sampling, prepare = NULL) {
   columns <- Map(read_classes, raw, names(raw), max_classes, records)
   input$origin_column <- columns[[1]]
   input$report_columns <- columns[-1]
-  input$classes <- align_classes(class_set(columns[1]), class_set(columns[-1]))
+  input$own_classes <- align_classes(class_set(columns[1]), class_set(columns[-1]))
+  input$classes <- if (is.null(prepare)) common_classes(input$own_classes) else input$own_classes
   input$group_classes <- lapply(input$group_columns, function(column) class_set(list(column)))
   input$simulated <- ".simulation" %in% names(data)
-  headers <- names(Filter(function(column) column$name %in% column$labels, columns))
+  is_header <- function(column) !isTRUE(column$declared) && column$name %in% column$labels
+  headers <- names(Filter(is_header, columns))
   input$notes <- c(
+    found$notes, input$notes,
     note_suspect_labels(unlist(lapply(input$classes, `[[`, "labels")), names(raw), headers),
     do.call(
       c, unname(lapply(input$group_classes, function(x) note_suspect_labels(x$labels, x$name)))
     ),
     note_reordered(columns[-1], input$classes$destination),
+    note_alphabetical_classes(input$classes, test = is_missorted),
     input$prepared$notes, input$survey$notes
   )
   input
+}
+
+# The `raw` origin and reports, the columns of the `groups`, and the `input` that says how rows
+# count.
+find_columns <- function(terms, envir, data, sampling) {
+  main <- c(terms$origin, terms$reports)
+  rows <- nrow(data) %||% length(raw_column(main[[1]], names(main)[1], data, envir))
+  amounts <- given_by(data)$amounts
+  if (rows == 0) {
+    computed <- c(if (is.null(amounts)) main, terms$groups)
+    Map(raw_column, computed, names(computed), MoreArgs = list(data, envir, rows))
+    abort_input("data", "The data have no rows.")
+  }
+  is_empty <- function() {
+    Reduce(`&`, lapply(Map(raw_column, main, names(main), list(data), list(envir), rows), is_blank))
+  }
+  input <- read_sampling(sampling, data, rows, is_empty)
+  counts <- if (sum(input$counts) >= rows / 2) input$counts
+  find <- function(finder, terms) {
+    Map(finder, terms, names(terms), MoreArgs = list(data, envir, rows, counts = counts))
+  }
+  raw <- if (is.null(amounts)) {
+    find(find_varying_column, main)
+  } else {
+    stats::setNames(amounts, names(main))
+  }
+  list(input = input, raw = raw, groups = find(find_column, terms$groups))
 }
 
 # The occupied patterns of group, origin and reports, with the sampling design. A record with only
@@ -65,7 +88,7 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
     dropped <- add_dropped(dropped, "every measure", counted$unreported)
   }
   n <- sum(counted$count)
-  shares <- input$shares %||% (!is.null(input$counts) && are_shares(input$counts))
+  shares <- isTRUE(input$shares)
   check_enough_rows(n, length(counted$count), shares, dropped)
 
   conditioning <- seq_along(input$group_columns)
@@ -92,8 +115,10 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
   sample$design <- sampling_design(input, counted, threads)
   lacking <- vapply(sample$patterns$reports, function(codes) sum(counted$count[is.na(codes)]), 0)
   sample$notes <- c(
-    input$notes, note_dropped(dropped), note_partial(lacking, input$report_columns, "a measure"),
-    if (shares) note_shares(), note_few_clusters(sample$design)
+    with_dropped_note(input$notes, dropped),
+    note_partial(lacking, input$report_columns, "a measure"), input$share_notes,
+    if (shares) note_shares() else note_weights_as_counts(input, length(counted$count)),
+    note_few_clusters(sample$design)
   )
   sample
 }

@@ -1,27 +1,55 @@
 # Reads counts, weights and clusters.
 
-read_sampling <- function(sampling, data, rows) {
+# `is_empty()` says which rows have no origin and no report. They will be dropped, so they need no
+# count, weight or cluster.
+read_sampling <- function(sampling, data, rows, is_empty = function() FALSE) {
   if (!is.null(given_by(data))) {
     return(given_by(data))
   }
   found <- lapply(sampling, find_argument_column, data, rows)
-  weights <- read_amounts(found$weights, "weights")
+  weights <- read_amounts(found$weights, "weights", is_empty)
   # Squares of extreme weights would overflow or vanish.
   if (!is.null(weights) && max(weights) > 0 && abs(log10(max(weights))) > 50) {
     weights <- weights / max(weights)
   }
-  counts <- read_amounts(found$counts, "counts")
+  counts <- read_amounts(found$counts, "counts", is_empty)
   if (sum(counts) > 2^53) {
     abort_input("size", "{.arg counts} sum to {sum(counts)}, and the limit is 2^53.")
   }
-  list(counts = counts, weights = weights, cluster = read_cluster(found$cluster))
+  list(counts = counts, weights = weights, cluster = read_cluster(found$cluster, is_empty))
 }
 
-read_amounts <- function(column, argument) {
+is_blank <- function(values) {
+  if (is.character(values) || is.factor(values)) {
+    is.na(values) | !grepl("[^[:space:]]", values, useBytes = TRUE)
+  } else {
+    is.na(values)
+  }
+}
+
+# Which rows of a `column` of weights or clusters have a code for no answer. Missing ones are an
+# error there, but these were not, so the caller makes them harmless and says `how`.
+has_no_answer <- function(column, how) {
+  cleaned <- keeping_notes(clean_column(column$values, column$name))
+  if (length(cleaned$notes) == 0) {
+    return(FALSE)
+  }
+  signal_notes(note("codes", cleaned$notes[[1]]$text, " ", how))
+  is.na(cleaned$value) & !is.na(column$values)
+}
+
+read_amounts <- function(column, argument, is_empty = function() FALSE) {
   if (is.null(column)) {
     return(NULL)
   }
   values <- read_numbers(column$values, column$name, paste0("`", argument, "`"))
+  if (!is.null(attributes(column$values))) {
+    values[has_no_answer(column, "Those rows count for nothing.")] <- 0
+  }
+  if (anyNA(values)) {
+    # An empty row counts as one, so that it is reported.
+    values[is.na(values) & is_empty()] <- as.double(argument == "counts")
+  }
   if (anyNA(values) || min(values) < 0 || max(values) == Inf) {
     bad <- which(!is.finite(values) | values < 0)
     abort_input("column", c(
@@ -45,24 +73,24 @@ read_numbers <- function(values, name, purpose) {
     ))
   }
   if (!inherits(values, "haven_labelled")) {
-    return(as.double(values))
+    return(as.double(if (inherits(values, "integer64")) standard_type(values) else values))
   }
   plain <- as.double(unclass(values))
   replace(plain, is_user_missing(plain, values), NA)
 }
 
-# Whole numbers are counts. So are fractions that sum to more than shares or percentages do.
-are_shares <- function(counts) {
-  total <- sum(counts)
-  (total < 1.02 || abs(total - 100) < 0.5) && any(counts != round(counts))
-}
-
 # Numbered in sorted order, so that the order of the rows never changes a bootstrap.
-read_cluster <- function(column) {
+read_cluster <- function(column, is_empty = function() FALSE) {
   if (is.null(column)) {
     return(NULL)
   }
   values <- read_identifiers(column$values)
+  unknown <- if (!is.null(attributes(column$values))) {
+    has_no_answer(column, "Each of those rows is a cluster of its own.")
+  }
+  if (anyNA(values)) {
+    values[is.na(values) & is_empty()] <- values[!is.na(values)][1]
+  }
   if (anyNA(values)) {
     abort_input("column", c(
       "{.arg cluster} must be known for every row, but {.field {column$name}} is missing in row
@@ -70,7 +98,8 @@ read_cluster <- function(column) {
       i = "Give such rows clusters of their own, or remove them."
     ))
   }
-  number_values(values)
+  clusters <- number_values(values)
+  if (any(unknown)) replace(clusters, unknown, max(clusters) + seq_len(sum(unknown))) else clusters
 }
 
 # A plain vector, in which blank and user-missing identifiers are missing.

@@ -72,19 +72,9 @@ check_data <- function(data, name = "data", wanted = "a data frame") {
 }
 
 with_given <- function(data, given) {
-  structure(data, truemobility_given = given)
+  structure(data, truemobility_given = c(given, list(derived = TRUE)))
 }
 
 given_by <- function(data) {
   attr(data, "truemobility_given", exact = TRUE)
-}
-
-check_newdata <- function(fit, newdata) {
-  check_data(newdata, "newdata")
-  if (is.null(newdata) && isTRUE(fit$from_database)) {
-    abort_input("unsupported", c(
-      "The fit's rows stayed in the database, so there are none to predict for.",
-      i = "Pass some as {.arg newdata}, for example from {.fn dplyr::collect}."
-    ))
-  }
 }

@@ -25,7 +25,14 @@ read_survey <- function(design, sampling) {
     abort_input("data", "The data have no rows.")
   }
   read <- if (inherits(design, "svyrep.design")) read_replicates else read_stages
-  with_given(design$variables, read(design))
+  given <- read(design)
+  # A subset of a calibrated design keeps its other rows, with no weight.
+  inside <- given$weights > 0
+  if (is.null(design$postStrata) || all(inside) || !any(inside)) {
+    return(with_given(design$variables, given))
+  }
+  given[c("weights", "cluster")] <- lapply(given[c("weights", "cluster")], `[`, inside)
+  with_given(design$variables[inside, , drop = FALSE], given)
 }
 
 read_weights_of <- function(values) {

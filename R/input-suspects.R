@@ -71,14 +71,23 @@ label_key <- function(labels) {
   replace(key, numeric, format_codes(ifelse(numbers %% 1 == 0, numbers, signif(numbers, 7))))
 }
 
+is_written_number <- function(text) {
+  sign <- "^[ ']*[-+(\u2212]?[$\u00a3\u20ac]? ?"
+  digits <- "[.,]?[0-9][0-9,.' \u00a0\u202f]*([eE][-+]?[0-9]+)?"
+  grepl(paste0(sign, digits, "[%)\u20ac]? *$"), text, perl = TRUE)
+}
+
+is_mostly_numbers <- function(text) {
+  text <- utils::head(text[!is.na(text) & nzchar(text) & validUTF8(text)], 2000)
+  isTRUE(mean(is_written_number(text[!is_placeholder(text)])) >= 0.8)
+}
+
 # Text that is all whole numbers may be codes of classes, so only other numbers are refused.
 check_not_numbers <- function(values, name) {
   text <- as_utf8(unique(values[!is.na(values) & nzchar(values)]), name)
   placeholders <- text[is_placeholder(text)]
   text <- setdiff(text, placeholders)
-  sign <- "^[ ']*[-+(\u2212]?[$\u00a3\u20ac]? ?"
-  digits <- "[.,]?[0-9][0-9,.' \u00a0\u202f]*([eE][-+]?[0-9]+)?"
-  numeric <- grepl(paste0(sign, digits, "[%)\u20ac]? *$"), text, perl = TRUE)
+  numeric <- is_written_number(text)
   formatted <- text[numeric & !grepl("^ *[-+]?[0-9]+ *$", text, perl = TRUE)]
   if (length(c(formatted, placeholders)) > 0 && isTRUE(mean(numeric) >= 0.8)) {
     abort_input("classes", c(

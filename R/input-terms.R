@@ -8,9 +8,28 @@ read_terms <- function(formula, data, rows) {
   }
   # Every model has its own intercept, so `0 +` must not change how a factor is coded.
   attr(terms, "intercept") <- 1L
-  variables <- control_variables(terms, data, rows)
+  read <- keeping_notes(read_variables(terms, data, rows))
+  frame <- read$value$frame
+  list(
+    terms = attr(frame, "terms"), variables = read$value$variables, frame = frame,
+    notes = read$notes
+  )
+}
+
+# The cleaned `variables` and their `frame`. A heap is warned of only in rows that the terms keep.
+read_variables <- function(terms, data, rows, spared = NULL) {
+  spared <- c(spared, compared_constants(terms[[length(terms)]]))
+  counts <- given_by(data)$counts
+  raw <- control_columns(terms, data, rows, spared, counts)
+  variables <- Map(plain_variable, raw, names(raw))
   frame <- control_frame(terms, variables, rows)
-  list(terms = attr(frame, "terms"), variables = variables, frame = frame)
+  for (name in names(raw)) {
+    if (!is.null(column_heaps(raw[[name]], counts))) {
+      heaps <- column_heaps(raw[[name]], counts, stats::complete.cases(frame), spared)
+      signal_notes(note_heaps(heaps, name))
+    }
+  }
+  list(variables = variables, frame = frame)
 }
 
 # The expressions that the terms of a one-sided `formula` are made from.
@@ -19,14 +38,16 @@ model_variables <- function(formula) {
 }
 
 # The columns that `terms` name, as opposed to constants such as a degree.
-control_variables <- function(terms, data, rows) {
+control_columns <- function(terms, data, rows, spared, counts) {
   names <- stats::setNames(nm = all.vars(terms))
   is_column <- function(name) {
     value <- get0(name, environment(terms))
-    name %in% names(data) || is.null(value) || is.function(value) || length(value) == rows
+    name %in% names(data) || is.null(value) || is.function(value) ||
+      (length(value) == rows && !name %in% saved_constants(environment(terms)))
   }
   lapply(Filter(is_column, names), function(name) {
-    plain_variable(find_column(as.symbol(name), name, data, environment(terms), rows), name)
+    values <- raw_column(as.symbol(name), name, data, environment(terms), rows)
+    clean_column(values, name, spared, counts)
   })
 }
 

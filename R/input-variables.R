@@ -6,7 +6,9 @@ plain_variable <- function(values, name) {
     return(values)
   }
   numbers <- if (is.numeric(values)) read_numbers(values, name, "an amount")
-  if (all(numbers %in% c(NA, attr(values, "labels")))) as_variable_factor(values, name) else numbers
+  labels <- attr(values, "labels", exact = TRUE)
+  classes <- labels[!is_range_label(labels)]
+  if (all(numbers %in% c(NA, classes))) as_variable_factor(values, name) else numbers
 }
 
 as_variable_factor <- function(values, name) {

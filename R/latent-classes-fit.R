@@ -101,18 +101,21 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   search$chosen <- seq_len(nrow(search)) == chosen
   best <- fits[[chosen]]
   sample$classes <- latent_class_sets(best$model)
+  sample$notes <- unique(c(sample$notes, note_leading_order(best$model)))
   uncertainty <- if (best$flaw == 0 && replicates > 0 && !is.na(sample$n)) {
     bootstrap_classes(best, records, input$survey, replicates, options, threads)
   }
   parameters <- drop(natural_parameters(best$model, cbind(best$parameters)))
-  environment(formula) <- topenv(environment(formula))
+  rows <- length(sample$row_pattern)
+  formula <- portable_formula(formula, data, rows, Filter(is.language, codes$kept))
   fit <- new_joint(
     array(parameters[joint_entries(best$model)], table_shape(sample)), sample,
     uncertainty %||% no_uncertainty(), records[c("patterns", "row_pattern")],
     list(
       parameters = parameters, raw = best$parameters, model = best$model,
       search = search, converged = best$converged,
-      formula = formula, terms = terms, codes = codes$kept, call = match.call(),
+      formula = formula, terms = terms, codes = codes$kept,
+      call = portable_call(match.call(), data, rows),
       design = design_summary(sample$design)
     ),
     class = "truemobility_latent_classes"

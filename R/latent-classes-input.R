@@ -49,7 +49,11 @@ indicator_step <- function(terms, codes) {
 # Its `values` are numbers, or positions among its `labels`. Censored ones stand at their limit, and
 # have the `side` 1 or -1.
 read_indicator <- function(column, name, generation, codes) {
+  declared <- inherits(column, "haven_labelled")
   column <- plain_variable(column, name)
+  if (declared && is.factor(column)) {
+    column <- as_ordered(column, levels(column))
+  }
   own <- list(name = name, generation = generation)
   censored <- name %in% c(names(codes$top_code), names(codes$bottom_code))
   few <- is.numeric(column) && !censored && has_few_values(column)
@@ -89,7 +93,8 @@ censor <- function(values, name, codes) {
     if (!is.numeric(limit) || !length(limit) %in% c(1, length(values))) {
       abort_argument(paste0(argument, "$", name), "a number, or one for each row", limit)
     }
-    limit <- rep_len(read_numbers(limit, argument, "a limit"), length(values))
+    limit <- read_numbers(limit, argument, "a limit")
+    limit <- rep_len(if (length(limit) == 1) as_stored(limit, values) else limit, length(values))
     past <- which(direction * values >= direction * limit)
     if (any(side[past] != 0)) {
       abort_input(

@@ -25,9 +25,9 @@ cut_like_classes <- function(fit, input, records, threads) {
     stats::setNames(list(as.symbol(name)), name)
   })
   given <- lapply(input[intersect(c("counts", "weights", "cluster"), names(input))], `[`, rows)
-  given$survey <- input$survey
+  given[c("survey", "shares")] <- list(input$survey, is.na(fit$n))
   input <- read_columns(terms, baseenv(), with_given(list2DF(data), given))
-  input[c("simulated", "shares")] <- list(fit$simulated, is.na(fit$n))
+  input$simulated <- fit$simulated
   observed_table(count_patterns(input, threads))
 }
 

@@ -52,6 +52,12 @@ leading_indicator <- function(model, generation) {
   c(Filter(function(own) is.null(own$labels), own), own)[[1]]
 }
 
+# A categorical indicator numbers the classes by the order of its own categories.
+note_leading_order <- function(model) {
+  sets <- lapply(1:2, function(generation) leading_indicator(model, generation)$set)
+  do.call(c, lapply(Filter(Negate(is.null), sets), note_alphabetical))
+}
+
 latent_class_sets <- function(model) {
   Map(function(generation, count) {
     list(

@@ -20,7 +20,7 @@ predict.truemobility_latent_classes <- function(object, newdata = NULL, # nolint
                                                 type = c("class", "prob"), ...) {
   object <- as_latent_classes(object)
   type <- match_choice(type, c("class", "prob"))
-  check_newdata(object, newdata)
+  newdata <- read_newdata(object, newdata, list(object$terms, Filter(is.language, object$codes)))
   records <- if (is.null(newdata)) object else match_indicators(object, newdata)
   row <- replace(records$row_pattern, records$row_pattern == 0L, NA)
   each <- class_posteriors(object, records$patterns)
@@ -51,7 +51,8 @@ latent_entropy <- function(fit) {
 # The rows of `data` as patterns of the fit's own indicators and groups.
 match_indicators <- function(fit, data) {
   envir <- environment(fit$formula)
-  column_of <- function(term, name) plain_variable(find_column(term, name, data, envir), name)
+  known <- c(known_labels(fit), unlist(lapply(fit$model$indicators, `[[`, "labels")))
+  column_of <- function(term, name) find_column(term, name, data, envir, spared = known)
   labels_of <- function(term, name) as_variable_factor(column_of(term, name), name)
   codes <- read_codes_of(lapply(fit$codes, rlang::new_quosure, envir), data)
   indicators <- Map(function(own, term) {

@@ -103,14 +103,16 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
   sample$classes <- lapply(c(origin = "parent", destination = "child"), function(name) {
     list(name = paste(name, "quantile"), labels = as.character(seq_len(quantiles)), ordered = TRUE)
   })
-  environment(formula) <- topenv(environment(formula))
+  rows <- length(sample$row_pattern)
+  formula <- portable_formula(formula, data, rows)
   uncertainty <- posterior_uncertainty(all, chains, schedule$thin)
   fit <- new_joint(
     array(rowMeans(tables), c(quantiles, quantiles, 1)), sample, uncertainty,
     panel[c("records", "families")], drawn[c("pseudo_r_squared", "effects", "cuts")],
     list(
       parameters = rowMeans(all), terms = rownames(drawn$parameters), model = model,
-      reduced_form = reduced_form(panel$records), formula = formula, call = match.call(),
+      reduced_form = reduced_form(panel$records), formula = formula,
+      call = portable_call(match.call(), data, rows),
       notes = c(notes, note_prior_only(panel$records, drawn$loose))
     ),
     class = "truemobility_latent_ordinal"

@@ -28,7 +28,7 @@ ordinal_formulas <- function(formula, parent_mediators, child_mediators) {
 
 # 1 for a parent's row and 2 for a child's.
 read_generation <- function(column) {
-  values <- column$values
+  values <- if (!is.null(column)) clean_column(column$values, column$name)
   if (is.numeric(values)) {
     values <- read_numbers(values, column$name, "`parent`")
   }
@@ -45,7 +45,8 @@ read_family <- function(column) {
   if (is.null(column)) {
     abort_argument("family_id", "a column", NULL)
   }
-  read_identifiers(column$values)
+  ids <- read_identifiers(column$values)
+  replace(ids, has_no_answer(column, "Those rows have no family."), NA)
 }
 
 # The model has a latent outcome for each row, so a database must hand over the rows themselves.
@@ -62,16 +63,19 @@ panel_data <- function(data, uses) {
 # The `sample`, the `families`, and each generation's `records`.
 read_panel <- function(formulas, columns, data, envir, threads) {
   data <- panel_data(data, list(formulas, columns))
-  rows <- length(find_column(formulas$outcome[[1]], names(formulas$outcome), data, envir))
+  rows <- length(raw_column(formulas$outcome[[1]], names(formulas$outcome), data, envir))
   found <- lapply(columns[c("family_id", "parent")], find_argument_column, data, rows)
-  generation <- read_generation(found$parent)
-  ids <- read_family(found$family_id)
-  origin <- stats::setNames(list(as_factor(generation, generation_names)), found$parent$name)
+  read <- keeping_notes(list(read_generation(found$parent), read_family(found$family_id)))
+  generation <- read$value[[1]]
+  ids <- read$value[[2]]
+  origin <- stats::setNames(list(as_ordered(generation, generation_names)), found$parent$name)
   input <- read_columns(
     list(origin = origin, reports = formulas$outcome), envir, data, columns["counts"]
   )
-  check_ordered(input$classes$destination, "An ordinal model")
+  order <- keeping_notes(check_ordered(input$classes$destination, "An ordinal model"))
   terms <- lapply(formulas$sides, read_terms, data, rows)
+  notes <- c(list(input, read, order), terms)
+  input$notes <- unique(do.call(c, lapply(notes, `[[`, "notes")))
   frames <- lapply(terms, `[[`, "frame")
   frames[3:4] <- Map(only_for, frames[3:4], lapply(1:2, function(own) generation %in% own))
   known <- stats::setNames(list(ifelse(is.na(ids), NA, 1)), found$family_id$name)

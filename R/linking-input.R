@@ -16,7 +16,7 @@ link_columns <- function(data, fields, name) {
   if (!is.data.frame(data)) {
     abort_argument(name, "a data frame", data)
   }
-  columns <- lapply(fields, function(field) find_column(as.symbol(field), field, data, emptyenv()))
+  columns <- lapply(fields, function(field) raw_column(as.symbol(field), field, data, emptyenv()))
   for (part in c("first", "last")) {
     if (!is.character(columns[[part]]) && !is.factor(columns[[part]])) {
       abort_input("column", "{.field {fields[[part]]}} must hold names, as text or a factor.")

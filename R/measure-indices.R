@@ -34,6 +34,11 @@
 mobility_indices <- function(x, indices = NULL, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
   makers <- index_makers[choose_indices(x, indices)]
+  # With other labels on each side, even the diagonal rests on their order.
+  needs <- unlist(lapply(makers, `[[`, "needs"))
+  if ("order" %in% needs || ("square" %in% needs && is_square_by_position(x$classes))) {
+    signal_notes(note_alphabetical_classes(x$classes))
+  }
   measures <- do.call(c, unname(lapply(makers, function(index) index$make(x$classes))))
   terms <- Map(function(measure, name) measure$terms %||% name, measures, names(measures))
   measure_frame(x, measures, unlist(terms, use.names = FALSE), level, by_group)
@@ -45,7 +50,7 @@ choose_indices <- function(x, indices) {
     for (index in if (length(indices) > 0) indices else list(indices)) {
       match_choice(index, names(index_makers), "indices")
       what <- paste("The", index, "index")
-      lapply(x$classes[index %in% needs("order")], check_ordered, what)
+      without_notes(lapply(x$classes[index %in% needs("order")], check_ordered, what))
       lapply(list(x$classes)[index %in% needs("square")], check_square, what)
     }
     return(unique(indices))

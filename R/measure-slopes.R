@@ -26,7 +26,7 @@
 #' @export
 rank_slope <- function(x, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
-  lapply(x$classes, check_ordered, "A rank", ", or give scores to {.fn score_slope}")
+  check_both_ordered(x$classes, "A rank", ", or give scores to {.fn score_slope}", slope = TRUE)
   slope_frame(x, rank_measure(), "rank_slope", level, by_group)
 }
 
@@ -70,7 +70,12 @@ read_scores <- function(scores, classes, name) {
   if (!is.numeric(scores) || !all(is.finite(scores))) {
     abort_argument(name, paste("a finite score for each class of", classes$name), scores)
   }
-  match_to_classes(scores, classes, name)
+  match_to_classes(scores, classes, name, fill = interpolate)
+}
+
+# `values` with each gap filled from its neighbours.
+interpolate <- function(values) {
+  stats::approx(values, xout = seq_along(values), rule = 2)$y
 }
 
 # The least-squares slope of the destination's score on the origin's, with the centred scores `a`

@@ -36,7 +36,10 @@ print.truemobility <- function(x, ...) {
 
 new_summary <- function(x, level, transitions) {
   x <- as_joint(x)
-  result <- c(overview(x, level), list(level = level, notes = x$notes))
+  parts <- overview(x, level)
+  ranked <- headline_labels[["rank_slope"]] %in% parts$headline$term
+  order_notes <- if (ranked) note_alphabetical_classes(x$classes, slope = TRUE)
+  result <- c(parts, list(level = level, notes = unique(c(x$notes, order_notes))))
   result$title <- paste0(result$title, margins_label(x), simulated_label(x))
   if (transitions && is.null(result$transitions) && !isTRUE(result$no_table)) {
     result$transitions <- transition_matrix(x)

@@ -23,7 +23,7 @@ add_posterior <- function(fit, schedule, threads) {
   schedule$thin <- schedule$thin %||% default_thin(fit)
   result <- call_misclassification("sample", fit, list(schedule = schedule), threads, "Sampling")
   draws <- matrix(result$parameters, length(fit$parameters))
-  kinds <- vapply(fit$notes, `[[`, "", "kind")
+  kinds <- note_kinds(fit$notes)
   outdated <- c("boundary", "starts", "convergence", "identification")
   flat <- any(vapply(customs, function(part) is.null(part$log_prior), NA))
   fit$notes <- c(

@@ -111,7 +111,7 @@ resolve_custom <- function(model, value, sets) {
   if (!any(nzchar(unlist(dimnames(value))))) {
     value <- unname(value)
   }
-  unordered <- Filter(function(classes) !classes$ordered, sets)
+  unordered <- Filter(function(classes) !classes$ordered || is_alphabetical(classes), sets)
   if (is.null(dimnames(value)) && length(unordered) > 0) {
     model$notes <- note(
       "order", "The custom model's result has no dimnames, so its classes were taken to be ",
@@ -119,7 +119,10 @@ resolve_custom <- function(model, value, sets) {
       warn = FALSE
     )
   }
-  model$order <- order_by_classes(value, lapply(sets, replace, "ordered", TRUE), "fn")
+  model[c("fn", "log_prior")] <- lapply(list(model$fn, model$log_prior), portable_function)
+  model$order <- without_notes(
+    order_by_classes(value, lapply(sets, replace, "ordered", TRUE), "fn")
+  )
   if (anyNA(custom_values(model, value))) {
     abort_input("model", "At {.arg start}, {.arg fn} returns negative or missing probabilities.")
   }
@@ -191,4 +194,9 @@ custom_log_prior <- function(part, point) {
     )
   }
   as.double(value)
+}
+
+# Each fit has its own copy of a custom function's variables, so those are compared by value.
+is_same_model <- function(one, other) {
+  identical(one, other, ignore.environment = TRUE) && isTRUE(all.equal(one, other))
 }

@@ -183,7 +183,7 @@ resolve_error <- function(model, classes) {
 # Whether every error matrix of `inner` is one of `outer`.
 is_nested_error <- function(inner, outer) {
   if (inner$kind != "linkage" || outer$kind != "linkage") {
-    return(outer$kind %in% c("flexible", "dependent") || identical(inner, outer))
+    return(outer$kind %in% c("flexible", "dependent") || is_same_model(inner, outer))
   }
   one_rate <- is.numeric(inner$rate) && length(unique(inner$rate)) == 1
   all(

@@ -147,7 +147,7 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
     fits <- add_bootstrap(fits, units, survey, replicates, threads)
   }
   fit <- if (method == "bayes") add_posterior(fits[[1]], schedule, threads) else fits[[1]]
-  fit$call <- match.call()
+  fit$call <- portable_call(match.call(), data, length(fit$row_pattern))
   if (length(fits) > 1) {
     fit$outcomes <- fits[-1]
   }
@@ -163,14 +163,14 @@ read_outcome <- function(formula, data, sampling, error, joint, dominant, method
   terms <- outcome_terms(formula)
   names(terms$reports) <- make.unique(names(terms$reports))
   input <- read_columns(terms, environment(formula), data, sampling)
-  model <- misclassification_model(
-    input$classes, names(terms$reports), error, joint, dominant, method
-  )
+  input <- with_usable_classes(input, function(classes) {
+    misclassification_model(classes, names(terms$reports), error, joint, dominant, method)
+  })
+  model <- input$checked
   sample <- count_patterns(input, threads, index_rows = TRUE)
   model$groups <- nrow(sample$groups)
   check_model_data(model, sample)
-  # The formula's own environment could hold the data, which would then be saved with the fit.
-  environment(formula) <- topenv(environment(formula))
+  formula <- portable_formula(formula, data, length(sample$row_pattern))
   list(formula = formula, terms = terms, input = input, sample = sample, model = model)
 }
 

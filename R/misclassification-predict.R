@@ -22,7 +22,7 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
                                                    type = c("class", "prob"), ...) {
   object <- as_misclassification(object)
   type <- match_choice(type, c("class", "prob"))
-  check_newdata(object, newdata)
+  newdata <- read_newdata(object, newdata, object$terms)
   records <- if (is.null(newdata)) object else match_records(object, newdata)
   labels <- object$classes$destination$labels
   row <- replace(records$row_pattern, records$row_pattern == 0L, NA)
@@ -50,11 +50,11 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
 # The rows of `data` that have an origin and a group, as patterns of the fit's own classes and
 # groups.
 match_records <- function(fit, data) {
+  known <- known_labels(fit)
   labels_of <- function(terms) {
     Map(function(expression, name) {
-      column <- read_classes(
-        find_column(expression, name, data, environment(fit$formula)), name, max_groups
-      )
+      values <- find_column(expression, name, data, environment(fit$formula), spared = known)
+      column <- read_classes(values, name, max_groups)
       as_factor(column$codes, column$labels)
     }, terms, names(terms))
   }

@@ -91,7 +91,7 @@ is_nested_fit <- function(inner, outer) {
   all(
     inner$model$dominant >= outer$model$dominant, covered,
     mapply(is_nested_error, inner$model$errors, holder),
-    is.null(outer$model$joint) | identical(inner$model$joint$fn, outer$model$joint$fn)
+    is.null(outer$model$joint) | is_same_model(inner$model$joint$fn, outer$model$joint$fn)
   )
 }
 

@@ -59,6 +59,7 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   data <- plain_data(data, sampling, uses, environment(formula))
   input <- read_columns(terms[c("origin", "reports")], environment(formula), data, sampling)
   controls <- read_controls(formula, terms, data, length(input$origin_column$codes))
+  input$notes <- c(input$notes, controls$notes)
   sample <- count_complete(input, controls$frame, threads)
   observed <- observed_table(sample)
   if (replicates * length(observed$joint) > max_table_size) {
@@ -72,12 +73,16 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   )), threads, "Fitting")
   estimate <- logit_estimate(result, records, observed, sample$design, input, threads)
   net <- net_table(estimate, model, observed, if (is.na(sample$n)) 0 else replicates, threads)
+  rows <- length(sample$row_pattern)
+  formula <- portable_formula(formula, data, rows)
+  environment(model$terms) <- environment(formula)
   fit <- new_joint(
     net$joint, sample, net$uncertainty, uncentred(estimate, records),
     result[c("log_likelihood", "null_likelihood", "iterations", "converged")],
     list(
       model = model, formula = formula, observed = observed, finite = net$finite,
-      variables = controls$variables, row_origin = row_origins(sample), call = match.call(),
+      variables = controls$variables, row_origin = row_origins(sample),
+      call = portable_call(match.call(), data, rows),
       design = design_summary(sample$design)
     ),
     class = "truemobility_odds_ratios"

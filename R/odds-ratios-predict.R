@@ -26,18 +26,22 @@ predict.truemobility_odds_ratios <- function(object, newdata = NULL,
                                              replicates = 1000, ...) {
   object <- as_joint(object)
   type <- match_choice(type, c("class", "prob", "interval"))
-  check_newdata(object, newdata)
+  origin <- parse_formula(object$formula, c(1, 1), "")$origin
+  terms <- object$model$terms
+  newdata <- read_newdata(object, newdata, c(origin, as.list(attr(terms, "predvars"))[-1]))
   if (is.null(newdata)) {
     origins <- object$row_origin
     variables <- object$variables
   } else {
-    origin <- parse_formula(object$formula, c(1, 1), "")$origin
-    origins <- find_column(origin[[1]], names(origin), newdata, environment(object$formula))
+    known <- c(known_labels(object), unlist(object$model$levels))
+    origins <- find_column(
+      origin[[1]], names(origin), newdata, environment(object$formula), spared = known
+    )
     origins <- known_levels(
       as_variable_factor(origins, names(origin)), names(object$model$origins), names(origin)
     )
     origins <- unname(object$model$origins[origins])
-    variables <- control_variables(object$model$terms, newdata, nrow(newdata))
+    variables <- new_variables(object, newdata, known)
   }
   if (type == "interval") {
     return(predicted_bands(object, origins, variables, level, replicates))
@@ -46,6 +50,20 @@ predict.truemobility_odds_ratios <- function(object, newdata = NULL,
   shares <- class_probabilities(object, origins, variables, cbind(object$coefficients))
   shares <- matrix(shares, ncol = length(labels), dimnames = list(NULL, labels))
   if (type == "prob") shares else as_factor(max.col(shares, "first"), labels)
+}
+
+# The controls in `newdata`, each of the type and in the units that it had in the fit.
+new_variables <- function(fit, newdata, known) {
+  for (name in intersect(names(fit$variables), names(newdata))) {
+    old <- fit$variables[[name]]
+    new <- newdata[[name]]
+    if (inherits(new, "haven_labelled") && is.numeric(old)) {
+      newdata[[name]] <- read_numbers(clean_column(new, name), name, "a control")
+    } else if (inherits(old, c("difftime", "units")) && inherits(new, class(old)[1])) {
+      newdata[[name]] <- `units<-`(new, units(old))
+    }
+  }
+  read_variables(fit$model$terms, newdata, nrow(newdata), known)$variables
 }
 
 # An array by row, destination and column of `coefficients`.

@@ -63,16 +63,16 @@ mobility_table <- function(x, data = NULL, counts = NULL, weights = NULL, cluste
   } else {
     x <- carried_joint(x)
     counted <- if (!inherits(x, "truemobility")) read_matrix(x)
-    others <- list(data = data, quantiles = quantiles, breaks = breaks)
-    check_formula_only(c(others, lapply(sampling, rlang::quo_get_expr)))
-    if (is.null(counted)) {
+    check_formula_only(c(list(data = data), lapply(sampling, rlang::quo_get_expr)))
+    prepare <- merge_step(quantiles, breaks)
+    if (!is.null(counted)) {
+      input <- read_columns(counted$terms, baseenv(), counted$data, prepare = prepare)
+    } else if (is.null(prepare)) {
       return(observed_part(as_joint(x)))
+    } else {
+      x <- observed_part(as_joint(x))
+      input <- read_table_records(x, rlang::syms(stats::setNames(nm = names(x$cells))), prepare)
     }
-    input <- read_columns(
-      counted$terms, baseenv(), counted$data, list(counts = rlang::quo(".count"))
-    )
-    input$shares <- counted$shares
-    input$notes <- c(input$notes, counted$notes)
   }
   sample <- count_patterns(input, threads, index_rows = !is.null(quantiles))
   table <- observed_table(sample, input$prepared)

@@ -1,0 +1,154 @@
+# Finds the columns of a formula in the data, and computes its terms.
+
+# The value of the term `expression`, computed from cleaned columns. See `clean_column()` for
+# `spared` and `counts`.
+find_column <- function(expression, name, data, envir, rows = nrow(data), spared = NULL,
+                        counts = NULL) {
+  if (!is.call(expression)) {
+    values <- clean_column(raw_column(expression, name, data, envir, rows), name, spared, counts)
+    signal_notes(note_heaps(column_heaps(values, counts), name))
+    return(values)
+  }
+  spared <- c(spared, compared_constants(expression))
+  inputs <- cleaned_inputs(expression, data, envir, rows, spared, counts)
+  others <- as.list(data)[!names(data) %in% names(inputs)]
+  values <- raw_column(expression, name, c(inputs, others), envir, rows)
+  values <- clean_column(values, name, spared, counts)
+  # A term that has made a heap missing has dealt with it.
+  notes <- Map(function(input, name) {
+    if (is.atomic(input) && length(input) == length(values)) {
+      note_heaps(column_heaps(input, counts, !is.na(values), spared), name)
+    }
+  }, inputs, names(inputs))
+  signal_notes(do.call(c, unname(notes)) %||% note_heaps(column_heaps(values, counts), name))
+  values
+}
+
+# `find_column()` for an origin or a report, which is of no use unless it varies.
+find_varying_column <- function(expression, name, data, envir, rows, counts) {
+  found <- keeping_notes(find_column(expression, name, data, envir, rows, counts = counts))
+  if (!"codes" %in% note_kinds(found$notes) || varies(found$value)) {
+    signal_notes(found$notes)
+    return(found$value)
+  }
+  signal_notes(note(
+    "codes", "In ", name, ", what looks like a missing value was kept as a class, because the ",
+    "column would not vary without it. If it is one, set it to NA."
+  ))
+  raw_column(expression, name, data, envir, rows)
+}
+
+varies <- function(values) {
+  known <- unclass(values)[!is.na(values)]
+  any(known != known[1])
+}
+
+# The columns that `expression` names, cleaned, whether they are in the data or beside it. A data
+# frame that it names, as in `d$wage`, comes with those columns cleaned.
+cleaned_inputs <- function(expression, data, envir, rows, spared, counts) {
+  names <- all.vars(expression)
+  inputs <- lapply(stats::setNames(nm = names), function(name) {
+    value <- if (name %in% names(data)) {
+      .subset2(data, name)
+    } else {
+      tryCatch(get0(name, envir), error = function(cause) NULL)
+    }
+    if (!is.null(rows) && NROW(value) != rows) {
+      NULL
+    } else if (is.data.frame(value)) {
+      own <- intersect(names, names(value))
+      value <- list2DF(as.list(value), nrow(value))
+      replace(value, own, Map(clean_column, value[own], own, list(spared), list(counts)))
+    } else if (is.atomic(value) && (name %in% names(data) || length(value) > 1)) {
+      clean_column(value, name, spared, counts)
+    }
+  })
+  Filter(Negate(is.null), inputs)
+}
+
+# The numbers and labels that `expression` tests for, as in `answer == "Refused"`. The user is then
+# dealing with that code.
+compared_constants <- function(expression) {
+  if (!is.call(expression)) {
+    return(NULL)
+  }
+  parts <- as.list(expression)[-1]
+  parts <- parts[!vapply(parts, rlang::is_missing, NA)]
+  if (!rlang::is_call(expression, c("==", "!=", "%in%"))) {
+    return(do.call(c, lapply(unname(parts), compared_constants)))
+  }
+  is_literal <- function(part) all(all.names(part) %in% c("c", "-", ":", "("))
+  do.call(c, lapply(unname(Filter(is_literal, parts)), function(part) {
+    as.list(eval(part, baseenv()))
+  }))
+}
+
+# The value of `expression` as it stands, which must have one element for each of `rows`.
+raw_column <- function(expression, name, data, envir, rows = nrow(data)) {
+  if (is.symbol(expression) && sum(names(data) == as.character(expression), na.rm = TRUE) > 1) {
+    abort_input("column", "The data have more than one column {.field {name}}. Rename all but one.")
+  }
+  column <- if (is.symbol(expression)) .subset2(data %||% list(), as.character(expression))
+  column <- column %||% evaluate_column(expression, name, data, envir)
+  if (inherits(column, "POSIXlt") || !is.atomic(column) || NCOL(column) != 1) {
+    abort_input("column", "{.field {name}} must be a plain column, not {describe_value(column)}.")
+  }
+  if (!is.null(rows) && length(column) != rows) {
+    abort_input("column", "{.field {name}} has {length(column)} value{?s}, but the data have
+                           {format_count(rows)} rows.")
+  }
+  column
+}
+
+evaluate_column <- function(expression, name, data, envir) {
+  column <- tryCatch(rlang::eval_tidy(expression, data_mask(data), envir), error = identity)
+  failed <- inherits(column, "error")
+  if (is.symbol(expression) && (failed || is.function(column) || is.null(column))) {
+    abort_no_column(name, names(data))
+  }
+  if (failed) {
+    abort_input("column", "{.code {name}} could not be computed from the data.", parent = column)
+  }
+  column
+}
+
+# Columns that the fit does not use may share a name, as in a spreadsheet with blank headers.
+data_mask <- function(data) {
+  if (anyDuplicated(names(data))) as.list(data)[!duplicated(names(data))] else data
+}
+
+abort_no_column <- function(name, columns) {
+  # Readers call a column with no header X.1 or ...1.
+  misread <- grepl(name, columns, fixed = TRUE, useBytes = TRUE) |
+    grepl("^(X|[.]{2})[.][0-9]+$", columns, useBytes = TRUE)
+  abort_input("column", c(
+    "The data have no column {.field {name}}.",
+    i = if (length(columns) > 0) "Their columns are {enumerate(columns, most = 12)}.",
+    i = if (any(misread)) {
+      "If the file was misread, check its separator, its encoding and its first line."
+    }
+  ))
+}
+
+evaluate_argument <- function(quosure, name, data) {
+  rlang::try_fetch(rlang::eval_tidy(quosure, data_mask(data)), error = function(cause) {
+    abort_input("column", "{.arg {name}} could not be computed from the data.", parent = cause)
+  })
+}
+
+# The column that an argument such as `weights` names, bare or as a string. `NULL` if there is none.
+find_argument_column <- function(quosure, data, rows) {
+  expression <- rlang::quo_get_expr(quosure)
+  envir <- rlang::quo_get_env(quosure)
+  if (!(is.symbol(expression) && as.character(expression) %in% names(data))) {
+    value <- tryCatch(rlang::eval_tidy(quosure, data_mask(data)), error = function(cause) NA)
+    if (is.null(value)) {
+      return(NULL)
+    }
+    if (rlang::is_string(value) && nzchar(value)) {
+      expression <- as.symbol(value)
+    }
+  }
+  name <- rlang::as_label(expression)
+  list(name = name, values = raw_column(expression, name, data, envir, rows))
+}

@@ -1,0 +1,113 @@
+# Codes for no answer that have lost their labels. Such a value could also be a top code or a real
+# loss, so it is kept, and the user is warned.
+
+# The values that surveys use so.
+heap_codes <- local({
+  nines <- 10^(2:10) - 1
+  repeated <- outer(7:8, nines / 9)
+  positive <- c(7:9, outer(nines, 0:2, `-`), repeated, 999.9, 9999.99, 99999.99, 999999.99)
+  sort(unique(c(positive, -(1:11), -outer(nines, 0:2, `-`), -repeated)))
+})
+
+# The heaps in any kind of column, among the rows that are `used`.
+column_heaps <- function(values, counts = NULL, used = NULL, spared = NULL) {
+  if (is.factor(values)) {
+    numbers <- label_numbers(levels(values))
+    if (is.null(numbers)) {
+      return(NULL)
+    }
+    counts <- count_codes(
+      as.integer(values)[used %||% TRUE], length(numbers), counts[used %||% TRUE]
+    )
+    return(find_heaps(replace(numbers, counts == 0 | numbers %in% spared, NA), counts))
+  }
+  if (!is.numeric(values)) {
+    return(NULL)
+  }
+  labels <- attr(values, "labels", exact = TRUE)
+  values <- as.vector(unclass(values))
+  if (length(labels) > 0) {
+    # A label explains its code if it is that of a class, or says that it is a top code.
+    worded <- labels[!grepl("^[-0-9. ]*$", names(labels))]
+    top <- grepl("top|bottom|more|over|less|under|loss|[+]", names(worded), ignore.case = TRUE)
+    spared <- c(spared, worded[top | all(values %in% c(NA, worded))])
+  }
+  if (!is.null(used) || length(spared) > 0) {
+    values[!(used %||% TRUE) | values %in% spared] <- NA
+  }
+  find_heaps(values, counts)
+}
+
+# The codes among `values` that stand apart from the rest, with the `rows` of each. `counts` is the
+# number of rows behind each value. Only the codes and the values from 0 to 3 need to be exact: the
+# least and the greatest of the others can stand for them all.
+find_heaps <- function(values, counts = NULL) {
+  low <- suppressWarnings(min(values, na.rm = TRUE))
+  high <- suppressWarnings(max(values, na.rm = TRUE))
+  if (is.infinite(low - high)) {
+    finite <- values[is.finite(values)]
+    low <- min(finite, Inf)
+    high <- max(finite, -Inf)
+  }
+  if (!low %in% heap_codes[heap_codes < 0] && !high %in% heap_codes && !has_inner_heap(values)) {
+    return(NULL)
+  }
+  code <- match(values, heap_codes)
+  rows <- count_codes(code, length(heap_codes), counts)
+  seen <- heap_codes[rows > 0]
+  rows <- rows[rows > 0]
+  others <- values[is.na(code) & is.finite(values)]
+  total <- if (is.null(counts)) length(others) + sum(rows) else sum(counts[is.finite(values)])
+  small <- which(values > 0 & values <= 3)
+  heaped <- is_high_heap(seen, rows, others, total) |
+    is_low_heap(seen, rows, others, sum(counts[small] %||% length(small)))
+  if (any(heaped)) list(codes = seen[heaped], rows = rows[heaped])
+}
+
+# A sample of a long column shows any large code that is common enough to matter.
+has_inner_heap <- function(values) {
+  some <- if (length(values) > 5000) values[seq(1, length(values), length.out = 5000)] else values
+  any(some[which(abs(some) >= 9997)] %in% heap_codes)
+}
+
+is_high_heap <- function(codes, rows, others, total) {
+  top <- max(others, -Inf)
+  # The small codes are ordinary values, except as the last of a short scale.
+  ordinary <- codes > 0 & codes < 90 & !(top <= 5 & 9 %in% codes) & !(codes > 9 & top < 40)
+  top <- max(top, codes[ordinary])
+  apart <- codes > 0 & !ordinary & top > 0 & codes > 1.3 * top
+  common <- abs(codes) >= 9997 & abs(codes) %% 10 >= 7 & rows >= max(5, 0.002 * total)
+  whole_scale <- codes <= 9 & (any(others %% 1 != 0) | 6 %in% others)
+  (apart & !whole_scale & (codes >= 997 | sum(rows[apart]) > 1)) | (common & codes > 0)
+}
+
+# `small` is the number of rows with a value above 0 and at most 3.
+is_low_heap <- function(codes, rows, others, small) {
+  negative <- codes < 0
+  lowest <- min(others, codes[!negative], Inf)
+  top <- max(others, codes[!negative], -Inf)
+  far <- codes <= -77 & codes < 1.5 * min(lowest, 0) & (codes <= -997 | rows > 1)
+  short <- negative & codes > -77
+  if (!any(short) || lowest < 0 || !is.finite(top)) {
+    return(far)
+  }
+  # A scale that runs through zero, such as -2 to 2 or a centred age, has no gap and no heap.
+  symmetric <- top == -min(codes[short])
+  gap <- lowest - max(codes[short]) > 1
+  heap <- sum(rows[short]) > 2 * small * max(sum(short) / 3, 1) & top > -3 * min(codes[short])
+  far | (short & !symmetric & (gap | heap))
+}
+
+note_heaps <- function(heaps, name) {
+  if (!is.null(heaps)) {
+    several <- length(heaps$codes) > 1
+    found <- paste0(format_codes(heaps$codes), " (", count_of(heaps$rows, "row"), ")")
+    note(
+      "heap", "In ", name, ", ", enumerate(found, most = 8), if (several) " stand" else " stands",
+      " apart from the other values, as a code for no answer would, but ",
+      if (several) "were taken as real values. " else "was taken as a real value. ",
+      "A code would usually make mobility look higher than it is, so set any to NA. A real value, ",
+      "such as a top code, can stay."
+    )
+  }
+}

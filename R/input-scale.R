@@ -1,0 +1,75 @@
+# Gives both generations one set of classes, where one of them lacks some of a scale that they
+# share. Otherwise the diagonal and the distances between classes would be out of line.
+
+# `classes` with the same labels on both sides, each with those that it is `lacking`. They stay as
+# they are unless they look like one scale.
+common_classes <- function(classes) {
+  labels <- lapply(classes, `[[`, "labels")
+  all <- if (is_ordered(classes) && !identical(labels$origin, labels$destination)) {
+    common_labels(labels$origin, labels$destination)
+  }
+  if (is.null(all)) {
+    return(classes)
+  }
+  values <- unlist(lapply(classes, `[[`, "values"), use.names = FALSE)
+  scored <- length(values) == sum(lengths(labels))
+  lapply(classes, function(set) {
+    set$lacking <- setdiff(all, set$labels)
+    set$labels <- all
+    if (scored) {
+      set$values <- values[match(all, unlist(labels))]
+    } else if (!is.null(set$values)) {
+      set$values <- label_numbers(all)
+    }
+    set
+  })
+}
+
+common_labels <- function(origin, destination) {
+  all <- union(origin, destination)
+  shared <- length(intersect(origin, destination))
+  numbers <- label_numbers(all)
+  if (is.null(numbers)) {
+    # Two labels that are each on one side only may be one class, reworded.
+    nested <- shared == min(length(origin), length(destination))
+    all <- if (nested && shared >= 3) list(origin, destination)[[1 + (length(origin) == shared)]]
+  } else {
+    all <- if (shared >= 2 && !anyDuplicated(numbers)) all[order(numbers)]
+  }
+  if (length(all) == 0 || length(all) > min(2 * shared, max_classes)) {
+    return(NULL)
+  }
+  positions <- lapply(list(origin, destination), match, all)
+  # Classes that are the first of the other side's already line up: 3 origins by 4 destinations.
+  aligned <- vapply(positions, function(at) identical(at, seq_along(at)), NA)
+  if (!all(aligned) && !any(vapply(positions, is.unsorted, NA))) all
+}
+
+# `input`, with the result of an estimator's `check(classes)` as `checked`, and with any notes from
+# it. If only the common classes fail the check, as when an error model was written for those that
+# occur, each generation keeps its own.
+with_usable_classes <- function(input, check) {
+  run <- function() keeping_notes(check(input$classes))
+  checked <- if (identical(input$classes, input$own_classes)) {
+    run()
+  } else {
+    tryCatch(run(), truemobility_error = function(cause) NULL)
+  }
+  if (is.null(checked)) {
+    lacking <- unlist(lapply(input$classes, `[[`, "lacking"), use.names = FALSE)
+    input$classes <- input$own_classes
+    checked <- run()
+    checked$notes <- c(checked$notes, note(
+      "scale", "Only one generation has ", enumerate(quoted(lacking)), ", and the model as given ",
+      "cannot have that in both. So the table's diagonal and its distances are out of line, as in ",
+      "mobility_indices(). Slopes are not affected."
+    ))
+  }
+  input$notes <- c(input$notes, checked$notes)
+  replace(input, "checked", list(checked$value))
+}
+
+# Whether the column itself has each of its classes.
+has_own_class <- function(set) {
+  !set$labels %in% set$lacking
+}
