@@ -62,6 +62,7 @@ describe_bounds <- function(x) {
 
 #' @export
 tidy.truemobility_bounds <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
+  check_tidy_arguments(...)
   list2DF(c(list(term = transition_names(x)), transitions(x, level)[bound_fields]))
 }
 
@@ -76,6 +77,7 @@ glance.truemobility_bounds <- function(x, ...) {
 
 #' @export
 coef.truemobility_bounds <- function(object, ...) {
+  check_unused(..., .harmless = "complete")
   table <- tidy(object)
   `rownames<-`(cbind(lower = table$lower, upper = table$upper), table$term)
 }

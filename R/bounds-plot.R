@@ -7,6 +7,7 @@ autoplot.truemobility_bounds <- function(object, type = c("transitions", "sensit
   if (match_choice(type, c("transitions", "sensitivity")) == "sensitivity") {
     return(autoplot(sensitivity(object, ...)))
   }
+  check_unused(...)
   rows <- transitions(object)
   rows$observed <- as.vector(t(row_shares(joint_matrix(object$joint))))
   levels(rows$origin) <- paste("From", levels(rows$origin))
@@ -37,6 +38,7 @@ autoplot.truemobility_bounds <- function(object, type = c("transitions", "sensit
 
 #' @export
 autoplot.truemobility_sensitivity <- function(object, ...) { # nolint: object_length_linter.
+  check_unused(...)
   band <- function(low, high, fill) {
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data[[low]], ymax = .data[[high]]), fill = fill)
   }

@@ -102,9 +102,10 @@ joint_index.truemobility_pooled <- function(x) { # nolint
 }
 
 #' @export
-autoplot.truemobility_pooled <- function(object, type = "transitions", ...) {
+autoplot.truemobility_pooled <- function(object, type = "transitions", ..., by_group = FALSE) {
+  check_unused(...)
   match_choice(type, "transitions")
-  transition_heat_map(as_joint(object), "Corrected")
+  transition_heat_map(as_joint(object), "Corrected", by_group)
 }
 
 #' @export
@@ -121,6 +122,7 @@ overview.truemobility_pooled <- function(x, level) { # nolint: object_name_linte
 
 #' @export
 print.truemobility_misclassifyr <- function(x, ...) {
+  check_unused(...)
   print(new_summary(as_joint(x), 0.95, transitions = FALSE))
   writeLines(c("", wrap_lines(paste("Components:", toString(names(x))))))
   invisible(x)
@@ -140,6 +142,7 @@ tidy.truemobility_misclassifyr <- function(x, ...) {
 
 #' @export
 coef.truemobility_misclassifyr <- function(object, ...) {
+  check_unused(..., .harmless = "complete")
   table <- tidy(object)
   stats::setNames(table$estimate, table$term)
 }
@@ -151,6 +154,7 @@ confint.truemobility_misclassifyr <- function(object, ...) {
 
 #' @export
 logLik.truemobility_misclassifyr <- function(object, ...) {
+  check_unused(...)
   each <- lapply(attr(object, "fits"), logLik)
   df <- sum(vapply(each, attr, 0, "df"))
   structure(sum(unlist(each)), df = df, nobs = nobs(object), class = "logLik")
@@ -158,11 +162,13 @@ logLik.truemobility_misclassifyr <- function(object, ...) {
 
 #' @export
 nobs.truemobility_misclassifyr <- function(object, ...) {
+  check_unused(..., .harmless = "use.fallback")
   sum(vapply(attr(object, "fits"), nobs, 0))
 }
 
 #' @export
 vcov.truemobility_misclassifyr <- function(object, ...) {
+  check_unused(..., .harmless = "complete")
   vcov(as_joint(object))
 }
 

@@ -44,6 +44,9 @@ prep_misclassification_data <- function(data, outcome_1, outcome_2, regressor, o
   columns <- named_columns(data, mget(c("regressor", "outcome_1", "outcome_2")))
   bins <- mget(c("regressor_bin", "outcome_1_bin", "outcome_2_bin"))
   bins <- if (any(vapply(bins, is_given, NA))) named_columns(data, bins)
+  for (name in names(columns)) {
+    columns[[name]] <- find_verbatim_column(as.symbol(name), name, data, baseenv())
+  }
   labels <- mget(c("X_names", "Y1_names", "Y2_names"))
   if (any(vapply(labels, is_given, NA) == record_vals)) {
     abort_input("argument", "Give either all of {.arg {names(labels)}}, or

@@ -93,6 +93,7 @@ slab_pairs <- function(tab, change, draw) {
 
 #' @export
 print.truemobility_known_slab <- function(x, ...) {
+  check_unused(...)
   parts <- list(
     title = "A false-link rate from one link", details = count_of(x$n, "record"), level = 0.95,
     headline = replace(tidy(x), "term", "False-link rate"),
@@ -104,5 +105,6 @@ print.truemobility_known_slab <- function(x, ...) {
 
 #' @export
 tidy.truemobility_known_slab <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
+  check_tidy_arguments(...)
   list2DF(c(list(term = "false_link_rate"), rate_columns(x$alpha, x$se, level)))
 }

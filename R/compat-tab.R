@@ -67,7 +67,7 @@ read_fields <- function(data, fields, name) {
                              column{?s} {.field {fields}}.")
   }
   lapply(stats::setNames(nm = fields), function(field) {
-    column <- find_column(as.symbol(field), field, data, baseenv())
+    column <- raw_column(as.symbol(field), field, data, baseenv())
     if (anyNA(column)) {
       abort_input("data", "In {.arg {name}}, {.field {field}} is missing in row
                            {which(is.na(column))[1]}.")
@@ -142,7 +142,7 @@ tab_records <- function(counts, origins = NULL, classes = NULL) {
     origins <- paste(origins, "(X)")
   }
   list2DF(c(
-    Map(as_factor, counts[c("X", "Y1", "Y2")], list(origins, classes, classes)), counts["n"],
+    Map(as_ordered, counts[c("X", "Y1", "Y2")], list(origins, classes, classes)), counts["n"],
     if (counts$simulated) list(.simulation = rep(TRUE, length(counts$n)))
   ))
 }
@@ -151,5 +151,5 @@ tab_records <- function(counts, origins = NULL, classes = NULL) {
 tab_outcome <- function(records, error, dominant, threads, joint = NULL, method = "ml",
                         formula = Y1 + Y2 ~ X) {
   sampling <- list(counts = rlang::quo("n"))
-  read_outcome(formula, records, sampling, error, joint, dominant, method, threads)
+  read_outcome(formula, as_verbatim(records), sampling, error, joint, dominant, method, threads)
 }

@@ -91,10 +91,12 @@ count_codes <- function(codes, size, counts) {
 signal_codes <- function(found, rows, name, or = "") {
   if (any(rows > 0)) {
     listed <- enumerate(paste0(found, " (", count_of(rows, "row"), ")")[rows > 0], most = 8)
-    signal_notes(note(
+    notes <- note(
       "codes", "In ", name, ", what looks like a missing value was treated as one: ", listed,
       ". To keep such a code, give it another label", or, " before the call."
-    ))
+    )
+    notes[[1]]$codes <- listed
+    signal_notes(notes)
   }
 }
 

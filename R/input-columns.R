@@ -31,11 +31,29 @@ find_varying_column <- function(expression, name, data, envir, rows, counts) {
     signal_notes(found$notes)
     return(found$value)
   }
-  signal_notes(note(
-    "codes", "In ", name, ", what looks like a missing value was kept as a class, because the ",
-    "column would not vary without it. If it is one, set it to NA."
-  ))
+  signal_notes(note_kept_codes(found$notes, name, "the column would not vary without it"))
   raw_column(expression, name, data, envir, rows)
+}
+
+# `find_column()` for classes whose number and positions the caller has fixed.
+find_verbatim_column <- function(expression, name, data, envir, rows = nrow(data), counts = NULL) {
+  found <- keeping_notes(find_column(expression, name, data, envir, rows, counts = counts))
+  signal_notes(c(
+    note_kept_codes(found$notes, name, "the classes were given"),
+    found$notes[note_kinds(found$notes) != "codes"]
+  ))
+  standard_type(raw_column(expression, name, data, envir, rows))
+}
+
+# From the `notes` that cleaning a column would have given.
+note_kept_codes <- function(notes, name, reason) {
+  listed <- unlist(lapply(notes, `[[`, "codes"))
+  if (length(listed) > 0) {
+    note(
+      "codes", "In ", name, ", what looks like a missing value was kept, because ", reason, ": ",
+      enumerate(listed), ". If it is one, remove its rows."
+    )
+  }
 }
 
 varies <- function(values) {
@@ -137,7 +155,8 @@ evaluate_argument <- function(quosure, name, data) {
 }
 
 # The column that an argument such as `weights` names, bare or as a string. `NULL` if there is none.
-find_argument_column <- function(quosure, data, rows) {
+# By default it is not cleaned.
+find_argument_column <- function(quosure, data, rows, find = raw_column) {
   expression <- rlang::quo_get_expr(quosure)
   envir <- rlang::quo_get_env(quosure)
   if (!(is.symbol(expression) && as.character(expression) %in% names(data))) {
@@ -150,5 +169,16 @@ find_argument_column <- function(quosure, data, rows) {
     }
   }
   name <- rlang::as_label(expression)
-  list(name = name, values = raw_column(expression, name, data, envir, rows))
+  list(name = name, values = find(expression, name, data, envir, rows))
+}
+
+# A named list of columns that the user has passed as plain arguments, cleaned.
+find_arguments <- function(columns) {
+  Map(function(values, name) {
+    if (is.atomic(values)) {
+      values <- clean_column(values, name)
+      signal_notes(note_heaps(column_heaps(values), name))
+    }
+    values
+  }, columns, names(columns))
 }

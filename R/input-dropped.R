@@ -55,15 +55,22 @@ note_dropped <- function(dropped) {
   }
 }
 
-# `notes` and that of the `dropped` rows, with all that they say of missing values in one warning.
-with_dropped_note <- function(notes, dropped) {
-  coded <- note_kinds(notes) == "codes"
-  parts <- c(note_dropped(dropped), unique(notes[coded]))
+# `notes`, with all that they say of dropped rows and of codes for no answer in one warning.
+merge_missing_notes <- function(notes) {
+  kinds <- note_kinds(notes)
+  parts <- unique(c(notes[kinds == "dropped"], notes[kinds == "codes"]))
   if (length(parts) < 2) {
-    return(c(notes[!coded], parts))
+    return(unique(notes))
   }
   text <- paste(vapply(parts, `[[`, "", "text"), collapse = " ")
-  c(notes[!coded], note(parts[[1]]$kind, text))
+  c(unique(notes[!kinds %in% c("dropped", "codes")]), note(parts[[1]]$kind, text))
+}
+
+# The value of `code`, whose notes are signalled at its end, merged likewise.
+merging_notes <- function(code) {
+  kept <- keeping_notes(code)
+  signal_notes(merge_missing_notes(kept$notes))
+  kept$value
 }
 
 note_shares <- function() {

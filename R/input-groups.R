@@ -59,3 +59,11 @@ group_names <- function(groups) {
     c(unname(Map(paste, names(groups), "=", lapply(groups, label), recycle0 = TRUE)), sep = ", ")
   )
 }
+
+# A data frame of our own columns `before` and `after` the user's `groups`. One of those that has
+# the name of one of ours gets a suffix, as "rank.1".
+frame_around <- function(before, groups, after) {
+  taken <- c(names(before), names(after))
+  names(groups) <- make.unique(c(taken, names(groups)))[-seq_along(taken)]
+  list2DF(c(before, groups, after))
+}

@@ -159,7 +159,7 @@ order_by_classes <- function(values, sets, name) {
 
 # The numbers that `labels` are, or `NULL` unless they all are numbers.
 label_numbers <- function(labels) {
-  if (length(labels) > 0 && grepl("^[-0-9.]", labels[1], useBytes = TRUE) && all(validUTF8(labels))) {
+  if (grepl("^[-0-9.]", labels[1], perl = TRUE, useBytes = TRUE) && all(validUTF8(labels))) {
     numbers <- suppressWarnings(as.double(labels))
     if (all(is.finite(numbers) | is.na(labels))) numbers
   }

@@ -39,7 +39,8 @@ note_alphabetical <- function(set, test = is_alphabetical) {
       "alphabetical", "The classes of ", set$name,
       " are in alphabetical order, and that order was ",
       "used: ", enumerate(quoted(set$labels), most = 12), ". If it is not their order from low to ",
-      "high, ranks and distances are wrong. Give the order with ordered(x, levels), which also ends ",
+      "high, ranks and distances are wrong. Give the order with ordered(x, levels), which also ",
+      "ends ",
       "this warning."
     )
   }
@@ -83,7 +84,8 @@ shows_its_order <- function(labels) {
     suppressWarnings(as.integer(utils::as.roman(sub("[^IVX].*", "", marks))))
   }
   lettered <- all(marks %in% LETTERS) && all(diff(match(marks, LETTERS)) <= 2)
-  lettered || isFALSE(is.unsorted(numerals %||% NA)) || toString(marks) %in% c("FALSE, TRUE", "NO, YES")
+  binary <- toString(marks) %in% c("FALSE, TRUE", "NO, YES")
+  lettered || binary || isFALSE(is.unsorted(numerals %||% NA))
 }
 
 # The first number in each label, or `NULL` unless nearly all have one. "Under $5,000" has 5000.

@@ -21,7 +21,8 @@ read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) 
   input$origin_column <- columns[[1]]
   input$report_columns <- columns[-1]
   input$own_classes <- align_classes(class_set(columns[1]), class_set(columns[-1]))
-  input$classes <- if (is.null(prepare)) common_classes(input$own_classes) else input$own_classes
+  as_they_are <- !is.null(prepare) || is_verbatim(data)
+  input$classes <- if (as_they_are) input$own_classes else common_classes(input$own_classes)
   input$group_classes <- lapply(input$group_columns, function(column) class_set(list(column)))
   input$simulated <- ".simulation" %in% names(data)
   is_header <- function(column) !isTRUE(column$declared) && column$name %in% column$labels
@@ -37,6 +38,15 @@ read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) 
     input$prepared$notes, input$survey$notes
   )
   input
+}
+
+# Marks `data` as having classes whose number and positions must not change.
+as_verbatim <- function(data) {
+  structure(data, truemobility_verbatim = TRUE)
+}
+
+is_verbatim <- function(data) {
+  isTRUE(attr(data, "truemobility_verbatim", exact = TRUE))
 }
 
 # The `raw` origin and reports, the columns of the `groups`, and the `input` that says how rows
@@ -59,7 +69,7 @@ find_columns <- function(terms, envir, data, sampling) {
     Map(finder, terms, names(terms), MoreArgs = list(data, envir, rows, counts = counts))
   }
   raw <- if (is.null(amounts)) {
-    find(find_varying_column, main)
+    find(if (is_verbatim(data)) find_verbatim_column else find_varying_column, main)
   } else {
     stats::setNames(amounts, names(main))
   }
@@ -115,7 +125,7 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
   sample$design <- sampling_design(input, counted, threads)
   lacking <- vapply(sample$patterns$reports, function(codes) sum(counted$count[is.na(codes)]), 0)
   sample$notes <- c(
-    with_dropped_note(input$notes, dropped),
+    merge_missing_notes(c(input$notes, note_dropped(dropped))),
     note_partial(lacking, input$report_columns, "a measure"), input$share_notes,
     if (shares) note_shares() else note_weights_as_counts(input, length(counted$count)),
     note_few_clusters(sample$design)

@@ -73,3 +73,35 @@ with_usable_classes <- function(input, check) {
 has_own_class <- function(set) {
   !set$labels %in% set$lacking
 }
+
+# `classes` without those that each column lacks.
+own_classes <- function(classes) {
+  lapply(classes, function(set) {
+    own <- has_own_class(set)
+    set$values <- set$values[own]
+    replace(set, c("labels", "lacking"), list(set$labels[own], NULL))
+  })
+}
+
+# The positions of their entries in the joint matrix, as a matrix with their labels.
+own_entries <- function(classes) {
+  labels <- lapply(classes, `[[`, "labels")
+  entries <- array(seq_len(prod(lengths(labels))), lengths(labels, FALSE), unname(labels))
+  entries[has_own_class(classes$origin), has_own_class(classes$destination), drop = FALSE]
+}
+
+# Numeric codes of which one generation has only the first few could be one scale or two.
+note_shorter_scale <- function(classes) {
+  values <- lapply(classes, `[[`, "values")
+  shared <- length(intersect(values$origin, values$destination))
+  if (shared > 2 && shared == min(lengths(values)) && shared == max(lengths(values)) - 1) {
+    note(
+      "scale", "Only one generation has the code ",
+      setdiff(unlist(values), Reduce(intersect, values)),
+      ", so the table was read as ", paste(lengths(values), collapse = " by "),
+      ", with two scales. ",
+      "If they are one scale, Bartholomew's indices are wrong. Make both factors with the same ",
+      "levels."
+    )
+  }
+}

@@ -11,7 +11,8 @@ read_shares <- function(input, raw) {
   known <- which(!is.na(raw[[1]]))
   whole <- all(counts == round(counts))
   # Whole numbers can be percentages only in a typed table, which has a row for each entry.
-  if (whole && (max(counts) > 100 || length(known) > 1e5 || length(raw) > 2) || length(known) == 0) {
+  typed <- all(max(counts) <= 100, length(known) <= 1e5, length(raw) == 2)
+  if (length(known) == 0 || (whole && !typed)) {
     return(list(shares = FALSE, notes = NULL))
   }
   number <- function(values) match(values[known], unique(values[known]))

@@ -82,10 +82,14 @@ control_frame <- function(terms, variables, rows) {
   frame
 }
 
+frame_notes <- function(frame) {
+  unique(do.call(c, unname(lapply(frame, attr, "notes"))))
+}
+
 # `count_patterns()` of the rows that have every control. Each control with gaps enters as a
 # conditioning column of one class, so that its dropped rows are counted like any others.
 count_complete <- function(input, frame, threads) {
-  input$notes <- c(input$notes, unique(do.call(c, unname(lapply(frame, attr, "notes")))))
+  input$notes <- c(input$notes, frame_notes(frame))
   gaps <- Filter(function(values) anyNA(values) || any(is.infinite(values)), frame)
   input$group_columns <- Map(function(values, name) {
     values <- if (is.matrix(values)) rowSums(abs(values)) else as.double(values)

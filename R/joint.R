@@ -114,10 +114,7 @@ estimate_frame <- function(x, labels, columns, by_group = FALSE) {
     return(list2DF(c(labels, columns)))
   }
   rows <- length(labels[[1]])
-  groups <- lapply(x$cells, rep, each = rows)
-  taken <- c(names(labels), names(columns))
-  names(groups) <- make.unique(c(taken, names(groups)))[-seq_along(taken)]
-  list2DF(c(lapply(labels, rep, nrow(x$cells)), groups, columns))
+  frame_around(lapply(labels, rep, nrow(x$cells)), lapply(x$cells, rep, each = rows), columns)
 }
 
 # A matrix of the sums over destinations, by origin and group.

@@ -117,6 +117,7 @@ overview.truemobility_latent_classes <- function(x, level) { # nolint
 
 #' @export
 logLik.truemobility_latent_classes <- function(object, ...) { # nolint: object_length_linter.
+  check_unused(...)
   own <- chosen_model(as_latent_classes(object))
   structure(own$logLik, df = own$df, nobs = object$n, class = "logLik")
 }

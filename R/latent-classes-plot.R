@@ -5,12 +5,14 @@
 autoplot.truemobility_latent_classes <- function(object, # nolint: object_length_linter.
                                                  type = c("transitions", "continuous",
                                                           "categorical", "search"),
-                                                 ...) {
+                                                 ..., by_group = FALSE) {
+  check_unused(...)
   object <- as_joint(object)
   type <- match_choice(type, c("transitions", "continuous", "categorical", "search"))
   if (type == "transitions") {
-    return(transition_heat_map(object, "Latent"))
+    return(transition_heat_map(object, "Latent", by_group))
   }
+  check_ungrouped(by_group, type)
   wanted <- Filter(
     function(own) is.null(own$labels) == (type == "continuous"), object$model$indicators
   )

@@ -18,6 +18,7 @@
 #' @export
 predict.truemobility_latent_classes <- function(object, newdata = NULL, # nolint
                                                 type = c("class", "prob"), ...) {
+  check_unused(...)
   object <- as_latent_classes(object)
   type <- match_choice(type, c("class", "prob"))
   newdata <- read_newdata(object, newdata, list(object$terms, Filter(is.language, object$codes)))

@@ -12,6 +12,7 @@
 #' @export
 simulate.truemobility_latent_classes <- function(object, nsim = 1, seed = NULL, # nolint
                                                  n = round(nobs(object)), ...) {
+  check_unused(...)
   object <- as_latent_classes(object)
   at <- draw_entries(object, nsim, n, seed)
   columns <- Map(function(own, indices) {

@@ -26,9 +26,19 @@ ordinal_formulas <- function(formula, parent_mediators, child_mediators) {
   list(outcome = outcome, sides = sides)
 }
 
+# The columns `family_id` and `parent`, and from them each row's `generation` and family's `ids`.
+find_relatives <- function(columns, data, rows) {
+  family_id <- find_argument_column(columns$family_id, data, rows)
+  parent <- find_argument_column(columns$parent, data, rows, find_column)
+  list(
+    family_id = family_id, parent = parent, generation = read_generation(parent),
+    ids = read_family(family_id)
+  )
+}
+
 # 1 for a parent's row and 2 for a child's.
 read_generation <- function(column) {
-  values <- if (!is.null(column)) clean_column(column$values, column$name)
+  values <- column$values
   if (is.numeric(values)) {
     values <- read_numbers(values, column$name, "`parent`")
   }
@@ -64,10 +74,10 @@ panel_data <- function(data, uses) {
 read_panel <- function(formulas, columns, data, envir, threads) {
   data <- panel_data(data, list(formulas, columns))
   rows <- length(raw_column(formulas$outcome[[1]], names(formulas$outcome), data, envir))
-  found <- lapply(columns[c("family_id", "parent")], find_argument_column, data, rows)
-  read <- keeping_notes(list(read_generation(found$parent), read_family(found$family_id)))
-  generation <- read$value[[1]]
-  ids <- read$value[[2]]
+  read <- keeping_notes(find_relatives(columns, data, rows))
+  found <- read$value
+  generation <- found$generation
+  ids <- found$ids
   origin <- stats::setNames(list(as_ordered(generation, generation_names)), found$parent$name)
   input <- read_columns(
     list(origin = origin, reports = formulas$outcome), envir, data, columns["counts"]

@@ -76,6 +76,7 @@ predict.truemobility_latent_ordinal <- function(object, ...) { # nolint
 #' @rdname predict.truemobility_latent_ordinal
 #' @export
 simulate.truemobility_latent_ordinal <- function(object, nsim = 1, seed = NULL, ...) { # nolint
+  check_unused(...)
   object <- as_latent_ordinal(object)
   check_whole(nsim, 1, max(2e8 %/% object$n, 1))
   local_seed(seed)

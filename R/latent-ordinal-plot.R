@@ -6,6 +6,7 @@ autoplot.truemobility_latent_ordinal <- function(object, # nolint: object_length
                                                  type = c("transitions", "association", "ranks",
                                                           "trace", "cusum"),
                                                  others = list(), label = "This fit", ...) {
+  check_unused(...)
   object <- as_joint(object)
   type <- match_choice(type, c("transitions", "association", "ranks", "trace", "cusum"))
   if (type == "transitions") {

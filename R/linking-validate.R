@@ -164,8 +164,9 @@ false_link_check <- function(formula, data, method = "abe", rates = list(), fiel
 #' @export
 linkage_bias <- function(x, y, link, truth) {
   check_supplied(c("x", "y", "link", "truth"))
-  x <- read_numbers(x, "x", "a slope's variable")
-  y <- read_numbers(y, "y", "a slope's variable")
+  given <- merging_notes(find_arguments(list(x = x, y = y)))
+  x <- read_numbers(given$x, "x", "a slope's variable")
+  y <- read_numbers(given$y, "y", "a slope's variable")
   Map(function(rows, name) {
     if (length(rows) != length(x) || !all(rows %in% c(NA, seq_along(y)))) {
       abort_argument(name, "a position in `y`, or NA, for each element of `x`", rows)

@@ -4,14 +4,16 @@
 # entries are put in the order of the first's.
 matched_log_shares <- function(tables, groups, smoothing) {
   Map(function(x, groups) {
-    at <- Map(match, dimnames(tables[[1]]$joint)[1:2], dimnames(x$joint)[1:2])
-    log_shares(x, groups, smoothing, c(outer(at[[1]], (at[[2]] - 1) * length(at[[1]]), `+`)))
+    entries <- own_entries(x$classes)
+    at <- Map(match, dimnames(own_entries(tables[[1]]$classes)), dimnames(entries))
+    log_shares(x, groups, smoothing, entries[at[[1]], at[[2]]])
   }, tables, list(groups, NULL)[seq_along(tables)])
 }
 
 # For `groups` of `x` pooled: the `table`, its `logs` up to a constant, their `covariance`, and any
-# `draws` of them in columns. The entries are in this `order`.
-log_shares <- function(x, groups, smoothing, order) {
+# `draws` of them in columns. `entries` is the matrix of those that are wanted.
+log_shares <- function(x, groups, smoothing, entries) {
+  order <- c(entries)
   groups <- groups %||% seq_len(nrow(x$cells))
   table <- pooled_table(x, groups)
   added <- added_share(x, smoothing)
@@ -38,7 +40,7 @@ log_shares <- function(x, groups, smoothing, order) {
   if (!is.null(draws)) {
     draws[!finite, ] <- NA
   }
-  table[] <- table[order] + added
+  table <- replace(entries, TRUE, table[order] + added)
   list(
     x = x, table = table, logs = measure$value(joint_matrix(x$joint, groups)),
     draws = if (sum(finite) > 1) t(draws[finite, ]),

@@ -41,7 +41,8 @@ altham <- function(x, other = NULL, level = 0.95, by_group = FALSE, smoothing = 
   check_fraction(level)
   interval <- match_choice(interval, c("inverted", "percentile"))
   tables <- odds_ratio_tables(x, other, by_group, smoothing)
-  record_smoothing(altham_frame(tables, level, by_group, smoothing, interval), smoothing)
+  result <- altham_frame(tables, level, by_group, smoothing, interval)
+  record_smoothing(blank_groups(result, has_zero_cell(tables[[1]], by_group, smoothing)), smoothing)
 }
 
 altham_frame <- function(tables, level, by_group, smoothing, interval) {
@@ -56,7 +57,10 @@ altham_frame.truemobility_uncertainty <- function(tables, level, by_group, smoot
     measures <- altham_measures(tables, smoothing)
     return(measure_frame(x, unname(measures), names(measures), level, by_group))
   }
-  rows <- lapply(group_sets(x, by_group), function(groups) {
+  # A group with a zero cell is blanked afterwards, so another stands in for it here.
+  sets <- group_sets(x, by_group)
+  infinite <- has_zero_cell(x, by_group, smoothing)
+  rows <- lapply(replace(sets, infinite, sets[!infinite][1]), function(groups) {
     logs <- matched_log_shares(tables, groups, smoothing)
     rbind(
       if (length(logs) == 2) altham_rows("d(P,Q)", logs, level, interval),
@@ -64,7 +68,8 @@ altham_frame.truemobility_uncertainty <- function(tables, level, by_group, smoot
       if (length(logs) == 2) altham_rows("d(Q,J)", logs[2], level, interval)
     )
   })
-  estimate_frame(x, rows[[1]]["term"], do.call(rbind, unname(rows))[-1], by_group)
+  result <- estimate_frame(x, rows[[1]]["term"], do.call(rbind, unname(rows))[-1], by_group)
+  check_groups(result, x, by_group)
 }
 
 # A difference between groups has the same standard error with the bias taken out.
@@ -88,11 +93,13 @@ odds_ratio_tables <- function(x, other, by_group, smoothing) {
   check_range(smoothing, 0, 1e6)
   tables <- lapply(c(list(x), if (!is.null(other)) list(other)), function(table) {
     table <- if (is.array(table)) mobility_table(table) else as_joint(table)
-    if (min(dim(table$joint)[1:2]) < 2) {
+    if (min(dim(own_entries(table$classes))) < 2) {
       abort_input("data", "Odds ratios need at least two origins and two destinations.")
     }
     if (smoothing > 0 && is.na(table$n)) {
-      abort_input("unsupported", "{.arg smoothing} adds records, and this table has only shares.")
+      abort_input(
+        "unsupported", "{.arg smoothing} adds records, and this table has no sample size."
+      )
     }
     unstandardised(table)
   })
@@ -113,7 +120,7 @@ check_same_classes <- function(x, other) {
       abort_input("classes", "{.arg x} and {.arg other} must have the same classes, but only one has
                               {enumerate(quoted(unshared))}.")
     }
-  }, x$classes, other$classes)
+  }, own_classes(x$classes), own_classes(other$classes))
 }
 
 zero_cells <- function(joint, most = 1000) {
@@ -121,20 +128,37 @@ zero_cells <- function(joint, most = 1000) {
   paste(rownames(joint)[empty[, 1]], "->", colnames(joint)[empty[, 2]], recycle0 = TRUE)
 }
 
+# For each of `group_sets()`.
+has_zero_cell <- function(x, by_group, smoothing) {
+  vapply(group_sets(x, by_group), function(own) smoothing == 0 && any(own_table(x, own) == 0), NA)
+}
+
+# It is an error if no group is without a zero cell, and otherwise a warning.
 check_no_zeros <- function(x, name, by_group, smoothing) {
-  groups <- group_sets(x, by_group)
-  for (group in seq_along(groups)[smoothing == 0]) {
-    joint <- pooled_table(x, groups[[group]])
-    if (any(joint == 0)) {
-      abort_input("data", c(
-        "{.arg {name}} has a zero cell at {enumerate(zero_cells(joint), sum(joint == 0))}, so some
-         odds ratios are infinite.",
-        x = if (by_group) "That is where {names(groups)[group]}.",
-        i = "Merge or drop classes, or add to every cell with {.code smoothing = 0.5}.",
-        i = zero_cell_advice(x)
-      ))
-    }
+  infinite <- has_zero_cell(x, by_group, smoothing)
+  if (!any(infinite)) {
+    return()
   }
+  sets <- group_sets(x, by_group)
+  joint <- own_table(x, sets[infinite][[1]])
+  cells <- enumerate(zero_cells(joint), sum(joint == 0))
+  if (all(infinite)) {
+    abort_input("data", c(
+      "{.arg {name}} has a zero cell at {cells}, so some odds ratios are infinite.",
+      x = if (by_group) "That is where {names(sets)[1]}.",
+      i = paste0(
+        "Merge or drop classes",
+        if (!is.na(x$n)) ", or add to every cell with {.code smoothing = 0.5}", "."
+      ),
+      i = zero_cell_advice(x)
+    ))
+  }
+  signal_notes(note(
+    "group", "The result is NA where ", enumerate(paste0("(", names(sets)[infinite], ")")),
+    ", because a zero cell makes some odds ratios infinite",
+    if (sum(infinite) > 1) " (in the first)",
+    ": ", cells, ". Merge classes", if (!is.na(x$n)) ", or set `smoothing = 0.5`", "."
+  ))
 }
 
 # Any further remedy for a zero cell, as cli markup.
@@ -158,6 +182,7 @@ margin_design <- function(table, diagonal = FALSE) {
 
 # Whether there is an off-diagonal version, by the suffix of each version's term.
 altham_versions <- function(classes) {
+  classes <- own_classes(classes)
   versions <- stats::setNames(c(FALSE, TRUE), c("", " off-diagonal"))
   versions[seq_len(1 + (is_square(classes) && length(classes$origin$labels) > 2))]
 }
@@ -185,7 +210,7 @@ altham_measures <- function(tables, smoothing) {
       i = "{.fn compare_mobility} compares their d(P,J)."
     ))
   }
-  table <- pooled_table(x)
+  table <- own_table(x)
   versions <- altham_versions(x$classes)[seq_len(1 + (length(table) <= 10000))]
   measures <- lapply(versions[!is.na(versions)], function(diagonal) {
     part <- interaction_part(table, diagonal)
@@ -198,7 +223,7 @@ altham_measures <- function(tables, smoothing) {
       slopes <- 2 * sqrt(length(table)) * part(logs) / sqrt(sum(part(logs)^2)) / smoothed(joint)
       triplets(1, seq_along(joint), slopes - sum(slopes * joint) / sum(joint), 1)
     }
-    list(value = value, gradients = gradients, limits = c(0, Inf))
+    on_own_classes(list(value = value, gradients = gradients, limits = c(0, Inf)), x$classes)
   })
   stats::setNames(measures, paste0("d(P,J)", names(measures)))
 }

@@ -15,8 +15,8 @@
 #'   `reference`.
 #' @param measure A function such as [rank_slope()], [altham()], [mobility_indices()],
 #'   [transitions()] or [false_link_rate()].
-#' @param reference The position of the group to subtract, or its value if there is one
-#'   conditioning column.
+#' @param reference The group to subtract: its position, or its value if there is one conditioning
+#'   column. A number that could be either is a position, so quote it to mean the value.
 #' @param level The confidence level.
 #' @param ... Passed to `measure`.
 #' @return The measure's rows, with the [estimate columns][transitions] of the difference, the z
@@ -31,11 +31,12 @@ compare_mobility <- function(x, other = NULL, measure = rank_slope, reference = 
   x <- as_joint(x)
   check_measure(measure)
   check_fraction(level)
+  given <- !missing(reference)
   once_each({
     if (is.null(other)) {
-      compare_groups(
-        x, function(x) measure(x, level = sqrt(level), by_group = TRUE, ...), reference, level
-      )
+      each_group <- function(x, ..., by_group) measure(x, level = sqrt(level), by_group = TRUE, ...)
+      position <- find_reference(x, reference, given)
+      compare_groups(x, function(x) each_group(x, ...), position, level)
     } else {
       compare_fits(x, as_joint(other), function(x) measure(x, level = sqrt(level), ...), level)
     }
@@ -60,31 +61,51 @@ compare_fits <- function(x, other, measure, level) {
 }
 
 have_same_records <- function(x, other) {
+  fields <- c("joint", "uncertainty")
+  if (has_uncertainty(x) && identical(x[fields], other[fields])) {
+    return(TRUE)
+  }
   counts <- lapply(list(x, other), function(one) (one$observed %||% one)$joint * one$n)
   isTRUE(all.equal(joint_matrix(counts[[1]]), joint_matrix(counts[[2]]))) && !is.na(x$n)
 }
 
-compare_groups <- function(x, measure, reference, level) {
+# The position of the group that `reference` names. A number is a position if it can be one.
+find_reference <- function(x, reference, given) {
   groups <- nrow(x$cells)
   if (groups < 2) {
     abort_input("argument", "Give {.arg other}, or a table or fit with groups after {.code |}.")
   }
   labels <- if (ncol(x$cells) == 1) as.character(x$cells[[1]]) else dimnames(x$joint)[[3]]
-  position <- match(reference, if (is.numeric(reference)) seq_len(groups) else labels)
-  if (!isTRUE(position > 0)) {
+  single <- is.atomic(reference) && length(reference) == 1
+  by_value <- if (single) match(as.character(reference), labels) else NA
+  by_position <- if (single && is.numeric(reference)) match(reference, seq_len(groups)) else NA
+  if (is.na(by_value) && is.na(by_position)) {
     abort_argument("reference", paste("a position, or among", enumerate(quoted(labels))), reference)
   }
+  if (given && isTRUE(by_value != by_position)) {
+    signal_notes(note(
+      "reference", "`reference = ", reference, "` was taken as a position, which is the group (",
+      dimnames(x$joint)[[3]][by_position],
+      "). For the group with that value, write `reference = \"",
+      reference, "\"`."
+    ))
+  }
+  if (is.na(by_position)) by_value else by_position
+}
+
+compare_groups <- function(x, measure, position, level) {
+  groups <- nrow(x$cells)
   rows <- measure(x)
   each <- nrow(rows) / groups
   theirs <- rep((position - 1) * each + seq_len(each), groups)
-  against <- measure(as_contrast(x, position))
-  errors <- against$std.error[match(row_keys(rows), row_keys(against))]
+  against <- without_notes(measure(as_contrast(x, position)))
+  errors <- estimate_part(against)$std.error[match(row_keys(rows), row_keys(against))]
   kept <- theirs != seq_len(nrow(rows))
   differences(rows[kept, ], rows[theirs[kept], ], errors[kept], level)
 }
 
 label_columns <- function(rows) {
-  rows[seq_len(match(TRUE, names(rows) %in% c("estimate", "lower")) - 1)]
+  rows[seq_len(first_estimate_column(rows) - 1)]
 }
 
 row_keys <- function(rows) {
@@ -92,6 +113,9 @@ row_keys <- function(rows) {
 }
 
 differences <- function(own, theirs, errors, level) {
+  labels <- label_columns(own)
+  own <- estimate_part(own)
+  theirs <- estimate_part(theirs)
   range <- list(
     conf.low = own$conf.low - theirs$conf.high, conf.high = own$conf.high - theirs$conf.low
   )
@@ -101,17 +125,21 @@ differences <- function(own, theirs, errors, level) {
       lower = end(own, "lower") - end(theirs, "upper"),
       upper = end(own, "upper") - end(theirs, "lower")
     )
-    return(list2DF(c(label_columns(own), ends, range)))
+    return(frame_around(list(), labels, c(ends, range)))
   }
-  columns <- normal_columns(own$estimate - theirs$estimate, errors, level)
+  difference <- own$estimate - theirs$estimate
+  # A difference that the model fixes, as between groups with the same odds ratios, has only
+  # rounding for its error, and nothing to test.
+  fixed <- (errors < 1e-4 * pmax(own$std.error, theirs$std.error) | errors == 0) %in% TRUE
+  columns <- normal_columns(difference, replace(errors, fixed, 0), level)
   columns[names(range)] <- Map(
     function(normal, wide) ifelse(is.na(errors), wide, normal), columns[names(range)], range
   )
-  statistic <- columns$estimate / errors
-  list2DF(
-    c(
-      label_columns(own), columns,
-      list(statistic = statistic, p.value = 2 * stats::pnorm(-abs(statistic)))
-    )
-  )
+  statistic <- difference / replace(errors, fixed, NA)
+  test <- list(statistic = statistic, p.value = 2 * stats::pnorm(-abs(statistic)))
+  frame_around(list(), labels, c(columns, test))
+}
+
+estimate_part <- function(rows) {
+  rows[seq(first_estimate_column(rows), ncol(rows))]
 }

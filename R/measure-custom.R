@@ -12,6 +12,7 @@
 #' @examples
 #' britain <- mobility_table(occupationalStatus)
 #' steady_state(britain)
+#' # Class 1 is the highest here, so upward moves lie below the diagonal.
 #' custom_measure(britain, function(joint) c(upward = sum(joint[lower.tri(joint)])))
 #' @export
 steady_state <- function(x, level = 0.95, by_group = FALSE) {
@@ -33,12 +34,14 @@ steady_state <- function(x, level = 0.95, by_group = FALSE) {
     value = function(joint) unname(colSums(inverse(joint))), gradients = gradients, limits = c(0, 1)
   )
   terms <- paste0("steady_state[", x$classes$origin$labels, "]")
-  result <- measure_frame(x, list(measure), terms, level, by_group)
+  measure_frame(x, list(measure), terms, level, by_group, check_steady_state)
+}
+
+check_steady_state <- function(result) {
   if (is_undefined(result)) {
     abort_input("unsupported", "There is no single steady state: some origin never occurs, or the
                                 classes fall into groups that never mix.")
   }
-  result
 }
 
 #' @rdname steady_state

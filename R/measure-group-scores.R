@@ -13,7 +13,8 @@ group_score_slope.truemobility <- function(x, scores, level, by_group) {
     group_score_statistics(index[, , groups, drop = FALSE], own)
   })
   columns <- estimate_columns(x, stack_statistics(statistics), level)
-  check_slope(estimate_frame(x, list(term = "score_slope"), columns, by_group), x)
+  result <- check_slope(estimate_frame(x, list(term = "score_slope"), columns, by_group), x)
+  check_groups(result, x, by_group)
 }
 
 # The slope of the array of parameters at `index`, whose `scores` have a column for each group.
@@ -37,10 +38,15 @@ scores_by_group <- function(scores, classes, name, groups) {
   if (!is.numeric(values) || !all(is.finite(values))) {
     abort_argument(name, "a data frame whose last column has finite scores", scores)
   }
-  shared <- intersect(names(scores)[-c(1, ncol(scores))], names(groups))
+  keys <- as.list(scores)[-c(1, ncol(scores))]
+  # A group that is named like one of the scores' own columns has a suffix there.
+  at <- match(paste0(names(groups), ".1"), names(keys))
+  at <- ifelse(is.na(at) | !names(groups) %in% names(scores), match(names(groups), names(keys)), at)
+  shared <- names(groups)[!is.na(at)]
+  keys <- list2DF(stats::setNames(keys[at[!is.na(at)]], shared), nrow(scores))
   labelled <- function(frame) list2DF(Map(as_variable_factor, frame, names(frame)), nrow(frame))
   given <- paste0(
-    quoted(as.character(labelled(scores[1])[[1]])), " in ", group_names(labelled(scores[shared]))
+    quoted(as.character(labelled(scores[1])[[1]])), " in ", group_names(labelled(keys))
   )
   wanted <- outer(
     quoted(classes$labels), rep_len(group_names(groups[shared]), nrow(groups)), paste, sep = " in "
@@ -51,8 +57,9 @@ scores_by_group <- function(scores, classes, name, groups) {
       i = "Keep one, or condition the fit on what tells them apart."
     ))
   }
-  if (!all(wanted %in% given)) {
-    abort_input("argument", "{.arg {name}} has no score for {enumerate(setdiff(wanted, given))}.")
+  unscored <- setdiff(wanted[has_own_class(classes), ], given)
+  if (length(unscored) > 0) {
+    abort_input("argument", "{.arg {name}} has no score for {enumerate(unscored)}.")
   }
-  matrix(values[match(wanted, given)], nrow(wanted))
+  matrix(c(values, 0)[match(wanted, given, length(values) + 1)], nrow(wanted))
 }

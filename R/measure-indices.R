@@ -20,7 +20,8 @@
 #' More mobility raises each, except the Prais times, the eigenvalue and the determinant. Anderson's
 #' index and the two of Bavaro and Tullio (2022), `b1` and `b2`, suit any table. The others need the
 #' same classes in both generations, or as many ordered ones. Bradbury's and Bartholomew's need an
-#' order.
+#' order, in which the first class is the lowest. If yours run from the top down, Bradbury's upward
+#' and downward indices change places.
 #'
 #' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
@@ -116,7 +117,10 @@ bartholomew_measures <- function(classes) {
     bartholomew = if (size[1] == size[2]) abs(steps), bartholomew_b1 = abs(steps) / (size[2] - 1),
     bartholomew_b2 = ceiling(abs(steps - diff(size) / 2)) / (size[2] - 1)
   )
-  lapply(Filter(Negate(is.null), weights), mean_measure)
+  signal_notes(note_shorter_scale(classes))
+  # If the generations themselves have unequal numbers of classes, the two for such tables lead.
+  unequal <- diff(dim(own_entries(classes))) != 0
+  lapply(Filter(Negate(is.null), if (unequal) weights[c(2, 3, 1)] else weights), mean_measure)
 }
 
 anderson_measures <- function(classes) {
@@ -125,7 +129,8 @@ anderson_measures <- function(classes) {
     ends[[1]] - ends[[2]]
   }
   value <- function(p) 1 - sum(signs(p) * p) / nrow(p)
-  list(anderson = transition_measure(value, function(p) -signs(p) / nrow(p), c(0, 1)))
+  measure <- transition_measure(value, function(p) -signs(p) / nrow(p), c(0, 1))
+  list(anderson = on_own_classes(measure, classes))
 }
 
 eigenvalue_measures <- function(classes) {

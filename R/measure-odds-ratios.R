@@ -18,7 +18,7 @@
 odds_ratios <- function(x, other = NULL, most = 10, level = 0.95, smoothing = 0) {
   check_whole(most, 1)
   tables <- odds_ratio_tables(x, other, FALSE, smoothing)
-  size <- dim(tables[[1]]$joint)[1:2]
+  size <- dim(own_entries(tables[[1]]$classes))
   if (prod(size) > max_odds_entries) {
     abort_input("unsupported", "Odds ratios are listed for tables of up to 2,500 entries.")
   }
@@ -35,7 +35,7 @@ odds_ratios <- function(x, other = NULL, most = 10, level = 0.95, smoothing = 0)
   corners <- origins[c(1, 2, 1, 2), , drop = FALSE] + size[1] * (destinations[c(1, 1, 2, 2), ] - 1)
   signs <- c(1, -1, -1, 1)
   variances <- apply(corners, 2, function(own) sum(outer(signs, signs) * covariance[own, own]))
-  labels <- lapply(tables[[1]]$x$classes, `[[`, "labels")
+  labels <- dimnames(tables[[1]]$table)
   classes <- Map(as_factor, c(asplit(origins, 1), asplit(destinations, 1)), labels[c(1, 1, 2, 2)])
   names(classes) <- c("origin_1", "origin_2", "destination_1", "destination_2")
   columns <- normal_columns(abs(all[kept]), sqrt(variances), level)

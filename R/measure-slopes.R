@@ -50,7 +50,7 @@ score_measure <- function(origin, destination) {
 }
 
 slope_frame <- function(x, measure, term, level, by_group) {
-  check_slope(measure_frame(x, list(measure), term, level, by_group), x)
+  measure_frame(x, list(measure), term, level, by_group, function(rows) check_slope(rows, x))
 }
 
 check_slope <- function(result, x) {

@@ -19,16 +19,17 @@
 standardise_table <- function(x, to = NULL, origin_sizes = NULL, destination_sizes = NULL) {
   x <- as_joint(x)
   check_one_table(x)
-  target <- if (!is.null(to)) pooled_table(as_joint(to))
+  target <- if (!is.null(to)) own_table(as_joint(to))
   given <- list(origin = origin_sizes, destination = destination_sizes)
   margins <- Map(function(sizes, side, name) {
     classes <- x$classes[[side]]
+    own <- classes$labels[has_own_class(classes)]
     sizes <- sizes %||% if (!is.null(target)) apply(target, side, sum)
-    sizes <- sizes %||% stats::setNames(rep(1, length(classes$labels)), classes$labels)
+    sizes <- sizes %||% stats::setNames(rep(1, length(own)), own)
     if (!is.numeric(sizes) || !all(is.finite(sizes), sizes > 0)) {
       abort_argument(name, "a positive size for each class", sizes)
     }
-    proportions(match_to_classes(sizes, classes, name))
+    proportions(has_own_class(classes) * match_to_classes(sizes, classes, name, interpolate))
   }, given, 1:2, paste0(names(given), "_sizes"))
   x <- with_margins(x, margins)
   if (anyNA(pooled_table(x))) {

@@ -39,6 +39,8 @@ transition_table <- function(x, by_group) {
 #' @export
 transition_table.truemobility <- function(x, by_group) {
   each <- lapply(group_sets(x, by_group), function(groups) row_shares(pooled_table(x, groups)))
+  small <- is_small_group(x, by_group, least_transition_records(x))
+  each[small] <- lapply(each[small], `*`, NA)
   if (by_group) each else each[[1]]
 }
 
@@ -52,7 +54,9 @@ transitions <- function(x, level = 0.95, by_group = FALSE) {
     origin = rep(labels$origin, each = length(labels$destination)),
     destination = rep(labels$destination, length(labels$origin))
   )
-  estimate_frame(x, pairs, columns, by_group)
+  check_groups(
+    estimate_frame(x, pairs, columns, by_group), x, by_group, least_transition_records(x)
+  )
 }
 
 transition_statistics <- function(x, by_group) {

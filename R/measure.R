@@ -41,9 +41,13 @@ statistics_in <- function(x, measure, groups, index = joint_index(x)) {
   )
 }
 
-# The data frame that `measures`, with these `terms` between them, return.
-measure_frame <- function(x, measures, terms, level, by_group) {
-  estimate_frame(x, list(term = terms), measure_columns(x, measures, level, by_group), by_group)
+# The data frame that `measures`, with these `terms` between them, return. `check(rows)` sees it
+# before any small group is blanked.
+measure_frame <- function(x, measures, terms, level, by_group, check = identity) {
+  columns <- measure_columns(x, measures, level, by_group)
+  rows <- estimate_frame(x, list(term = terms), columns, by_group)
+  check(rows)
+  check_groups(rows, x, by_group)
 }
 
 measure_columns <- function(x, measures, level, by_group) {
@@ -70,7 +74,7 @@ stack_measures <- function(measures, x) {
 }
 
 is_undefined <- function(result) {
-  all(is.na(result[["estimate"]] %||% result[["lower"]]))
+  all(is.na(result[[first_estimate_column(result)]]))
 }
 
 check_measure <- function(measure) {
@@ -146,4 +150,25 @@ headline_set <- function(x) {
 row_shares <- function(joint) {
   totals <- rowSums(joint)
   joint / replace(totals, totals == 0, NA)
+}
+
+# `measure` of the table without the classes that a generation lacks, for one that needs them all.
+on_own_classes <- function(measure, classes) {
+  if (is.null(c(classes$origin$lacking, classes$destination$lacking))) {
+    return(measure)
+  }
+  entries <- own_entries(classes)
+  own <- function(joint) array(joint[c(entries)], dim(entries))
+  gradients <- function(joint) {
+    part <- measure$gradients(own(joint))
+    triplets(part$term, entries[part$index], part$value, part$terms)
+  }
+  value <- function(joint) measure$value(own(joint))
+  list(value = value, gradients = gradients, limits = measure$limits)
+}
+
+# The table of these `groups`, with only the classes that each generation has.
+own_table <- function(x, groups = NULL) {
+  entries <- own_entries(x$classes)
+  replace(entries, TRUE, pooled_table(x, groups)[c(entries)])
 }

@@ -17,6 +17,7 @@
 #' head(posterior::summarise_draws(posterior::as_draws(fit)))
 #' @exportS3Method posterior::as_draws
 as_draws.truemobility <- function(x, ...) { # nolint: object_name_linter.
+  check_unused(...)
   posterior::as_draws_array(draws_by_chain(as_joint(x)))
 }
 

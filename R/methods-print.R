@@ -24,12 +24,14 @@ overview.truemobility_table <- function(x, level) {
 #' @rdname truemobility-methods
 #' @export
 summary.truemobility <- function(object, level = 0.95, ...) {
+  check_unused(...)
   new_summary(object, level, transitions = TRUE)
 }
 
 #' @rdname truemobility-methods
 #' @export
 print.truemobility <- function(x, ...) {
+  check_unused(...)
   print(new_summary(x, 0.95, transitions = is.null(x$observed)))
   invisible(x)
 }
@@ -50,6 +52,7 @@ new_summary <- function(x, level, transitions) {
 
 #' @export
 print.truemobility_summary <- function(x, ...) {
+  check_unused(...)
   writeLines(c(cli::style_bold(x$title), wrap_lines(x$details)))
   if (!is.null(x$transitions)) {
     print_transitions(x$transitions, x$origin_shares)

@@ -18,7 +18,9 @@
 #' @param x,object A [mobility_table()] or a fit.
 #' @param level,conf.level The confidence level.
 #' @param parm Names or positions of coefficients. By default, all.
-#' @param ... Not used.
+#' @param exponentiate Whether to give the coefficients of [fit_odds_ratios()], and their intervals,
+#'   as odds ratios. As in broom, the standard errors stay those of the logarithms.
+#' @param ... Not used. Anything given here is named in a warning.
 #' @return `tidy()` gives a data frame with a row for each coefficient: `term`, `estimate`,
 #'   `std.error`, `conf.low` and `conf.high`. `glance()` gives one row about the whole fit, in
 #'   which `starts` and `agreeing` are those of the cell where the starts agree least. The others
@@ -31,6 +33,16 @@
 #' logLik(fit)
 #' @name truemobility-methods
 NULL
+
+# mice and modelsummary pass these to every `tidy()` method.
+check_tidy_arguments <- function(..., exponentiate = FALSE) {
+  check_unused(..., .harmless = c("conf.int", "effects", "parametric", "dfcom"))
+  if (!isFALSE(exponentiate)) {
+    signal_notes(note(
+      "unused", "Ignored `exponentiate`, since only the coefficients of fit_odds_ratios() are logs."
+    ))
+  }
+}
 
 coefficient_statistics <- function(x) {
   UseMethod("coefficient_statistics")
@@ -58,6 +70,7 @@ names_in_groups <- function(names, x) {
 #' @rdname truemobility-methods
 #' @export
 tidy.truemobility <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
+  check_tidy_arguments(...)
   x <- as_joint(x)
   columns <- estimate_columns(x, coefficient_statistics(x), level, x$variances)
   estimate_frame(x, list(term = coefficient_names(x)), columns)
@@ -66,6 +79,7 @@ tidy.truemobility <- function(x, level = conf.level, conf.level = 0.95, ...) { #
 #' @rdname truemobility-methods
 #' @export
 coef.truemobility <- function(object, ...) {
+  check_unused(..., .harmless = "complete")
   object <- as_joint(object)
   stats::setNames(
     coefficient_statistics(object)$value(parameters(object)), coefficient_names(object)
@@ -75,6 +89,7 @@ coef.truemobility <- function(object, ...) {
 #' @rdname truemobility-methods
 #' @export
 vcov.truemobility <- function(object, ...) {
+  check_unused(..., .harmless = "complete")
   object <- as_joint(object)
   statistics <- coefficient_statistics(object)
   names <- coefficient_names(object)
@@ -91,6 +106,7 @@ vcov.truemobility <- function(object, ...) {
 #' @rdname truemobility-methods
 #' @export
 confint.truemobility <- function(object, parm, level = 0.95, ...) {
+  check_unused(...)
   table <- tidy(object, level = level)
   ends <- cbind(table$conf.low, table$conf.high)
   dimnames(ends) <- list(table$term, paste(signif(50 * (1 + c(-level, level)), 4), "%"))
@@ -106,12 +122,14 @@ confint.truemobility <- function(object, parm, level = 0.95, ...) {
 #' @rdname truemobility-methods
 #' @export
 nobs.truemobility <- function(object, ...) {
+  check_unused(..., .harmless = "use.fallback")
   object$n
 }
 
 #' @rdname truemobility-methods
 #' @export
 glance.truemobility <- function(x, ...) {
+  check_unused(...)
   x <- as_joint(x)
   list2DF(list(
     nobs = x$n, dropped = sum(x$dropped$rows), origins = nrow(x$joint),

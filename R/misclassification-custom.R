@@ -58,6 +58,7 @@ joint_custom <- function(fn, start, log_prior = NULL) {
 
 #' @export
 print.truemobility_joint_model <- function(x, ...) {
+  check_unused(...)
   cat("Joint model: custom, with ", count_of(length(x$start), "parameter"), "\n", sep = "")
   invisible(x)
 }

@@ -115,6 +115,7 @@ format.truemobility_error_model <- function(x, ...) {
 
 #' @export
 print.truemobility_error_model <- function(x, ...) {
+  check_unused(...)
   cat("Error model: ", format(x), "\n", sep = "")
   invisible(x)
 }

@@ -3,6 +3,7 @@
 #' @rdname truemobility-methods
 #' @export
 logLik.truemobility_misclassification <- function(object, ...) {
+  check_unused(...)
   object <- as_misclassification(object)
   value <- sum(object$search$log_likelihood)
   structure(value, df = model_df(object), nobs = object$n, class = "logLik")

@@ -4,10 +4,12 @@
 #' @export
 autoplot.truemobility_misclassification <- function(object, # nolint: object_length_linter.
                                                     type = c("transitions", "errors", "trace"),
-                                                    ...) {
+                                                    ..., by_group = FALSE) {
+  check_unused(...)
   object <- as_joint(object)
   type <- match_choice(type, c("transitions", "errors", "trace"))
   if (type == "trace") {
+    check_ungrouped(by_group, type)
     return(trace_plot(object))
   }
   if (type == "errors") {
@@ -16,7 +18,10 @@ autoplot.truemobility_misclassification <- function(object, # nolint: object_len
       title = "Probability of each report, given the true class", x = "Reported class",
       y = "True class"
     )
-    return(heat_map(lapply(reports, error_matrix, x = object), object, labels))
+    panels <- lapply(reports, function(name) {
+      group_panels(object, name, by_group, function(x, by_group) error_matrix(x, name, by_group))
+    })
+    return(heat_map(do.call(c, unname(panels)), object, labels))
   }
-  corrected_heat_map(object, "Corrected")
+  corrected_heat_map(object, "Corrected", by_group)
 }

@@ -66,6 +66,8 @@ error_matrix <- function(x, column = 1, by_group = FALSE) {
       total / replace(shares, shares == 0, NA), dimnames = list(true = labels, reported = labels)
     )
   })
+  small <- is_small_group(x, by_group)
+  each[small] <- lapply(each[small], `*`, NA)
   if (by_group) each else each[[1]]
 }
 
@@ -88,7 +90,7 @@ rate_frame <- function(x, term, reports, by_class, level, by_group) {
   if (by_class) {
     labels$class <- as_factor(rep(seq_along(classes), length(reports)), classes)
   }
-  estimate_frame(x, labels, columns, by_group)
+  check_groups(estimate_frame(x, labels, columns, by_group), x, by_group)
 }
 
 # How each class's rate depends on the parameters: their `indices`, by class, parameter and group,

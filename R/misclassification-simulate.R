@@ -15,6 +15,7 @@
 #' @export
 simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NULL,
                                                     n = round(nobs(object)), ...) {
+  check_unused(...)
   object <- as_misclassification(object)
   at <- draw_entries(object, nsim, n, seed)
   classes <- object$classes

@@ -33,7 +33,7 @@ overview.truemobility_odds_ratios <- function(x, level) { # nolint
   headline <- data.frame()
   if (x$finite) {
     rows <- function(fit) {
-      first <- if (all(fit$joint > 0)) altham(fit, level = level)[1, 1:5]
+      first <- if (all(own_table(fit) > 0)) altham(fit, level = level)[1, 1:5]
       rbind(
         if (!is.null(first)) replace(first, "term", "Altham statistic"),
         headline_measures(fit, level)
@@ -61,12 +61,14 @@ coefficient_names.truemobility_odds_ratios <- function(x) { # nolint
 # Draws are of the table, so its transition probabilities stand for the coefficients there.
 #' @exportS3Method posterior::as_draws
 as_draws.truemobility_odds_ratios <- function(x, ...) { # nolint
+  check_unused(...)
   x <- as_joint(x)
   posterior::as_draws_array(draws_by_chain(x, transition_names(x)))
 }
 
 #' @export
 coef.truemobility_odds_ratios <- function(object, ...) {
+  check_unused(..., .harmless = "complete")
   object <- as_joint(object)
   estimates <- replace(object$coefficients, object$aliased | object$unbounded, NA)
   stats::setNames(estimates, coefficient_names(object))
@@ -74,19 +76,29 @@ coef.truemobility_odds_ratios <- function(object, ...) {
 
 #' @export
 vcov.truemobility_odds_ratios <- function(object, ...) {
+  check_unused(..., .harmless = "complete")
   blank <- ifelse(is.na(coef(object)), NA, 1)
   object$covariance * outer(blank, blank)
 }
 
+#' @rdname truemobility-methods
 #' @export
-tidy.truemobility_odds_ratios <- function(x, level = conf.level, conf.level = 0.95, ...) { # nolint
+tidy.truemobility_odds_ratios <- function(x, level = conf.level, conf.level = 0.95, ..., # nolint
+                                          exponentiate = FALSE) {
+  check_tidy_arguments(...)
+  check_flag(exponentiate)
   estimates <- coef(x)
   errors <- sqrt(pmax(unname(diag(vcov(x))), 0))
-  list2DF(c(list(term = names(estimates)), normal_columns(unname(estimates), errors, level)))
+  columns <- normal_columns(unname(estimates), errors, level)
+  if (exponentiate) {
+    columns[-2] <- lapply(columns[-2], exp)
+  }
+  list2DF(c(list(term = names(estimates)), columns))
 }
 
 #' @export
 logLik.truemobility_odds_ratios <- function(object, ...) {
+  check_unused(...)
   structure(object$log_likelihood, df = sum(!object$aliased), nobs = object$n, class = "logLik")
 }
 

@@ -5,6 +5,7 @@
 autoplot.truemobility_odds_ratios <- function(object, # nolint: object_length_linter.
                                               type = c("predicted", "transitions"), along = NULL,
                                               ...) {
+  check_unused(...)
   object <- as_joint(object)
   type <- match_choice(type, c("predicted", "transitions"))
   controls <- names(object$variables)

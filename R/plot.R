@@ -2,7 +2,7 @@
 #'
 #' For an observed table, the transition matrix. For a misclassification fit, the corrected
 #' transition matrix beside its difference from the observed one, as in Figure 4 of Mattheis (2024);
-#' or the error matrix of each measure, as in Figure 2. Conditioning cells are pooled. For
+#' or the error matrix of each measure, as in Figure 2. For
 #' bounds, the range of each transition probability. For odds ratios, the
 #' [predicted probabilities][predict.truemobility_odds_ratios] against a control. For latent
 #' classes, the transition matrix, the classes' densities and categories, or the BIC of each model.
@@ -14,6 +14,7 @@
 #'   `"predicted"`. For latent classes, also `"continuous"`, `"categorical"` and `"search"`.
 #'   For a latent ordinal fit, also `"association"`, `"ranks"`, `"trace"` and `"cusum"`.
 #' @param others,label A named list of more fits to show beside this one, and this one's name.
+#' @param by_group Whether a heat map has a panel for each group. By default the groups are pooled.
 #' @param along The name of a column among the controls. By default, the first.
 #' @param ... Passed from `plot()` to `autoplot()`, and from there to [sensitivity()].
 #' @return A ggplot. `plot()` draws it, and returns it invisibly.
@@ -31,23 +32,40 @@ plot.truemobility <- function(x, ...) {
 
 #' @rdname plot.truemobility
 #' @export
-autoplot.truemobility <- function(object, type = "transitions", ...) {
+autoplot.truemobility <- function(object, type = "transitions", ..., by_group = FALSE) {
+  check_unused(...)
   match_choice(type, "transitions")
-  transition_heat_map(as_joint(object), "Estimated")
+  transition_heat_map(as_joint(object), "Estimated", by_group)
 }
 
 #' @export
-autoplot.truemobility_table <- function(object, type = "transitions", ...) {
+autoplot.truemobility_table <- function(object, type = "transitions", ..., by_group = FALSE) {
+  check_unused(...)
   match_choice(type, "transitions")
-  transition_heat_map(as_joint(object), "Observed")
+  transition_heat_map(as_joint(object), "Observed", by_group)
 }
 
-transition_heat_map <- function(x, name) {
-  heat_map(stats::setNames(list(transition_matrix(x)), name), x, transition_labels(x))
+# `name` says what kind of table it is.
+transition_heat_map <- function(x, name, by_group = FALSE) {
+  heat_map(group_panels(x, name, by_group, transition_matrix), x, transition_labels(x))
 }
 
-corrected_heat_map <- function(fit, name) {
-  corrected <- transition_matrix(fit)
+# The matrices that `matrices(x, by_group)` gives, as a list named for their panels.
+group_panels <- function(x, name, by_group, matrices) {
+  panels <- matrices(x, by_group = by_group)
+  if (by_group && ncol(x$cells) > 0) {
+    stats::setNames(panels, paste0(name, "\n", names(panels)))
+  } else {
+    stats::setNames(if (by_group) panels else list(panels), name)
+  }
+}
+
+# Beside the observed table, or with `by_group` alone.
+corrected_heat_map <- function(fit, name, by_group = FALSE) {
+  if (!isFALSE(by_group) && nrow(fit$cells) > 1) {
+    return(transition_heat_map(fit, name, by_group))
+  }
+  corrected <- group_panels(fit, name, by_group, transition_matrix)[[1]]
   panels <- list(corrected, corrected - transition_matrix(fit$observed))
   names(panels) <- c(name, paste(name, "minus observed"))
   heat_map(panels, fit, transition_labels(fit), signed = c(FALSE, TRUE))
@@ -55,7 +73,9 @@ corrected_heat_map <- function(fit, name) {
 
 transition_labels <- function(x) {
   list(
-    title = "Probability of each destination, given the origin",
+    title = paste0(
+      "Probability of each destination, given the origin", sub(", ", ",\n", margins_label(x))
+    ),
     x = axis_title("Destination", x$classes$destination$name),
     y = axis_title("Origin", x$classes$origin$name)
   )
@@ -63,4 +83,10 @@ transition_labels <- function(x) {
 
 axis_title <- function(role, name) {
   if (tolower(role) == name) role else paste0(role, " (", name, ")")
+}
+
+check_ungrouped <- function(by_group, type) {
+  if (!isFALSE(by_group)) {
+    signal_notes(note("unused", "Ignored `by_group`, since the ", type, " plot has no groups."))
+  }
 }

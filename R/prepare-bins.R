@@ -25,10 +25,14 @@ bin_outcomes <- function(formula, data, breaks, counts = NULL, weights = NULL) {
   terms <- parse_by_groups(if (!missing(formula)) formula, 100, "measure1 + measure2 ~ cells")
   check_supplied(c("data", "breaks"))
   breaks <- breaks_for_each(breaks)[[2]]
-  columns <- formula_columns(terms$reports, data, formula)
+  columns <- merging_notes(formula_columns(c(terms$reports, terms$groups), data, formula))
+  columns <- columns[seq_along(terms$reports)]
   values <- Map(read_numbers, columns, names(columns), "an amount")
-  groups <- formula_groups(terms$groups, data, formula)
-  sampling <- read_sampling(rlang::enquos(counts = counts, weights = weights), data, nrow(data))
+  groups <- without_notes(formula_groups(terms$groups, data, formula))
+  is_empty <- function() Reduce(`&`, lapply(values, is.na))
+  sampling <- read_sampling(
+    rlang::enquos(counts = counts, weights = weights), data, nrow(data), is_empty
+  )
   weighted_count <- row_weighted_counts(sampling, seq_len(nrow(data)))
   bins <- lapply(values, cut_at_breaks, breaks)
   labels <- levels(bins[[1]])
@@ -46,8 +50,9 @@ bin_outcomes <- function(formula, data, breaks, counts = NULL, weights = NULL) {
   )
   data <- list2DF(as.list(data), nrow(data))
   data[names(bins)] <- lapply(bins, as_factor, labels[kept])
-  list(data = data, scores = list2DF(c(
+  scores <- frame_around(
     list(class = as_factor(grid$bin, labels[kept])), lapply(groups$table, `[`, grid$group),
     list(score = ifelse(own$records > 0, own$mean, overall$mean[kept][grid$bin]))
-  )))
+  )
+  list(data = data, scores = scores)
 }

@@ -24,7 +24,7 @@ equivalised_income <- function(income, adults, children = 0,
   check_supplied(c("income", "adults"))
   scales <- list(oecd = c(0.7, 0.5), modified_oecd = c(0.5, 0.3), per_capita = c(1, 1))
   worth <- scales[[match_choice(scale, names(scales))]]
-  given <- mget(c("income", "adults", "children"))
+  given <- merging_notes(find_arguments(mget(c("income", "adults", "children"))))
   given <- Map(read_numbers, given, names(given), "an amount")
   if (length(setdiff(lengths(given), 1)) > 1) {
     abort_input(

@@ -33,6 +33,12 @@ occupation_ranks <- function(formula, data, population = data, cohort = NULL, co
   terms <- parse_formula(if (!missing(formula)) formula, c(1, 1), "outcome ~ occupation | cells")
   check_supplied("data")
   check_flag(shrink)
+  cohort <- rlang::enquo(cohort)
+  sampling <- rlang::enquos(counts = counts)
+  merging_notes(rank_occupations(terms, formula, data, population, cohort, sampling, shrink))
+}
+
+rank_occupations <- function(terms, formula, data, population, cohort, sampling, shrink) {
   outcome <- read_numbers(
     formula_columns(terms$reports, data, formula)[[1]], names(terms$reports), "a score"
   )
@@ -51,13 +57,13 @@ occupation_ranks <- function(formula, data, population = data, cohort = NULL, co
   }
   grid <- expand.grid(job = seq_len(nlevels(keys[[1]])), group = seq_len(nrow(groups$table)))
   entry <- as.integer(keys[[1]]) + nlevels(keys[[1]]) * (groups$number - 1L)
-  sampling <- rlang::enquos(counts = counts)
-  weighted_counts <- lapply(list(data, population), function(frame) {
-    row_weighted_counts(read_sampling(sampling, frame, nrow(frame)), seq_len(nrow(frame)))
-  })
+  weighted_counts <- Map(function(frame, job) {
+    counted <- read_sampling(sampling, frame, nrow(frame), function() is.na(job))
+    row_weighted_counts(counted, seq_len(nrow(frame)))
+  }, list(data, population), list(keys[[1]][own], keys[[1]][-own]))
   scores <- group_means(outcome, entry[own], grid$job, weighted_counts[[1]], shrink)
   scored <- which(!is.na(scores$score))
-  cohorts <- find_argument_column(rlang::enquo(cohort), population, nrow(population))
+  cohorts <- find_argument_column(cohort, population, nrow(population), find_column)
   group <- as_variable_factor(cohorts$values %||% integer(nrow(population)), cohorts$name)
   if (prod(length(scored), nlevels(group)) > max_table_size) {
     abort_input("size", c(
@@ -79,9 +85,8 @@ occupation_ranks <- function(formula, data, population = data, cohort = NULL, co
   ranks <- lapply(filled, function(one) cumsum(sizes[sorted, one])[last_tied] / sum(sizes[, one]))
   ranks <- do.call(cbind, ranks)
   at <- scored[row(ranks)]
-  list2DF(c(
-    stats::setNames(list(as_factor(grid$job[at], levels(keys[[1]]))), names(keys)[1]),
-    lapply(groups$table, `[`, grid$group[at]),
+  jobs <- stats::setNames(list(as_factor(grid$job[at], levels(keys[[1]]))), names(keys)[1])
+  frame_around(list(), c(jobs, lapply(groups$table, `[`, grid$group[at])), c(
     if (!is.null(cohorts)) list(cohort = as_factor(filled[col(ranks)], levels(group))),
     list(records = scores$records[at], score = scores$score[at], rank = c(ranks))
   ))

@@ -31,11 +31,16 @@ selection_weights <- function(formula, data) {
   if (!requireNamespace("glmnet", quietly = TRUE)) {
     abort_input("unsupported", "This needs glmnet: run {.code install.packages(\"glmnet\")}.")
   }
+  merging_notes(weigh_for_selection(terms, formula, data))
+}
+
+weigh_for_selection <- function(terms, formula, data) {
   linked <- formula_columns(terms$reports, data, formula)[[1]]
   if (!is.logical(linked)) {
     abort_input("column", "{.field {names(terms$reports)}} must be {.code TRUE} or {.code FALSE}.")
   }
   own <- read_terms(formula[-2], data, nrow(data))
+  signal_notes(c(own$notes, frame_notes(own$frame)))
   keys <- lapply(frame_columns(own$frame), as.double)
   rows <- which(Reduce(`&`, lapply(keys, is.finite), !is.na(linked)))
   if (min(sum(linked[rows]), sum(!linked[rows])) < 25) {

@@ -30,7 +30,13 @@ read_table_records <- function(x, groups, prepare = NULL) {
     weights = with_standard_weights(x, weights, index), shares = is.na(x$n)
   )
   terms <- list(origin = terms[[1]], reports = terms[[2]], groups = groups)
-  input <- read_columns(terms, baseenv(), with_given(data, given), prepare = prepare)
+  input <- read_columns(terms, baseenv(), as_verbatim(with_given(data, given)), prepare = prepare)
+  # The table's own input has warned of anything odd in its labels.
+  input$notes <- input$notes[!note_kinds(input$notes) %in% c("codes", "heap")]
+  for (side in names(x$classes)[is.null(prepare)]) {
+    input$classes[[side]]$lacking <- x$classes[[side]]$lacking
+  }
+  input$own_classes <- input$classes
   input$notes <- unique(c(input$notes, notes, note_standard_weights(x)))
   replace(input, "simulated", x$simulated)
 }

@@ -124,6 +124,7 @@ observed_table <- function(sample, prepared = NULL) {
 
 #' @export
 logLik.truemobility_table <- function(object, ...) {
+  check_unused(...)
   object <- as_joint(object)
   joint <- object$joint
   within_cells <- proportions(joint, 3)[joint > 0]

@@ -50,10 +50,12 @@ column_variances <- function(draws) {
   replace(colSums(deviations^2, na.rm = TRUE) / (known - 1), known < 2, NA)
 }
 
-# `columns` with their intervals cut off at the range that `statistics` can take.
+# `columns` within the range that `statistics` can take, which an estimate leaves only by rounding.
 within_limits <- function(columns, x, statistics) {
   limits <- statistic_limits(statistics, parameters(x))
-  columns$conf.low <- pmax(columns$conf.low, limits[, 1])
-  columns$conf.high <- pmin(columns$conf.high, limits[, 2])
+  limited <- c("estimate", "conf.low", "conf.high")
+  columns[limited] <- lapply(
+    columns[limited], function(own) pmin(pmax(own, limits[, 1]), limits[, 2])
+  )
   columns
 }

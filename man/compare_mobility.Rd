@@ -22,8 +22,8 @@ compare_mobility(
 \item{measure}{A function such as \code{\link[=rank_slope]{rank_slope()}}, \code{\link[=altham]{altham()}}, \code{\link[=mobility_indices]{mobility_indices()}},
 \code{\link[=transitions]{transitions()}} or \code{\link[=false_link_rate]{false_link_rate()}}.}
 
-\item{reference}{The position of the group to subtract, or its value if there is one
-conditioning column.}
+\item{reference}{The group to subtract: its position, or its value if there is one conditioning
+column. A number that could be either is a position, so quote it to mean the value.}
 
 \item{level}{The confidence level.}
 

@@ -43,7 +43,8 @@ One-number summaries of the transition matrix P, which has K origins and L desti
 More mobility raises each, except the Prais times, the eigenvalue and the determinant. Anderson's
 index and the two of Bavaro and Tullio (2022), \code{b1} and \code{b2}, suit any table. The others need the
 same classes in both generations, or as many ordered ones. Bradbury's and Bartholomew's need an
-order.
+order, in which the first class is the lowest. If yours run from the top down, Bradbury's upward
+and downward indices change places.
 }
 \section{Assumptions}{
 

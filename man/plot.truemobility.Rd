@@ -17,7 +17,8 @@
 \method{autoplot}{truemobility_latent_classes}(
   object,
   type = c("transitions", "continuous", "categorical", "search"),
-  ...
+  ...,
+  by_group = FALSE
 )
 
 \method{autoplot}{truemobility_latent_ordinal}(
@@ -28,13 +29,18 @@
   ...
 )
 
-\method{autoplot}{truemobility_misclassification}(object, type = c("transitions", "errors", "trace"), ...)
+\method{autoplot}{truemobility_misclassification}(
+  object,
+  type = c("transitions", "errors", "trace"),
+  ...,
+  by_group = FALSE
+)
 
 \method{autoplot}{truemobility_odds_ratios}(object, type = c("predicted", "transitions"), along = NULL, ...)
 
 \method{plot}{truemobility}(x, ...)
 
-\method{autoplot}{truemobility}(object, type = "transitions", ...)
+\method{autoplot}{truemobility}(object, type = "transitions", ..., by_group = FALSE)
 }
 \arguments{
 \item{type}{\code{"transitions"}, or for a misclassification fit \code{"errors"}, or for a Bayesian one
@@ -43,6 +49,8 @@
 For a latent ordinal fit, also \code{"association"}, \code{"ranks"}, \code{"trace"} and \code{"cusum"}.}
 
 \item{...}{Passed from \code{plot()} to \code{autoplot()}, and from there to \code{\link[=sensitivity]{sensitivity()}}.}
+
+\item{by_group}{Whether a heat map has a panel for each group. By default the groups are pooled.}
 
 \item{others, label}{A named list of more fits to show beside this one, and this one's name.}
 
@@ -56,7 +64,7 @@ A ggplot. \code{plot()} draws it, and returns it invisibly.
 \description{
 For an observed table, the transition matrix. For a misclassification fit, the corrected
 transition matrix beside its difference from the observed one, as in Figure 4 of Mattheis (2024);
-or the error matrix of each measure, as in Figure 2. Conditioning cells are pooled. For
+or the error matrix of each measure, as in Figure 2. For
 bounds, the range of each transition probability. For odds ratios, the
 \link[=predict.truemobility_odds_ratios]{predicted probabilities} against a control. For latent
 classes, the transition matrix, the classes' densities and categories, or the BIC of each model.

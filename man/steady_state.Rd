@@ -36,5 +36,6 @@ function that made \code{x} assumes. Its intervals are for large samples.
 \examples{
 britain <- mobility_table(occupationalStatus)
 steady_state(britain)
+# Class 1 is the highest here, so upward moves lie below the diagonal.
 custom_measure(britain, function(joint) c(upward = sum(joint[lower.tri(joint)])))
 }
