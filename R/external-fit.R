@@ -8,13 +8,25 @@
 #' draws, the measure is computed on each. Its standard error is then their standard deviation, and
 #' its interval runs between their percentiles. With neither, there are only estimates.
 #'
+#' Printing says how large a simple random sample would be as precise, entry by entry. Read it as a
+#' check on your input. A model that smooths the table gives somewhat more than its sample size, and
+#' a clustered survey gives less. A figure that is off by a factor of ten or more points to a slip.
+#'
 #' @section The order of the entries:
 #' `vcov` and `draws` list the entries as `as.vector(joint)` does: down the first column, then down
 #' the second, and so on, and then group by group. So the origin changes fastest. That is the order
-#' of `interaction(origin, destination)`. If your estimates run along the rows instead, reorder them
-#' with `by_column <- order(row(t(joint)))`, as `vcov[by_column, by_column]` or
-#' `draws[, by_column]`. The function warns when the variances or the draws suit that other order
-#' better, but it cannot tell for a table that is nearly symmetric.
+#' of `interaction(origin, destination, group)`. Names are not used to match them.
+#'
+#' If your estimates run in another order, say which dimensions change fastest, and reorder them:
+#'
+#' ```
+#' fastest <- c(3, 1, 2)  # the group, then the origin, as from survey::svyby()
+#' to_joint <- order(aperm(array(seq_along(joint), dim(joint)), fastest))
+#' as_mobility(joint, vcov[to_joint, to_joint])
+#' ```
+#'
+#' For a matrix whose estimates run along its rows, `fastest` is `c(2, 1)`. The function warns when
+#' the names, the variances or the draws suit another order better, but it cannot always tell.
 #'
 #' @section Assumptions:
 #' The package corrects nothing here, and cannot check the model behind the table. `joint` must be
@@ -23,6 +35,10 @@
 #' transition probability gets no interval. Draws must stand for a distribution, as those of a
 #' posterior or a bootstrap do. For a jackknife or other replicate weights, pass their covariance
 #' matrix.
+#'
+#' [altham()] has an interval of its own, which allows for the statistic's bias. Its Wald test needs
+#' every odds ratio to be free, so it is `NA` for a model that restricts them. Test such a model's
+#' own parameters instead.
 #'
 #' @param joint A matrix or table with origins in rows and destinations in columns, holding shares
 #'   or estimated counts. Any further dimensions are groups, and their entries are shares of the
@@ -50,6 +66,11 @@
 #' )
 #' rank_slope(smoothed)
 #' mobility_indices(smoothed, "shorrocks")
+#'
+#' # Two regions, with a bootstrap of your own.
+#' counts <- xtabs(~ father + son_1940 + region, simulated_census)
+#' regions <- as_mobility(counts, draws = t(rmultinom(200, sum(counts), counts)))
+#' compare_mobility(regions)
 #' @export
 as_mobility <- function(joint, vcov = NULL, draws = NULL) {
   check_supplied("joint")
@@ -57,51 +78,64 @@ as_mobility <- function(joint, vcov = NULL, draws = NULL) {
     abort_input("argument", "Give {.arg vcov} or {.arg draws}, not both.")
   }
   given <- as_count_array(joint, "joint", "a numeric matrix or table")
-  table <- read_external_table(given)
-  entries <- table$entries
-  total <- sum(given[entries])
-  if (total == 0) {
+  if (sum(given) == 0) {
     abort_input("data", "Every entry of {.arg joint} is zero.")
   }
+  table <- read_external_table(given)
+  entries <- table$entries
+  estimates <- array(c(given, 0)[entries], table_shape(table$sample))
   read <- if (!is.null(vcov)) {
-    external_covariance(vcov, given, entries, total)
+    external_covariance(vcov, given, entries)
   } else if (!is.null(draws)) {
     external_draws(draws, given, entries)
   } else {
     text <- "Without `vcov` or `draws` there are no standard errors."
     list(uncertainty = no_uncertainty(), notes = note("shares", text, warn = FALSE))
   }
-  shares <- array(given[entries] / total, table_shape(table$sample))
-  fit <- new_joint(shares, table$sample, read$uncertainty, class = "truemobility_external")
+  fit <- new_joint(
+    proportions(estimates), table$sample, read$uncertainty, class = "truemobility_external"
+  )
   fit$notes <- c(
-    table$notes, note_conditional(shares * total), note_empty_classes(shares, fit$classes),
-    read$notes
+    table$notes, note_conditional(estimates, has_uncertainty(fit)),
+    note_empty_classes(estimates, fit$classes), read$notes
   )
   signal_notes(fit$notes)
   fit
 }
 
 # The `sample` of classes and groups, and which of the `entries` of `given` each place in the fit's
-# table takes. They differ if totals are left out, or the destinations are put in the origins'
-# order.
+# table takes. They differ where totals or a class for no answer are left out, or the destinations
+# are put in the origins' order. A place that `given` lacks takes the entry after its last, which is
+# zero.
 read_external_table <- function(given) {
   counted <- read_matrix(given)
+  notes <- given_by(counted$data)$notes
+  if ("sizes" %in% note_kinds(notes)) {
+    abort_input("argument", c(
+      "{.arg joint} has each row's percentages and its number of records.",
+      i = "That is an observed table, which {.fn mobility_table} reads as it stands."
+    ))
+  }
   input <- read_columns(counted$terms, baseenv(), with_given(counted$data, list(shares = TRUE)))
   sample <- count_patterns(input, threads = 1, index_rows = TRUE)
-  if (nrow(sample$dropped) > 0) {
-    abort_input("classes", "{.arg joint} has a missing or blank label. Name it, or leave it out.")
-  }
-  list(
-    sample = sample, entries = counted$entries[order(table_index(sample)[sample$row_pattern])],
-    notes = c(input$notes, Filter(function(one) one$kind == "totals", given_by(counted$data)$notes))
-  )
+  kept <- which(sample$row_pattern > 0)
+  entries <- rep(length(given) + 1L, prod(table_shape(sample)))
+  entries[table_index(sample)[sample$row_pattern[kept]]] <- counted$entries[kept]
+  notes <- c(notes, sample$notes)
+  list(sample = sample, entries = entries, notes = notes[note_kinds(notes) != "shares"])
 }
 
-note_conditional <- function(table) {
+# With its own uncertainty, a table of whole numbers is one of counts.
+note_conditional <- function(table, uncertain) {
+  counts <- uncertain && all(table == round(table))
   sums_to <- function(totals) {
-    all(abs(totals - 1) < 0.011) || all(abs(totals - 100) < 1.1)
+    totals <- totals[totals > 0]
+    all(abs(totals - 1) < 0.011) || (!counts && all(abs(totals - 100) < 1.1))
   }
-  side <- c(row = sums_to(origin_totals(table)), column = sums_to(colSums(table)))
+  side <- c(
+    row = sums_to(origin_totals(table)) || sums_to(rowSums(table)),
+    column = sums_to(colSums(table)) || sums_to(rowSums(colSums(table)))
+  )
   if (any(side)) {
     note(
       "shares", "Each ", names(which(side))[1], " of `joint` sums to the same total, as in a ",

@@ -1,28 +1,17 @@
-# Reads the covariance or the draws that come with a table from elsewhere, and looks for the slips
-# that would otherwise give wrong standard errors in silence: other units, and another order.
+# Reads the covariance or the draws that come with a table from elsewhere.
 #
-# `given` is the table as it came, and `entries` are the positions in it that the fit keeps.
+# `given` is the table as it came, and `entries` are as `read_external_table()` gives them.
 
-external_covariance <- function(vcov, given, entries, total) {
+external_covariance <- function(vcov, given, entries) {
   covariance <- read_covariance(vcov, length(given))
+  total <- sum(c(given, 0)[entries])
   variances <- diag(covariance) / total^2
-  shares <- as.vector(given) / total
-  varying <- entries[variances[entries] > 0 & shares[entries] > 0]
-  # The size of a simple random sample that would be as precise.
-  size <- stats::median((shares * (1 - shares) / variances)[varying])
-  uncertainty <- covariance_uncertainty(covariance[entries, entries, drop = FALSE] / total^2)
-  uncertainty$description <- paste0(
-    "Standard errors by the delta method.",
-    if (!is.na(size)) {
-      paste0(
-        " The entries are as precise as a sample of ", count_of(signif(size, 2), "record"), "."
-      )
-    }
-  )
-  list(
-    uncertainty = uncertainty,
-    notes = c(note_units(size, total), note_variance_order(given, variances))
-  )
+  size <- implied_records(given / total, variances)
+  uncertainty <- covariance_uncertainty(rbind(cbind(covariance, 0), 0)[entries, entries] / total^2)
+  uncertainty$description <- paste("Standard errors by the delta method.", describe_precision(size))
+  notes <- note_named_order(rownames(vcov), given, "vcov") %||%
+    note_variance_order(given, variances) %||% note_variance_shape(given / total, variances)
+  list(uncertainty = uncertainty, notes = c(note_units(size, total), notes))
 }
 
 read_covariance <- function(vcov, size) {
@@ -44,64 +33,30 @@ read_covariance <- function(vcov, size) {
     ))
   }
   covariance <- matrix(as.double(covariance), size)
-  tolerance <- 1e-4 * max(abs(covariance))
+  if (all(covariance == 0)) {
+    abort_input("argument", "{.arg vcov} is all zeros. For estimates alone, leave it out.")
+  }
+  # Enough for a matrix that was copied with three digits.
+  tolerance <- 1e-2 * max(abs(covariance))
   if (max(abs(covariance - t(covariance))) > tolerance) {
     abort_input("argument", "{.arg vcov} must be symmetric.")
   }
   covariance <- (covariance + t(covariance)) / 2
-  root <- try(chol(covariance + diag(tolerance + 1e-300, size)), silent = TRUE)
-  if (any(diag(covariance) < -1e-8 * tolerance) || inherits(root, "try-error")) {
+  root <- try(chol(covariance + diag(tolerance, size)), silent = TRUE)
+  if (any(diag(covariance) < -1e-10 * tolerance) || inherits(root, "try-error")) {
     abort_input("argument", "{.arg vcov} is not a covariance matrix: it gives some combination of
                              the entries a negative variance.")
   }
   covariance
 }
 
-# `size` is the number of records that the covariance implies, and `total` is the table's sum.
-note_units <- function(size, total) {
-  if (isTRUE(size < 5 || (total > 2 && size > 5e5 && size / total^2 >= 20))) {
-    note(
-      "units", "`joint` sums to ", format_count(signif(total, 4)), ", and `vcov` makes it as ",
-      "precise as a sample of ", count_of(signif(size, 2), "record"), ". If that is not so, the ",
-      "standard errors are too ", if (size < 5) "large" else "small",
-      ". Give both in the same units: ",
-      "shares with the covariance of shares, or counts with that of counts."
-    )
-  }
-}
-
-# `values`, one for each entry of `given`, as they would stand if they had been listed along its
-# rows.
-from_row_order <- function(values, given) {
-  size <- dim(given)
-  as.vector(aperm(array(values, c(size[2:1], length(given) / prod(size[1:2]))), c(2, 1, 3)))
-}
-
-note_order <- function(name) {
-  note(
-    "order", "`", name, "` suits `joint` better if its entries run along the rows, but they were ",
-    "read down the columns, as in `as.vector(joint)`. If that is wrong, so are the standard ",
-    "errors. See 'The order of the entries' in ?as_mobility."
-  )
-}
-
-# A larger share has a larger variance, roughly in proportion.
-note_variance_order <- function(given, variances) {
-  misfit <- function(variances) {
-    least <- function(values) pmax(values, 1e-4 * mean(values))
-    stats::var(log(least(variances) / least(as.vector(given))))
-  }
-  own <- misfit(variances)
-  if (isTRUE(own > 0.01 && misfit(from_row_order(variances, given)) < own / 2)) {
-    note_order("vcov")
-  }
-}
-
 external_draws <- function(draws, given, entries) {
+  names <- if (length(dim(draws)) == 2) colnames(draws)[seq_along(given)]
   draws <- read_table_draws(draws, given)
   failed <- colSums(is.na(draws)) > 0
   draws <- draws[, !failed, drop = FALSE]
-  totals <- colSums(draws[entries, , drop = FALSE])
+  kept <- entries[entries <= length(given)]
+  totals <- colSums(draws[kept, , drop = FALSE])
   if (ncol(draws) < 2) {
     abort_input("argument", "{.arg draws} must hold at least two draws with no missing entry.")
   }
@@ -112,6 +67,8 @@ external_draws <- function(draws, given, entries) {
     ))
   }
   draws <- draws / rep(totals, each = nrow(draws))
+  shares <- given / sum(given[kept])
+  size <- implied_records(shares, column_variances(t(draws)))
   notes <- c(
     if (any(failed)) {
       note(
@@ -125,9 +82,12 @@ external_draws <- function(draws, given, entries) {
         "tend to be too narrow. Use several hundred."
       )
     },
-    note_draws_apart(draws, given / sum(given[entries]))
+    note_named_order(names, given, "draws") %||% note_draws_apart(draws, shares),
+    note_jackknife(size, totals, sum(given[kept]))
   )
-  uncertainty <- distribution_uncertainty(draws[entries, , drop = FALSE], "supplied")
+  uncertainty <- distribution_uncertainty(
+    rbind(draws, 0)[entries, , drop = FALSE], "supplied", description = describe_precision(size)
+  )
   list(uncertainty = uncertainty, notes = notes)
 }
 
@@ -182,22 +142,4 @@ matched_entries <- function(tables, given) {
     match(wanted, own)
   })
   as.double(do.call(`[`, c(list(tables), along)))
-}
-
-# Draws of `shares` should lie around them, to within their own spread and its simulation error.
-note_draws_apart <- function(draws, shares) {
-  centre <- rowMeans(draws)
-  variances <- column_variances(t(draws)) + 1e-6 * mean(shares)^2
-  gaps <- function(arrange) (arrange(centre) - as.vector(shares))^2 / arrange(variances)
-  own <- gaps(identity)
-  if (mean(own) > 0.5 && mean(gaps(function(x) from_row_order(x, shares))) < mean(own) / 3) {
-    note_order("draws")
-  } else if (mean(own) > 2 || max(own) > 16) {
-    note(
-      "draws", "The draws do not lie around `joint`: their mean is up to ",
-      signif(sqrt(max(own)), 2),
-      " standard deviations from it. The intervals follow the draws, so they may miss the ",
-      "estimates. Check that both are of the same table, with its entries in the same order."
-    )
-  }
 }

@@ -41,11 +41,27 @@ log_shares <- function(x, groups, smoothing, entries) {
     draws[!finite, ] <- NA
   }
   table <- replace(entries, TRUE, table[order] + added)
+  covariance <- statistic_covariance(x, statistics, full = TRUE, draws = draws)
   list(
     x = x, table = table, logs = measure$value(joint_matrix(x$joint, groups)),
     draws = if (sum(finite) > 1) t(draws[finite, ]),
-    covariance = statistic_covariance(x, statistics, full = TRUE, draws = draws)
+    covariance = check_nearly_empty(covariance, table)
   )
+}
+
+# A fitted cell can be next to zero without being zero. Its logarithm then means little, and the
+# delta method fails. The limit is the variance of the logarithm of a twentieth of a record.
+check_nearly_empty <- function(covariance, table, most = 20) {
+  loose <- (diag(covariance) > most) %in% TRUE
+  if (!any(loose)) {
+    return(covariance)
+  }
+  cells <- enumerate(zero_cells(replace(table, loose, 0)), sum(loose))
+  signal_notes(note(
+    "boundary", "The table is next to zero at ", cells, ", so some odds ratios could be infinite. ",
+    "The statistic mostly reflects that, and gets no interval. Merge some classes."
+  ))
+  NA * covariance
 }
 
 # The rows for the distance between two `tables` of `log_shares()`, or one and independence.

@@ -6,11 +6,7 @@ draw_entries <- function(x, nsim, n, seed, frame = parent.frame()) {
   check_whole(nsim, 1)
   check_whole(n, 1, floor(2e8 / nsim))
   local_seed(seed, frame)
-  shares <- x$joint
-  for (group in seq_len(nrow(x$cells))[is_reweighted(x)]) {
-    shares[, , group] <- sum(x$joint[, , group]) * proportions(pooled_table(x, group))
-  }
-  arrayInd(sample.int(length(shares), n * nsim, replace = TRUE, prob = shares), dim(shares))
+  arrayInd(sample.int(length(x$joint), n * nsim, replace = TRUE, prob = x$joint), dim(x$joint))
 }
 
 # A column of `probabilities` for each of `rows`.

@@ -6,9 +6,7 @@ read_table_records <- function(x, groups, prepare = NULL) {
   notes <- NULL
   if (!inherits(x, "truemobility")) {
     x <- keeping_notes(mobility_table(x))$value
-    notes <- Filter(
-      function(one) one$kind != "empty" && !identical(one, note_shares()[[1]]), x$notes
-    )
+    notes <- x$notes[note_kinds(x$notes) != "empty" & !x$notes %in% note_shares()]
   }
   design <- table_design(x)
   index <- design$index %||% seq_along(x$joint)

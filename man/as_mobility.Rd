@@ -30,15 +30,26 @@ With a covariance matrix \eqn{V} of the entries \eqn{p}, a measure \eqn{g(p)} ge
 delta-method variance \eqn{\nabla g' V \nabla g}{grad(g)' V grad(g)} and a normal interval. With
 draws, the measure is computed on each. Its standard error is then their standard deviation, and
 its interval runs between their percentiles. With neither, there are only estimates.
+
+Printing says how large a simple random sample would be as precise, entry by entry. Read it as a
+check on your input. A model that smooths the table gives somewhat more than its sample size, and
+a clustered survey gives less. A figure that is off by a factor of ten or more points to a slip.
 }
 \section{The order of the entries}{
 
 \code{vcov} and \code{draws} list the entries as \code{as.vector(joint)} does: down the first column, then down
 the second, and so on, and then group by group. So the origin changes fastest. That is the order
-of \code{interaction(origin, destination)}. If your estimates run along the rows instead, reorder them
-with \code{by_column <- order(row(t(joint)))}, as \code{vcov[by_column, by_column]} or
-\code{draws[, by_column]}. The function warns when the variances or the draws suit that other order
-better, but it cannot tell for a table that is nearly symmetric.
+of \code{interaction(origin, destination, group)}. Names are not used to match them.
+
+If your estimates run in another order, say which dimensions change fastest, and reorder them:
+
+\if{html}{\out{<div class="sourceCode">}}\preformatted{fastest <- c(3, 1, 2)  # the group, then the origin, as from survey::svyby()
+to_joint <- order(aperm(array(seq_along(joint), dim(joint)), fastest))
+as_mobility(joint, vcov[to_joint, to_joint])
+}\if{html}{\out{</div>}}
+
+For a matrix whose estimates run along its rows, \code{fastest} is \code{c(2, 1)}. The function warns when
+the names, the variances or the draws suit another order better, but it cannot always tell.
 }
 
 \section{Assumptions}{
@@ -49,6 +60,10 @@ each row by its origin's share. An entry of exactly 0 is taken to be on the boun
 transition probability gets no interval. Draws must stand for a distribution, as those of a
 posterior or a bootstrap do. For a jackknife or other replicate weights, pass their covariance
 matrix.
+
+\code{\link[=altham]{altham()}} has an interval of its own, which allows for the statistic's bias. Its Wald test needs
+every odds ratio to be free, so it is \code{NA} for a model that restricts them. Test such a model's
+own parameters instead.
 }
 
 \examples{
@@ -66,6 +81,11 @@ smoothed <- as_mobility(
 )
 rank_slope(smoothed)
 mobility_indices(smoothed, "shorrocks")
+
+# Two regions, with a bootstrap of your own.
+counts <- xtabs(~ father + son_1940 + region, simulated_census)
+regions <- as_mobility(counts, draws = t(rmultinom(200, sum(counts), counts)))
+compare_mobility(regions)
 }
 \seealso{
 \code{\link[=mobility_table]{mobility_table()}} for a table of plain counts, and \code{\link[=transitions]{transitions()}}, \code{\link[=rank_slope]{rank_slope()}},

@@ -106,3 +106,53 @@ test_that("what cannot be a table, a covariance or draws is refused", {
   expect_message(bare <- as_mobility(skewed), "no standard errors")
   expect_identical(rank_slope(bare)$std.error, NA_real_)
 })
+
+test_that("what is not a covariance or a distribution of the entries is warned of", {
+  warns <- function(code, kind) expect_warning(code, class = paste0("truemobility_warning_", kind))
+  counts <- unclass(occupationalStatus)
+  warns(as_mobility(counts, diag(sqrt(c(counts)))), "units")
+  warns(as_mobility(counts + 0.5, diag(1 / c(counts + 0.5))), "units")
+  warns(as_mobility(counts, draws = t(c(counts) - diag(64))[rep(1:64, counts), ]), "draws")
+  named <- multinomial(shares, 3498)
+  dimnames(named) <- rep(list(levels(interaction(1:8, 1:8))), 2)
+  expect_no_condition(as_mobility(shares, signif(named, 3)))
+  warns(as_mobility(shares, named[c(2:64, 1), c(2:64, 1)]), "order")
+  expect_refusal(as_mobility(shares, 0 * named), "argument", "all zeros")
+  expect_no_condition(as_mobility(matrix(c(80, 35, 20, 65), 2), diag(c(80, 35, 20, 65))))
+})
+
+test_that("groups in the wrong place are warned of, and the help's reordering mends them", {
+  warns <- function(code, kind) expect_warning(code, class = paste0("truemobility_warning_", kind))
+  counts <- xtabs(~ father + son_1940 + region, simulated_census)
+  groups_first <- diag(c(aperm(counts, c(3, 1, 2))))
+  warns(as_mobility(counts, groups_first), "order")
+  to_joint <- order(aperm(array(seq_along(counts), dim(counts)), c(3, 1, 2)))
+  fit <- expect_no_condition(as_mobility(counts, groups_first[to_joint, to_joint]))
+  expect_equal(compare_mobility(fit), compare_mobility(mobility_table(counts)))
+  warns(as_mobility(aperm(counts, c(3, 1, 2)), groups_first), "layout")
+  warns(suppressMessages(as_mobility(proportions(counts, 1))), "shares")
+  warns(compare_mobility(fit, standardise_table(fit)), "dependent")
+})
+
+test_that("a model's table gets no test of what the model fixes, or interval for an empty cell", {
+  from_model <- function(formula, table) {
+    model <- stats::glm(formula, stats::poisson, as.data.frame(table))
+    slopes <- fitted(model) * stats::model.matrix(model)
+    as_mobility(replace(table, TRUE, fitted(model)), slopes %*% vcov(model) %*% t(slopes))
+  }
+  counts <- xtabs(~ father + son_1940 + region, simulated_census)
+  constant <- from_model(Freq ~ (father + son_1940 + region)^2, counts)
+  expect_identical(compare_mobility(constant, measure = altham)$p.value, rep(NA_real_, 3))
+  expect_false(is.na(compare_mobility(constant)$p.value))
+  saturated <- from_model(Freq ~ origin * destination, occupationalStatus)
+  expect_warning(rows <- altham(saturated), "7 -> 1", class = "truemobility_warning_boundary")
+  expect_identical(rows$conf.high, rep(NA_real_, 3))
+})
+
+test_that("a class that one side lacks, or that means no answer, keeps the covariance in line", {
+  table <- rbind(1000 * skewed, c(40, 50, 60), c(5, 6, 7))
+  dimnames(table) <- list(c(1:4, "Refused"), c(1, 3, 4))
+  fit <- quietly(as_mobility(table, diag(c(table))))
+  expect_identical(dim(fit$joint), c(4L, 4L, 1L))
+  expect_equal(quietly(mobility_indices(fit)), quietly(mobility_indices(mobility_table(table))))
+})

@@ -34,6 +34,10 @@ for (name in names(fits)) {
   test_that(paste("every function that applies to the saved", name, "gives what it gave"), {
     then <- released$results[[name]]
     expect_gt(length(then), 15)
+    if (name == "standardised_table") {
+      # The release bounded the table before it was standardised. test-groups.R has the right value.
+      then <- then[!grepl("fit_bounds", names(then))]
+    }
     now <- lapply(lapply(names(then), str2lang), saved_result, fits[[name]])
     # A result may have gained columns since.
     kept <- function(part) Map(function(old, new) new[[part]][names(old[[part]])], then, now)
