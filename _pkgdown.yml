@@ -12,6 +12,7 @@ reference:
       - as_mobility
       - error_models
       - error_custom
+      - truemobility-columns
       - truemobility-data
   - title: Measures
     desc: These apply to any table or fit.

@@ -121,15 +121,24 @@ imbens_manski <- function(width, level) {
 # error.
 within_pooled <- function(fit, level, compute) {
   if (fit$rules$method != "lp" || fit$scheme$replicates == 0 || all(fit$active == "shape")) {
-    return(compute(fit, level))
+    return(uncrossed(compute(fit, level)))
   }
   columns <- compute(fit, 1 - (1 - level) / 2 / nrow(fit$cells))
   fit$active <- intersect(fit$active, "shape")
   fit$ends[c("lower", "upper")] <- fit$ends[c("pooled_lower", "pooled_upper")]
   tighter <- list(lower = pmax, upper = pmin, conf.low = pmax, conf.high = pmin)
-  Map(
-    function(pick, own, pooled) pick(own, pooled), tighter, columns, compute(fit, (3 + level) / 4)
-  )
+  pooled <- compute(fit, (3 + level) / 4)
+  uncrossed(Map(function(pick, own, pooled) pick(own, pooled), tighter, columns, pooled))
+}
+
+# Two ends that their corrections, or a low level, have carried past each other meet halfway.
+uncrossed <- function(columns) {
+  for (ends in list(c("lower", "upper"), c("conf.low", "conf.high"))) {
+    crossed <- which(columns[[ends[1]]] > columns[[ends[2]]])
+    middle <- (columns[[ends[1]]] + columns[[ends[2]]])[crossed] / 2
+    columns[ends] <- lapply(columns[ends], replace, crossed, middle)
+  }
+  columns
 }
 
 # The four columns for the transition probabilities, each as a matrix with origins in rows.

@@ -36,7 +36,7 @@ no_answer_opening <- "(?i)^(inap|niu|dk|na|missing|not applicable)[.]?[:;,] "
 
 # Every one of the labels above has one of these, which is much quicker to look for.
 no_answer_hint <- paste0(
-  "(?i)ref|not|no |non|n.t|ans|miss|blank|unk|unc|illeg|ap|niu|n[.]|dk|rf|n/a|\\bna\\b|wild|skip|",
+  "(?i)ref|not|no |non|n.{0,3}t |ans|miss|blank|unk|unc|illeg|ap|niu|n[.]|dk|rf|n/a|\\bna\\b|wild|skip|",
   "keine|nicht|verw|pas|ns|niet|geen|decl"
 )
 
@@ -69,6 +69,7 @@ is_no_answer_level <- function(labels) {
 # one kind of no answer use the others below it for more, in words that no list could hold.
 is_no_answer_code <- function(codes) {
   labels <- names(codes)
+  codes <- unname(codes)
   found <- is_no_answer(labels)
   if (!is.numeric(codes)) {
     return(found)

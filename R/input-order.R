@@ -85,7 +85,7 @@ shows_its_order <- function(labels) {
   }
   lettered <- all(marks %in% LETTERS) && all(diff(match(marks, LETTERS)) <= 2)
   binary <- toString(marks) %in% c("FALSE, TRUE", "NO, YES")
-  lettered || binary || isFALSE(is.unsorted(numerals %||% NA))
+  lettered || binary || (all(roman) && isFALSE(is.unsorted(numerals)))
 }
 
 # The first number in each label, or `NULL` unless nearly all have one. "Under $5,000" has 5000.

@@ -108,7 +108,7 @@ distance_inference <- function(logs, unbiased, noise, level) {
   square <- sum(unbiased^2)
   trace <- sum(diag(noise))
   variance_along <- function(x) {
-    if (any(x != 0)) sum(x * noise %*% x) / sum(x^2) else max(diag(noise))
+    max(if (any(x != 0)) sum(x * noise %*% x) / sum(x^2) else diag(noise), 0)
   }
   # Noise also tilts the vector towards the noisy directions. That is taken out, by up to half.
   tilted <- variance_along(unbiased)

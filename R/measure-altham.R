@@ -24,7 +24,8 @@
 #' @inheritParams transition_matrix
 #' @param other A second table or fit with the same classes.
 #' @param smoothing A number of records to add to every cell. A zero cell makes the statistic
-#'   infinite, and is an error without this. The result then depends on it, and records it.
+#'   infinite. Without this it is an error, or with `by_group` gives that group `NA`.
+#'   The result then depends on it, and records it.
 #' @param interval `"inverted"` or `"percentile"`.
 #' @return A data frame of `term`, the [estimate columns][transitions], and each test's `statistic`,
 #'   `df`, `p.value` and kind, `test`. Row 1 is d(P,Q) if there is an `other`, and else d(P,J).

@@ -15,7 +15,11 @@
 #' function that made `x` assumes. Its intervals are for large samples.
 #'
 #' @param x A [mobility_table()], or a fit such as [fit_misclassification()] returns.
-#' @param by_group Whether to give a result for each conditioning cell.
+#' @param by_group Whether to give a result for each group, which is each combination of the columns
+#'   after `|`. A group that cannot have one gets `NA`, with a warning. That is so if it has a zero
+#'   cell where the measure needs none, or too few records: under 10 for an observed table, and
+#'   under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
+#'   at any size.
 #' @param level The confidence level.
 #' @return `transition_matrix()`: a matrix with origins in rows, each summing to 1; with `by_group`,
 #'   a list of them. `transitions()`: a data frame of `origin`, `destination` and the estimate

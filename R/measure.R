@@ -107,7 +107,9 @@ transition_measure <- function(value, gradient, limits) {
     slopes <- if (anyNA(p)) p else gradient(p)
     triplets(1, seq_along(joint), (slopes - rowSums(slopes * p)) / rowSums(joint), 1)
   }
-  of_joint <- function(joint) if (all(rowSums(joint) > 0)) value(row_shares(joint)) else NA_real_
+  of_joint <- function(joint) {
+    if (isTRUE(all(rowSums(joint) > 0))) value(row_shares(joint)) else NA_real_
+  }
   list(value = of_joint, gradients = gradients, limits = limits)
 }
 

@@ -16,6 +16,7 @@
 #' @param breaks Rising numbers, each the top of a bin.
 #' @return A list of `data`, with the measures as factors, and `scores`, a data frame for
 #'   [score_slope()].
+#' @seealso [truemobility-columns] for how codes for no answer are read.
 #' @examples
 #' binned <- bin_outcomes(wages ~ birthplace, simulate_census(5000), c(0, 500, 1000, 2000))
 #' observed <- mobility_table(wages ~ schooling | birthplace, binned$data)

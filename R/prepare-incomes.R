@@ -16,6 +16,7 @@
 #'   the first member.
 #' @param scale The equivalence scale.
 #' @return The equivalised incomes, missing where any input is.
+#' @seealso [truemobility-columns] for how codes for no answer are read.
 #' @examples
 #' equivalised_income(c(54000, 30000), adults = c(2, 1), children = c(2, 0))
 #' @export

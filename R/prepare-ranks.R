@@ -23,6 +23,7 @@ max_ranked <- 5e6
 #' @return A data frame with a row for each occupation, cell and cohort, with its `records` in
 #'   `data`, its `score` and its `rank`. The rows of one cohort can be given to [score_slope()].
 #' @inherit fit_misclassification references
+#' @seealso [truemobility-columns] for how codes for no answer are read.
 #' @examples
 #' census <- simulate_census(5000)
 #' census$job <- cut(census$status, c(-Inf, -0.5, 0.5, Inf), c("labourer", "artisan", "clerk"))

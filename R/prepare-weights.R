@@ -16,6 +16,7 @@
 #' @return A weight for each row: about 1 on average for those linked, and 0 for the rest. It is 0
 #'   too, with a warning, for a row that lacks a column.
 #' @inherit fit_misclassification references
+#' @seealso [truemobility-columns] for how codes for no answer are read.
 #' @examplesIf requireNamespace("glmnet", quietly = TRUE)
 #' census <- simulate_census(5000)
 #' census$linked <- runif(5000) < plogis(census$schooling / 4 - 3)

@@ -9,17 +9,21 @@
 #'
 #' @section Classes:
 #' A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
-#' matched by label. Factor levels and numeric codes give an order, and text does not. When origin
-#' and destination have the same labels they share one order, the origin's if it has one. A code
-#' that is labelled as a refusal or the like, and never occurs, is no class.
-#'
-#' Rows with a missing, blank or infinite value are dropped, and counted by reason in `dropped`. A
-#' fit keeps a row that has at least one of its measures.
+#' matched by label. Factor levels and numeric codes give an order, and text does not. A code that
+#' is labelled as a refusal or the like is missing. Rows with a missing, blank or infinite value are
+#' dropped, and counted by reason in `dropped`. [truemobility-columns] says in full how each kind of
+#' column is read.
 #'
 #' @section Tables that are already counted:
-#' Origins are in rows, and any dimensions past the second are conditioning cells. A last row or
-#' column of totals is left out. Entries that are not whole numbers are shares, which give estimates
-#' but no standard errors.
+#' Origins are in rows, and any dimensions past the second are groups. A last row or column of
+#' totals is left out. Entries that are not whole numbers are shares, which give estimates but no
+#' standard errors. Row percentages do get standard errors if a last column, named `N`, has the
+#' number of records in each row.
+#'
+#' `quantiles` and `breaks` merge a table's classes. So `quantiles = 5` turns a published 100 by 100
+#' matrix of centiles into quintiles of twenty centiles each, although its entries are rounded.
+#' `breaks` refer to the labels if those are numbers, and otherwise to the classes' positions:
+#' `breaks = c(2, 5)` merges classes 1 and 2, then 3 to 5, and then the rest.
 #'
 #' @section Size:
 #' Up to 5,000 classes in a column, 100,000 conditioning cells, and 50 million entries in the whole
@@ -30,7 +34,8 @@
 #' @param data A data frame, a design of the survey package, or a dbplyr table. See
 #'   [truemobility-data].
 #' @param counts A column of frequencies, as a bare name: 2 means two such rows. Fractions are
-#'   allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.
+#'   allowed. If they sum to 1 or 100, in all or within each origin, destination or group, they are
+#'   shares, and give no standard errors.
 #' @param weights A column of sampling weights, as a bare name. Their scale never matters.
 #' @param cluster A column that identifies clusters, such as families, as a bare name.
 #' @param quantiles The number of quantile classes to cut numeric columns into, each generation at
@@ -44,6 +49,8 @@
 #' @seealso [transition_matrix()], [rank_slope()] and [truemobility-methods].
 #' @examples
 #' mobility_table(occupationalStatus)
+#'
+#' mobility_table(occupationalStatus, breaks = c(2, 5))
 #'
 #' mobility_table(son_1940 ~ father, simulated_census)
 #' @export

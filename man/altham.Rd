@@ -20,10 +20,15 @@ altham(
 
 \item{level}{The confidence level.}
 
-\item{by_group}{Whether to give a result for each conditioning cell.}
+\item{by_group}{Whether to give a result for each group, which is each combination of the columns
+after \code{|}. A group that cannot have one gets \code{NA}, with a warning. That is so if it has a zero
+cell where the measure needs none, or too few records: under 10 for an observed table, and
+under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
+at any size.}
 
 \item{smoothing}{A number of records to add to every cell. A zero cell makes the statistic
-infinite, and is an error without this. The result then depends on it, and records it.}
+infinite. Without this it is an error, or with \code{by_group} gives that group \code{NA}.
+The result then depends on it, and records it.}
 
 \item{interval}{\code{"inverted"} or \code{"percentile"}.}
 }

@@ -14,7 +14,8 @@ bin_outcomes(formula, data, breaks, counts = NULL, weights = NULL)
 \item{breaks}{Rising numbers, each the top of a bin.}
 
 \item{counts}{A column of frequencies, as a bare name: 2 means two such rows. Fractions are
-allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.}
+allowed. If they sum to 1 or 100, in all or within each origin, destination or group, they are
+shares, and give no standard errors.}
 
 \item{weights}{A column of sampling weights, as a bare name. Their scale never matters.}
 }
@@ -40,4 +41,7 @@ The first measure's mean in a bin is also the mean of the true amounts in it.
 binned <- bin_outcomes(wages ~ birthplace, simulate_census(5000), c(0, 500, 1000, 2000))
 observed <- mobility_table(wages ~ schooling | birthplace, binned$data)
 score_slope(observed, destination = binned$scores)
+}
+\seealso{
+\link{truemobility-columns} for how codes for no answer are read.
 }

@@ -41,3 +41,6 @@ Members share the income equally, and the scale is right for every household.
 \examples{
 equivalised_income(c(54000, 30000), adults = c(2, 1), children = c(2, 0))
 }
+\seealso{
+\link{truemobility-columns} for how codes for no answer are read.
+}

@@ -77,7 +77,8 @@ or a covariate that has no order, all of them are.}
 \item{bonferroni}{Whether the intervals of the transition probabilities hold all together.}
 
 \item{counts}{A column of frequencies, as a bare name: 2 means two such rows. Fractions are
-allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.}
+allowed. If they sum to 1 or 100, in all or within each origin, destination or group, they are
+shares, and give no standard errors.}
 
 \item{weights}{A column of sampling weights, as a bare name. Their scale never matters.}
 
@@ -160,12 +161,10 @@ combinations of the covariates.
 \section{Classes}{
 
 A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
-matched by label. Factor levels and numeric codes give an order, and text does not. When origin
-and destination have the same labels they share one order, the origin's if it has one. A code
-that is labelled as a refusal or the like, and never occurs, is no class.
-
-Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}. A
-fit keeps a row that has at least one of its measures.
+matched by label. Factor levels and numeric codes give an order, and text does not. A code that
+is labelled as a refusal or the like is missing. Rows with a missing, blank or infinite value are
+dropped, and counted by reason in \code{dropped}. \link{truemobility-columns} says in full how each kind of
+column is read.
 }
 
 \examples{

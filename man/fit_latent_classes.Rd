@@ -39,7 +39,8 @@ replicate weights take their place.}
 a column of the data that is \code{NA} where there is no limit.}
 
 \item{counts}{A column of frequencies, as a bare name: 2 means two such rows. Fractions are
-allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.}
+allowed. If they sum to 1 or 100, in all or within each origin, destination or group, they are
+shares, and give no standard errors.}
 
 \item{weights}{A column of sampling weights, as a bare name. Their scale never matters.}
 

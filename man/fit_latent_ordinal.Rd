@@ -46,7 +46,8 @@ parents' and the children's.}
 two family effects imply, and every measure applies to it.}
 
 \item{counts}{A column of frequencies, as a bare name: 2 means two such rows. Fractions are
-allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.}
+allowed. If they sum to 1 or 100, in all or within each origin, destination or group, they are
+shares, and give no standard errors.}
 
 \item{chains, draws, warmup}{The number of chains, and of draws that each keeps and first discards.}
 

@@ -22,7 +22,8 @@ fit_odds_ratios(
 \link{truemobility-data}.}
 
 \item{counts}{A column of frequencies, as a bare name: 2 means two such rows. Fractions are
-allowed, but if they sum to 1 or 100 they are shares, and give no standard errors.}
+allowed. If they sum to 1 or 100, in all or within each origin, destination or group, they are
+shares, and give no standard errors.}
 
 \item{weights}{A column of sampling weights, as a bare name. Their scale never matters.}
 
@@ -82,12 +83,10 @@ memory follow the distinct rows of the design, and its entries that are not zero
 \section{Classes}{
 
 A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
-matched by label. Factor levels and numeric codes give an order, and text does not. When origin
-and destination have the same labels they share one order, the origin's if it has one. A code
-that is labelled as a refusal or the like, and never occurs, is no class.
-
-Rows with a missing, blank or infinite value are dropped, and counted by reason in \code{dropped}. A
-fit keeps a row that has at least one of its measures.
+matched by label. Factor levels and numeric codes give an order, and text does not. A code that
+is labelled as a refusal or the like is missing. Rows with a missing, blank or infinite value are
+dropped, and counted by reason in \code{dropped}. \link{truemobility-columns} says in full how each kind of
+column is read.
 }
 
 \examples{

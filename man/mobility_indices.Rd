@@ -14,7 +14,11 @@ the rest. For \link[=fit_bounds]{bounds}, the last three must be asked for.}
 
 \item{level}{The confidence level.}
 
-\item{by_group}{Whether to give a result for each conditioning cell.}
+\item{by_group}{Whether to give a result for each group, which is each combination of the columns
+after \code{|}. A group that cannot have one gets \code{NA}, with a warning. That is so if it has a zero
+cell where the measure needs none, or too few records: under 10 for an observed table, and
+under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
+at any size.}
 }
 \value{
 A data frame of \code{term} and the \link[=transitions]{estimate columns}.

@@ -55,3 +55,6 @@ head(occupation_ranks(schooling ~ job | birthplace, census, cohort = age \%/\% 1
 Mattheis, R. (2024). \emph{Spurious Mobility in Imperfectly Linked Historical Data}. Job
 market paper, Harvard University.
 }
+\seealso{
+\link{truemobility-columns} for how codes for no answer are read.
+}

@@ -16,7 +16,8 @@ odds_ratios(x, other = NULL, most = 10, level = 0.95, smoothing = 0)
 \item{level}{The confidence level.}
 
 \item{smoothing}{A number of records to add to every cell. A zero cell makes the statistic
-infinite, and is an error without this. The result then depends on it, and records it.}
+infinite. Without this it is an error, or with \code{by_group} gives that group \code{NA}.
+The result then depends on it, and records it.}
 }
 \value{
 A data frame of the four classes; the \link[=transitions]{estimate columns} of the log odds

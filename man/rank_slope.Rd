@@ -20,7 +20,11 @@ score_slope(
 
 \item{level}{The confidence level.}
 
-\item{by_group}{Whether to give a result for each conditioning cell.}
+\item{by_group}{Whether to give a result for each group, which is each combination of the columns
+after \code{|}. A group that cannot have one gets \code{NA}, with a warning. That is so if it has a zero
+cell where the measure needs none, or too few records: under 10 for an observed table, and
+under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
+at any size.}
 
 \item{origin, destination}{A score for each class, named by label. Classes with an order may
 take them by position. For a numeric column the default is its own values. Scores that differ

@@ -42,3 +42,6 @@ with(census, c(mean(schooling), mean(schooling[linked]), weighted.mean(schooling
 Mattheis, R. (2024). \emph{Spurious Mobility in Imperfectly Linked Historical Data}. Job
 market paper, Harvard University.
 }
+\seealso{
+\link{truemobility-columns} for how codes for no answer are read.
+}

@@ -14,7 +14,11 @@ custom_measure(x, fn, level = 0.95, by_group = FALSE)
 
 \item{level}{The confidence level.}
 
-\item{by_group}{Whether to give a result for each conditioning cell.}
+\item{by_group}{Whether to give a result for each group, which is each combination of the columns
+after \code{|}. A group that cannot have one gets \code{NA}, with a warning. That is so if it has a zero
+cell where the measure needs none, or too few records: under 10 for an observed table, and
+under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
+at any size.}
 
 \item{fn}{A smooth function of the joint table: a labelled matrix with origins in rows, which
 sums to 1. It returns one number, or a vector whose names become the terms.}

@@ -12,7 +12,11 @@ transitions(x, level = 0.95, by_group = FALSE)
 \arguments{
 \item{x}{A \code{\link[=mobility_table]{mobility_table()}}, or a fit such as \code{\link[=fit_misclassification]{fit_misclassification()}} returns.}
 
-\item{by_group}{Whether to give a result for each conditioning cell.}
+\item{by_group}{Whether to give a result for each group, which is each combination of the columns
+after \code{|}. A group that cannot have one gets \code{NA}, with a warning. That is so if it has a zero
+cell where the measure needs none, or too few records: under 10 for an observed table, and
+under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
+at any size.}
 
 \item{level}{The confidence level.}
 }

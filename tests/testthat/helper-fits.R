@@ -74,3 +74,30 @@ gss_classes <- function() {
 mixed_errors <- function() {
   list(error_linkage(), error_flexible())
 }
+
+# The `value` of `code`, with the text of each warning, named by its kind. Messages are hidden.
+with_warnings <- function(code) {
+  warnings <- character()
+  keep <- function(condition) {
+    kind <- sub("truemobility_warning_", "", class(condition)[1])
+    warnings <<- c(warnings, stats::setNames(conditionMessage(condition), kind))
+    invokeRestart("muffleWarning")
+  }
+  value <- withCallingHandlers(suppressMessages(code), warning = keep)
+  list(value = value, warnings = warnings)
+}
+
+# Exactly one warning is of this `kind`, and it has this `text`. Returns the value of `code`.
+expect_one_warning <- function(code, kind, text = "") {
+  result <- with_warnings(code)
+  own <- result$warnings[names(result$warnings) %in% kind]
+  testthat::expect_length(own, 1)
+  testthat::expect_match(toString(own), text, fixed = TRUE)
+  invisible(result$value)
+}
+
+expect_quiet <- function(code) {
+  result <- with_warnings(code)
+  testthat::expect_identical(unname(result$warnings), character())
+  invisible(result$value)
+}
