@@ -149,13 +149,18 @@ abort_no_column <- function(name, columns) {
 }
 
 evaluate_argument <- function(quosure, name, data) {
-  rlang::try_fetch(rlang::eval_tidy(quosure, data_mask(data)), error = function(cause) {
+  inputs <- cleaned_inputs(
+    rlang::quo_squash(quosure), data, rlang::quo_get_env(quosure), nrow(data), NULL, NULL
+  )
+  mask <- c(inputs, as.list(data)[!names(data) %in% names(inputs)])
+  rlang::try_fetch(rlang::eval_tidy(quosure, data_mask(mask)), error = function(cause) {
     abort_input("column", "{.arg {name}} could not be computed from the data.", parent = cause)
   })
 }
 
 # The column that an argument such as `weights` names, bare or as a string. `NULL` if there is none.
-# By default it is not cleaned.
+# By default its `values` are as they stand, and if it could have labels, `cleaned()` gives them
+# without any codes for no answer.
 find_argument_column <- function(quosure, data, rows, find = raw_column) {
   expression <- rlang::quo_get_expr(quosure)
   envir <- rlang::quo_get_env(quosure)
@@ -169,7 +174,13 @@ find_argument_column <- function(quosure, data, rows, find = raw_column) {
     }
   }
   name <- rlang::as_label(expression)
-  list(name = name, values = find(expression, name, data, envir, rows))
+  values <- find(expression, name, data, envir, rows)
+  inputs <- c(list(values), as.list(data)[intersect(all.vars(expression), names(data))])
+  labelled <- any(vapply(inputs, function(own) is.character(own) || is.object(own), NA))
+  list(
+    name = name, values = values, plain = is.symbol(expression),
+    cleaned = if (labelled) function() find_column(expression, name, data, envir, rows)
+  )
 }
 
 # A named list of columns that the user has passed as plain arguments, cleaned.

@@ -77,8 +77,11 @@ is_high_heap <- function(codes, rows, others, total) {
   top <- max(top, codes[ordinary])
   apart <- codes > 0 & !ordinary & top > 0 & codes > 1.3 * top
   common <- abs(codes) >= 9997 & abs(codes) %% 10 >= 7 & rows >= max(5, 0.002 * total)
-  whole_scale <- codes <= 9 & (any(others %% 1 != 0) | 6 %in% others)
-  (apart & !whole_scale & (codes >= 997 | sum(rows[apart]) > 1)) | (common & codes > 0)
+  # A scale of 1 to 9 may lack its 6, but 7 to 9 then hold much of the sample.
+  whole_scale <- codes <= 9 &
+    any(others %% 1 != 0, 6 %in% others, 7 %in% codes & sum(rows[apart]) > 0.3 * total)
+  repeated <- sum(rows[apart]) > 1 & total >= 20
+  (apart & !whole_scale & (codes >= 997 | repeated)) | (common & codes > 0)
 }
 
 # `small` is the number of rows with a value above 0 and at most 3.

@@ -106,16 +106,9 @@ check_square <- function(classes, what) {
 }
 
 # One value for each of `classes`, matched by name. Position will do only if the classes have an
-# order, since otherwise it would be alphabetical. Given a function to `fill` them in, the classes
-# that the column is `lacking` may be left out.
-match_to_classes <- function(values, classes, name, fill = NULL) {
+# order, since otherwise it would be alphabetical.
+match_to_classes <- function(values, classes, name) {
   labels <- classes$labels
-  own <- has_own_class(classes)
-  covered <- if (is.null(names(values))) length(values) != sum(own) else labels %in% names(values)
-  if (!is.null(fill) && !all(own) && !all(covered)) {
-    known <- match_to_classes(values, replace(classes, "labels", list(labels[own])), name)
-    return(fill(replace(rep(NA_real_, length(labels)), own, known)))
-  }
   if (!is.null(names(values))) {
     at <- match(labels, as_utf8(names(values), name))
     if (anyNA(at) || anyDuplicated(names(values))) {

@@ -76,21 +76,24 @@ row_sample_sizes <- function(x) {
 
 # Signs that the parents' and children's classes are not the first two dimensions.
 note_layout <- function(x) {
-  labels <- dimnames(x)
-  same <- function(sides) all(lengths(labels[sides]) > 0) && do.call(
-    setequal, unname(labels[sides])
-  )
-  if (length(labels) == 3 && !same(1:2) && same(2:3) && is.null(label_numbers(labels[[2]]))) {
+  if (has_groups_first(dimnames(x))) {
     note(
       "layout", "The table's second and third dimensions have the same labels, but the first two ",
       "were read as origin and destination. If the groups come first, use aperm(x, c(2, 3, 1))."
     )
-  } else if (is.matrix(x) && ncol(x) > 3 && all(ncol(x) == nrow(x) + 1, x[, 1] == row(x)[, 1])) {
+  } else if (is.matrix(x) && all(ncol(x) > 3, ncol(x) == nrow(x) + 1, x[, 1] == seq_len(nrow(x)))) {
     note(
       "layout", "The table's first column runs from 1 to ", nrow(x), ", and was read as a class. ",
       "If it only numbers the rows, leave it out."
     )
   }
+}
+
+has_groups_first <- function(labels) {
+  length(labels) == 3 && all(
+    lengths(labels) > 0, !setequal(labels[[1]], labels[[2]]), setequal(labels[[2]], labels[[3]]),
+    is.null(label_numbers(labels[[2]]))
+  )
 }
 
 as_count_array <- function(x, name = "x", wanted = "a formula, or a numeric matrix or table") {

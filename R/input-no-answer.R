@@ -36,8 +36,8 @@ no_answer_opening <- "(?i)^(inap|niu|dk|na|missing|not applicable)[.]?[:;,] "
 
 # Every one of the labels above has one of these, which is much quicker to look for.
 no_answer_hint <- paste0(
-  "(?i)ref|not|no |non|n.{0,3}t |ans|miss|blank|unk|unc|illeg|ap|niu|n[.]|dk|rf|n/a|\\bna\\b|wild|skip|",
-  "keine|nicht|verw|pas|ns|niet|geen|decl"
+  "(?i)ref|not|no |non|n.{0,3}t |ans|miss|blank|unk|unc|illeg|ap|niu|n[.]|dk|rf|n/a|",
+  "\\bna\\b|wild|skip|keine|nicht|verw|pas|ns|niet|geen|decl"
 )
 
 # Alone, these two are also the codes of countries. They count only as the labels of numeric codes.
@@ -55,6 +55,10 @@ is_no_answer <- function(labels) {
 
 # For the `labels` of a factor or of text, whose codes are gone unless a label begins with its own.
 is_no_answer_level <- function(labels) {
+  # So many are identifiers, which must be refused quickly.
+  if (length(labels) > max_groups) {
+    return(logical(length(labels)))
+  }
   found <- is_no_answer(labels)
   if (any(found)) {
     beside_codes <- sum(grepl("^[A-Z]{2}$", labels, useBytes = TRUE) & !found) > 0

@@ -47,29 +47,35 @@ note_alphabetical <- function(set, test = is_alphabetical) {
 }
 
 is_alphabetical <- function(set) {
-  labels <- set$labels
-  if (!set$ordered || !is.null(set$values) || length(labels) < 2 || !is_sorted_text(labels)) {
-    return(FALSE)
-  }
-  is_missorted(set) || !(isTRUE(set$declared) || shows_its_order(labels))
+  is_sorted_text(set) && (
+    is_missorted(set) || !(isTRUE(set$declared) || shows_its_order(set$labels))
+  )
 }
 
-is_sorted_text <- function(labels) {
-  !is.unsorted(labels) || !is.unsorted(order(labels, method = "radix")) ||
-    !is.unsorted(order(tolower(labels), method = "radix"))
+# Whether the classes are text, in the order that sorting gives here or on another system.
+is_sorted_text <- function(set) {
+  labels <- set$labels
+  if (!set$ordered || !is.null(set$values) || length(labels) < 2) {
+    return(FALSE)
+  }
+  # Every system puts the letters in one order, which settles most cases quickly.
+  initials <- match(substr(labels, 1, 1), c(letters, LETTERS))
+  if (!anyNA(initials) && is.unsorted((initials - 1) %% 26) && is.unsorted((initials + 25) %% 52)) {
+    return(FALSE)
+  }
+  sorts <- function(text) !is.unsorted(order(text, method = "radix"))
+  !is.unsorted(labels) || sorts(labels) || sorts(tolower(labels))
 }
 
 # Whether the labels themselves say that sorting has put them out of order, as when "D10" comes
 # before "D2", or "high" before "low" and then "middle".
 is_missorted <- function(set) {
-  labels <- set$labels
-  if (!set$ordered || !is.null(set$values) || length(labels) < 3 || !is_sorted_text(labels)) {
+  if (length(set$labels) < 3 || !is_sorted_text(set)) {
     return(FALSE)
   }
-  numbers <- leading_numbers(labels)
-  level <- match(tolower(substr(labels, 1, 3)), c("hig", "low", "mid", "med"))
-  (!is.null(numbers) && is.unsorted(numbers) && is.unsorted(-numbers)) ||
-    (1 %in% level && 2 %in% level && any(level > 2, na.rm = TRUE))
+  numbers <- leading_numbers(set$labels) %||% 0
+  starts <- sub("^med", "mid", tolower(substr(set$labels, 1, 3)))
+  all(is.unsorted(numbers), is.unsorted(-numbers)) || all(c("hig", "low", "mid") %in% starts)
 }
 
 # Numbered labels, "A", "B", "C", and Roman numerals are sorted because they are in order.

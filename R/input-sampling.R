@@ -30,12 +30,21 @@ is_blank <- function(values) {
 # Which rows of a `column` of weights or clusters have a code for no answer. Missing ones are an
 # error there, but these were not, so the caller makes them harmless and says `how`.
 has_no_answer <- function(column, how) {
-  cleaned <- keeping_notes(clean_column(column$values, column$name))
-  if (length(cleaned$notes) == 0) {
+  if (is.null(column$cleaned)) {
     return(FALSE)
   }
-  signal_notes(note("codes", cleaned$notes[[1]]$text, " ", how))
-  is.na(cleaned$value) & !is.na(column$values)
+  cleaned <- keeping_notes(column$cleaned())
+  lost <- is.na(cleaned$value) & !is.na(column$values)
+  notes <- cleaned$notes[note_kinds(cleaned$notes) == "codes"]
+  # SPSS's declared codes are already missing in a plain column, but arithmetic hides them.
+  if (length(notes) == 0 && (column$plain || !any(lost))) {
+    return(FALSE)
+  }
+  declared <- paste0(
+    column$name, " comes from a missing value in ", count_of(sum(lost), "row"), "."
+  )
+  signal_notes(note("codes", if (length(notes) > 0) notes[[1]]$text else declared, " ", how))
+  lost
 }
 
 read_amounts <- function(column, argument, is_empty = function() FALSE) {
@@ -43,8 +52,9 @@ read_amounts <- function(column, argument, is_empty = function() FALSE) {
     return(NULL)
   }
   values <- read_numbers(column$values, column$name, paste0("`", argument, "`"))
-  if (!is.null(attributes(column$values))) {
-    values[has_no_answer(column, "Those rows count for nothing.")] <- 0
+  unanswered <- has_no_answer(column, "Those rows count for nothing.")
+  if (any(unanswered)) {
+    values[unanswered] <- 0
   }
   if (anyNA(values)) {
     # An empty row counts as one, so that it is reported.
@@ -85,9 +95,7 @@ read_cluster <- function(column, is_empty = function() FALSE) {
     return(NULL)
   }
   values <- read_identifiers(column$values)
-  unknown <- if (!is.null(attributes(column$values))) {
-    has_no_answer(column, "Each of those rows is a cluster of its own.")
-  }
+  unknown <- has_no_answer(column, "Each of those rows is a cluster of its own.")
   if (anyNA(values)) {
     values[is.na(values) & is_empty()] <- values[!is.na(values)][1]
   }

@@ -105,3 +105,19 @@ note_shorter_scale <- function(classes) {
     )
   }
 }
+
+# `match_to_classes()`, except that the classes which the column lacks may be left out. They then
+# get values between those of their neighbours.
+match_to_own_classes <- function(values, classes, name) {
+  own <- has_own_class(classes)
+  covered <- if (is.null(names(values))) {
+    length(values) != sum(own)
+  } else {
+    classes$labels %in% names(values)
+  }
+  if (all(own) || all(covered)) {
+    return(match_to_classes(values, classes, name))
+  }
+  known <- match_to_classes(values, replace(classes, "labels", list(classes$labels[own])), name)
+  stats::approx(which(own), known, seq_along(own), rule = 2)$y
+}

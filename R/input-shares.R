@@ -5,53 +5,57 @@
 # reports.
 read_shares <- function(input, raw) {
   counts <- input$counts
-  if (!is.null(input$shares) || is.null(counts) || length(counts) > max_table_size) {
+  if (!is.null(input$shares) || is.null(counts)) {
     return(list(shares = input$shares %||% FALSE, notes = NULL))
   }
-  known <- which(!is.na(raw[[1]]))
   whole <- all(counts == round(counts))
-  # Whole numbers can be percentages only in a typed table, which has a row for each entry.
-  typed <- all(max(counts) <= 100, length(known) <= 1e5, length(raw) == 2)
-  if (length(known) == 0 || (whole && !typed)) {
-    return(list(shares = FALSE, notes = NULL))
+  # Whole numbers can be percentages only in a typed table, which has one row for each entry.
+  typed <- all(max(counts) <= 100, length(counts) <= 2e4, length(raw) == 2)
+  known <- if (typed || !whole) which(!is.na(raw[[1]]))
+  if (length(known) == 0 || length(known) > 1e6) {
+    return(list(shares = !whole && is_whole_table(sum(counts)), notes = NULL))
   }
   number <- function(values) match(values[known], unique(values[known]))
   group <- number_rows(lapply(input$group_columns, function(own) number(own$codes)), length(known))
   keys <- lapply(lapply(raw[1:2], unclass), function(own) {
     number_rows(list(group, number(own)), length(known))
   })
-  totals <- lapply(c(keys, list(group)), function(key) sum_by(counts[known], key, max(key)))
   if (whole && anyDuplicated(number_rows(keys, length(known)))) {
     return(list(shares = FALSE, notes = NULL))
   }
+  totals <- lapply(c(keys, list(group)), function(key) sum_by(counts[known], key, max(key)))
   judge_shares(totals[[1]], totals[[2]], totals[[3]], whole, any_fraction = FALSE)
+}
+
+# Whether fractions with this `total` are the shares or percentages of one table.
+is_whole_table <- function(total) {
+  total < 1.1 || abs(total - 100) < 1.5
+}
+
+# Whether all `totals` but the zeros are within rounding of one of the `targets`.
+sum_to <- function(totals, targets) {
+  totals <- totals[totals > 0]
+  length(totals) > 0 && any(vapply(targets, function(one) all(abs(totals / one - 1) <= 0.03), NA))
 }
 
 # From the totals of each origin and each destination within its group, and of each group. With
 # `any_fraction`, entries that are not `whole` are shares whatever they sum to.
 judge_shares <- function(origins, destinations, groups, whole, any_fraction) {
-  sums_to <- function(totals, targets = c(1, 100, 1000)) {
-    totals <- totals[totals > 0]
-    length(totals) > 0 && any(vapply(targets, function(one) all(abs(totals / one - 1) <= 0.03), NA))
-  }
   if (whole) {
-    return(judge_whole_percentages(origins[origins > 0], sums_to(origins, 100)))
+    return(judge_whole_percentages(origins[origins > 0], sum_to(origins, 100)))
   }
   # Fractional counts of 1,000 records are common in examples, so only a table is read per mille.
   targets <- c(1, 100, if (any_fraction) 1000)
-  by_row <- sums_to(origins, targets)
-  by_column <- !by_row && sums_to(destinations, targets)
-  total <- sum(groups)
-  overall <- total < 1.1 || abs(total - 100) < 1.5 || (
-    length(groups) > 1 && sums_to(groups, targets)
-  )
+  by_row <- sum_to(origins, targets)
+  by_column <- !by_row && sum_to(destinations, targets)
+  overall <- is_whole_table(sum(groups)) || all(length(groups) > 1, sum_to(groups, targets))
   notes <- if (by_row) {
     note(
       "shares", "Each row sums to the same total, so the origins count as equally common. ",
       "Slopes depend on that; transition probabilities do not.",
       warn = FALSE
     )
-  } else if (by_column && !sums_to(origins / mean(origins), 1)) {
+  } else if (by_column && !sum_to(origins / mean(origins), 1)) {
     note(
       "shares",
       "Each destination sums to the same total, and the origins do not. If the table has ",
@@ -59,7 +63,7 @@ judge_shares <- function(origins, destinations, groups, whole, any_fraction) {
       "transition probabilities are wrong unless the destinations are equally common."
     )
   }
-  list(shares = any_fraction || by_row || by_column || overall, notes = notes)
+  list(shares = any(any_fraction, by_row, by_column, overall), notes = notes)
 }
 
 # A sample may have 100 records of each origin, or 100 and 101 if they are quantiles. It would not

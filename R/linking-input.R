@@ -23,7 +23,7 @@ link_columns <- function(data, fields, name) {
     }
     columns[[part]] <- as.character(columns[[part]])
   }
-  age <- round(read_numbers(columns$age, fields[["age"]], "an age"))
+  age <- round(read_numbers(clean_column(columns$age, fields[["age"]]), fields[["age"]], "an age"))
   columns$age <- as.integer(replace(age, abs(age) > 1e6, NA))
   columns
 }

@@ -70,12 +70,7 @@ read_scores <- function(scores, classes, name) {
   if (!is.numeric(scores) || !all(is.finite(scores))) {
     abort_argument(name, paste("a finite score for each class of", classes$name), scores)
   }
-  match_to_classes(scores, classes, name, fill = interpolate)
-}
-
-# `values` with each gap filled from its neighbours.
-interpolate <- function(values) {
-  stats::approx(values, xout = seq_along(values), rule = 2)$y
+  match_to_own_classes(scores, classes, name)
 }
 
 # The least-squares slope of the destination's score on the origin's, with the centred scores `a`

@@ -29,7 +29,7 @@ standardise_table <- function(x, to = NULL, origin_sizes = NULL, destination_siz
     if (!is.numeric(sizes) || !all(is.finite(sizes), sizes > 0)) {
       abort_argument(name, "a positive size for each class", sizes)
     }
-    proportions(has_own_class(classes) * match_to_classes(sizes, classes, name, interpolate))
+    proportions(has_own_class(classes) * match_to_own_classes(sizes, classes, name))
   }, given, 1:2, paste0(names(given), "_sizes"))
   x <- with_margins(x, margins)
   if (anyNA(pooled_table(x))) {

@@ -43,9 +43,9 @@ for (name in c("odds_ratios", "latent_classes", "latent_ordinal")) {
   test_that(paste(name, "cleans a control or an indicator, and reads integer64 as numbers"), {
     skip_if_not_installed("bit64")
     whole <- transform(data, amount = round(100 * amount))
-    terms <- function(column) tidy(
-      seeded_fit(estimators[[name]], replace(whole, "amount", list(column)))
-    )
+    terms <- function(column) {
+      tidy(seeded_fit(estimators[[name]], replace(whole, "amount", list(column))))
+    }
     coded <- replace(whole$amount, gone, 999999)
     expect_equal(
       terms(haven::labelled(coded, c("N/A" = 999999))), terms(replace(coded, gone, NA))
@@ -148,6 +148,9 @@ test_that("a code among the weights or the clusters is made harmless", {
   data$coded <- haven::labelled(replace(data$w, gone, 9999), c(Missing = 9999))
   weighted <- expect_one_warning(mobility_table(y ~ x, data, weights = coded), "codes", "9999")
   expect_equal(weighted$joint, mobility_table(y ~ x, data[!gone, ], weights = w)$joint)
+  data$coded <- haven::labelled_spss(replace(data$w, gone, 9999), na_values = 9999)
+  halved <- expect_one_warning(mobility_table(y ~ x, data, weights = coded / 2), "codes", "50 rows")
+  expect_equal(halved$joint, weighted$joint)
   data$coded <- haven::labelled(replace(data$family, gone, -2L), c("Does not apply" = -2L))
   alone <- mobility_table(y ~ x, data, cluster = replace(family, gone, 101:150))
   clustered <- expect_one_warning(mobility_table(y ~ x, data, cluster = coded), "codes", "-2")

@@ -62,6 +62,7 @@ test_that("tidy() gives odds ratios on request", {
   expect_equal(tidy(fit, exponentiate = TRUE)[scaled], exp(tidy(fit)[scaled]))
 })
 
+# nolint start: object_usage_linter.
 made_inside <- function(kind) {
   secret <- stats::runif(2e5)
   top <- 2
@@ -82,6 +83,7 @@ made_inside <- function(kind) {
     )
   ))
 }
+# nolint end
 
 test_that("a fit made in a function predicts the same later, and saves nothing else of its frame", {
   kinds <- c("flexible", "custom", "called", "odds_ratios", "latent_classes")
