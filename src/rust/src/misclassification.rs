@@ -2,7 +2,7 @@
 
 use crate::args::Args;
 use crate::session::{guard, reply, run};
-use crate::table::DesignArgs;
+use crate::table::{crossings, DesignArgs};
 use extendr_api::prelude::*;
 use truemobility_core::misclassification::{
     self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, ModelSpec, Outcome, Rate,
@@ -125,8 +125,16 @@ fn core_misclass_covariance(args: Robj) -> Robj {
         let design = args.optional("design", Args::list)?.map(DesignArgs::new).transpose()?;
         let design = design.as_ref().map(DesignArgs::design).transpose()?;
         let (gradients, shape) = args.gradients()?;
+        let crossings = crossings(args)?;
         let values = run(args, |control| {
-            core::covariance(estimate, design.as_ref(), &gradients, shape, control)
+            core::covariance(
+                estimate,
+                design.as_ref(),
+                crossings.as_ref(),
+                &gradients,
+                shape,
+                control,
+            )
         })?;
         Ok(values.into())
     })
@@ -150,8 +158,10 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
         let status = args.bytes("status")?;
         let estimated: Vec<bool> =
             status.iter().map(|&status| status != Status::Fixed as u8).collect();
+        let crossings = crossings(args)?;
         let draws = run(args, |control| {
-            core::bootstrap(estimate, &estimated, &units, replicates, &options, control)
+            let crossings = crossings.as_ref();
+            core::bootstrap(estimate, &estimated, &units, crossings, replicates, &options, control)
         })?;
         Ok(reply(draws, Robj::from))
     })

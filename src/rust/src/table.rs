@@ -3,8 +3,10 @@
 use crate::args::Args;
 use crate::session::{guard, run};
 use extendr_api::prelude::*;
+use truemobility_core::numeric::sparse::Sparse;
 use truemobility_core::runtime::control::Control;
 use truemobility_core::runtime::memory::reserve;
+use truemobility_core::sample::crossings::{Crossings, QuantileCut, RankedColumn};
 use truemobility_core::sample::design::{Design, Units};
 use truemobility_core::sample::rake::rake;
 use truemobility_core::sample::tabulate::{tabulate, Column, PatternSums, Rows};
@@ -40,6 +42,29 @@ impl DesignArgs {
             }),
         }
     }
+}
+
+/// `args$crossings`, if the classes were cut at quantiles that can move.
+pub fn crossings(args: &Args) -> Result<Option<Crossings>> {
+    let cut = |args: &Args| {
+        Ok(QuantileCut {
+            lower: args.count("lower")?.wrapping_sub(1),
+            share: args.number("share")?,
+            flow: Sparse { index: args.indices("index")?, value: args.doubles("flow")?.to_vec() },
+        })
+    };
+    let column = |args: &Args| {
+        Ok(RankedColumn {
+            classes: args.count("classes")?,
+            class: args.indices("class")?,
+            cuts: args.lists("cuts")?.iter().map(cut).collect::<Result<_>>()?,
+        })
+    };
+    let whole = |args: Args| {
+        let columns = args.lists("columns")?.iter().map(column).collect::<Result<_>>()?;
+        Ok(Crossings { cells: args.count("cells")?, columns })
+    };
+    args.optional("crossings", Args::list)?.map(whole).transpose()
 }
 
 fn column(args: &Args) -> Result<Column<'_>> {

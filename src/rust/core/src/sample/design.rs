@@ -106,6 +106,33 @@ impl Design<'_> {
         gram(&roots, &scaled, shape, control)
     }
 
+    /// The covariance of each cell's total with the statistic that has this `influence` in every
+    /// cell.
+    pub fn times(&self, influence: &[f64]) -> Vec<f64> {
+        match self {
+            Design::Independent(squares) => {
+                influence.iter().zip(*squares).map(|(value, square)| value * square).collect()
+            }
+            Design::Clustered { units, factors } => {
+                let entries = || {
+                    let places = units.cell.iter().zip(units.unit);
+                    places
+                        .map(|(&cell, &unit)| (cell as usize, unit as usize))
+                        .zip(units.weighted_count)
+                };
+                let (mut totals, mut product) =
+                    (vec![0.0; factors.len()], vec![0.0; influence.len()]);
+                for ((cell, unit), weighted_count) in entries() {
+                    totals[unit] += influence[cell] * weighted_count;
+                }
+                for ((cell, unit), weighted_count) in entries() {
+                    product[cell] += totals[unit] * factors[unit] * weighted_count;
+                }
+                product
+            }
+        }
+    }
+
     /// The terms whose squares make up the variance. `totals` is zeroed scratch space.
     fn root(&self, influence: &Sparse, totals: &mut Vec<f64>) -> Sparse {
         let mut root = Sparse::default();

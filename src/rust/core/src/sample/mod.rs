@@ -1,8 +1,10 @@
 //! From records to counts, and how those counts vary between samples.
 //!
 //! `tabulate` counts rows into patterns. `design` gives sandwich variances and bootstrap resamples
-//! under weights and clusters. `rake` gives a table new margins.
+//! under weights and clusters, and `crossings` makes both allow for cuts at estimated quantiles.
+//! `rake` gives a table new margins.
 
+pub mod crossings;
 pub mod design;
 pub mod rake;
 pub mod tabulate;

@@ -9,6 +9,7 @@ use crate::runtime::control::Control;
 use crate::runtime::error::require;
 use crate::runtime::random::stream;
 use crate::runtime::tasks::{numbered, run_tasks, Completed};
+use crate::sample::crossings::Crossings;
 use crate::sample::design::Units;
 use crate::Result;
 
@@ -16,11 +17,13 @@ use crate::Result;
 const SHRINKAGE: f64 = 0.02;
 
 /// The parameters of one replicate after another: all `NaN` where it did not converge. So is an
-/// error parameter that is `estimated` in the fit, in a resample that lacks its class.
+/// error parameter that is `estimated` in the fit, in a resample that lacks its class. Any
+/// `crossings` move the cuts in each resample.
 pub fn bootstrap(
     estimate: &Estimate,
     estimated: &[bool],
     units: &Units,
+    crossings: Option<&Crossings>,
     replicates: usize,
     options: &SearchOptions,
     control: &Control,
@@ -28,12 +31,18 @@ pub fn bootstrap(
     estimate.validate()?;
     require(estimated.len() == estimate.parameters.len(), "status")?;
     let patterns = estimate.counts.weighted_count.len();
-    units.validate(patterns)?;
+    crossings.map_or(Ok(()), |crossings| crossings.validate(patterns))?;
+    let cells = crossings.map_or(patterns, |crossings| crossings.cells);
+    units.validate(cells)?;
     estimate.spec.reserve(estimate.counts, replicates, 3 * replicates)?;
     control.plan(replicates);
     let replicate = |[number]: [usize; 1]| {
-        let weighted_count =
-            units.resample(number, patterns, &mut stream(options.seed, &[1, number]));
+        let mut weighted_count =
+            units.resample(number, cells, &mut stream(options.seed, &[1, number]));
+        if let Some(crossings) = crossings {
+            crossings.recut(&mut weighted_count);
+            weighted_count.truncate(patterns);
+        }
         let counts = Counts { weighted_count: &weighted_count, ..estimate.counts.clone() };
         let parameters =
             refit(&Estimate { counts: &counts, ..*estimate }, estimated, options, control)?;

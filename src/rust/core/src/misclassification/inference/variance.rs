@@ -9,6 +9,7 @@ use crate::numeric::sparse::{gram, Shape, Sparse};
 use crate::runtime::control::Control;
 use crate::runtime::error::require;
 use crate::runtime::memory::{at_once, reserve};
+use crate::sample::crossings::Crossings;
 use crate::sample::design::Design;
 use crate::Result;
 use rayon::prelude::*;
@@ -29,11 +30,13 @@ struct Linearised {
 }
 
 /// The covariance of the statistics with these `gradients` by the parameters: from the inverse
-/// information, or with a `design` from the sandwich. It is `NaN` for a statistic that the data do
-/// not identify. No statistic may depend on the total of the joint tables.
+/// information, or with a `design` from the sandwich, which allows for any `crossings`. It is `NaN`
+/// for a statistic that the data do not identify. No statistic may depend on the total of the joint
+/// tables.
 pub fn covariance(
     estimate: &Estimate,
     design: Option<&Design>,
+    crossings: Option<&Crossings>,
     gradients: &[Sparse],
     shape: Shape,
     control: &Control,
@@ -47,6 +50,10 @@ pub fn covariance(
         design.is_some() || !estimate.spec.plugs_in_margins(),
         "plugged-in margins need a design",
     )?;
+    if let Some(crossings) = crossings {
+        require(design.is_some(), "estimated cuts need a design")?;
+        crossings.validate(estimate.counts.weighted_count.len())?;
+    }
     let mut result = Vec::new();
     for batch in batches(estimate, design, gradients, shape) {
         let parts = linearise(estimate, design.is_some(), batch, control)?;
@@ -58,6 +65,14 @@ pub fn covariance(
         if let Some(design) = design {
             let sampled = design.covariance(&influences, shape, control)?;
             values.iter_mut().zip(sampled).for_each(|(value, sampled)| *value += sampled);
+            if let Some(crossings) = crossings {
+                let added = crossings.added_covariance(design, &influences, shape, control)?;
+                values.iter_mut().zip(added).for_each(|(value, added)| *value += added);
+                // The cuts fix the margins, whose variance rounding could leave just below zero.
+                let step = if shape == Shape::Full { batch.len() + 1 } else { 1 };
+                let negative = values.iter_mut().step_by(step).filter(|variance| **variance < 0.0);
+                negative.for_each(|variance| *variance = 0.0);
+            }
         }
         let entries = (0..batch.len())
             .flat_map(|row| shape.columns(row, batch.len()).map(move |column| (row, column)));
