@@ -45,8 +45,24 @@ check_class_count <- function(count, name, most, exact = TRUE) {
     abort_input("size", c(
       "{.field {name}} has {if (exact) '' else 'at least '}{format_count(count)} distinct values,
        and the limit is {format_count(most)} classes.",
-      i = "If it is an identifier, it is not a class. If it is an amount, group it with {.fn cut}."
+      i = paste("If it is an identifier, it is not a class. If it is an amount,", cut_advice(most))
     ))
+  }
+}
+
+# How to make classes of an amount in the function that the user called. Its `quantiles` cut only
+# the origin and the reports, which are the columns that may have `max_classes`.
+cut_advice <- function(most) {
+  can_cut <- function(frame) {
+    called <- sys.function(frame)
+    identical(environment(called), environment(cut_advice)) &&
+      all(cut_arguments %in% names(formals(called)))
+  }
+  if (most == max_classes && any(vapply(seq_len(sys.nframe()), can_cut, NA))) {
+    "give {.code quantiles = 5} for quintiles, or your own cut points as {.arg breaks}. Either cuts
+     both generations. To cut one alone, use {.code cut(x, c(-Inf, 10, 20, Inf))} on its columns."
+  } else {
+    "group it first, as with {.code cut(x, c(-Inf, 10, 20, Inf))}."
   }
 }
 
@@ -72,7 +88,7 @@ code_values <- function(values, name, most, arrange) {
 read_codes <- function(values, name, most, records) {
   found <- code_values(values, name, most, sort)
   distinct <- found$distinct
-  check_not_continuous(distinct[is.finite(distinct)], records, name)
+  check_not_continuous(distinct[is.finite(distinct)], records, name, most)
   list(
     codes = found$codes, labels = format_codes(distinct), ordered = TRUE,
     values = distinct, reason = ifelse(is.infinite(distinct), "infinite", NA)
@@ -84,7 +100,7 @@ format_codes <- function(codes) {
 }
 
 # Scores such as 1.5 and 2.5 are classes. Values that hardly ever repeat are measurements.
-check_not_continuous <- function(distinct, rows, name) {
+check_not_continuous <- function(distinct, rows, name, most) {
   fractional <- any(distinct != round(distinct))
   count <- length(distinct)
   if ((fractional && (count > 300 || (count > 10 && count > rows / 5))) ||
@@ -92,8 +108,8 @@ check_not_continuous <- function(distinct, rows, name) {
     abort_input("classes", c(
       "{.field {name}} looks continuous: it has {format_count(count)} distinct values in
        {format_count(rows)} rows.",
-      i = "Group it with {.fn cut}, or with {.arg quantiles} or {.arg breaks} where there are such
-           arguments. If each value really is a class, make it a {.fn factor}."
+      i = paste("If it is an amount,", cut_advice(most)),
+      i = "If each value really is a class, make it a {.fn factor}."
     ))
   }
 }
@@ -119,7 +135,7 @@ read_labelled <- function(values, name, most, records) {
   reason[is.infinite(distinct)] <- "infinite"
   bare <- is.na(labels) & is.na(reason)
   if (is.numeric(plain)) {
-    check_not_continuous(distinct[bare], records, name)
+    check_not_continuous(distinct[bare], records, name, most)
   }
   labels[bare] <- as_utf8(format_codes(distinct[bare]), name)
   labels[is.na(reason)] <- distinct_labels(labels[is.na(reason)], distinct[is.na(reason)])

@@ -24,12 +24,13 @@ add_posterior <- function(fit, schedule, threads) {
   result <- call_misclassification("sample", fit, list(schedule = schedule), threads, "Sampling")
   draws <- matrix(result$parameters, length(fit$parameters))
   kinds <- note_kinds(fit$notes)
-  outdated <- c("boundary", "starts", "convergence", "identification")
+  outdated <- c("boundary", "starts", "convergence", "identification", "cuts")
   flat <- any(vapply(customs, function(part) is.null(part$log_prior), NA))
   fit$notes <- c(
     fit$notes[!kinds %in% outdated],
     note_unidentified(fit, "What the draws say of these comes from the prior."),
-    if (flat) note("prior", "The custom parameters have a flat prior.", warn = FALSE)
+    if (flat) note("prior", "The custom parameters have a flat prior.", warn = FALSE),
+    note_known_cuts(fit, "The posterior takes")
   )
   fit$maximum <- fit$parameters
   fit$parameters <- rowMeans(draws)

@@ -33,12 +33,39 @@
 #' bound; in very thin or large models they treat it as known. A quantity that the data do not
 #' identify has a standard error of `NA`.
 #'
+#' @section Amounts:
+#' With `quantiles`, the parent's amount and each measure are cut at their own quantiles, over all
+#' cells together. A row counts towards a column's quantiles if it has that column, the parent's and
+#' the conditioning columns, and no infinite amount. With `breaks`, every measure is cut at the
+#' destination's. The fit keeps its `cuts`, and `predict()` cuts new data at them.
+#'
+#' The model is then one of classes: given the child's true class, the classes of the measures are
+#' independent of each other and of the parent's. That is so if a measure is either the true amount
+#' or a stranger's, as with false links. It is not exactly so if a measure is the true amount plus
+#' noise. A child near the top of a class is then likelier to be put one class too high by every
+#' measure, and also has a richer parent. The fit's classes are then the latent classes that best
+#' explain the measures. They need not be of equal size, and are not the quantile classes of the
+#' true amount.
+#'
+#' In simulations with quintiles and normal noise, the rank slope was still close: 0.56 for a true
+#' 0.55, where 0.38 to 0.52 was observed. Transition probabilities were not. When noise was 30% of
+#' a measure's variance, the bottom class held a tenth of the children, and the chance of staying in
+#' it was 0.32 for a true 0.50. [standardise_table()] overshoots, to 0.56. So the fit warns when its
+#' classes are clearly not of the sizes that were cut.
+#'
+#' Standard errors allow for estimated quantiles, in the sandwich, the bootstrap and replicate
+#' weights alike. A record below a cut pulls it down, and so moves the records near it to the class
+#' above. The Bayesian fit and [confidence_sets()] take the cuts as known, and say so. That hardly
+#' matters for the rank slope, but tends to widen the intervals of transition probabilities.
+#' Likelihood-ratio tests take the cuts as known too.
+#'
 #' @section Stacked outcomes:
 #' A link that is false for one outcome is false for all. Give a named list of formulas, with their
 #' measures in the same order of links and the same conditioning columns, and every common
 #' [error_linkage()] rate is estimated from all of them. The result is the fit of the first, and
 #' its `outcomes` holds the fits of the others. Standard errors allow for the same records being
-#' counted in each.
+#' counted in each. Any `quantiles` or `breaks` apply to every outcome, unless the data are in a
+#' database, where they cannot be stacked.
 #'
 #' @section Bayes:
 #' Every free distribution gets a symmetric Dirichlet prior, truncated to the dominance constraint,
@@ -98,9 +125,13 @@
 #' @param thin The sweeps of the sampler for each draw. By default up to 25, and fewer for larger
 #'   or custom models.
 #' @param prior The parameter of every Dirichlet and beta prior. 1 is uniform.
+#' @param quantiles The number of quantile classes to cut numeric columns into, the parent's and
+#'   each measure at its own quantiles. Tied values stay together, so the classes may differ in
+#'   size.
 #' @return A list of class `truemobility_misclassification`. Its `joint` is the corrected array of
 #'   shares by origin, true class and cell; `observed` is the [mobility_table()] of the first
-#'   measure; and `search` says how the optimiser fared in each cell.
+#'   measure; `search` says how the optimiser fared in each cell; and `cuts` has the cut points of
+#'   any amounts.
 #' @references Mattheis, R. (2024). *Spurious Mobility in Imperfectly Linked Historical Data*. Job
 #'   market paper, Harvard University.
 #' @seealso [rank_slope()], [transitions()], [false_link_rate()], [diagnostics()],
@@ -114,13 +145,21 @@
 #' )
 #' fit
 #' rank_slope(fit)
+#'
+#' # Incomes, of which each link finds a stranger's one time in five.
+#' parent <- rnorm(5000)
+#' child <- 0.5 * parent + rnorm(5000)
+#' link <- function() ifelse(runif(5000) < 0.2, sample(child), child)
+#' incomes <- data.frame(parent, first = link(), second = link())
+#' fit_misclassification(first + second ~ parent, incomes, error_linkage(), quantiles = 4)
 #' @export
 fit_misclassification <- function(formula, data = NULL, error = error_flexible(),
                                   method = c("ml", "bayes"), dominant = TRUE, joint = NULL,
                                   counts = NULL, weights = NULL, cluster = NULL, starts = NULL,
                                   replicates = 0, max_iterations = 2000, tolerance = 1e-9,
                                   chains = 2, draws = 1000, warmup = 500, thin = NULL, prior = 1,
-                                  threads = getOption("truemobility.threads", 2L)) {
+                                  threads = getOption("truemobility.threads", 2L),
+                                  quantiles = NULL, breaks = NULL) {
   formulas <- outcome_formulas(if (!missing(formula)) formula)
   method <- match_choice(method, c("ml", "bayes"))
   check_whole(replicates, 0)
@@ -128,7 +167,8 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
   options <- search_options(starts, max_iterations, tolerance)
   schedule <- if (method == "bayes") bayes_schedule(chains, draws, warmup, thin, prior)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
-  data <- plain_data(data, sampling, lapply(formulas, outcome_terms), environment(formulas[[1]]))
+  prepare <- cut_step(quantiles, breaks)
+  data <- outcome_data(data, sampling, formulas, if (!is.null(prepare)) mget(cut_arguments))
   survey <- given_by(data)$survey
   # Replicate weights give the standard errors unless they are declined.
   wanted <- missing(replicates) && method == "ml" && !is.null(survey$replicates)
@@ -136,14 +176,16 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
 
   joints <- c(list(joint), vector("list", length(formulas) - 1))
   outcomes <- Map(function(formula, error, joint) {
-    read_outcome(formula, data, sampling, error, joint, dominant, method, threads)
+    read_outcome(formula, data, sampling, error, joint, dominant, method, threads, prepare)
   }, formulas, outcome_errors(error, formulas), joints)
   stack <- stack_outcomes(outcomes, threads)
   check_inference(stack, outcomes[[1]]$sample, replicates, schedule)
 
   fits <- maximise_likelihood(stack, outcomes, options, threads)
   if (replicates > 0) {
-    units <- resampling_units(stack$design, outcomes[[1]]$input, outcomes[[1]]$sample, threads)
+    sample <- outcomes[[1]]$sample
+    sample <- if (is.null(stack$crossings)) sample else ranked_sample(sample)
+    units <- resampling_units(variance_design(stack), outcomes[[1]]$input, sample, threads)
     fits <- add_bootstrap(fits, units, survey, replicates, threads)
   }
   fit <- if (method == "bayes") add_posterior(fits[[1]], schedule, threads) else fits[[1]]
@@ -159,10 +201,22 @@ outcome_terms <- function(formula) {
   parse_formula(formula, c(2, max_reports), "measure1 + measure2 ~ parent")
 }
 
-read_outcome <- function(formula, data, sampling, error, joint, dominant, method, threads) {
+# `cutting` is `NULL` unless there are amounts to cut.
+outcome_data <- function(data, sampling, formulas, cutting) {
+  terms <- lapply(formulas, outcome_terms)
+  if (!is.null(cutting)) {
+    check_cuts_stackable(data, formulas)
+    terms <- terms[[1]][c("origin", "reports", "groups")]
+  }
+  plain_data(data, sampling, terms, environment(formulas[[1]]), cutting)
+}
+
+read_outcome <- function(formula, data, sampling, error, joint, dominant, method, threads,
+                         prepare = NULL) {
   terms <- outcome_terms(formula)
   names(terms$reports) <- make.unique(names(terms$reports))
-  input <- read_columns(terms, environment(formula), data, sampling)
+  read <- function(prepare) read_columns(terms, environment(formula), data, sampling, prepare)
+  input <- if (is.null(prepare)) read_with_intervals(read) else read(prepare)
   input <- with_usable_classes(input, function(classes) {
     misclassification_model(classes, names(terms$reports), error, joint, dominant, method)
   })
@@ -170,6 +224,7 @@ read_outcome <- function(formula, data, sampling, error, joint, dominant, method
   sample <- count_patterns(input, threads, index_rows = TRUE)
   model$groups <- nrow(sample$groups)
   check_model_data(model, sample)
+  sample$ranked <- with_unreported(sample, input, threads)
   formula <- portable_formula(formula, data, length(sample$row_pattern))
   list(formula = formula, terms = terms, input = input, sample = sample, model = model)
 }

@@ -48,6 +48,15 @@ check_model_data <- function(model, sample) {
   }
 }
 
+check_cuts_stackable <- function(data, formulas) {
+  if (length(formulas) > 1 && is_database(data)) {
+    abort_input("unsupported", c(
+      "A database cannot cut stacked outcomes at {.arg quantiles} or {.arg breaks}.",
+      i = "Fetch the rows with {.fn dplyr::collect}, or fit one outcome at a time."
+    ))
+  }
+}
+
 # `schedule` is `NULL` unless the fit is Bayesian.
 check_inference <- function(stack, sample, replicates, schedule) {
   bayes <- !is.null(schedule)

@@ -17,21 +17,30 @@ maximise_likelihood <- function(stack, outcomes, options, threads) {
       outcome[c("formula", "terms")],
       list(
         model = model, search = search, options = options, converged = all(search$converged),
-        identified = identified, observed = observed_table(sample),
+        identified = identified, observed = observed_table(sample, first_two(outcome)),
         stack = if (length(outcomes) > 1) stack, traces = result$traces,
         group_likelihoods = matrix(result$by_table, length(outcomes))[number, ]
       ),
+      kept_cuts(outcome$input$prepared),
       class = "truemobility_misclassification"
     )
+    fit$crossings <- if (length(outcomes) == 1) stack$crossings
     if (identified && cost$together <= 2000) {
       fit$variances <- statistic_covariance(fit, coefficient_statistics(fit), threads = threads)
     }
     fit$notes <- c(
       sample$notes, model$notes, note_empty_classes(fit$joint, fit$classes), note_search(fit),
-      note_boundary(fit), note_unidentified(fit), note_thin(fit)
+      note_boundary(fit), note_unidentified(fit), note_thin(fit), note_unequal_classes(fit),
+      if (!is.null(fit$uncertainty$sets)) note_known_cuts(fit, "The confidence sets take")
     )
     fit
   }, outcomes, stack$models, seq_along(outcomes))
+}
+
+# The quantile cuts of the origin and the first report, which make the observed table.
+first_two <- function(outcome) {
+  prepared <- outcome$input$prepared
+  if (!is.null(prepared$cuts)) replace(prepared, "cuts", list(prepared$cuts[1:2]))
 }
 
 fitted_joint <- function(model, parameters) {
@@ -58,7 +67,7 @@ add_bootstrap <- function(fits, units, survey, replicates, threads) {
   first <- fits[[1]]
   args <- list(
     units = with_multipliers(units, survey, replicates), replicates = replicates,
-    options = first$options, status = first$status
+    options = first$options, status = first$status, crossings = as_stack(first)$crossings
   )
   draws <- call_misclassification("bootstrap", first, args, threads, "Replicates")
   uncertainty <- replicate_uncertainty(matrix(draws, ncol = replicates), survey)
@@ -75,10 +84,10 @@ add_bootstrap <- function(fits, units, survey, replicates, threads) {
 delta_covariance.truemobility_information <- function(x, gradients, full, threads) { # nolint
   stack <- as_stack(x)
   plugged_in <- any_error(stack, function(error) identical(error$draw, "observed"))
+  sandwich <- stack$design$complex || plugged_in || !is.null(stack$crossings)
   args <- list(
-    design = if (stack$design$complex || plugged_in) variance_form(stack$design),
-    gradients = gradients,
-    full = full
+    design = if (sandwich) variance_form(variance_design(stack)), crossings = stack$crossings,
+    gradients = gradients, full = full
   )
   call_misclassification("covariance", x, args, threads, "Standard errors")
 }

@@ -1,7 +1,8 @@
 #' Predict each record's true class
 #'
 #' The probability of each true class given a record's origin, cell and reports, or the likeliest
-#' class. A missing measure is left out of the calculation.
+#' class. A missing measure is left out of the calculation. If the fit cut amounts into classes,
+#' those of `newdata` are cut at the same points.
 #'
 #' Do not tabulate the likeliest classes to measure mobility: they lean towards the origin, and
 #' ignore the uncertainty. The measures apply to the fit itself.
@@ -20,6 +21,7 @@
 #' @export
 predict.truemobility_misclassification <- function(object, newdata = NULL,
                                                    type = c("class", "prob"), ...) {
+  check_unused(...)
   object <- as_misclassification(object)
   type <- match_choice(type, c("class", "prob"))
   newdata <- read_newdata(object, newdata, object$terms)
@@ -50,21 +52,25 @@ predict.truemobility_misclassification <- function(object, newdata = NULL,
 # The rows of `data` that have an origin and a group, as patterns of the fit's own classes and
 # groups.
 match_records <- function(fit, data) {
-  known <- known_labels(fit)
-  labels_of <- function(terms) {
-    Map(function(expression, name) {
+  known <- c(known_labels(fit), unlist(lapply(fit$positions, names)))
+  labels_of <- function(terms, first = NULL) {
+    Map(function(expression, name, number) {
       values <- find_column(expression, name, data, environment(fit$formula), spared = known)
+      if (!is.null(first)) {
+        values <- cut_as_in_fit(values, name, fit, first + number - 1)
+      }
       column <- read_classes(values, name, max_groups)
       as_factor(column$codes, column$labels)
-    }, terms, names(terms))
+    }, terms, names(terms), seq_along(terms))
   }
   as_text <- function(column) levels(column)[column]
   origin <- match_known(
-    as_text(labels_of(fit$terms$origin)[[1]]), fit$classes$origin$labels, names(fit$terms$origin)
+    as_text(labels_of(fit$terms$origin, first = 1)[[1]]), fit$classes$origin$labels,
+    names(fit$terms$origin)
   )
   reports <- Map(function(column, name) {
     match_known(as_text(column), fit$classes$destination$labels, name)
-  }, labels_of(fit$terms$reports), names(fit$terms$reports))
+  }, labels_of(fit$terms$reports, first = 2), names(fit$terms$reports))
   group <- rep(1L, nrow(data))
   if (ncol(fit$cells) > 0) {
     columns <- list2DF(lapply(labels_of(fit$terms$groups), as_text))

@@ -14,7 +14,7 @@
 #'
 #' Each end is found by a local search from the maximum and from the most extreme posterior draw, if
 #' there are any, so it takes a dozen or so refits. The records must be independent and unweighted,
-#' and an observed `draw` is taken as known.
+#' and an observed `draw` is taken as known. So are any cuts at `quantiles`, with a message.
 #'
 #' @section Assumptions:
 #' The model holds and the sample is large. It need not be identified.
@@ -39,6 +39,11 @@ confidence_sets <- function(x, method = c("profile", "projection")) {
     abort_input("unsupported", "Projection needs a fit with {.code method = \"bayes\"}.")
   }
   x$uncertainty <- with_confidence_sets(x$uncertainty, method)
+  known <- note_known_cuts(x, "The confidence sets take")
+  if (!is.null(known)) {
+    x$notes <- c(x$notes[note_kinds(x$notes) != "cuts"], known)
+    signal_notes(known)
+  }
   x
 }
 

@@ -1,9 +1,13 @@
 # A *stack* is what Rust fits: the `models` of one or more outcomes, all of their `patterns`, and
-# the sampling `design`. In its patterns, `group` numbers the outcomes within each group.
+# the sampling `design`. In its patterns, `group` numbers the outcomes within each group. With
+# cuts at quantiles it also has their `crossings`.
 
 # The stack of a fit, or `x` itself if it is one.
 as_stack <- function(x) {
-  x$stack %||% list(models = x$models %||% list(x$model), patterns = x$patterns, design = x$design)
+  x$stack %||% list(
+    models = x$models %||% list(x$model), patterns = x$patterns, design = x$design,
+    crossings = x$crossings
+  )
 }
 
 any_error <- function(stack, test) {
@@ -29,7 +33,8 @@ stack_outcomes <- function(outcomes, threads) {
   models <- with_layouts(lapply(outcomes, `[[`, "model"))
   samples <- lapply(outcomes, `[[`, "sample")
   if (length(outcomes) == 1) {
-    return(c(list(models = models), samples[[1]][c("patterns", "design")]))
+    stack <- c(list(models = models), samples[[1]][c("patterns", "design")])
+    return(with_crossings(stack, outcomes, list(seq_along(stack$patterns$origin)), threads))
   }
   check_stackable(models, samples)
   patterns <- lapply(samples, `[[`, "patterns")
@@ -38,15 +43,16 @@ stack_outcomes <- function(outcomes, threads) {
   table <- (gather("group") - 1L) * length(patterns) + owner
   sorted <- order(table)
   reports <- bind_fields(lapply(patterns, `[[`, "reports"))
-  units <- stacked_units(outcomes, split(order(sorted), owner), threads)
-  list(
-    models = models, design = units,
+  indices <- split(order(sorted), owner)
+  stack <- list(
+    models = models, design = stacked_units(outcomes, indices, threads),
     patterns = list(
       group = table[sorted], origin = gather("origin")[sorted],
       reports = lapply(reports, `[`, sorted),
       weighted_count = gather("weighted_count")[sorted]
     )
   )
+  with_crossings(stack, outcomes, indices, threads)
 }
 
 check_stackable <- function(models, samples) {

@@ -26,6 +26,19 @@
 #' some class cannot occur at some value of a control or origin, the coefficients with no finite
 #' estimate are named and are `NA`. The others stand.
 #'
+#' @section Amounts:
+#' With `quantiles`, each generation's amount is cut at its own quantiles, among the rows that have
+#' both amounts and every control. They are not quantiles within values of the controls. The fit
+#' keeps its `cuts`, as it does with `breaks`, and `predict()` cuts a new origin at them.
+#'
+#' Standard errors then come from the sandwich, and allow for the estimated cuts. The margins of the
+#' table are fixed by the cuts, and do not vary between draws. Likelihood-ratio tests take the cuts
+#' as known.
+#'
+#' Odds ratios between classes of an amount are seldom exactly the same at every value of the
+#' controls, so the fit gives the common ones that fit best. A control that goes with the parent's
+#' amount within a class also picks up some of that amount's effect, and more so with few classes.
+#'
 #' @section Size:
 #' Up to 2,000 coefficients: the columns of the design, times one less than the classes. Time and
 #' memory follow the distinct rows of the design, and its entries that are not zero.
@@ -49,19 +62,23 @@
 #' @export
 fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL, cluster = NULL,
                             replicates = 1000, max_iterations = 100,
-                            threads = getOption("truemobility.threads", 2L)) {
+                            threads = getOption("truemobility.threads", 2L),
+                            quantiles = NULL, breaks = NULL) {
   terms <- parse_formula(if (!missing(formula)) formula, c(1, 1), "child ~ parent | controls")
   check_whole(replicates, 0)
   check_whole(max_iterations, 1, 1e9)
   check_threads(threads)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
-  uses <- c(terms[c("origin", "reports")], list(model_variables(controls_of(formula))))
-  data <- plain_data(data, sampling, uses, environment(formula))
-  input <- read_columns(terms[c("origin", "reports")], environment(formula), data, sampling)
-  controls <- read_controls(formula, terms, data, length(input$origin_column$codes))
+  cut <- cut_step(quantiles, breaks)
+  main <- terms[c("origin", "reports")]
+  uses <- c(main, list(groups = model_variables(controls_of(formula))))
+  data <- plain_data(data, sampling, uses, environment(formula), mget(cut_arguments))
+  read <- function(rows) read_controls(formula, terms, data, rows)
+  input <- read_columns(main, environment(formula), data, sampling, cut_complete_rows(cut, read))
+  controls <- input$prepared$controls %||% read(length(input$origin_column$codes))
   input$notes <- c(input$notes, controls$notes)
   sample <- count_complete(input, controls$frame, threads)
-  observed <- observed_table(sample)
+  observed <- observed_table(sample, input$prepared)
   if (replicates * length(observed$joint) > max_table_size) {
     abort_input("size", "The draws would hold over {format_count(max_table_size)} numbers. Use fewer
                          {.arg replicates} or classes.")
@@ -71,7 +88,8 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   result <- call_core(logit_routines$fit, c(records, list(
     start = logit_start(model, observed), max_iterations = max_iterations
   )), threads, "Fitting")
-  estimate <- logit_estimate(result, records, observed, sample$design, input, threads)
+  recut <- logit_recut(result, records, model, controls$frame, sample, input$prepared)
+  estimate <- logit_estimate(result, records, observed, sample$design, input, recut, threads)
   net <- net_table(estimate, model, observed, if (is.na(sample$n)) 0 else replicates, threads)
   rows <- length(sample$row_pattern)
   formula <- portable_formula(formula, data, rows)
@@ -85,6 +103,7 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
       call = portable_call(match.call(), data, rows),
       design = design_summary(sample$design)
     ),
+    kept_cuts(input$prepared),
     class = "truemobility_odds_ratios"
   )
   fit$notes <- c(observed$notes, note_logit(fit, result))

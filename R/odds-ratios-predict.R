@@ -6,7 +6,7 @@
 #'
 #' @param object A fit from [fit_odds_ratios()].
 #' @param newdata A data frame with the origin and the controls. By default, the rows that were
-#'   given to the fit.
+#'   given to the fit. If the fit cut amounts into classes, the origin is cut at the same points.
 #' @param type `"class"` for the likeliest destination, `"prob"` for the probabilities, or
 #'   `"interval"` for those with bands from the parametric bootstrap.
 #' @param level The confidence level.
@@ -24,6 +24,7 @@
 predict.truemobility_odds_ratios <- function(object, newdata = NULL,
                                              type = c("class", "prob", "interval"), level = 0.95,
                                              replicates = 1000, ...) {
+  check_unused(...)
   object <- as_joint(object)
   type <- match_choice(type, c("class", "prob", "interval"))
   origin <- parse_formula(object$formula, c(1, 1), "")$origin
@@ -33,10 +34,11 @@ predict.truemobility_odds_ratios <- function(object, newdata = NULL,
     origins <- object$row_origin
     variables <- object$variables
   } else {
-    known <- c(known_labels(object), unlist(object$model$levels))
+    known <- c(known_labels(object), unlist(object$model$levels), names(object$positions[[1]]))
     origins <- find_column(
       origin[[1]], names(origin), newdata, environment(object$formula), spared = known
     )
+    origins <- cut_as_in_fit(origins, names(origin), object, 1)
     origins <- known_levels(
       as_variable_factor(origins, names(origin)), names(object$model$origins), names(origin)
     )

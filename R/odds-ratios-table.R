@@ -2,7 +2,8 @@
 
 # The `coefficients` of the centred design, which of them are `aliased` or `unbounded`, and a
 # function for the `covariance` of any `map` of them followed by the logarithms of the two margins.
-logit_estimate <- function(result, records, observed, design, input, threads) {
+# `recut` is from `logit_recut()`.
+logit_estimate <- function(result, records, observed, design, input, recut, threads) {
   others <- records$classes - 1
   count <- length(result$coefficients)
   free <- rep((result$kept - 1) * others, each = others) + seq_len(others)
@@ -12,7 +13,8 @@ logit_estimate <- function(result, records, observed, design, input, threads) {
   margins <- count + seq_along(totals)
   covariance <- matrix(0, max(margins), max(margins))
   covariance[free, free] <- if (any(result$unbounded)) result$regularised else result$covariance
-  if (design$complex) {
+  sandwich <- design$complex || !is.null(recut)
+  if (sandwich) {
     meat <- logit_meat(c(records, result["coefficients"]), design, input, threads)
     covariance[cbind(margins, margins)] <- 1 / totals
   } else {
@@ -23,7 +25,10 @@ logit_estimate <- function(result, records, observed, design, input, threads) {
   # Under separation the bread is huge, so it must be mapped before it meets the meat.
   mapped <- function(map) {
     left <- map %*% covariance * if (is.na(observed$n)) NA else 1
-    if (design$complex) left %*% matrix(meat, ncol(left)) %*% t(left) else tcrossprod(left, map)
+    if (!is.null(recut)) {
+      left[, margins] <- left[, margins] + left %*% recut$flows %*% recut$excesses
+    }
+    if (sandwich) left %*% matrix(meat, ncol(left)) %*% t(left) else tcrossprod(left, map)
   }
   list(
     coefficients = result$coefficients, covariance = mapped, size = nrow(covariance),

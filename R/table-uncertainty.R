@@ -5,7 +5,13 @@
 count_uncertainty <- function(sample, index, counts, prepared) {
   size <- dim(counts)
   design <- collapse_design(sample$design, index, length(counts))
-  cuts <- if (!is.null(prepared$cuts)) flows_at_cuts(prepared, index, sample$row_pattern, size)
+  cuts <- if (!is.null(prepared$cuts)) {
+    if (anyNA(index) || !is.null(sample$ranked)) {
+      flows_with_outside(prepared, ranked_sample(sample), index, size)
+    } else {
+      flows_at_cuts(prepared, index, sample$row_pattern, size)
+    }
+  }
   replicates <- ncol(sample$replicates$multipliers)
   if (!is.null(replicates) && length(counts) * as.double(replicates) <= max_stored) {
     draws <- replicate_tables(sample, index, counts, cuts)
@@ -19,13 +25,18 @@ count_uncertainty <- function(sample, index, counts, prepared) {
 
 # The table under each of a survey's replicate weights, as shares, with any quantile `cuts` moved.
 replicate_tables <- function(sample, index, counts, cuts) {
-  design <- sample$design
   multipliers <- sample$replicates$multipliers
-  draws <- vapply(seq_len(ncol(multipliers)), function(number) {
-    reweighted <- design$weighted_count * multipliers[design$unit, number]
-    sum_by(reweighted, index[design$index], length(counts))
-  }, as.vector(counts))
-  draws <- proportions(matrix(draws, length(counts)), 2)
+  totals <- function(design, index, entries) {
+    matrix(vapply(seq_len(ncol(multipliers)), function(number) {
+      sum_by(design$weighted_count * multipliers[design$unit, number], index, entries)
+    }, numeric(entries)), entries)
+  }
+  if (!is.null(cuts$design)) {
+    draws <- totals(cuts$design, cuts$design$index, nrow(cuts$flow))
+    draws <- draws + cuts$flow %*% crossprod(cuts$surprise, draws)
+    return(proportions(pmax(draws[seq_along(counts), , drop = FALSE], 0), 2))
+  }
+  draws <- proportions(totals(sample$design, index[sample$design$index], length(counts)), 2)
   if (is.null(cuts)) {
     return(draws)
   }
@@ -38,7 +49,8 @@ delta_covariance.truemobility_counts <- function(x, gradients, full, threads) { 
     gradients <- allow_for_cuts(gradients, x$uncertainty$cuts, x$joint)
   }
   gradients$value <- gradients$value / x$uncertainty$total
-  args <- list(design = variance_form(x$uncertainty$design), gradients = gradients, full = full)
+  design <- x$uncertainty$cuts$design %||% x$uncertainty$design
+  args <- list(design = variance_form(design), gradients = gradients, full = full)
   call_core(shared_routines$table_covariance, args, threads, "Standard errors")
 }
 

@@ -30,7 +30,7 @@ wider.
 
 Each end is found by a local search from the maximum and from the most extreme posterior draw, if
 there are any, so it takes a dozen or so refits. The records must be independent and unweighted,
-and an observed \code{draw} is taken as known.
+and an observed \code{draw} is taken as known. So are any cuts at \code{quantiles}, with a message.
 }
 \section{Assumptions}{
 

@@ -23,7 +23,9 @@ fit_misclassification(
   warmup = 500,
   thin = NULL,
   prior = 1,
-  threads = getOption("truemobility.threads", 2L)
+  threads = getOption("truemobility.threads", 2L),
+  quantiles = NULL,
+  breaks = NULL
 )
 }
 \arguments{
@@ -74,11 +76,19 @@ or custom models.}
 \item{prior}{The parameter of every Dirichlet and beta prior. 1 is uniform.}
 
 \item{threads}{The number of threads. It never changes a result.}
+
+\item{quantiles}{The number of quantile classes to cut numeric columns into, the parent's and
+each measure at its own quantiles. Tied values stay together, so the classes may differ in
+size.}
+
+\item{breaks}{Fixed cut points instead, or \code{list(origin = , destination = )} of them. A value
+on a cut point belongs to the class below it.}
 }
 \value{
 A list of class \code{truemobility_misclassification}. Its \code{joint} is the corrected array of
 shares by origin, true class and cell; \code{observed} is the \code{\link[=mobility_table]{mobility_table()}} of the first
-measure; and \code{search} says how the optimiser fared in each cell.
+measure; \code{search} says how the optimiser fared in each cell; and \code{cuts} has the cut points of
+any amounts.
 }
 \description{
 Estimates the joint distribution of the parent's class and the child's true class, from two or
@@ -121,13 +131,42 @@ bound; in very thin or large models they treat it as known. A quantity that the 
 identify has a standard error of \code{NA}.
 }
 
+\section{Amounts}{
+
+With \code{quantiles}, the parent's amount and each measure are cut at their own quantiles, over all
+cells together. A row counts towards a column's quantiles if it has that column, the parent's and
+the conditioning columns, and no infinite amount. With \code{breaks}, every measure is cut at the
+destination's. The fit keeps its \code{cuts}, and \code{predict()} cuts new data at them.
+
+The model is then one of classes: given the child's true class, the classes of the measures are
+independent of each other and of the parent's. That is so if a measure is either the true amount
+or a stranger's, as with false links. It is not exactly so if a measure is the true amount plus
+noise. A child near the top of a class is then likelier to be put one class too high by every
+measure, and also has a richer parent. The fit's classes are then the latent classes that best
+explain the measures. They need not be of equal size, and are not the quantile classes of the
+true amount.
+
+In simulations with quintiles and normal noise, the rank slope was still close: 0.56 for a true
+0.55, where 0.38 to 0.52 was observed. Transition probabilities were not. When noise was 30\% of
+a measure's variance, the bottom class held a tenth of the children, and the chance of staying in
+it was 0.32 for a true 0.50. \code{\link[=standardise_table]{standardise_table()}} overshoots, to 0.56. So the fit warns when its
+classes are clearly not of the sizes that were cut.
+
+Standard errors allow for estimated quantiles, in the sandwich, the bootstrap and replicate
+weights alike. A record below a cut pulls it down, and so moves the records near it to the class
+above. The Bayesian fit and \code{\link[=confidence_sets]{confidence_sets()}} take the cuts as known, and say so. That hardly
+matters for the rank slope, but tends to widen the intervals of transition probabilities.
+Likelihood-ratio tests take the cuts as known too.
+}
+
 \section{Stacked outcomes}{
 
 A link that is false for one outcome is false for all. Give a named list of formulas, with their
 measures in the same order of links and the same conditioning columns, and every common
 \code{\link[=error_linkage]{error_linkage()}} rate is estimated from all of them. The result is the fit of the first, and
 its \code{outcomes} holds the fits of the others. Standard errors allow for the same records being
-counted in each.
+counted in each. Any \code{quantiles} or \code{breaks} apply to every outcome, unless the data are in a
+database, where they cannot be stacked.
 }
 
 \section{Bayes}{
@@ -187,6 +226,13 @@ fit <- fit_misclassification(
 )
 fit
 rank_slope(fit)
+
+# Incomes, of which each link finds a stranger's one time in five.
+parent <- rnorm(5000)
+child <- 0.5 * parent + rnorm(5000)
+link <- function() ifelse(runif(5000) < 0.2, sample(child), child)
+incomes <- data.frame(parent, first = link(), second = link())
+fit_misclassification(first + second ~ parent, incomes, error_linkage(), quantiles = 4)
 }
 \references{
 Mattheis, R. (2024). \emph{Spurious Mobility in Imperfectly Linked Historical Data}. Job

@@ -12,7 +12,9 @@ fit_odds_ratios(
   cluster = NULL,
   replicates = 1000,
   max_iterations = 100,
-  threads = getOption("truemobility.threads", 2L)
+  threads = getOption("truemobility.threads", 2L),
+  quantiles = NULL,
+  breaks = NULL
 )
 }
 \arguments{
@@ -34,6 +36,13 @@ shares, and give no standard errors.}
 \item{max_iterations}{The most Newton steps.}
 
 \item{threads}{The number of threads. It never changes a result.}
+
+\item{quantiles}{The number of quantile classes to cut numeric columns into, each generation at
+its own quantiles. Tied values stay together, so the classes may differ in size. Standard
+errors allow for the estimated cut points.}
+
+\item{breaks}{Fixed cut points instead, or \code{list(origin = , destination = )} of them. A value
+on a cut point belongs to the class below it.}
 }
 \value{
 A list of class \code{truemobility_odds_ratios}. Its coefficients are named \code{class: column},
@@ -72,6 +81,21 @@ dummies against its first level, and the first class is the reference outcome.
 A control that is collinear with those before it is named and left out. Under separation, where
 some class cannot occur at some value of a control or origin, the coefficients with no finite
 estimate are named and are \code{NA}. The others stand.
+}
+
+\section{Amounts}{
+
+With \code{quantiles}, each generation's amount is cut at its own quantiles, among the rows that have
+both amounts and every control. They are not quantiles within values of the controls. The fit
+keeps its \code{cuts}, as it does with \code{breaks}, and \code{predict()} cuts a new origin at them.
+
+Standard errors then come from the sandwich, and allow for the estimated cuts. The margins of the
+table are fixed by the cuts, and do not vary between draws. Likelihood-ratio tests take the cuts
+as known.
+
+Odds ratios between classes of an amount are seldom exactly the same at every value of the
+controls, so the fit gives the common ones that fit best. A control that goes with the parent's
+amount within a class also picks up some of that amount's effect, and more so with few classes.
 }
 
 \section{Size}{

@@ -22,7 +22,8 @@ the data, which is \code{NA} if the row was dropped or the fit gives it no proba
 }
 \description{
 The probability of each true class given a record's origin, cell and reports, or the likeliest
-class. A missing measure is left out of the calculation.
+class. A missing measure is left out of the calculation. If the fit cut amounts into classes,
+those of \code{newdata} are cut at the same points.
 }
 \details{
 Do not tabulate the likeliest classes to measure mobility: they lean towards the origin, and

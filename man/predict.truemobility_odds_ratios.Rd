@@ -17,7 +17,7 @@
 \item{object}{A fit from \code{\link[=fit_odds_ratios]{fit_odds_ratios()}}.}
 
 \item{newdata}{A data frame with the origin and the controls. By default, the rows that were
-given to the fit.}
+given to the fit. If the fit cut amounts into classes, the origin is cut at the same points.}
 
 \item{type}{\code{"class"} for the likeliest destination, \code{"prob"} for the probabilities, or
 \code{"interval"} for those with bands from the parametric bootstrap.}
