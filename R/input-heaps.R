@@ -42,14 +42,14 @@ column_heaps <- function(values, counts = NULL, used = NULL, spared = NULL) {
 # number of rows behind each value. Only the codes and the values from 0 to 3 need to be exact: the
 # least and the greatest of the others can stand for them all.
 find_heaps <- function(values, counts = NULL) {
-  low <- suppressWarnings(min(values, na.rm = TRUE))
-  high <- suppressWarnings(max(values, na.rm = TRUE))
+  low <- min(values, Inf, na.rm = TRUE)
+  high <- max(values, -Inf, na.rm = TRUE)
   if (is.infinite(low - high)) {
     finite <- values[is.finite(values)]
     low <- min(finite, Inf)
     high <- max(finite, -Inf)
   }
-  if (!low %in% heap_codes[heap_codes < 0] && !high %in% heap_codes && !has_inner_heap(values)) {
+  if (!could_have_heap(values, low, high)) {
     return(NULL)
   }
   code <- match(values, heap_codes)
@@ -64,10 +64,15 @@ find_heaps <- function(values, counts = NULL) {
   if (any(heaped)) list(codes = seen[heaped], rows = rows[heaped])
 }
 
-# A sample of a long column shows any large code that is common enough to matter.
-has_inner_heap <- function(values) {
+# A quick look, from the least and greatest of `values` and a sample of them. That shows any large
+# code that is common enough to matter, and whether the greatest is merely the end of a scale.
+could_have_heap <- function(values, low, high) {
   some <- if (length(values) > 5000) values[seq(1, length(values), length.out = 5000)] else values
-  any(some[which(abs(some) >= 9997)] %in% heap_codes)
+  coded <- some %in% heap_codes
+  below <- max(some[!coded & is.finite(some)], -Inf)
+  ends_scale <- high < 9 || (high == 9 && below > 5) || high <= 1.3 * below
+  (low < 0 && low %in% heap_codes) || (!ends_scale && high %in% heap_codes) ||
+    any(some[coded] >= 9997)
 }
 
 is_high_heap <- function(codes, rows, others, total) {

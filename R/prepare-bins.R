@@ -1,8 +1,9 @@
 #' Bin a numeric outcome, with a score for each bin in each cell
 #'
-#' [fit_misclassification()] needs classes. This cuts every measure of an amount at the same breaks,
-#' and scores each bin by the first measure's mean in it, so that [score_slope()] is in the amount's
-#' own units. A bin that is empty in a cell takes its mean over all cells and measures.
+#' Cuts every measure of an amount at the same breaks, for [fit_misclassification()], and scores
+#' each bin by the first measure's mean in it, so that [score_slope()] is in the amount's own units.
+#'
+#' A bin that is empty in a cell takes its mean over all cells and measures.
 #'
 #' Standard errors take the scores as known. Variation within a bin is lost, so use bins that are as
 #' fine as the data can fill.

@@ -24,11 +24,12 @@ A list of \code{data}, with the measures as factors, and \code{scores}, a data f
 \code{\link[=score_slope]{score_slope()}}.
 }
 \description{
-\code{\link[=fit_misclassification]{fit_misclassification()}} needs classes. This cuts every measure of an amount at the same breaks,
-and scores each bin by the first measure's mean in it, so that \code{\link[=score_slope]{score_slope()}} is in the amount's
-own units. A bin that is empty in a cell takes its mean over all cells and measures.
+Cuts every measure of an amount at the same breaks, for \code{\link[=fit_misclassification]{fit_misclassification()}}, and scores
+each bin by the first measure's mean in it, so that \code{\link[=score_slope]{score_slope()}} is in the amount's own units.
 }
 \details{
+A bin that is empty in a cell takes its mean over all cells and measures.
+
 Standard errors take the scores as known. Variation within a bin is lost, so use bins that are as
 fine as the data can fill.
 }
