@@ -1,37 +1,159 @@
 # Has a database count the rows of a dbplyr table, so that only the counts reach R.
 #
-# The rows are grouped by every column that the terms name, and R then evaluates the terms on those
-# groups. All user text reaches the SQL through dbplyr, which quotes it.
-
-max_fetched_rows <- 1e7
-# As SQL. Comparisons with it tell finite numbers from the others in every database.
-largest_sql <- "1.7976931348623e308"
+# The rows are grouped by every column that the terms of classes name, and R then evaluates those
+# terms on the groups. The other expressions are a job's `parts`: counts, weights, the cluster,
+# amounts to cut and poverty lines. Each is computed in the first of these ways that it allows:
+#
+# 1. In the database, if it has an exact translation.
+# 2. In R, like a term of classes.
+# 3. By dbplyr's translation, with a warning.
 
 # `terms` holds lists of expressions, to any depth. `cutting` may have the `quantiles`, `breaks` or
-# `line` that cut the origin and report, and the groups that quantiles are `within`.
+# `line` that cut the origin and reports, and the groups that quantiles are `within`.
 count_in_database <- function(table, sampling, terms, envir, cutting) {
   rlang::check_installed(c("dbplyr", "dplyr"))
-  table <- dplyr::ungroup(table)
+  job <- database_job(dplyr::ungroup(table), sampling, terms, envir, cutting)
+  check_first_rows(job$source, leaves(if (!is_cut(cutting)) class_terms(terms)))
+  check_number_parts(job)
+  inexact <- inexact_parts(job)
+  counted <- tryCatch(
+    if (length(inexact) == 0) count_job(job) else try_in_r(job, inexact),
+    truemobility_error_column = function(cause) recount_by_dbplyr(job, cause)
+  )
+  counted <- counted %||% count_by_dbplyr(job, inexact)
+  lapply(job$uses, check_row_by_row, counted$data, envir)
+  with_given(counted$data, counted$given)
+}
+
+# The `uses` are the terms that the input stage will evaluate. `amounts` and `lines` are in the
+# order of the origin and reports, and a line that is one of the `parts` is 0 here.
+database_job <- function(table, sampling, terms, envir, cutting) {
   cut <- is_cut(cutting)
   uses <- leaves(if (cut) terms["groups"] else terms)
-  keys <- table_columns(uses, table)
-  check_first_rows(table, leaves(if (!cut) class_terms(terms)))
+  written <- if (cut) c(terms$origin, terms$reports)
+  amounts <- lapply(written, rlang::new_quosure, envir)
+  names(amounts) <- sprintf("amount%d", seq_along(amounts))
+  lines <- if (!is_absent(cutting$line)) database_lines(cutting$line, table)
+  varying <- Filter(rlang::is_quosure, lines)
   given <- Filter(Negate(is.null), lapply(sampling, database_argument, table))
-  amounts <- if (cut) database_amounts(terms, envir, cutting, table)
-  rows <- in_database(dplyr::transmute(table, !!!rlang::syms(keys), !!!given, !!!amounts))
-  check_numbers(rows, c(given[names(given) != "cluster"], amounts))
-  grids <- if (cut) amount_grids(rows, keys, terms, cutting)
-  groups <- count_groups(bin_amounts(rows, grids), c(names(keys), names(amounts)))
-  groups <- expand_weights(groups, given)
-  data <- stats::setNames(groups[names(keys)], keys)
-  lapply(uses, check_row_by_row, data, envir)
-  result <- list(
-    counts = groups$.count, weights = groups$.weight, from_database = TRUE,
-    cluster = read_cluster(if (!is.null(given$cluster)) described_cluster(groups, given)),
-    amounts = if (cut) bin_values(groups, grids),
-    line = if (!is_absent(cutting$line)) 0
+  parts <- c(given, amounts, varying)
+  labels <- vapply(parts, rlang::as_label, "")
+  labels[names(amounts)] <- names(written) %||% labels[names(amounts)]
+  keys <- union(table_columns(uses, table), intersect(".simulation", colnames(table)))
+  job <- list(
+    terms = terms, envir = envir, cutting = cutting, uses = uses, keys = keys, parts = parts,
+    labels = labels, amounts = names(amounts), written = written,
+    lines = if (!is.null(lines)) replace(lines, names(varying), 0)
   )
-  with_given(data, result)
+  with_source(job, open_table(table, c(keys, table_columns(c(written, parts), table))))
+}
+
+with_source <- function(job, source) {
+  job$source <- source
+  job$sql <- lapply(job$parts[names(job$parts) != "cluster"], exact_sql, source)
+  job
+}
+
+inexact_parts <- function(job) {
+  computed <- !is.null(job$parts$cluster) && !rlang::quo_is_symbol(job$parts$cluster)
+  c(names(Filter(is.null, job$sql)), if (computed) "cluster")
+}
+
+check_number_parts <- function(job) {
+  for (part in names(Filter(rlang::quo_is_symbol, job$parts[names(job$sql)]))) {
+    check_numbers(job$source, rlang::as_name(job$parts[[part]]), job$labels[[part]])
+  }
+}
+
+# The groups as `data`, and what is `given` with them. The parts named `in_r` are computed in R, as
+# the cluster always is.
+count_job <- function(job, in_r = NULL) {
+  job$in_r <- union(in_r, intersect("cluster", names(job$parts)))
+  job$in_sql <- setdiff(names(job$parts), job$in_r)
+  job$keys <- key_names(union(job$keys, table_columns(job$parts[job$in_r], job$source$table)))
+  job$binned <- any(job$amounts %in% job$in_sql)
+  job$watched <- if (job$binned) watched_values(job)
+  rows <- database_rows(job)
+  if (!job$binned) {
+    return(read_groups(count_groups(rows, job), job))
+  }
+  binned <- count_bins(rows, job)
+  unbinned <- if (!binned$enough || may_be_published(binned$groups, rows, job)) {
+    try_in_r(job, union(in_r, job$amounts))
+  }
+  unbinned %||% read_groups(binned$groups, job, binned$grids)
+}
+
+# The table with only the keys and the values that the database computes.
+database_rows <- function(job) {
+  source <- job$source
+  values <- unlist(c(job$sql[job$in_sql], input_sql(job$watched)))
+  rows <- select_sql(source$table, source, c(key_sql(source, job$keys), values))
+  if (job$binned || any(source$kinds == "single")) compute_once(rows, source) else rows
+}
+
+# Groups `rows` by the keys and by any more columns `by`, with any more `sums`.
+count_groups <- function(rows, job, by = NULL, sums = NULL) {
+  source <- job$source
+  by <- c(by, sampling_keys(job))
+  sums <- c(sampling_sums(job), sums)
+  grouped <- summarise_sql(mutate_sql(rows, source, by), source, names(c(job$keys, by)), sums)
+  groups <- fetch_keys(grouped, source, job$keys)
+  if (nrow(groups) == 0) {
+    abort_input("data", "The data have no rows.")
+  }
+  replace(groups, names(c(by, sums)), lapply(groups[names(c(by, sums))], as.double))
+}
+
+key_data <- function(groups, job) {
+  stats::setNames(groups[names(job$keys)], job$keys)
+}
+
+read_groups <- function(groups, job, grids = NULL) {
+  data <- key_data(groups, job)
+  in_r <- function(parts, ...) {
+    parts <- stats::setNames(nm = intersect(parts, job$in_r))
+    lapply(parts, compute_part, job, data, groups$rows, ...)
+  }
+  computed <- lapply(in_r(setdiff(names(job$parts), job$amounts)), `[[`, "value")
+  groups <- with_sampling(groups, computed, job)
+  counts <- if (sum(groups$count) >= sum(groups$rows) / 2) groups$count else groups$rows
+  found <- in_r(job$amounts, counts)
+  amounts <- if (job$binned) bin_values(groups, grids, job) else lapply(found, `[[`, "value")
+  is_empty <- function() empty_groups(groups, data, amounts, job)
+  check_sampling(groups, is_empty, job)
+  cluster <- database_cluster(computed$cluster, groups, is_empty, job)
+  records <- spread_groups(groups, job)
+  at <- function(values) {
+    if (length(values) != nrow(groups)) {
+      return(values)
+    }
+    structure(values[records$group], exact = attr(values, "exact", exact = TRUE))
+  }
+  lines <- utils::modifyList(job$lines %||% list(), computed[names(computed) %in% names(job$lines)])
+  list(data = list2DF(lapply(data, `[`, records$group), length(records$group)), given = list(
+    counts = records$count, weights = records$weight, cluster = at(cluster), from_database = TRUE,
+    amounts = if (length(amounts) > 0) lapply(unname(amounts), at),
+    line = if (length(lines) > 0) stats::setNames(lapply(lines, at), c("origin", "destination")),
+    shares = if (has_no_shares(groups, job)) FALSE,
+    notes = unique(c(
+      note_binned_heaps(groups, counts, job), do.call(c, unname(lapply(found, `[[`, "notes")))
+    ))
+  ))
+}
+
+# Which groups have no origin and no report.
+empty_groups <- function(groups, data, amounts, job) {
+  values <- if (job$binned) {
+    groups[paste0(job$amounts, "_high")]
+  } else if (length(amounts) > 0) {
+    amounts
+  } else {
+    # Latent classes give their indicators first, unnamed, since those are not classes.
+    terms <- leaves(class_terms(job$terms)) %||% leaves(job$terms[[1]][1:2])
+    lapply(terms, function(term) raw_column(term, rlang::as_label(term), data, job$envir))
+  }
+  Reduce(`&`, lapply(values, is_blank))
 }
 
 # The origins and reports in `terms`, or in each of a list of them.
@@ -41,52 +163,25 @@ class_terms <- function(terms) {
   }
 }
 
-# The columns of `table` that `uses` name, each under a name of our own.
-table_columns <- function(uses, table) {
-  known <- colnames(table)
-  for (term in Filter(is.symbol, uses)) {
-    if (!as.character(term) %in% known) {
-      abort_no_column(as.character(term), known)
-    }
-  }
-  columns <- intersect(c(unlist(lapply(uses, all.vars)), ".simulation"), known)
-  stats::setNames(columns, sprintf(".key%d", seq_along(columns)))
-}
-
 # An argument such as `weights`, with a string taken as a column's name.
 database_argument <- function(quosure, table) {
   expression <- rlang::quo_get_expr(quosure)
   if (is.symbol(expression) && as.character(expression) %in% colnames(table)) {
     return(quosure)
   }
-  value <- tryCatch(rlang::eval_tidy(quosure), error = function(cause) NA)
-  if (rlang::is_string(value) || (is.symbol(expression) && !is.null(value))) {
-    name <- if (rlang::is_string(value)) value else as.character(expression)
+  # A local variable must not stand in for a column of the same name.
+  unread <- rlang::rep_named(colnames(table), list(NA))
+  value <- tryCatch(
+    suppressWarnings(rlang::eval_tidy(quosure, unread)), error = function(cause) NA
+  )
+  named <- rlang::is_string(value) &&
+    (value %in% colnames(table) || !any(all.vars(expression) %in% colnames(table)))
+  if (named || (is.symbol(expression) && !is.null(value))) {
+    name <- if (named) value else as.character(expression)
     table_columns(list(as.symbol(name)), table)
     return(rlang::new_quosure(as.symbol(name)))
   }
   if (!is.null(value)) quosure
-}
-
-in_database <- function(code) {
-  rlang::try_fetch(code, error = function(cause) {
-    abort_input("database", c(
-      "The database could not count the table.",
-      i = "Amounts to cut, {.arg counts}, {.arg weights} and {.arg cluster} are computed there, so
-           they must be columns, or expressions that dbplyr can translate."
-    ), parent = cause)
-  })
-}
-
-fetch_rows <- function(query, most = max_fetched_rows) {
-  rows <- in_database(dplyr::collect(utils::head(query, most + 1)))
-  if (nrow(rows) > most) {
-    abort_input("size", c(
-      "More distinct rows would leave the database than the limit of {format_count(most)}.",
-      i = "Round or group any continuous column there, with {.fn dplyr::mutate}."
-    ))
-  }
-  as.data.frame(rows)
 }
 
 # The rows themselves, with only the columns that `uses` name.
@@ -94,125 +189,10 @@ collect_columns <- function(table, uses) {
   rlang::check_installed(c("dbplyr", "dplyr"))
   uses <- leaves(uses)
   strings <- lapply(Filter(rlang::is_quosure, uses), database_argument, table)
-  wanted <- intersect(c(unlist(lapply(c(uses, strings), all.vars)), ".simulation"), colnames(table))
-  fetch_rows(dplyr::select(dplyr::ungroup(table), !!!rlang::syms(wanted)))
-}
-
-# The first rows of an identifier give it away, before the database has grouped them all.
-check_first_rows <- function(table, classes) {
-  names <- unique(vapply(Filter(is.symbol, classes), as.character, ""))
-  first <- utils::head(dplyr::select(table, !!!rlang::syms(names)), 4 * max_classes)
-  for (name in names) {
-    distinct <- dplyr::distinct(dplyr::select(first, !!as.symbol(name)))
-    found <- fetch_rows(dplyr::summarise(distinct, count = dplyr::n()))$count
-    check_class_count(as.double(found) - 1, name, max_classes, exact = FALSE)
-  }
-}
-
-# SQLite would take text as zero.
-check_numbers <- function(rows, quosures) {
-  for (name in names(quosures)) {
-    known <- dplyr::filter(dplyr::select(rows, !!as.symbol(name)), !is.na(!!as.symbol(name)))
-    values <- fetch_rows(utils::head(known, 1))[[1]]
-    if (length(values) > 0) {
-      read_numbers(values, rlang::as_label(quosures[[name]]), "an amount")
-    }
-  }
-}
-
-# Each group's count, and with weights their sum, their sum of squares and their sign.
-count_groups <- function(rows, keys) {
-  has <- function(name) name %in% colnames(rows)
-  amounts <- Filter(has, c("counts", "weights"))
-  signs <- lapply(stats::setNames(amounts, sprintf(".%s_sign", amounts)), function(name) {
-    dbplyr::sql(sprintf(
-      "CASE WHEN %1$s = 0 THEN 0 WHEN %1$s > 0 AND %1$s < %2$s THEN 1 ELSE -1 END", name,
-      largest_sql
-    ))
-  })
-  count <- if (has("counts")) "1.0 * counts" else "1.0"
-  sums <- c(
-    .rows = "COUNT(*)", .count = if (has("counts")) "SUM(1.0 * counts)",
-    if (has("weights")) {
-      c(
-        .weighted = sprintf("SUM(%s * weights)", count),
-        .square = sprintf("SUM(%s * weights * weights)", count)
-      )
-    }
+  source <- open_table(
+    dplyr::ungroup(table), c(unlist(lapply(c(uses, strings), all.vars)), ".simulation")
   )
-  by <- rlang::syms(c(keys, Filter(has, "cluster"), names(signs)))
-  grouped <- dplyr::group_by(dplyr::mutate(rows, !!!signs), !!!by)
-  groups <- fetch_rows(dplyr::summarise(grouped, !!!lapply(sums, dbplyr::sql), .groups = "drop"))
-  groups[names(sums)] <- lapply(groups[names(sums)], as.double)
-  groups$.count <- groups$.count %||% groups$.rows
-  groups
-}
-
-# A group whose weights vary becomes two rows with the same count, sum and sum of squares between
-# them. So every variance is as it would be for the rows themselves.
-expand_weights <- function(groups, given) {
-  for (name in intersect(c("counts", "weights"), names(given))) {
-    bad <- sum(groups$.rows[groups[[sprintf(".%s_sign", name)]] < 0])
-    if (bad > 0) {
-      abort_input("column", c(
-        "{.arg {name}} must be finite and not negative, but
-         {.field {rlang::as_label(given[[name]])}} is not so in {count_of(bad, 'row')}.",
-        i = "Correct or remove them."
-      ))
-    }
-  }
-  if (is.null(given$weights)) {
-    return(groups)
-  }
-  count <- groups$.count
-  groups$.weight <- mean <- ifelse(count > 0, groups$.weighted / count, 0)
-  variance <- groups$.square / count - mean^2
-  varied <- which(variance > 1e-12 * mean^2)
-  # Few enough are heavy that the light ones stay above zero.
-  heavy <- (count * mean^2 / (mean^2 + variance) / 2)[varied]
-  whole <- (count %% 1 == 0 & count >= groups$.rows)[varied]
-  heavy[whole] <- pmax(floor(heavy[whole]), 1)
-  odds <- heavy / (count[varied] - heavy)
-  groups <- list2DF(lapply(groups, `[`, c(seq_along(count), varied)))
-  groups$.count <- c(replace(count, varied, count[varied] - heavy), heavy)
-  light <- pmax(mean[varied] - sqrt(variance[varied] * odds), 1e-12 * mean[varied])
-  groups$.weight <- c(replace(mean, varied, light), mean[varied] + sqrt(variance[varied] / odds))
-  groups
-}
-
-described_cluster <- function(groups, given) {
-  name <- rlang::as_label(given$cluster)
-  unknown <- sum(groups$.count[is.na(read_identifiers(groups$cluster))])
-  if (unknown > 0) {
-    abort_input("column", c(
-      "{.arg cluster} must be known for every row, but {.field {name}} is missing in
-       {count_of(unknown, 'row')}.",
-      i = "Give such rows clusters of their own, or remove them."
-    ))
-  }
-  list(name = name, values = groups$cluster)
-}
-
-# A term such as `x > median(x)` would come out differently on the groups than on the rows.
-# Repeating the extreme groups shows that, and a term that fails is left for the input stage to
-# report.
-check_row_by_row <- function(term, data, envir) {
-  if (!is.call(term) || nrow(data) == 0) {
-    return()
-  }
-  own <- data[intersect(all.vars(term), names(data))]
-  rows <- seq_len(nrow(data))
-  on_rows <- function(at) {
-    value <- rlang::eval_tidy(term, list2DF(lapply(own, `[`, at), length(at)), envir)
-    if (NROW(value) == length(at)) as.matrix(unclass(value))[rows, ]
-  }
-  ends <- if (length(own) > 0) do.call(order, unname(own))[c(1, nrow(data))]
-  same <- function(end) isTRUE(all.equal(on_rows(rows), on_rows(c(rows, rep(end, 4 * nrow(data))))))
-  if (!tryCatch(suppressWarnings(all(vapply(ends, same, NA))), error = function(cause) TRUE)) {
-    abort_input("formula", c(
-      "{.code {rlang::as_label(term)}} depends on all the rows, and those stay in the database.",
-      i = "Compute it there with {.fn dplyr::mutate}, or fix its constants, as with
-           {.code poly(x, 2, raw = TRUE)}."
-    ))
-  }
+  keys <- key_names(names(source$kinds))
+  rows <- fetch_keys(select_sql(source$table, source, key_sql(source, keys)), source, keys)
+  stats::setNames(rows[names(keys)], keys)
 }

@@ -28,13 +28,42 @@
 #' back, so round a continuous control first. Each cluster makes its own groups.
 #' [fit_latent_ordinal()] needs the rows themselves, and fetches only the columns that it uses.
 #'
-#' The formula's terms are computed in R, on the groups. So `factor(job, levels)` can give text an
-#' order, but a term that depends on the other rows, such as `poly(age, 2)`, is refused. Amounts to
-#' cut, `counts`, `weights` and `cluster` are translated by dbplyr.
+#' Terms for classes, groups and controls are computed in R, on the groups. So `factor(job, levels)`
+#' can give text an order, but a term that depends on the other rows, such as `poly(age, 2)`, is
+#' refused.
 #'
-#' The fit is that of the same rows in a data frame, with three exceptions. Bounds do not cut their
-#' quantiles anew in each resample, which widens their intervals a little. With weights and no
-#' clusters, a bootstrap has the same variance but other draws. And `predict()` needs `newdata`.
+#' Amounts to cut, poverty lines, `counts` and `weights` are computed in the first of three ways
+#' that they allow.
+#'
+#' 1. The database computes them, in double precision and by R's rules, if they use only numbers,
+#'    `+`, `-`, `*`, `/`, squares, powers between 0 and 1, comparisons, `&`, `|`, `!`, `%in%`,
+#'    `is.na()`, `ifelse()`, `pmin()` or `pmax()` of two values, and these functions of one: `I()`,
+#'    `abs()`, `sqrt()`, `log()`, `floor()`, `ceiling()`, `trunc()`, `round()`, `as.integer()` and
+#'    `as.numeric()`.
+#' 2. R computes any other term, and any `cluster`, if its columns have up to a million distinct
+#'    rows. A term that depends on the other rows, such as `x / mean(x)`, also needs a table of at
+#'    most 10 million rows.
+#' 3. Otherwise dbplyr translates the term, with a warning, since SQL can divide, round and treat
+#'    missing values differently from R. That includes a function that only the database has. To
+#'    accept the translation without a warning, make it a column with `dplyr::mutate()`.
+#'
+#' @section How a database's fit can differ:
+#' The fit is that of the collected data frame, with the same warnings of codes for no answer. That
+#' is tested on SQLite and PostgreSQL. The exceptions are these.
+#'
+#' * Blanks and other text in a numeric column of SQLite are missing, and their rows are counted as
+#'   dropped. Collecting the table would turn them into zeros.
+#' * In the first way above, a product of large integers does not overflow to `NA`. An amount that
+#'   is `TRUE` or `FALSE` counts as 1 or 0.
+#' * `quantiles` leave out the rows whose conditioning columns are missing, blank or labelled as no
+#'   answer. If a computed conditioning term drops others, the call is refused, so filter them out
+#'   first.
+#' * Bounds do not cut their quantiles anew in each resample, which widens their intervals a little.
+#' * With weights and no clusters, a bootstrap has the same variance but other draws.
+#' * There is no warning when `counts` look like sampling weights.
+#' * `predict()` needs `newdata`.
+#' * Other databases compare text by their own collation. MySQL and SQL Server ignore case by
+#'   default, and so merge "Farmer" with "farmer".
 #'
 #' @examplesIf requireNamespace("survey", quietly = TRUE)
 #' data(api, package = "survey")

@@ -35,13 +35,46 @@ also finds any \code{quantiles}, and applies them or any \code{breaks}. Up to 10
 back, so round a continuous control first. Each cluster makes its own groups.
 \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}} needs the rows themselves, and fetches only the columns that it uses.
 
-The formula's terms are computed in R, on the groups. So \code{factor(job, levels)} can give text an
-order, but a term that depends on the other rows, such as \code{poly(age, 2)}, is refused. Amounts to
-cut, \code{counts}, \code{weights} and \code{cluster} are translated by dbplyr.
+Terms for classes, groups and controls are computed in R, on the groups. So \code{factor(job, levels)}
+can give text an order, but a term that depends on the other rows, such as \code{poly(age, 2)}, is
+refused.
 
-The fit is that of the same rows in a data frame, with three exceptions. Bounds do not cut their
-quantiles anew in each resample, which widens their intervals a little. With weights and no
-clusters, a bootstrap has the same variance but other draws. And \code{predict()} needs \code{newdata}.
+Amounts to cut, poverty lines, \code{counts} and \code{weights} are computed in the first of three ways
+that they allow.
+\enumerate{
+\item The database computes them, in double precision and by R's rules, if they use only numbers,
+\code{+}, \code{-}, \code{*}, \code{/}, squares, powers between 0 and 1, comparisons, \code{&}, \code{|}, \code{!}, \code{\%in\%},
+\code{is.na()}, \code{ifelse()}, \code{pmin()} or \code{pmax()} of two values, and these functions of one: \code{I()},
+\code{abs()}, \code{sqrt()}, \code{log()}, \code{floor()}, \code{ceiling()}, \code{trunc()}, \code{round()}, \code{as.integer()} and
+\code{as.numeric()}.
+\item R computes any other term, and any \code{cluster}, if its columns have up to a million distinct
+rows. A term that depends on the other rows, such as \code{x / mean(x)}, also needs a table of at
+most 10 million rows.
+\item Otherwise dbplyr translates the term, with a warning, since SQL can divide, round and treat
+missing values differently from R. That includes a function that only the database has. To
+accept the translation without a warning, make it a column with \code{dplyr::mutate()}.
+}
+}
+
+\section{How a database's fit can differ}{
+
+The fit is that of the collected data frame, with the same warnings of codes for no answer. That
+is tested on SQLite and PostgreSQL. The exceptions are these.
+\itemize{
+\item Blanks and other text in a numeric column of SQLite are missing, and their rows are counted as
+dropped. Collecting the table would turn them into zeros.
+\item In the first way above, a product of large integers does not overflow to \code{NA}. An amount that
+is \code{TRUE} or \code{FALSE} counts as 1 or 0.
+\item \code{quantiles} leave out the rows whose conditioning columns are missing, blank or labelled as no
+answer. If a computed conditioning term drops others, the call is refused, so filter them out
+first.
+\item Bounds do not cut their quantiles anew in each resample, which widens their intervals a little.
+\item With weights and no clusters, a bootstrap has the same variance but other draws.
+\item There is no warning when \code{counts} look like sampling weights.
+\item \code{predict()} needs \code{newdata}.
+\item Other databases compare text by their own collation. MySQL and SQL Server ignore case by
+default, and so merge "Farmer" with "farmer".
+}
 }
 
 \examples{

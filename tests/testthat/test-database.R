@@ -1,48 +1,6 @@
 skip_on_cran()
 skip_if_not_installed("dbplyr")
 
-# tools/test starts a PostgreSQL server on loopback, and gives its port.
-connect <- function(backend, frame = parent.frame()) {
-  testthat::skip_if_not_installed(backend)
-  connection <- if (backend == "RSQLite") {
-    DBI::dbConnect(RSQLite::SQLite(), ":memory:")
-  } else {
-    port <- Sys.getenv("TRUEMOBILITY_POSTGRES_PORT")
-    testthat::skip_if(port == "", "no PostgreSQL server was started")
-    DBI::dbConnect(
-      RPostgreSQL::PostgreSQL(),
-      host = "127.0.0.1", port = port, user = "truemobility", dbname = "postgres"
-    )
-  }
-  withr::defer(DBI::dbDisconnect(connection), frame)
-  connection
-}
-
-upload <- function(connection, data) {
-  force(connection)
-  DBI::dbWriteTable(connection, "records", data, row.names = FALSE, overwrite = TRUE)
-  # dbplyr warns that its own support of RPostgreSQL is old.
-  suppressWarnings(dplyr::tbl(connection, "records"))
-}
-
-coded_records <- function(...) {
-  data <- with_classes(plain_records(...), as.integer)
-  data$y[1:5] <- NA
-  data$amount <- round(data$amount, 1)
-  data$is_parent <- as.integer(data$is_parent)
-  data
-}
-
-# The rows of every result that `code` has the database send.
-rows_fetched <- function(code) {
-  tally <- new.env()
-  count <- bquote(assign("rows", c(.(tally)$rows, nrow(returnValue())), .(tally)))
-  suppressMessages(trace("collect", exit = count, print = FALSE, where = asNamespace("dplyr")))
-  on.exit(suppressMessages(untrace("collect", where = asNamespace("dplyr"))))
-  force(code)
-  tally$rows
-}
-
 for (backend in c("RSQLite", "RPostgreSQL")) {
   test_that(paste(backend, "gives every estimator the fit of the data frame"), {
     data <- coded_records()
