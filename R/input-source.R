@@ -61,6 +61,9 @@
 #' * Bounds do not cut their quantiles anew in each resample, which widens their intervals a little.
 #' * With weights and no clusters, a bootstrap has the same variance but other draws.
 #' * There is no warning when `counts` look like sampling weights.
+#' * Fractional `counts` with cuts send their amounts to R, if those have up to a million distinct
+#'   rows, so that a published table can be recognised.
+#' * Stacked outcomes cannot take `quantiles` or `breaks`.
 #' * `predict()` needs `newdata`.
 #' * Other databases compare text by their own collation. MySQL and SQL Server ignore case by
 #'   default, and so merge "Farmer" with "farmer".

@@ -71,6 +71,9 @@ first.
 \item Bounds do not cut their quantiles anew in each resample, which widens their intervals a little.
 \item With weights and no clusters, a bootstrap has the same variance but other draws.
 \item There is no warning when \code{counts} look like sampling weights.
+\item Fractional \code{counts} with cuts send their amounts to R, if those have up to a million distinct
+rows, so that a published table can be recognised.
+\item Stacked outcomes cannot take \code{quantiles} or \code{breaks}.
 \item \code{predict()} needs \code{newdata}.
 \item Other databases compare text by their own collation. MySQL and SQL Server ignore case by
 default, and so merge "Farmer" with "farmer".
