@@ -35,9 +35,18 @@ read_bounds_input <- function(x, source, covariates) {
   terms$groups <- covariates$terms
   source$within <- which(covariates$role == "stationary")
   data <- plain_data(source$data, source$sampling, terms, environment(x), source)
-  line <- given_by(data)$line %||% evaluate_argument(source$line, "poverty_line", data)
-  prepare <- cut_step(source$quantiles, source$breaks, line, source$within)
-  read_columns(terms, environment(x), data, source$sampling, prepare)
+  line <- keeping_notes(given_by(data)$line %||% read_poverty_line(source$line, data))
+  prepare <- cut_step(source$quantiles, source$breaks, line$value, source$within)
+  input <- read_columns(terms, environment(x), data, source$sampling, prepare)
+  replace(input, "notes", list(c(input$notes, line$notes)))
+}
+
+read_poverty_line <- function(quosure, data) {
+  line <- evaluate_argument(quosure, "poverty_line", data)
+  for (own in Filter(function(own) length(own) > 1, leaves(line))) {
+    signal_notes(note_heaps(column_heaps(own), "`poverty_line`"))
+  }
+  line
 }
 
 # The `panel` of each group, its `role` and `position` in each covariate, and which have an order.

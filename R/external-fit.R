@@ -112,7 +112,7 @@ read_external_table <- function(given) {
   notes <- given_by(counted$data)$notes
   if ("sizes" %in% note_kinds(notes)) {
     abort_input("argument", c(
-      "{.arg joint} has each row's percentages and its number of records.",
+      "{.arg joint} has percentages and the numbers of records behind them.",
       i = "That is an observed table, which {.fn mobility_table} reads as it stands."
     ))
   }

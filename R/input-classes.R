@@ -143,7 +143,8 @@ read_labelled <- function(values, name, most, records) {
   reason[!distinct %in% seen & distinct %in% known[is_range_label(known)]] <- "missing"
   list(
     codes = match(seen, distinct)[found$codes], labels = labels, ordered = is.numeric(plain),
-    declared = TRUE, reason = reason
+    declared = TRUE, reason = reason,
+    scores = if (is.numeric(plain) && mean(bare[distinct %in% seen]) > 0.5) distinct
   )
 }
 

@@ -4,23 +4,11 @@
 # `spared` and `counts`.
 find_column <- function(expression, name, data, envir, rows = nrow(data), spared = NULL,
                         counts = NULL) {
-  if (!is.call(expression)) {
-    values <- clean_column(raw_column(expression, name, data, envir, rows), name, spared, counts)
-    signal_notes(note_heaps(column_heaps(values, counts), name))
-    return(values)
+  if (is.call(expression)) {
+    return(compute_term(expression, name, data, envir, rows, spared, counts))
   }
-  spared <- c(spared, compared_constants(expression))
-  inputs <- cleaned_inputs(expression, data, envir, rows, spared, counts)
-  others <- as.list(data)[!names(data) %in% names(inputs)]
-  values <- raw_column(expression, name, c(inputs, others), envir, rows)
-  values <- clean_column(values, name, spared, counts)
-  # A term that has made a heap missing has dealt with it.
-  notes <- Map(function(input, name) {
-    if (is.atomic(input) && length(input) == length(values)) {
-      note_heaps(column_heaps(input, counts, !is.na(values), spared), name)
-    }
-  }, inputs, names(inputs))
-  signal_notes(do.call(c, unname(notes)) %||% note_heaps(column_heaps(values, counts), name))
+  values <- clean_column(raw_column(expression, name, data, envir, rows), name, spared, counts)
+  signal_notes(note_heaps(column_heaps(values, counts), name))
   values
 }
 
@@ -59,46 +47,6 @@ note_kept_codes <- function(notes, name, reason) {
 varies <- function(values) {
   known <- unclass(values)[!is.na(values)]
   any(known != known[1])
-}
-
-# The columns that `expression` names, cleaned, whether they are in the data or beside it. A data
-# frame that it names, as in `d$wage`, comes with those columns cleaned.
-cleaned_inputs <- function(expression, data, envir, rows, spared, counts) {
-  names <- all.vars(expression)
-  inputs <- lapply(stats::setNames(nm = names), function(name) {
-    value <- if (name %in% names(data)) {
-      .subset2(data, name)
-    } else {
-      tryCatch(get0(name, envir), error = function(cause) NULL)
-    }
-    if (!is.null(rows) && NROW(value) != rows) {
-      NULL
-    } else if (is.data.frame(value)) {
-      own <- intersect(names, names(value))
-      value <- list2DF(as.list(value), nrow(value))
-      replace(value, own, Map(clean_column, value[own], own, list(spared), list(counts)))
-    } else if (is.atomic(value) && (name %in% names(data) || length(value) > 1)) {
-      clean_column(value, name, spared, counts)
-    }
-  })
-  Filter(Negate(is.null), inputs)
-}
-
-# The numbers and labels that `expression` tests for, as in `answer == "Refused"`. The user is then
-# dealing with that code.
-compared_constants <- function(expression) {
-  if (!is.call(expression)) {
-    return(NULL)
-  }
-  parts <- as.list(expression)[-1]
-  parts <- parts[!vapply(parts, rlang::is_missing, NA)]
-  if (!rlang::is_call(expression, c("==", "!=", "%in%"))) {
-    return(do.call(c, lapply(unname(parts), compared_constants)))
-  }
-  is_literal <- function(part) all(all.names(part) %in% c("c", "-", ":", "("))
-  do.call(c, lapply(unname(Filter(is_literal, parts)), function(part) {
-    as.list(eval(part, baseenv()))
-  }))
 }
 
 # The value of `expression` as it stands, which must have one element for each of `rows`.
@@ -149,10 +97,8 @@ abort_no_column <- function(name, columns) {
 }
 
 evaluate_argument <- function(quosure, name, data) {
-  inputs <- cleaned_inputs(
-    rlang::quo_squash(quosure), data, rlang::quo_get_env(quosure), nrow(data), NULL, NULL
-  )
-  mask <- c(inputs, as.list(data)[!names(data) %in% names(inputs)])
+  inputs <- term_inputs(rlang::quo_squash(quosure), data, rlang::quo_get_env(quosure), nrow(data))
+  mask <- with_inputs(data, clean_inputs(inputs))
   rlang::try_fetch(rlang::eval_tidy(quosure, data_mask(mask)), error = function(cause) {
     abort_input("column", "{.arg {name}} could not be computed from the data.", parent = cause)
   })

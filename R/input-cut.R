@@ -42,7 +42,10 @@ read_amount_to_cut <- function(values, name) {
     length(unique(gsub("[0-9]+", "", labels))) == 1
   amounts <- label_numbers(labels) %||% if (numbered) rank(numbers)
   if (is.null(amounts) && !is.ordered(values)) {
-    read_numbers(values, name, "an amount to cut")
+    abort_input("column", c(
+      "{.field {name}} must be numeric to serve as an amount to cut, but it is a factor.",
+      i = "Convert it to numbers, or to merge its classes by position, make it {.fn ordered}."
+    ))
   }
   as.double(amounts %||% seq_along(labels))[values]
 }
@@ -93,7 +96,7 @@ breaks_for_each <- function(breaks) {
   each <- for_each_generation(breaks)
   valid <- function(x) is.numeric(x) && !anyNA(x) && any(is.finite(x)) && all(diff(x) > 0)
   if (!all(vapply(each, function(x) isTRUE(valid(x)), NA))) {
-    wanted <- "increasing numbers, or a list of such named origin and destination"
+    wanted <- "increasing numbers, or a list with such for both origin and destination"
     abort_argument("breaks", wanted, breaks)
   }
   lapply(each, function(x) x[is.finite(x)])

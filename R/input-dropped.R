@@ -58,12 +58,12 @@ note_dropped <- function(dropped) {
 # `notes`, with all that they say of dropped rows and of codes for no answer in one warning.
 merge_missing_notes <- function(notes) {
   kinds <- note_kinds(notes)
-  parts <- unique(c(notes[kinds == "dropped"], notes[kinds == "codes"]))
+  parts <- unique(c(notes[kinds == "codes"], notes[kinds == "dropped"]))
   if (length(parts) < 2) {
     return(unique(notes))
   }
   text <- paste(vapply(parts, `[[`, "", "text"), collapse = " ")
-  c(unique(notes[!kinds %in% c("dropped", "codes")]), note(parts[[1]]$kind, text))
+  c(unique(notes[!kinds %in% c("dropped", "codes")]), note(parts[[length(parts)]]$kind, text))
 }
 
 # The value of `code`, whose notes are signalled at its end, merged likewise.

@@ -5,8 +5,9 @@
 heap_codes <- local({
   nines <- 10^(2:10) - 1
   repeated <- outer(7:8, nines / 9)
-  positive <- c(7:9, outer(nines, 0:2, `-`), repeated, 999.9, 9999.99, 99999.99, 999999.99)
-  sort(unique(c(positive, -(1:11), -outer(nines, 0:2, `-`), -repeated)))
+  decimals <- as.double(outer(nines[2:7], c(".9", ".99"), paste0))
+  positive <- c(7:9, outer(nines, 0:2, `-`), outer(nines[-1], 3:4, `-`), repeated, decimals)
+  sort(unique(c(positive, -(1:11), -100, -outer(nines, 0:2, `-`), -repeated)))
 })
 
 # The heaps in any kind of column, among the rows that are `used`.
@@ -59,8 +60,11 @@ find_heaps <- function(values, counts = NULL) {
   others <- values[is.na(code) & is.finite(values)]
   total <- if (is.null(counts)) length(others) + sum(rows) else sum(counts[is.finite(values)])
   small <- which(values > 0 & values <= 3)
+  small <- sum(counts[small] %||% length(small))
   heaped <- is_high_heap(seen, rows, others, total) |
-    is_low_heap(seen, rows, others, sum(counts[small] %||% length(small)))
+    is_low_heap(seen, rows, others, small) |
+    # Real losses do not hide a code that is far commoner than the amounts around it.
+    (seen < 0 & rows >= max(5, 0.01 * total, 2 * small) & max(others, 0) > -100 * seen)
   if (any(heaped)) list(codes = seen[heaped], rows = rows[heaped])
 }
 
@@ -72,7 +76,7 @@ could_have_heap <- function(values, low, high) {
   below <- max(some[!coded & is.finite(some)], -Inf)
   ends_scale <- high < 9 || (high == 9 && below > 5) || high <= 1.3 * below
   (low < 0 && low %in% heap_codes) || (!ends_scale && high %in% heap_codes) ||
-    any(some[coded] >= 9997)
+    any(some[coded] >= 9997) || all(high > 100, sum(some[coded] < 0) > 0.005 * length(some))
 }
 
 is_high_heap <- function(codes, rows, others, total) {
@@ -84,7 +88,10 @@ is_high_heap <- function(codes, rows, others, total) {
   common <- abs(codes) >= 9997 & abs(codes) %% 10 >= 7 & rows >= max(5, 0.002 * total)
   # A scale of 1 to 9 may lack its 6, but 7 to 9 then hold much of the sample.
   whole_scale <- codes <= 9 &
-    any(others %% 1 != 0, 6 %in% others, 7 %in% codes & sum(rows[apart]) > 0.3 * total)
+    any(
+      others %% 1 != 0, 6 %in% others, 7 %in% codes & sum(rows[apart]) > 0.3 * total,
+      diff(range(others, 1)) > length(unique(c(others, 1))), sum(rows[apart]) < 0.002 * total
+    )
   repeated <- sum(rows[apart]) > 1 & total >= 20
   (apart & !whole_scale & (codes >= 997 | repeated)) | (common & codes > 0)
 }
@@ -110,12 +117,13 @@ note_heaps <- function(heaps, name) {
   if (!is.null(heaps)) {
     several <- length(heaps$codes) > 1
     found <- paste0(format_codes(heaps$codes), " (", count_of(heaps$rows, "row"), ")")
-    note(
+    notes <- note(
       "heap", "In ", name, ", ", enumerate(found, most = 8), if (several) " stand" else " stands",
       " apart from the other values, as a code for no answer would, but ",
       if (several) "were taken as real values. " else "was taken as a real value. ",
       "A code would usually make mobility look higher than it is, so set any to NA. A real value, ",
       "such as a top code, can stay."
     )
+    list(c(notes[[1]], list(column = name, values = heaps$codes)))
   }
 }

@@ -31,7 +31,7 @@
 #'
 #' Columns are cleaned before any term is computed, so a code never reaches `log(wage)`. One warning
 #' gives each code and its number of rows. To keep such a code as a class, give it another label
-#' before the call. A term that tests for the code, such as `answer == "Refused"`, also sees it.
+#' before the call. A term that names the code, such as `answer == "Refused"`, also sees it.
 #'
 #' A code that has lost its label cannot be told from a real value, so it is kept. You are warned of
 #' any usual code that stands apart from the other values, such as 999999 among wages, 9 on a scale

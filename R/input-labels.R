@@ -22,10 +22,19 @@ class_set <- function(columns) {
     labels[-1] %in% order & labels[-length(labels)] %in% order
   }), FALSE)
   ordered <- length(loose) == 0 && all(known)
+  classes$scores <- shared_scores(columns, c(labels, loose))
   declared <- any(vapply(columns, function(column) isTRUE(column$declared), NA))
   c(
     classes, list(labels = c(labels, loose), ordered = ordered), if (declared) list(declared = TRUE)
   )
+}
+
+# The number behind each of `labels`, if all `columns` are numbers of which only a few have labels.
+shared_scores <- function(columns, labels) {
+  scores <- lapply(columns, `[[`, "scores")
+  if (all(lengths(scores) > 0)) {
+    as.double(unlist(scores))[match(labels, unlist(lapply(columns, `[[`, "labels")))]
+  }
 }
 
 # Puts each new label of `more` after the label that it follows there.

@@ -4,7 +4,9 @@
 # "Refuse collectors" are classes.
 
 no_answer_phrases <- c(
-  "refus(ed|al|als)", "(refused|declined?|prefers? not|rather not) to (answer|say|state)",
+  "declined", "not sure", "suppressed", "undetermined", "cannot (choose|say)", "system missing",
+  "item non.?response", "vol", "volunteered", "spontaneous", "refus(ed|al|als)",
+  "(refused|declined?|prefers? not|rather not) to (answer|say|state)",
   "(do ?n.?t|do not|does ?n.?t|does not|did not) (know|apply|respond|answer|remember|recall)",
   "can.?t (choose|say|remember)", "no (answer|response|reply|information|data)", "non.?response",
   "non.?interview", "unanswered", "missings?", "blank", "unknown", "illegible", "inapplicable",
@@ -23,11 +25,14 @@ no_answer_phrases <- c(
   "ns/nc", "non (sa|risponde)", "weet niet", "geen antwoord"
 )
 
-# Any number of those, each with its own punctuation, and after any code such as "[-1]" or "9.".
+# Any number of those, each with its own punctuation, after any code such as "[-1]" or "9.", and
+# before any reason in brackets.
 no_answer_pattern <- local({
   phrase <- paste0("(", paste(no_answer_phrases, collapse = "|"), ")")
   between <- "[ ,;/().-]+((or|and) )?"
-  paste0("(?i)^[ (<]*(\\[?-?[0-9]+[].:)]? *)?", phrase, "(", between, phrase, ")*[ .)>]*$")
+  not_alone <- "(?![(]?(vol|volunteered|spontaneous)[.)]*$|blank [(])"
+  opening <- paste0("(?i)^", not_alone, "[ (<]*(\\[?-?[0-9]+[].:)]? *)?")
+  paste0(opening, phrase, "(", between, phrase, ")*[ .)>]*( [(][^()]*[)])?$")
 })
 
 # Labels that begin so give a reason after it, as the PSID's "Inap.: no wife in FU" does. Some of
@@ -37,7 +42,7 @@ no_answer_opening <- "(?i)^(inap|niu|dk|na|missing|not applicable)[.]?[:;,] "
 # Every one of the labels above has one of these, which is much quicker to look for.
 no_answer_hint <- paste0(
   "(?i)ref|not|no |non|n.{0,3}t |ans|miss|blank|unk|unc|illeg|ap|niu|n[.]|dk|rf|n/a|",
-  "\\bna\\b|wild|skip|keine|nicht|verw|pas|ns|niet|geen|decl"
+  "\\bna\\b|wild|skip|keine|nicht|verw|pas|ns|niet|geen|decl|supp|undet"
 )
 
 # Alone, these two are also the codes of countries. They count only as the labels of numeric codes.

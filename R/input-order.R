@@ -90,8 +90,9 @@ shows_its_order <- function(labels) {
     suppressWarnings(as.integer(utils::as.roman(sub("[^IVX].*", "", marks))))
   }
   lettered <- all(marks %in% LETTERS) && all(diff(match(marks, LETTERS)) <= 2)
-  binary <- toString(marks) %in% c("FALSE, TRUE", "NO, YES")
-  lettered || binary || (all(roman) && isFALSE(is.unsorted(numerals)))
+  worded <- toString(marks) %in% c("FALSE, TRUE", "NO, YES") ||
+    grepl("^LOW(ER)?, (MID(DLE)?, |MEDIUM, )?UPPER$", toString(marks))
+  lettered || worded || (all(roman) && isFALSE(is.unsorted(numerals)))
 }
 
 # The first number in each label, or `NULL` unless nearly all have one. "Under $5,000" has 5000.

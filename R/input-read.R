@@ -24,6 +24,7 @@ read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) 
   as_they_are <- !is.null(prepare) || is_verbatim(data)
   input$classes <- if (as_they_are) input$own_classes else common_classes(input$own_classes)
   input$group_classes <- lapply(input$group_columns, function(column) class_set(list(column)))
+  input$spare <- spare_numbers(terms, data)
   input$simulated <- ".simulation" %in% names(data)
   is_header <- function(column) !isTRUE(column$declared) && column$name %in% column$labels
   headers <- names(Filter(is_header, columns))
@@ -33,11 +34,19 @@ read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) 
     do.call(
       c, unname(lapply(input$group_classes, function(x) note_suspect_labels(x$labels, x$name)))
     ),
+    if (!as_they_are) note_shifted_codes(input$own_classes, input$classes),
     note_reordered(columns[-1], input$classes$destination),
     note_alphabetical_classes(input$classes, test = is_missorted),
     input$prepared$notes, input$survey$notes
   )
   input
+}
+
+# A function for the names of the numeric columns that `terms` do not use.
+spare_numbers <- function(terms, data) {
+  function() {
+    setdiff(names(Filter(is.numeric, as.list(data))), unlist(lapply(leaves(terms), all.vars)))
+  }
 }
 
 # Marks `data` as having classes whose number and positions must not change.
@@ -128,6 +137,7 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
     merge_missing_notes(c(input$notes, note_dropped(dropped))),
     note_partial(lacking, input$report_columns, "a measure"), input$share_notes,
     if (shares) note_shares() else note_weights_as_counts(input, length(counted$count)),
+    note_forgotten_counts(input, counted, lengths(lapply(sets, `[[`, "labels"))),
     note_few_clusters(sample$design)
   )
   sample

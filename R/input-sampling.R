@@ -8,6 +8,7 @@ read_sampling <- function(sampling, data, rows, is_empty = function() FALSE) {
   }
   found <- lapply(sampling, find_argument_column, data, rows)
   weights <- read_amounts(found$weights, "weights", is_empty)
+  signal_notes(note_weight_heaps(weights, found$weights$name))
   # Squares of extreme weights would overflow or vanish.
   if (!is.null(weights) && max(weights) > 0 && abs(log10(max(weights))) > 50) {
     weights <- weights / max(weights)
@@ -17,6 +18,12 @@ read_sampling <- function(sampling, data, rows, is_empty = function() FALSE) {
     abort_input("size", "{.arg counts} sum to {sum(counts)}, and the limit is 2^53.")
   }
   list(counts = counts, weights = weights, cluster = read_cluster(found$cluster, is_empty))
+}
+
+# Small whole weights are common, so only the long codes count.
+note_weight_heaps <- function(weights, name) {
+  high <- max(weights, 0)
+  if (high >= 997 && high %in% heap_codes) note_heaps(find_heaps(weights), name)
 }
 
 is_blank <- function(values) {

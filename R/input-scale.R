@@ -42,7 +42,38 @@ common_labels <- function(origin, destination) {
   positions <- lapply(list(origin, destination), match, all)
   # Classes that are the first of the other side's already line up: 3 origins by 4 destinations.
   aligned <- vapply(positions, function(at) identical(at, seq_along(at)), NA)
-  if (!all(aligned) && !any(vapply(positions, is.unsorted, NA))) all
+  if (!any(all(aligned), vapply(positions, is.unsorted, NA), counts_from_0(origin, destination))) {
+    all
+  }
+}
+
+# Whether one generation's codes are the other's less one, and start from 0.
+counts_from_0 <- function(origin, destination) {
+  numbers <- lapply(list(origin, destination), label_numbers)
+  is_shifted(numbers) && setequal(vapply(numbers, min, 0), 0:1)
+}
+
+is_shifted <- function(numbers) {
+  all(lengths(numbers) > 2, diff(lengths(numbers)) == 0) && all(
+    abs(numbers[[1]] - numbers[[2]]) == 1
+  )
+}
+
+# Codes such as 0 to 3 beside 1 to 4 could be the same classes, or one scale of which each lacks an
+# end.
+note_shifted_codes <- function(own, classes) {
+  numbers <- lapply(own, function(set) label_numbers(set$labels))
+  if (is_shifted(numbers)) {
+    ranges <- vapply(numbers, function(codes) paste(range(codes), collapse = " to "), "")
+    note(
+      "scale", own$origin$name, " runs from ", ranges[1], ", and ", own$destination$name, " from ",
+      ranges[2], ". They were read as ",
+      if (identical(own, classes)) "different codes for classes in the same order" else "one scale",
+      ". If that is wrong, so are the diagonal and the distances between classes. Recode one, or ",
+      "make ",
+      "both factors with the same levels."
+    )
+  }
 }
 
 # `input`, with the result of an estimator's `check(classes)` as `checked`, and with any notes from

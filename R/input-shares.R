@@ -42,7 +42,7 @@ sum_to <- function(totals, targets) {
 # `any_fraction`, entries that are not `whole` are shares whatever they sum to.
 judge_shares <- function(origins, destinations, groups, whole, any_fraction) {
   if (whole) {
-    return(judge_whole_percentages(origins[origins > 0], sum_to(origins, 100)))
+    return(judge_whole_numbers(origins[origins > 0], destinations[destinations > 0]))
   }
   # Fractional counts of 1,000 records are common in examples, so only a table is read per mille.
   targets <- c(1, 100, if (any_fraction) 1000)
@@ -55,34 +55,58 @@ judge_shares <- function(origins, destinations, groups, whole, any_fraction) {
       "Slopes depend on that; transition probabilities do not.",
       warn = FALSE
     )
-  } else if (by_column && !sum_to(origins / mean(origins), 1)) {
-    note(
-      "shares",
-      "Each destination sums to the same total, and the origins do not. If the table has ",
-      "the parents in its columns, transpose it. If it gives the origins of each destination, the ",
-      "transition probabilities are wrong unless the destinations are equally common."
-    )
+  } else if (by_column) {
+    note_by_destination(origins)
   }
   list(shares = any(any_fraction, by_row, by_column, overall), notes = notes)
 }
 
+note_by_destination <- function(origins) {
+  if (!sum_to(origins / mean(origins), 1)) {
+    note(
+      "shares",
+      "Each destination sums to the same total, as percentages do, and the origins do not. ",
+      "If the table has the parents in its columns, transpose it. If it gives the origins of each ",
+      "destination, the transition probabilities are wrong unless the destinations are equally ",
+      "common."
+    )
+  }
+}
+
 # A sample may have 100 records of each origin, or 100 and 101 if they are quantiles. It would not
 # have both 99 and 101, as rounding leaves percentages.
-judge_whole_percentages <- function(origins, near_100) {
-  if (!near_100 || length(origins) < 2) {
-    return(list(shares = FALSE, notes = NULL))
+judge_whole_numbers <- function(origins, destinations) {
+  is_rounded <- function(totals, target) {
+    length(totals) > 2 && all(min(totals) < target, max(totals) > target, abs(totals - target) <= 3)
   }
-  if (min(origins) < 100 && max(origins) > 100 && length(origins) > 2) {
+  if (is_rounded(origins, 100) || is_rounded(origins, 1000)) {
     return(list(shares = TRUE, notes = note(
-      "shares", "Each row sums to about 100, so the entries were read as rounded percentages, and ",
-      "the origins count as equally common. If they are counts, give the records instead."
+      "shares", "Each row sums to about ", signif(origins[1], 1), ", so the entries were read as ",
+      "rounded percentages or the like, and the origins count as equally common. If they are ",
+      "counts, give the records instead."
     )))
   }
-  list(shares = FALSE, notes = note(
-    "shares", "Each row sums to about 100, and was read as counts. If these are percentages, ",
-    "divide by 100, or the standard errors will be wrong.",
-    warn = length(origins) > 2 || any(origins != 100)
-  ))
+  if (length(origins) > 1 && sum_to(origins, 100)) {
+    return(list(shares = FALSE, notes = note(
+      "shares", "Each row sums to about 100, and was read as counts. If these are percentages, ",
+      "divide by 100, or the standard errors will be wrong.",
+      warn = length(origins) > 2 || any(origins != 100)
+    )))
+  }
+  by_column <- length(destinations) > 2 && sum_to(destinations, 100)
+  list(
+    shares = is_rounded(destinations, 100),
+    notes = if (by_column) note_by_destination(origins) else note_total_100(origins, destinations)
+  )
+}
+
+note_total_100 <- function(origins, destinations) {
+  if (length(origins) * length(destinations) >= 16 && sum_to(sum(origins), 100)) {
+    note(
+      "shares", "The table sums to about 100, and was read as that many records. If these are ",
+      "percentages, divide by 100, or the standard errors will be wrong."
+    )
+  }
 }
 
 # Frequencies are whole, and a table has few rows for each of its `patterns`.
@@ -95,6 +119,26 @@ note_weights_as_counts <- function(input, patterns) {
       "`counts` has fractions in many rows, as sampling weights do. Each row was taken as ",
       "that many records, so the standard errors are those of a sample of ",
       format_count(round(sum(counts))), ". If they are sampling weights, give them as `weights`."
+    )
+  }
+}
+
+# Long data with one row for each entry of a table, and frequencies that were not given as `counts`.
+note_forgotten_counts <- function(input, counted, shape) {
+  complete <- length(counted$count) == prod(shape) && prod(shape) >= 6 && all(counted$count == 1)
+  if (!complete || !is.null(input$counts)) {
+    return(NULL)
+  }
+  opening <- "The data have exactly one row for each entry of the table, "
+  if (!is.null(input$weights)) {
+    note(
+      "counts", opening, "and the standard errors take each as one record. If `weights` holds the ",
+      "table's counts or shares, give it as `counts`."
+    )
+  } else if (length(input$spare()) > 0) {
+    note(
+      "counts", opening, "so every move came out as equally common. If ", input$spare()[1],
+      " holds the number of records, give it as `counts`."
     )
   }
 }

@@ -26,6 +26,9 @@ read_survey <- function(design, sampling) {
   }
   read <- if (inherits(design, "svyrep.design")) read_replicates else read_stages
   given <- read(design)
+  checked <- keeping_notes(unanswered_weights(design))
+  given$weights[checked$value] <- 0
+  given$notes <- c(checked$notes, note_weight_heaps(round(given$weights, 6), "the design's weight"))
   # A subset of a calibrated design keeps its other rows, with no weight.
   inside <- given$weights > 0
   if (is.null(design$postStrata) || all(inside) || !any(inside)) {
@@ -33,6 +36,19 @@ read_survey <- function(design, sampling) {
   }
   given[c("weights", "cluster")] <- lapply(given[c("weights", "cluster")], `[`, inside)
   with_given(design$variables[inside, , drop = FALSE], given)
+}
+
+# Which rows have a code for no answer in the column that the design's weights were taken from. The
+# survey package takes such a code as a weight.
+unanswered_weights <- function(design) {
+  weights <- design$call$weights
+  name <- if (rlang::is_call(weights, "~")) all.vars(weights)
+  if (length(name) != 1 || !name %in% names(design$variables)) {
+    return(FALSE)
+  }
+  column <- find_argument_column(rlang::quo(!!as.symbol(name)), design$variables, NULL)
+  column$values <- as.vector(unclass(column$values))
+  has_no_answer(replace(column, "plain", FALSE), "Those rows count for nothing.")
 }
 
 read_weights_of <- function(values) {

@@ -18,18 +18,25 @@ read_terms <- function(formula, data, rows) {
 
 # The cleaned `variables` and their `frame`. A heap is warned of only in rows that the terms keep.
 read_variables <- function(terms, data, rows, spared = NULL) {
-  spared <- c(spared, compared_constants(terms[[length(terms)]]))
+  expression <- terms[[length(terms)]]
+  spared <- c(spared, compared_constants(expression))
   counts <- given_by(data)$counts
-  raw <- control_columns(terms, data, rows, spared, counts)
-  variables <- Map(plain_variable, raw, names(raw))
-  frame <- control_frame(terms, variables, rows)
+  as_variables <- function(inputs) Map(plain_variable, inputs, names(inputs))
+  evaluate <- function(inputs, size) control_frame(terms, as_variables(inputs), size)
+  raw <- control_columns(terms, data, rows)
+  computed <- from_cleaned(raw, evaluate, expression, rows, spared, counts)
+  frame <- computed$value
   for (name in names(raw)) {
-    if (!is.null(column_heaps(raw[[name]], counts))) {
-      heaps <- column_heaps(raw[[name]], counts, stats::complete.cases(frame), spared)
+    values <- computed$inputs[[name]]
+    if (!is.null(column_heaps(values, counts))) {
+      heaps <- column_heaps(values, counts, stats::complete.cases(frame), spared)
       signal_notes(note_heaps(heaps, name))
     }
   }
-  list(variables = variables, frame = frame)
+  list(
+    variables = structure(as_variables(computed$inputs), left_out = computed$left_out),
+    frame = frame
+  )
 }
 
 # The expressions that the terms of a one-sided `formula` are made from.
@@ -38,7 +45,7 @@ model_variables <- function(formula) {
 }
 
 # The columns that `terms` name, as opposed to constants such as a degree.
-control_columns <- function(terms, data, rows, spared, counts) {
+control_columns <- function(terms, data, rows) {
   names <- stats::setNames(nm = all.vars(terms))
   is_column <- function(name) {
     value <- get0(name, environment(terms))
@@ -46,8 +53,7 @@ control_columns <- function(terms, data, rows, spared, counts) {
       (length(value) == rows && !name %in% saved_constants(environment(terms)))
   }
   lapply(Filter(is_column, names), function(name) {
-    values <- raw_column(as.symbol(name), name, data, environment(terms), rows)
-    clean_column(values, name, spared, counts)
+    raw_column(as.symbol(name), name, data, environment(terms), rows)
   })
 }
 

@@ -22,8 +22,10 @@ known_levels <- function(values, levels, name) {
   positions <- match(levels(values), levels)[values]
   unknown <- which(is.na(positions) & !is.na(values))
   if (length(unknown) > 0) {
-    abort_input("classes", "The fit has no record with {.field {name}}
-                            {quoted(as.character(values[unknown[1]]))}.")
+    abort_input("classes", c(
+      "The fit has no record with {.field {name}} {quoted(as.character(values[unknown[1]]))}.",
+      i = "Classes are matched by label, and it knows {enumerate(quoted(levels), most = 10)}."
+    ))
   }
   positions
 }

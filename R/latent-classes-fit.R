@@ -89,6 +89,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   data <- plain_data(data, sampling, list(unname(terms), codes), environment(formula))
   codes <- read_codes_of(codes, data)
   input <- read_columns(terms, environment(formula), data, sampling, indicator_step(terms, codes))
+  input$notes <- Filter(function(one) !is_censored_heap(one, codes), input$notes)
   sample <- count_patterns(input, threads, index_rows = TRUE)
   records <- latent_records(input, sample)
   replicates <- count_replicates(replicates, input$survey)

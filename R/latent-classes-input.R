@@ -77,6 +77,12 @@ read_indicator <- function(column, name, generation, codes) {
   ))
 }
 
+# Whether `one` note is of a heap that the user has given as a top or a bottom code.
+is_censored_heap <- function(one, codes) {
+  one$kind == "heap" &&
+    all(one$values %in% c(codes$top_code[[one$column]], codes$bottom_code[[one$column]]))
+}
+
 has_few_values <- function(column) {
   few <- function(values) length(unique(values[is.finite(values)])) < 10
   few(utils::head(column, 1000)) && few(column)

@@ -10,7 +10,10 @@
 #' `score_slope()` takes the scores as known. Use it for incomes or years of schooling by class,
 #' and for ranks in a wider population, such as those of Mattheis (2024, Appendix B).
 #'
-#' Conditioning cells are pooled by their size, and the slope is that of the pooled table.
+#' Groups are pooled by their size, and the slope is that of the pooled table. With `by_group`,
+#' ranks are taken within each group. For ranks in the whole population, as Chetty and others
+#' compare groups, give the pooled mid-ranks to `score_slope()`. For K quantile classes those are
+#' `(1:K - 0.5) / K`.
 #'
 #' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix

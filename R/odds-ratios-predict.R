@@ -71,11 +71,19 @@ new_variables <- function(fit, newdata, known) {
 # An array by row, destination and column of `coefficients`.
 class_probabilities <- function(fit, origins, variables, coefficients) {
   model <- fit$model
-  frame <- control_frame(model$terms, variables, length(origins))
+  evaluate <- function(inputs, rows) control_frame(model$terms, inputs, rows)
+  frame <- leaving_out(attr(variables, "left_out"), variables, evaluate, length(origins))
   complete <- !is.na(origins) & if (ncol(frame) > 0) stats::complete.cases(frame) else TRUE
   for (name in names(frame)) {
     if (is.factor(frame[[name]]) != name %in% names(model$levels) && any(complete)) {
-      abort_input("column", "{.field {name}} is not of the type that it had in the fit.")
+      abort_input("column", c(
+        "{.field {name}} is not of the type that it had in the fit.",
+        i = if (name %in% names(model$levels)) {
+          "Give it by label, as one of {enumerate(quoted(model$levels[[name]]), most = 10)}."
+        } else {
+          "Give it as a number."
+        }
+      ))
     }
     if (is.factor(frame[[name]])) {
       known_levels(frame[[name]][complete], model$levels[[name]], name)

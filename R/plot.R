@@ -54,7 +54,8 @@ transition_heat_map <- function(x, name, by_group = FALSE) {
 group_panels <- function(x, name, by_group, matrices) {
   panels <- matrices(x, by_group = by_group)
   if (by_group && ncol(x$cells) > 0) {
-    stats::setNames(panels, paste0(name, "\n", names(panels)))
+    labels <- lapply(seq_along(x$cells), function(column) group_names(x$cells[column]))
+    stats::setNames(panels, do.call(paste, c(list(name), labels, sep = "\n")))
   } else {
     stats::setNames(if (by_group) panels else list(panels), name)
   }

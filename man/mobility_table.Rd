@@ -66,8 +66,8 @@ column is read.
 
 Origins are in rows, and any dimensions past the second are groups. A last row or column of
 totals is left out. Entries that are not whole numbers are shares, which give estimates but no
-standard errors. Row percentages do get standard errors if a last column, named \code{N}, has the
-number of records in each row.
+standard errors. Row percentages do get standard errors if a last column, such as \code{N}, has the
+number of records in each row. So do column percentages with such a last row.
 
 \code{quantiles} and \code{breaks} merge a table's classes. So \code{quantiles = 5} turns a published 100 by 100
 matrix of centiles into quintiles of twenty centiles each, although its entries are rounded.

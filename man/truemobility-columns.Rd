@@ -39,7 +39,7 @@ factors, in text and in the labels of a table.
 
 Columns are cleaned before any term is computed, so a code never reaches \code{log(wage)}. One warning
 gives each code and its number of rows. To keep such a code as a class, give it another label
-before the call. A term that tests for the code, such as \code{answer == "Refused"}, also sees it.
+before the call. A term that names the code, such as \code{answer == "Refused"}, also sees it.
 
 A code that has lost its label cannot be told from a real value, so it is kept. You are warned of
 any usual code that stands apart from the other values, such as 999999 among wages, 9 on a scale

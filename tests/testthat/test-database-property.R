@@ -1,4 +1,5 @@
 skip_on_cran()
+skip_if_quick()
 skip_if_not_installed("dbplyr")
 
 # TRUEMOBILITY_DATABASE_SEEDS=1000 runs more cases.

@@ -90,6 +90,7 @@ test_that("a code is kept if a term tests for it, or the column would not vary w
 
 test_that("only a label that says so as a whole means no answer", {
   coded <- c(
+    "N/A (GQ/vacant)", "Don't know/Refused (VOL.)", "(VOL) Refused", "Do not know/Cannot choose",
     "Refused", "Don't know", "Don\u2019t know", "NIU", "N.I.U.", "Missing", "Missing.", "(Missing)",
     "N/A (blank)", "DK; NA", "NA; DK; refused", "Dk,na", "Unknown/Illegible", "Blank, missing",
     "NIU (Not in universe)", "NIU or blank", "Occupation missing/unknown", "Not yet classified",
@@ -98,6 +99,7 @@ test_that("only a label that says so as a whole means no answer", {
     "Wei\u00df nicht", "Ne sait pas", "iap", "Prefer not to say", "DID NOT RESPOND", "Wild code"
   )
   real <- c(
+    "Volunteered",
     "N/A or no schooling", "NIU or no schooling", "None", "No income", "Other",
     "Not in labor force",
     "Refuse collectors", "Missionaries", "Knowledge workers", "Unknown father", "No", "Nanny",
@@ -230,4 +232,63 @@ test_that("misclassifyr's own classes keep their places, with a warning", {
   ))
   expect_identical(result$value$J, 3L)
   expect_match(result$warnings, "was kept, because the classes were given")
+})
+
+test_that("numbers with a few labels are still their own scores", {
+  survey <- gss_extract()
+  slope <- function(data) score_slope(quietly(mobility_table(educ ~ paeduc, data)))$estimate
+  expect_equal(slope(survey$raw), coef(stats::lm(educ ~ paeduc, survey$clean))[[2]])
+})
+
+test_that("a term is computed without the coded rows, so a code cannot come back or stop it", {
+  data$coded <- haven::labelled(replace(as.integer(data$y), gone, 9), c(labels, Refused = 9))
+  data$age <- haven::labelled(replace(data$amount, gone, 999), c("N/A (under 16)" = 999))
+  plain <- transform(data[!gone, ], coded = as.integer(y), age = amount)
+  column <- "age"
+  tables <- list(
+    list(I(coded %in% 2:3) ~ x), list(rank(age) ~ other, quantiles = 3),
+    list(I(age / mean(age)) ~ other, breaks = 1), list(exp(.data[[column]]) ~ other, quantiles = 3),
+    list(exp(get("age")) ~ other, quantiles = 3)
+  )
+  for (call in tables) {
+    joint <- function(form) do.call(mobility_table, c(call, list(data = form)))$joint
+    expect_equal(expect_one_warning(joint(data), missing_kinds, "(50 rows)"), quietly(joint(plain)))
+  }
+  for (formula in c(y ~ x | poly(age, 2), y ~ x | I(age - mean(age)))) {
+    fit <- function(form) quietly(fit_odds_ratios(formula, form, replicates = 0))
+    expect_equal(coef(fit(data)), coef(fit(plain)))
+    expect_equal(predict(fit(data), type = "prob")[!gone, ], predict(fit(plain), type = "prob"))
+  }
+  filled <- quietly(mobility_table(ifelse(is.na(coded), 0, coded) ~ x, data))
+  expect_identical(nobs(filled), 500)
+})
+
+test_that("a term that counts on a level for no answer still has it", {
+  data$place <- factor(ifelse(gone, "Unknown", c("a", "b")[1 + data$is_parent]))
+  fit <- expect_quiet(fit_odds_ratios(y ~ x | relevel(place, "Unknown"), data, replicates = 0))
+  expect_identical(nobs(fit), 500)
+  renamed <- quote(mobility_table(y ~ x | factor(place, labels = c("A", "B", "C")), data))
+  expect_identical(nobs(expect_one_warning(eval(renamed), "codes", "was kept")), 500)
+})
+
+test_that("codes are found beside real losses, in poverty lines and in a design's weights", {
+  data$income <- replace(round(1e4 * data$amount), gone, -9)
+  expect_one_warning(mobility_table(income ~ other, data, quantiles = 3), "heap", "-9 (50 rows)")
+  data$line <- replace(data$w, gone, 999999)
+  bounds <- quote(fit_bounds(amount ~ other, data, 0, replicates = 0, poverty_line = line))
+  expect_one_warning(eval(bounds), "heap", "poverty_line")
+  expect_one_warning(mobility_table(y ~ x, data, weights = line), "heap", "999999")
+  capped <- transform(data, amount = pmin(round(3000 * exp(amount / 2)), 9999))
+  fit <- seeded_fit(estimators$latent_classes, capped, top_code = list(amount = 9999))
+  expect_identical(note_text(fit, "heap"), "")
+  skip_if_not_installed("survey")
+  expected <- mobility_table(y ~ x, data[!gone, ], weights = w)$joint
+  forms <- list(
+    haven::labelled(data$line, c(Missing = 999999)),
+    haven::labelled_spss(data$line, na_values = 999999)
+  )
+  for (form in forms) {
+    design <- survey::svydesign(~1, weights = ~line, data = replace(data, "line", list(form)))
+    expect_equal(expect_one_warning(mobility_table(y ~ x, design), "codes")$joint, expected)
+  }
 })

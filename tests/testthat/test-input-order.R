@@ -29,7 +29,8 @@ test_that("labels that show their own order, or a declared order, bring no warni
   }
   sound <- list(
     c("Q1", "Q2", "Q3"), c("A", "B", "C"), c("I", "II", "III"), c("1_farm", "2_clerk", "3_lawyer"),
-    c("(0,5]", "(5,20]", "(5,20]"), c("manual", "manual", "white collar")
+    c("lower", "middle", "upper"), c("(0,5]", "(5,20]", "(5,20]"),
+    c("manual", "manual", "white collar")
   )
   for (labels in sound) {
     expect_quiet(slope(labels))
@@ -95,4 +96,12 @@ test_that("a subset of a calibrated design loses its other rows' classes", {
   table <- mobility_table(y ~ x, subset(design, x < 4 & y < 4)) |> quietly()
   expect_identical(dim(table$joint)[1:2], c(3L, 3L))
   expect_equal(nobs(table), sum(codes$x < 4 & codes$y < 4))
+})
+
+test_that("codes that are one apart are warned of, however they are read", {
+  plain <- with_classes(data, as.integer)
+  from_0 <- expect_one_warning(mobility_table(I(y - 1) ~ x, plain), "scale", "same order")
+  expect_equal(unname(from_0$joint), unname(mobility_table(y ~ x, plain)$joint))
+  shifted <- expect_one_warning(mobility_table(I(y + 1) ~ x, plain), "scale", "one scale")
+  expect_identical(dim(shifted$joint), c(4L, 4L, 1L))
 })

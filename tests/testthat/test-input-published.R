@@ -104,3 +104,21 @@ test_that("an amount in single precision lies on its break", {
     mobility_table(b ~ a, single, breaks = 0.2), mobility_table(b ~ a, data, breaks = 0.2)
   )
 })
+
+test_that("other layouts of a printed table are read rightly, or warned of", {
+  counts <- unclass(occupationalStatus)
+  expected <- rank_slope(mobility_table(counts))$estimate
+  slope <- function(x) rank_slope(quietly(mobility_table(x)))$estimate
+  by_column <- round(100 * proportions(counts, 2))
+  by_row <- round(100 * proportions(counts, 1))
+  expect_within(slope(rbind(by_column, N = colSums(counts))), expected, 0.005)
+  expect_within(slope(cbind(by_row, "Unweighted N" = rowSums(counts))), expected, 0.005)
+  expect_within(slope(unname(cbind(by_row, rowSums(counts)))), expected, 0.005)
+  per_mille <- round(1000 * proportions(counts, 1))
+  for (x in list(by_column, per_mille, round(101 * proportions(counts)))) {
+    expect_one_warning(mobility_table(x), "shares", "percentages")
+  }
+  expect_one_warning(mobility_table(t(counts)), "layout", "transpose")
+  long <- as.data.frame(occupationalStatus)
+  expect_one_warning(mobility_table(destination ~ origin, long), "counts", "Freq")
+})
