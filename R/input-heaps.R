@@ -74,9 +74,11 @@ could_have_heap <- function(values, low, high) {
   some <- if (length(values) > 5000) values[seq(1, length(values), length.out = 5000)] else values
   coded <- some %in% heap_codes
   below <- max(some[!coded & is.finite(some)], -Inf)
-  ends_scale <- high < 9 || (high == 9 && below > 5) || high <= 1.3 * below
-  (low < 0 && low %in% heap_codes) || (!ends_scale && high %in% heap_codes) ||
-    any(some[coded] >= 9997) || all(high > 100, sum(some[coded] < 0) > 0.005 * length(some))
+  ends_scale <- any(high < 9, high == 9 & below > 5, high <= 1.3 * below)
+  any(
+    low < 0 & low %in% heap_codes, !ends_scale & high %in% heap_codes, some[coded] >= 9997,
+    high > 100 & sum(some[coded] < 0) > 0.005 * length(some)
+  )
 }
 
 is_high_heap <- function(codes, rows, others, total) {

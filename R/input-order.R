@@ -55,12 +55,12 @@ is_alphabetical <- function(set) {
 # Whether the classes are text, in the order that sorting gives here or on another system.
 is_sorted_text <- function(set) {
   labels <- set$labels
-  if (!set$ordered || !is.null(set$values) || length(labels) < 2) {
+  if (any(!set$ordered, !is.null(set$values), length(labels) < 2)) {
     return(FALSE)
   }
   # Every system puts the letters in one order, which settles most cases quickly.
   initials <- match(substr(labels, 1, 1), c(letters, LETTERS))
-  if (!anyNA(initials) && is.unsorted((initials - 1) %% 26) && is.unsorted((initials + 25) %% 52)) {
+  if (isTRUE(is.unsorted((initials - 1) %% 26) & is.unsorted((initials + 25) %% 52))) {
     return(FALSE)
   }
   sorts <- function(text) !is.unsorted(order(text, method = "radix"))

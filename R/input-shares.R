@@ -11,8 +11,8 @@ read_shares <- function(input, raw) {
   whole <- all(counts == round(counts))
   # Whole numbers can be percentages only in a typed table, which has one row for each entry.
   typed <- all(max(counts) <= 100, length(counts) <= 2e4, length(raw) == 2)
-  known <- if (typed || !whole) which(!is.na(raw[[1]]))
-  if (length(known) == 0 || length(known) > 1e6) {
+  known <- if (any(typed, !whole)) which(!is.na(raw[[1]]))
+  if (any(length(known) == 0, length(known) > 1e6)) {
     return(list(shares = !whole && is_whole_table(sum(counts)), notes = NULL))
   }
   number <- function(values) match(values[known], unique(values[known]))

@@ -30,6 +30,11 @@ fits <- suppressWarnings(list(
     son_income ~ father_income, few, 0.1, quantiles = 2, level_set = ~group, replicates = 10
   ),
   odds_ratios = fit_odds_ratios(son_1940 ~ father | region, data[1:600, ], replicates = 10),
+  standardised = standardise_table(mobility_table(son_income ~ father_income, few, quantiles = 3)),
+  quantiles = fit_odds_ratios(
+    son_income ~ father_income | group, few, replicates = 10, quantiles = 3
+  ),
+  external = as_mobility(occupationalStatus, diag(c(occupationalStatus))),
   latent_classes = fit_latent_classes(
     son_income + son_job ~ father_income + father_job, few, 2, replicates = 10
   ),

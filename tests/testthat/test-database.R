@@ -49,32 +49,6 @@ for (backend in c("RSQLite", "RPostgreSQL")) {
     }
   })
 
-  test_that(paste(backend, "cuts the amounts of misclassification and odds-ratio fits"), {
-    data <- coded_records(3000)
-    data$again <- ifelse(stats::runif(3000) < 0.3, sample(data$amount), data$amount)
-    data$amount[1:200] <- data$again[150:400] <- data$x[390:420] <- NA
-    table <- upload(connect(backend), data)
-    linked <- function(form, ...) {
-      fit_misclassification(amount + again ~ other | is_parent, form, error_linkage(), ...)
-    }
-    net <- function(form, ...) {
-      fit_odds_ratios(amount ~ other | factor(x) + is_parent, form, replicates = 20, ...)
-    }
-    options <- list(list(quantiles = 3), list(quantiles = 4, weights = "w"), list(breaks = 1:2))
-    for (estimator in list(linked, net)) {
-      for (arguments in options) {
-        each <- lapply(list(table, data), function(form) {
-          do.call(figures, c(list(estimator, form), arguments))
-        })
-        expect_equal(each[[1]], each[[2]], tolerance = 1e-5)
-      }
-    }
-    stacked <- list(amount + again ~ other, amount + again ~ w)
-    expect_refusal(
-      fit_misclassification(stacked, table, error_linkage(), quantiles = 3), "unsupported"
-    )
-  })
-
   test_that(paste(backend, "keeps names and labels quoted"), {
     connection <- connect(backend)
     labels <- c("O'Neil; DROP TABLE records; --", "50%s {x}", "d\"\u00e9t\u00e9")
@@ -111,5 +85,33 @@ for (backend in c("RSQLite", "RPostgreSQL")) {
     fit <- seeded_fit(estimators$misclassification, table)
     expect_refusal(predict(fit), "unsupported", "newdata")
     expect_length(predict(fit, data), 6000)
+  })
+}
+
+for (backend in c("RSQLite", "RPostgreSQL")) {
+  test_that(paste(backend, "cuts the amounts of misclassification and odds-ratio fits"), {
+    data <- coded_records(3000)
+    data$again <- ifelse(stats::runif(3000) < 0.3, sample(data$amount), data$amount)
+    data$amount[1:200] <- data$again[150:400] <- data$x[390:420] <- NA
+    table <- upload(connect(backend), data)
+    linked <- function(form, ...) {
+      fit_misclassification(amount + again ~ other | is_parent, form, error_linkage(), ...)
+    }
+    net <- function(form, ...) {
+      fit_odds_ratios(amount ~ other | factor(x) + is_parent, form, replicates = 20, ...)
+    }
+    options <- list(list(quantiles = 3), list(quantiles = 4, weights = "w"), list(breaks = 1:2))
+    for (estimator in list(linked, net)) {
+      for (arguments in options) {
+        each <- lapply(list(table, data), function(form) {
+          do.call(figures, c(list(estimator, form), arguments))
+        })
+        expect_equal(each[[1]], each[[2]], tolerance = 1e-5)
+      }
+    }
+    stacked <- list(amount + again ~ other, amount + again ~ w)
+    expect_refusal(
+      fit_misclassification(stacked, table, error_linkage(), quantiles = 3), "unsupported"
+    )
   })
 }

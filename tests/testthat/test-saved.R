@@ -47,3 +47,30 @@ for (name in names(fits)) {
     expect_equal(kept("inference"), given("inference"), tolerance = 1e-6)
   })
 }
+
+test_that("fits saved in format 2 give the figures that they gave then", {
+  second <- readRDS(test_path("fixtures", "format-2.rds"))
+  expect_length(second$fits, 18)
+  measured <- function(measure) {
+    set.seed(1)
+    quietly(lapply(second$fits, measure))
+  }
+  expect_equal(measured(rank_slope), second$slopes, tolerance = 1e-6)
+  expect_equal(measured(tidy), second$terms, tolerance = 1e-6)
+  for (fit in second$fits) {
+    expect_output(print(summary(fit)), "[0-9]")
+    expect_s3_class(quietly(autoplot(fit)), "ggplot")
+  }
+})
+
+test_that("a fit from format 1 has the fields of one that is made today", {
+  second <- readRDS(test_path("fixtures", "format-2.rds"))$fits
+  for (name in setdiff(names(saved$fits), "misclassifyr")) {
+    old <- as_joint(saved$fits[[name]])
+    expect_identical(class(old$uncertainty), class(second[[name]]$uncertainty))
+    for (part in c("patterns", "design", "model", "terms")) {
+      present <- function(fit) as.character(names(Filter(Negate(is.null), as.list(fit[[part]]))))
+      expect_setequal(present(old), present(second[[name]]))
+    }
+  }
+})
