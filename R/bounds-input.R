@@ -42,7 +42,7 @@ read_bounds_input <- function(x, source, covariates) {
 }
 
 read_poverty_line <- function(quosure, data) {
-  line <- evaluate_argument(quosure, "poverty_line", data)
+  line <- if (!is_absent(quosure)) evaluate_argument(quosure, "poverty_line", data)
   for (own in Filter(function(own) length(own) > 1, leaves(line))) {
     signal_notes(note_heaps(column_heaps(own), "`poverty_line`"))
   }

@@ -9,6 +9,10 @@ sum_by <- function(values, index, size) {
 
 # The rank of each of `values` among the distinct ones.
 number_values <- function(values) {
+  counts <- count_small_codes(values)
+  if (!is.null(counts)) {
+    return(cumsum(counts > 0)[values])
+  }
   if (is.character(values)) {
     values <- enc2utf8(values)
   }
@@ -70,4 +74,16 @@ block_index <- function(block) {
 
 as_ordered <- function(index, labels) {
   `class<-`(as_factor(index, labels), c("ordered", "factor"))
+}
+
+# How often each whole number from 1 up occurs in `values`, if they are integers with no others and
+# none over 1,000. Otherwise `NULL`. For long columns of codes, this is far quicker than hashing.
+count_small_codes <- function(values) {
+  long <- rlang::is_bare_integer(values) && length(values) >= 1000
+  if (!long || !all(values[1:20] %in% c(NA, 1:1000))) {
+    return(NULL)
+  }
+  counts <- tabulate(values, 1000)
+  others <- length(values) - sum(counts)
+  if (others == 0 || others == sum(is.na(values))) counts[seq_len(max(which(counts > 0), 1))]
 }

@@ -36,9 +36,13 @@ core_value <- function(result, threads = 1) {
 }
 
 # A threshold or a code that Rust defines.
-core_constant <- function(name) {
-  core_value(.Call(wrap__core_constants, list()))[[name]]
-}
+core_constant <- local({
+  constants <- NULL
+  function(name) {
+    constants <<- constants %||% core_value(.Call(wrap__core_constants, list()))
+    constants[[name]]
+  }
+})
 
 # No condition can pass through Rust. So `run` keeps the error or first warning of `evaluate`, and
 # returns `NULL` to cancel after an error; `raise` signals them once Rust has returned.

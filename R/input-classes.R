@@ -86,7 +86,13 @@ code_values <- function(values, name, most, arrange) {
 }
 
 read_codes <- function(values, name, most, records) {
-  found <- code_values(values, name, most, sort)
+  counts <- count_small_codes(values)
+  found <- if (is.null(counts) || length(counts) > most) {
+    code_values(values, name, most, sort)
+  } else {
+    # Small codes serve as they are, and those that do not occur have no label.
+    list(codes = values, distinct = replace(seq_along(counts), counts == 0, NA))
+  }
   distinct <- found$distinct
   check_not_continuous(distinct[is.finite(distinct)], records, name, most)
   list(
@@ -161,6 +167,9 @@ is_range_label <- function(codes) {
 }
 
 as_utf8 <- function(text, name) {
+  if (!any(grepl("[^\\x01-\\x7f]", text, perl = TRUE, useBytes = TRUE))) {
+    return(as.vector(text))
+  }
   unmarked <- Encoding(text) %in% c("unknown", "bytes") & !l10n_info()[["Latin-1"]]
   broken <- (unmarked | Encoding(text) == "UTF-8") & !validUTF8(text)
   if (any(broken)) {

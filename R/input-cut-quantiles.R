@@ -3,7 +3,7 @@
 # The first of `amounts` is the origin, and the others are reports.
 cut_at_quantiles <- function(amounts, quantiles, input, within) {
   count <- is_ranked(amounts, input) * (input$counts %||% 1)
-  weighted_count <- count * (input$weights %||% 1)
+  weighted_count <- if (is.null(input$weights)) count else count * input$weights
   rows <- which(weighted_count > 0)
   if (length(rows) == 0) {
     abort_input("data", "No row has a finite {enumerate(names(amounts))}.")

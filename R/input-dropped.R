@@ -57,6 +57,9 @@ note_dropped <- function(dropped) {
 
 # `notes`, with all that they say of dropped rows and of codes for no answer in one warning.
 merge_missing_notes <- function(notes) {
+  if (length(notes) < 2) {
+    return(notes)
+  }
   kinds <- note_kinds(notes)
   parts <- unique(c(notes[kinds == "codes"], notes[kinds == "dropped"]))
   if (length(parts) < 2) {

@@ -13,17 +13,14 @@ heap_codes <- local({
 # The heaps in any kind of column, among the rows that are `used`.
 column_heaps <- function(values, counts = NULL, used = NULL, spared = NULL) {
   if (is.factor(values)) {
-    numbers <- label_numbers(levels(values))
-    if (is.null(numbers)) {
-      return(NULL)
-    }
-    counts <- count_codes(
-      as.integer(values)[used %||% TRUE], length(numbers), counts[used %||% TRUE]
-    )
-    return(find_heaps(replace(numbers, counts == 0 | numbers %in% spared, NA), counts))
+    return(level_heaps(values, counts, used %||% TRUE, spared))
   }
   if (!is.numeric(values)) {
     return(NULL)
+  }
+  tallies <- if (all(is.null(counts), is.null(used), is.null(spared))) count_small_codes(values)
+  if (!is.null(tallies)) {
+    return(find_heaps(which(tallies > 0), tallies[tallies > 0]))
   }
   labels <- attr(values, "labels", exact = TRUE)
   values <- as.vector(unclass(values))
@@ -37,6 +34,14 @@ column_heaps <- function(values, counts = NULL, used = NULL, spared = NULL) {
     values[!(used %||% TRUE) | values %in% spared] <- NA
   }
   find_heaps(values, counts)
+}
+
+level_heaps <- function(values, counts, used, spared) {
+  numbers <- label_numbers(levels(values))
+  if (any(numbers %in% heap_codes)) {
+    counts <- count_codes(as.integer(values)[used], length(numbers), counts[used])
+    find_heaps(replace(numbers, counts == 0 | numbers %in% spared, NA), counts)
+  }
 }
 
 # The codes among `values` that stand apart from the rest, with the `rows` of each. `counts` is the
@@ -71,7 +76,7 @@ find_heaps <- function(values, counts = NULL) {
 # A quick look, from the least and greatest of `values` and a sample of them. That shows any large
 # code that is common enough to matter, and whether the greatest is merely the end of a scale.
 could_have_heap <- function(values, low, high) {
-  some <- if (length(values) > 5000) values[seq(1, length(values), length.out = 5000)] else values
+  some <- values[seq.int(1, length(values), length.out = min(length(values), 2000))]
   coded <- some %in% heap_codes
   below <- max(some[!coded & is.finite(some)], -Inf)
   ends_scale <- any(high < 9, high == 9 & below > 5, high <= 1.3 * below)

@@ -15,8 +15,11 @@ class_set <- function(columns) {
     return(c(classes, list(labels = labels[first], ordered = TRUE, values = values[first])))
   }
   orders <- own[vapply(columns, `[[`, NA, "ordered")]
-  labels <- Reduce(merge_orders, orders, character())
-  loose <- sort(setdiff(unlist(own), labels), method = "radix")
+  labels <- Reduce(merge_orders, unique(orders)) %||% character()
+  loose <- setdiff(unlist(own), labels)
+  if (length(loose) > 1) {
+    loose <- sort(loose, method = "radix")
+  }
   # Neighbours are in a known order only if some column has them both.
   known <- Reduce(`|`, lapply(orders, function(order) {
     labels[-1] %in% order & labels[-length(labels)] %in% order
@@ -161,8 +164,9 @@ order_by_classes <- function(values, sets, name) {
 
 # The numbers that `labels` are, or `NULL` unless they all are numbers.
 label_numbers <- function(labels) {
-  if (grepl("^[-0-9.]", labels[1], perl = TRUE, useBytes = TRUE) && all(validUTF8(labels))) {
-    numbers <- suppressWarnings(as.double(labels))
-    if (all(is.finite(numbers) | is.na(labels))) numbers
+  number <- "^-?([0-9]+[.]?|[0-9]*[.][0-9]+)([eE][-+]?[0-9]{1,2})?$"
+  known <- labels[!is.na(labels)]
+  if (length(known) > 0 && all(grepl(number, known, perl = TRUE, useBytes = TRUE))) {
+    as.double(labels)
   }
 }

@@ -36,7 +36,7 @@ read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) 
     ),
     if (!as_they_are) note_shifted_codes(input$own_classes, input$classes),
     note_reordered(columns[-1], input$classes$destination),
-    note_alphabetical_classes(input$classes, test = is_missorted),
+    if (is.null(prepare)) note_alphabetical_classes(input$classes, test = is_missorted),
     input$prepared$notes, input$survey$notes
   )
   input

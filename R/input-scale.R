@@ -62,8 +62,9 @@ is_shifted <- function(numbers) {
 # Codes such as 0 to 3 beside 1 to 4 could be the same classes, or one scale of which each lacks an
 # end.
 note_shifted_codes <- function(own, classes) {
-  numbers <- lapply(own, function(set) label_numbers(set$labels))
-  if (is_shifted(numbers)) {
+  differ <- !identical(own$origin$labels, own$destination$labels)
+  numbers <- if (differ) lapply(own, function(set) label_numbers(set$labels))
+  if (differ && is_shifted(numbers)) {
     ranges <- vapply(numbers, function(codes) paste(range(codes), collapse = " to "), "")
     note(
       "scale", own$origin$name, " runs from ", ranges[1], ", and ", own$destination$name, " from ",

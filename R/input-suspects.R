@@ -22,7 +22,7 @@ is_missing_code <- function(codes, labels, seen) {
 }
 
 is_total <- function(text) {
-  grepl("^ *((grand|row|col|column) )?(totals?|sum|all)[ :]*$", text, ignore.case = TRUE)
+  grepl("^ *((grand|row|col|column) )?(totals?|sum|all)[ :]*$", text, TRUE, perl = TRUE)
 }
 
 # `headers` are the names that occur in their own column, as when files were joined end to end.
@@ -60,13 +60,21 @@ note_suspect_labels <- function(labels, names, headers = names) {
 
 # What is left of a label without the differences that typing and saving make.
 label_key <- function(labels) {
+  if (!any(grepl("[^A-Za-z_ ]", labels, perl = TRUE, useBytes = TRUE))) {
+    return(tolower(gsub(" ", "", labels, fixed = TRUE)))
+  }
   key <- tolower(gsub("[\\s\\p{Z}\\p{Cf}\\p{Mn}'\u2019]+", "", labels, perl = TRUE))
   key <- sub("(?<=[^.,;:])[.,;:]+$", "", key, perl = TRUE)
   foreign <- nchar(key, "bytes") > nchar(key)
-  plain <- gsub("[`'^~\"]", "", iconv(key[foreign], "UTF-8", "ASCII//TRANSLIT"))
-  key[foreign] <- ifelse(is.na(plain) | grepl("?", plain, fixed = TRUE), key[foreign], plain)
+  if (any(foreign)) {
+    plain <- gsub("[`'^~\"]", "", iconv(key[foreign], "UTF-8", "ASCII//TRANSLIT"))
+    key[foreign] <- ifelse(is.na(plain) | grepl("?", plain, fixed = TRUE), key[foreign], plain)
+  }
   # Stata keeps 0.1 in single precision, and a spreadsheet turns 01 into 1.
-  numeric <- grepl("^-?[0-9]*[.]?[0-9]+$", key)
+  numeric <- grepl("^-?[0-9]*[.]?[0-9]+$", key, perl = TRUE)
+  if (!any(numeric)) {
+    return(key)
+  }
   numbers <- as.double(key[numeric])
   replace(key, numeric, format_codes(ifelse(numbers %% 1 == 0, numbers, signif(numbers, 7))))
 }
@@ -84,7 +92,8 @@ is_mostly_numbers <- function(text) {
 
 # Text that is all whole numbers may be codes of classes, so only other numbers are refused.
 check_not_numbers <- function(values, name) {
-  text <- as_utf8(unique(values[!is.na(values) & nzchar(values)]), name)
+  text <- unique(values)
+  text <- as_utf8(text[!is.na(text) & nzchar(text)], name)
   placeholders <- text[is_placeholder(text)]
   text <- setdiff(text, placeholders)
   numeric <- is_written_number(text)

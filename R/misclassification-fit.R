@@ -203,12 +203,13 @@ outcome_terms <- function(formula) {
 
 # `cutting` is `NULL` unless there are amounts to cut.
 outcome_data <- function(data, sampling, formulas, cutting) {
-  terms <- lapply(formulas, outcome_terms)
-  if (!is.null(cutting)) {
-    check_cuts_stackable(data, formulas)
-    terms <- terms[[1]][c("origin", "reports", "groups")]
+  envir <- environment(formulas[[1]])
+  if (is.null(cutting)) {
+    return(plain_data(data, sampling, lapply(formulas, outcome_terms), envir))
   }
-  plain_data(data, sampling, terms, environment(formulas[[1]]), cutting)
+  check_cuts_stackable(data, formulas)
+  terms <- outcome_terms(formulas[[1]])[c("origin", "reports", "groups")]
+  plain_data(data, sampling, terms, envir, cutting)
 }
 
 read_outcome <- function(formula, data, sampling, error, joint, dominant, method, threads,

@@ -30,7 +30,10 @@ outcome_errors <- function(error, formulas) {
 }
 
 stack_outcomes <- function(outcomes, threads) {
-  models <- with_layouts(lapply(outcomes, `[[`, "model"))
+  models <- lapply(outcomes, `[[`, "model")
+  if (length(models) > 1) {
+    models <- with_layouts(models)
+  }
   samples <- lapply(outcomes, `[[`, "sample")
   if (length(outcomes) == 1) {
     stack <- c(list(models = models), samples[[1]][c("patterns", "design")])
