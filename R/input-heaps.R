@@ -66,8 +66,8 @@ find_heaps <- function(values, counts = NULL) {
   total <- if (is.null(counts)) length(others) + sum(rows) else sum(counts[is.finite(values)])
   small <- which(values > 0 & values <= 3)
   small <- sum(counts[small] %||% length(small))
-  heaped <- is_high_heap(seen, rows, others, total) |
-    is_low_heap(seen, rows, others, small) |
+  heaped <- is_high_heap(seen, rows, others, total) | is_scale_heap(seen, rows, others, total) |
+    is_low_heap(seen, rows, others, total, small) |
     # Real losses do not hide a code that is far commoner than the amounts around it.
     (seen < 0 & rows >= max(5, 0.01 * total, 2 * small) & max(others, 0) > -100 * seen)
   if (any(heaped)) list(codes = seen[heaped], rows = rows[heaped])
@@ -79,32 +79,47 @@ could_have_heap <- function(values, low, high) {
   some <- values[seq.int(1, length(values), length.out = min(length(values), 2000))]
   coded <- some %in% heap_codes
   below <- max(some[!coded & is.finite(some)], -Inf)
-  ends_scale <- any(high < 9, high == 9 & below > 5, high <= 1.3 * below)
+  ends_scale <- any(high < 8, high <= 9 & all(6:8 %in% some), high <= below + 2)
   any(
     low < 0 & low %in% heap_codes, !ends_scale & high %in% heap_codes, some[coded] >= 9997,
     high > 100 & sum(some[coded] < 0) > 0.005 * length(some)
   )
 }
 
+# Codes of two digits or more, which lie above the rest or are common among them.
 is_high_heap <- function(codes, rows, others, total) {
   top <- max(others, -Inf)
-  # The small codes are ordinary values, except as the last of a short scale.
-  ordinary <- codes > 0 & codes < 90 & !(top <= 5 & 9 %in% codes) & !(codes > 9 & top < 40)
+  # 77 and 88 are ordinary values, except beyond a short scale.
+  ordinary <- codes > 0 & codes < 90 & !(codes > 9 & top < 40)
   top <- max(top, codes[ordinary])
-  apart <- codes > 0 & !ordinary & top > 0 & codes > 1.3 * top
-  common <- abs(codes) >= 9997 & abs(codes) %% 10 >= 7 & rows >= max(5, 0.002 * total)
+  above <- codes > top + 2 & !ordinary & top > 0 & !(top + 1) %in% codes
+  far <- above & codes > 1.3 * top
+  repeated <- sum(rows[far]) > 1 & total >= 20
+  common <- codes >= 9997 & codes %% 10 >= 7 & rows >= max(5, 0.002 * total)
+  (far & (codes >= 997 | repeated)) | (above & rows >= max(5, 0.01 * total)) | common
+}
+
+# 7, 8 or 9, after a gap at the end of a short scale.
+is_scale_heap <- function(codes, rows, others, total) {
+  top <- max(others, -Inf)
+  if (!top %in% 1:6 || !all(seq_len(min(top, 3)) %in% others) || any(others %% 1 != 0)) {
+    return(FALSE)
+  }
+  while ((top + 1) %in% intersect(codes, 7:9)) {
+    top <- top + 1
+  }
+  beyond <- codes %in% 7:9 & codes > top
+  share <- sum(rows[beyond]) / total
   # A scale of 1 to 9 may lack its 6, but 7 to 9 then hold much of the sample.
-  whole_scale <- codes <= 9 &
-    any(
-      others %% 1 != 0, 6 %in% others, 7 %in% codes & sum(rows[apart]) > 0.3 * total,
-      diff(range(others, 1)) > length(unique(c(others, 1))), sum(rows[apart]) < 0.002 * total
-    )
-  repeated <- sum(rows[apart]) > 1 & total >= 20
-  (apart & !whole_scale & (codes >= 997 | repeated)) | (common & codes > 0)
+  beyond & all(
+    any(codes[beyond] > 7), sum(rows[beyond]) >= max(2, top - 2), total >= 20 * max(top - 3, 1),
+    share >= 0.002,
+    share < 0.3 | !7 %in% codes[beyond]
+  )
 }
 
 # `small` is the number of rows with a value above 0 and at most 3.
-is_low_heap <- function(codes, rows, others, small) {
+is_low_heap <- function(codes, rows, others, total, small) {
   negative <- codes < 0
   lowest <- min(others, codes[!negative], Inf)
   top <- max(others, codes[!negative], -Inf)
@@ -117,7 +132,9 @@ is_low_heap <- function(codes, rows, others, small) {
   symmetric <- top == -min(codes[short])
   gap <- lowest - max(codes[short]) > 1
   heap <- sum(rows[short]) > 2 * small * max(sum(short) / 3, 1) & top > -3 * min(codes[short])
-  far | (short & !symmetric & (gap | heap))
+  # A few values below zero may be the thin tail of a scale, but not of one in thousands.
+  enough <- sum(rows[short]) >= max(5, 0.005 * total) | top > -1000 * min(codes[short])
+  far | (short & all(!symmetric, gap | heap, enough))
 }
 
 note_heaps <- function(heaps, name) {

@@ -120,14 +120,17 @@ test_that("heaps are told from scales, centred columns, losses and round numbers
     `-999` = rnorm(2000), `9` = sample(5, 2000, TRUE), `99` = sample(0:20, 2000, TRUE),
     `-2` = sample(7:18, 2000, TRUE), `-8` = sample(0:4, 2000, TRUE), `88` = sample(0:10, 2000, TRUE)
   )
-  for (code in names(heaped)) {
-    found <- find_heaps(with_code(heaped[[code]], as.double(code)))
-    expect_equal(found, list(codes = as.double(code), rows = 60))
+  scales <- list(`9` = 1:7, `8` = 1:5, `9` = 1:2, `99` = 18:89, `999` = seq(0, 970, 10))
+  heaped <- c(heaped, lapply(scales, sample, 2000, TRUE))
+  for (case in seq_along(heaped)) {
+    code <- as.double(names(heaped)[case])
+    expect_equal(find_heaps(with_code(heaped[[case]], code)), list(codes = code, rows = 60))
   }
   ordinary <- c(
     list(wages, with_code(wages, 0), with_code(wages, 50000), wages - 8000, round(3 * rnorm(2000))),
     lapply(
-      list(-2:2, -1:1, c(-1, 1), -5:30, 1:9, 0:9, 1:99, 18:98, c(1, 2, 4, 8)), sample, 2000, TRUE
+      list(-2:2, -1:1, c(-1, 1), -5:30, 1:9, 0:9, 1:99, 18:98, c(1, 2, 4, 8), 1:8, c(1, 2, 5, 9)),
+      sample, 2000, TRUE
     )
   )
   for (values in ordinary) {
