@@ -14,6 +14,13 @@ connect <- function(backend, frame = parent.frame()) {
     )
   }
   withr::defer(DBI::dbDisconnect(connection), frame)
+  if (backend != "RSQLite") {
+    # Test files run in several processes at once, and each needs its own tables.
+    schema <- paste0("process_", Sys.getpid())
+    DBI::dbExecute(connection, "SET client_min_messages TO warning")
+    DBI::dbExecute(connection, paste("CREATE SCHEMA IF NOT EXISTS", schema))
+    DBI::dbExecute(connection, paste("SET search_path TO", schema))
+  }
   connection
 }
 

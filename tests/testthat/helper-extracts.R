@@ -20,7 +20,7 @@ coded_column <- function(x, codes = NULL, labels = NULL, share = 0.04, labelled 
 twin_frames <- function(...) {
   columns <- list(...)
   side <- function(name) {
-    tibble::as_tibble(lapply(columns, function(x) if (is.list(x)) x[[name]] else x))
+    list2DF(lapply(columns, function(x) if (is.list(x)) x[[name]] else x))
   }
   list(raw = side("raw"), clean = side("clean"))
 }
