@@ -117,8 +117,8 @@ note_prep <- function(weighted_count, cells) {
     if (abs(mean(weighted_count) - 1) > 1e-3) {
       note(
         "weights", "The weights sum to ", format_count(signif(sum(weighted_count), 6)), " in ",
-        count_of(length(weighted_count), "row"),
-        ". They are read as counts, so standard errors depend on that."
+        count_of(length(weighted_count), "row"), ". They are read as counts, so standard errors ",
+        "depend on that."
       )
     },
     if (length(cells) > 1 && min(lengths(cells)) < 25) {

@@ -18,9 +18,8 @@ note_units <- function(size, total) {
     note(
       "units", "`joint` sums to ", format_count(signif(total, 4)), ", and `vcov` makes it as ",
       "precise as a sample of ", count_of(signif(size, 2), "record"), ". If that is not so, the ",
-      "standard errors are too ", if (size < 5) "large" else "small",
-      ". Give both in the same units: ",
-      "shares with the covariance of shares, or counts with that of counts."
+      "standard errors are too ", if (size < 5) "large" else "small", ". Give both in the same ",
+      "units: shares with the covariance of shares, or counts with that of counts."
     )
   }
 }
@@ -32,10 +31,9 @@ note_jackknife <- function(size, totals, total) {
   too_precise <- total > 150 && isTRUE(size > 20 * total)
   if ((left_out && isTRUE(size > 4 * total)) || too_precise) {
     note(
-      "draws", "`joint` sums to ", format_count(signif(total, 4)),
-      ", but the draws vary only as a ",
-      "sample of ", count_of(signif(size, 2), "record"), " would. If they are jackknife or other ",
-      "replicates, the standard errors are far too small. Give their covariance as `vcov`."
+      "draws", "`joint` sums to ", format_count(signif(total, 4)), ", but the draws vary only as ",
+      "a sample of ", count_of(signif(size, 2), "record"), " would. If they are jackknife or ",
+      "other replicates, the standard errors are far too small. Give their covariance as `vcov`."
     )
   }
 }
@@ -114,9 +112,9 @@ note_draws_apart <- function(draws, shares) {
   } else if (mean(own) > 2 || max(own) > 16) {
     note(
       "draws", "The draws do not lie around `joint`: their mean is up to ",
-      signif(sqrt(max(own)), 2),
-      " standard deviations from it. The intervals follow the draws, so they may miss the ",
-      "estimates. Check that both are of the same table, with its entries in the same order."
+      signif(sqrt(max(own)), 2), " standard deviations from it. The intervals follow the draws, ",
+      "so they may miss the estimates. Check that both are of the same table, with its entries in ",
+      "the same order."
     )
   }
 }

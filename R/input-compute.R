@@ -119,9 +119,8 @@ take_rows <- function(values, rows) {
 }
 
 handles_missing <- function(expression) {
-  any(
-    grepl("^(is[.]na|coalesce|replace_na|addNA|fct_explicit_na|fct_na_.*)$", all.names(expression))
-  )
+  handlers <- "^(is[.]na|coalesce|replace_na|addNA|fct_explicit_na|fct_na_.*)$"
+  any(grepl(handlers, all.names(expression)))
 }
 
 # The strings in `expression`. A term that writes out a label, to recode it or to make it the

@@ -88,10 +88,10 @@ fill_sql <- function(form, scope, ...) {
     logarithm <- dbplyr::translate_sql(log(1), con = scope$source$connection)
     form <- gsub("LN(", sub("[(].*", "(", logarithm), form, fixed = TRUE)
   }
-  slots <- gregexpr("[{][a-z]+[}]", form)
-  wanted <- gsub("[{}]", "", regmatches(form, slots)[[1]])
+  placeholders <- gregexpr("[{][a-z]+[}]", form)
+  wanted <- gsub("[{}]", "", regmatches(form, placeholders)[[1]])
   sql <- vapply(arguments[unique(wanted)], translate_number, "", scope)
-  regmatches(form, slots) <- list(sql[wanted])
+  regmatches(form, placeholders) <- list(sql[wanted])
   form
 }
 

@@ -66,9 +66,8 @@ find_totals <- function(x) {
   # Shares are rounded. Sums on one side alone must be exact, and leave a square table.
   rounding <- if (all(x == round(x))) 1e-9 else 0.02
   spare <- dim(x)[1:2] == dim(x)[2:1] + 1 & min(dim(x)[1:2]) > 2
-  labelled | (sums_up(1, rounding) && sums_up(2, rounding)) | (
-    spare & vapply(1:2, sums_up, NA, 1e-9)
-  )
+  both <- sums_up(1, rounding) && sums_up(2, rounding)
+  labelled | both | (spare & vapply(1:2, sums_up, NA, 1e-9))
 }
 
 # Signs that the parents' and children's classes are not the first two dimensions.

@@ -38,9 +38,8 @@ read_matrix <- function(x) {
 matrix_shares <- function(x, weighted) {
   if (weighted) {
     return(list(shares = TRUE, notes = note(
-      "shares",
-      "A table from svytable() holds estimated totals, which say nothing of the sample's ",
-      "size. For standard errors, give a formula and the design itself."
+      "shares", "A table from svytable() holds estimated totals, which say nothing of the ",
+      "sample's size. For standard errors, give a formula and the design itself."
     )))
   }
   x <- array(x, c(dim(x)[1:2], length(x) / prod(dim(x)[1:2])))

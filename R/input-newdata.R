@@ -28,10 +28,9 @@ read_newdata <- function(fit, newdata, uses, envir = environment(fit$formula)) {
     },
     if (length(shifting) > 0) {
       note(
-        "newdata", enumerate(paste0("`", vapply(shifting, deparse1, ""), "`")), " depends on all ",
-        "the rows, and was computed anew from `newdata`. So it may not mean what it did in the ",
-        "fit. ",
-        "Make it a column of the data, or write its constants into the formula."
+        "newdata", enumerate(paste0("`", vapply(shifting, deparse1, ""), "`")),
+        " depends on all the rows, and was computed anew from `newdata`. So it may not mean what ",
+        "it did in the fit. Make it a column of the data, or write its constants into the formula."
       )
     }
   ))

@@ -36,20 +36,17 @@ note_alphabetical_classes <- function(classes, slope = FALSE, test = is_alphabet
 note_alphabetical <- function(set, test = is_alphabetical) {
   if (test(set)) {
     note(
-      "alphabetical", "The classes of ", set$name,
-      " are in alphabetical order, and that order was ",
-      "used: ", enumerate(quoted(set$labels), most = 12), ". If it is not their order from low to ",
-      "high, ranks and distances are wrong. Give the order with ordered(x, levels), which also ",
-      "ends ",
-      "this warning."
+      "alphabetical", "The classes of ", set$name, " are in alphabetical order, and that order ",
+      "was used: ", enumerate(quoted(set$labels), most = 12), ". If it is not their order from ",
+      "low to high, ranks and distances are wrong. Give the order with ordered(x, levels), which ",
+      "also ends this warning."
     )
   }
 }
 
 is_alphabetical <- function(set) {
-  is_sorted_text(set) && (
-    is_missorted(set) || !(isTRUE(set$declared) || shows_its_order(set$labels))
-  )
+  is_sorted_text(set) &&
+    (is_missorted(set) || !(isTRUE(set$declared) || shows_its_order(set$labels)))
 }
 
 # Whether the classes are text, in the order that sorting gives here or on another system.

@@ -71,8 +71,7 @@ note_shifted_codes <- function(own, classes) {
       ranges[2], ". They were read as ",
       if (identical(own, classes)) "different codes for classes in the same order" else "one scale",
       ". If that is wrong, so are the diagonal and the distances between classes. Recode one, or ",
-      "make ",
-      "both factors with the same levels."
+      "make both factors with the same levels."
     )
   }
 }
@@ -129,11 +128,9 @@ note_shorter_scale <- function(classes) {
   if (shared > 2 && shared == min(lengths(values)) && shared == max(lengths(values)) - 1) {
     note(
       "scale", "Only one generation has the code ",
-      setdiff(unlist(values), Reduce(intersect, values)),
-      ", so the table was read as ", paste(lengths(values), collapse = " by "),
-      ", with two scales. ",
-      "If they are one scale, Bartholomew's indices are wrong. Make both factors with the same ",
-      "levels."
+      setdiff(unlist(values), Reduce(intersect, values)), ", so the table was read as ",
+      paste(lengths(values), collapse = " by "), ", with two scales. If they are one scale, ",
+      "Bartholomew's indices are wrong. Make both factors with the same levels."
     )
   }
 }

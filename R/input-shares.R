@@ -64,11 +64,10 @@ judge_shares <- function(origins, destinations, groups, whole, any_fraction) {
 note_by_destination <- function(origins) {
   if (!sum_to(origins / mean(origins), 1)) {
     note(
-      "shares",
-      "Each destination sums to the same total, as percentages do, and the origins do not. ",
-      "If the table has the parents in its columns, transpose it. If it gives the origins of each ",
-      "destination, the transition probabilities are wrong unless the destinations are equally ",
-      "common."
+      "shares", "Each destination sums to the same total, as percentages do, and the origins do ",
+      "not. If the table has the parents in its columns, transpose it. If it gives the origins of ",
+      "each destination, the transition probabilities are wrong unless the destinations are ",
+      "equally common."
     )
   }
 }
@@ -115,9 +114,8 @@ note_weights_as_counts <- function(input, patterns) {
   if (is.null(input$derived) && length(counts) > 5 * patterns && mean(counts %% 1 != 0) > 0.5 &&
         mean(counts) > 2) {
     note(
-      "counts",
-      "`counts` has fractions in many rows, as sampling weights do. Each row was taken as ",
-      "that many records, so the standard errors are those of a sample of ",
+      "counts", "`counts` has fractions in many rows, as sampling weights do. Each row was taken ",
+      "as that many records, so the standard errors are those of a sample of ",
       format_count(round(sum(counts))), ". If they are sampling weights, give them as `weights`."
     )
   }

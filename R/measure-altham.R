@@ -157,8 +157,8 @@ check_no_zeros <- function(x, name, by_group, smoothing) {
   signal_notes(note(
     "group", "The result is NA where ", enumerate(paste0("(", names(sets)[infinite], ")")),
     ", because a zero cell makes some odds ratios infinite",
-    if (sum(infinite) > 1) " (in the first)",
-    ": ", cells, ". Merge classes", if (!is.na(x$n)) ", or set `smoothing = 0.5`", "."
+    if (sum(infinite) > 1) " (in the first)", ": ", cells, ". Merge classes",
+    if (!is.na(x$n)) ", or set `smoothing = 0.5`", "."
   ))
 }
 

@@ -85,9 +85,8 @@ find_reference <- function(x, reference, given) {
   if (given && isTRUE(by_value != by_position)) {
     signal_notes(note(
       "reference", "`reference = ", reference, "` was taken as a position, which is the group (",
-      dimnames(x$joint)[[3]][by_position],
-      "). For the group with that value, write `reference = \"",
-      reference, "\"`."
+      dimnames(x$joint)[[3]][by_position], "). For the group with that value, write `reference = ",
+      "\"", reference, "\"`."
     ))
   }
   if (is.na(by_position)) by_value else by_position

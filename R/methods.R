@@ -39,7 +39,8 @@ check_tidy_arguments <- function(..., exponentiate = FALSE) {
   check_unused(..., .harmless = c("conf.int", "effects", "parametric", "dfcom"))
   if (!isFALSE(exponentiate)) {
     signal_notes(note(
-      "unused", "Ignored `exponentiate`, since only the coefficients of fit_odds_ratios() are logs."
+      "unused", "Ignored `exponentiate`, since only the coefficients of fit_odds_ratios() are ",
+      "logs."
     ))
   }
 }
