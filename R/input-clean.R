@@ -72,6 +72,9 @@ clean_factor <- function(values, name, spared, counts) {
 }
 
 clean_text <- function(values, name, spared, counts) {
+  if (is_identifier(values)) {
+    return(values)
+  }
   labels <- unique(values)
   worded <- labels[is_no_answer_level(labels) & !labels %in% spared]
   # Numbers that were read as text are refused later, with such a stray word as the likely cause.
@@ -81,6 +84,13 @@ clean_text <- function(values, name, spared, counts) {
   code <- match(values, worded)
   signal_codes(quoted(worded), count_codes(code, length(worded), counts), name)
   replace(values, !is.na(code), NA)
+}
+
+# Whether a sample of a long column shows it to have more values than any classes or groups may.
+is_identifier <- function(values, size = 20000) {
+  length(values) > 10 * size &&
+    sum(duplicated(values[seq.int(1, length(values), length.out = size)])) < 0.005 * size &&
+    sum(duplicated(values[seq_len(size)])) < 0.005 * size
 }
 
 count_codes <- function(codes, size, counts) {
