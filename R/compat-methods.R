@@ -19,7 +19,7 @@ merge_notes <- function(fits) {
   if (length(fits) == 1) {
     return(notes)
   }
-  kinds <- vapply(notes, `[[`, "", "kind")
+  kinds <- note_kinds(notes)
   lapply(notes[!duplicated(kinds)], function(one) {
     others <- sum(kinds == one$kind) - 1
     likewise <- if (others > 0) paste0(" Likewise in ", count_of(others, "other cell"), ".")

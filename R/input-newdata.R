@@ -1,8 +1,8 @@
 # Checks the data that `predict()` is given against what the fit was made from.
 
 # `newdata` without any column that has the name of one of the fit's constants. `uses` are the
-# expressions that will be computed from it, in `envir`.
-read_newdata <- function(fit, newdata, uses, envir = environment(fit$formula)) {
+# expressions that will be computed from it.
+read_newdata <- function(fit, newdata, uses) {
   check_data(newdata, "newdata")
   if (is.null(newdata)) {
     if (isTRUE(fit$from_database)) {
@@ -13,6 +13,7 @@ read_newdata <- function(fit, newdata, uses, envir = environment(fit$formula)) {
     }
     return(NULL)
   }
+  envir <- environment(fit$formula)
   constants <- saved_constants(envir)
   newdata <- list2DF(as.list(newdata)[!names(newdata) %in% constants], nrow(newdata))
   uses <- leaves(uses)

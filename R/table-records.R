@@ -5,7 +5,7 @@
 read_table_records <- function(x, groups, prepare = NULL) {
   notes <- NULL
   if (!inherits(x, "truemobility")) {
-    x <- keeping_notes(mobility_table(x))$value
+    x <- without_notes(mobility_table(x))
     notes <- x$notes[note_kinds(x$notes) != "empty" & !x$notes %in% note_shares()]
   }
   design <- table_design(x)
