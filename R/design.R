@@ -119,10 +119,16 @@ move_entries <- function(entries, indices = NULL) {
 # What a fit keeps of a design that it has no further use for.
 design_summary <- function(design) {
   list(
-    complex = design$complex, weighted = design$weighted,
+    complex = design$complex, weighted = design$weighted, df = design_df(design),
     label = design$label %||% design$survey$label %||%
       if (!is.null(design$unit)) count_of(length(design$copies), "cluster")
   )
+}
+
+# The degrees of freedom of a variance over the whole sample.
+design_df <- function(design) {
+  design[["df"]] %||% design$survey$df %||%
+    if (is.null(design$unit)) Inf else sum(design$copies) - 1
 }
 
 note_few_clusters <- function(design) {

@@ -5,9 +5,9 @@
 # * `uncertainty`, which is about `parameters(x)`. `joint_index(x)` finds the table in that vector;
 # * `classes`, `n`, `dropped`, `simulated` and `from_database`, from the input stage, and `cells`,
 #   which is the data frame of the groups under its released name;
-# * optionally `parameters`, the `notes` to print, `converged`, the `observed` table that it
-#   corrects, the sampling `design`, the `mixing` of any chains, and the coefficients' `variances`
-#   if they were costly to find.
+# * optionally `parameters`, the `notes` and `checks` to print, `converged`, the `observed` table
+#   that it corrects, the sampling `design`, the `mixing` of any chains, and the coefficients'
+#   `variances` if they were costly to find.
 
 generation_names <- c("parent", "child")
 

@@ -42,6 +42,7 @@ new_summary <- function(x, level, transitions) {
   ranked <- headline_labels[["rank_slope"]] %in% parts$headline$term
   order_notes <- if (ranked) note_alphabetical_classes(x$classes, slope = TRUE)
   result <- c(parts, list(level = level, notes = unique(c(x$notes, order_notes))))
+  result$checks <- x[["checks"]]
   result$title <- paste0(result$title, margins_label(x), simulated_label(x))
   if (transitions && is.null(result$transitions) && !isTRUE(result$no_table)) {
     result$transitions <- transition_matrix(x)
@@ -62,6 +63,10 @@ print.truemobility_summary <- function(x, ...) {
   }
   if (!is.null(x$diagnostics)) {
     print_diagnostics(x$diagnostics)
+  }
+  if (length(x[["checks"]]) > 0) {
+    lines <- strwrap(format_checks(x$checks), getOption("width"), indent = 2, exdent = 4)
+    writeLines(c("", "Checks of the model:", lines))
   }
   notes <- vapply(x$notes, function(one) paste(if (one$warn) "Warning:" else "Note:", one$text), "")
   if (length(c(x$status, notes)) > 0) {

@@ -78,3 +78,12 @@ wald_statistic <- function(estimates, covariance, df) {
   }
   sum(backsolve(factor, (estimates / scale)[attr(factor, "pivot")], df, transpose = TRUE)^2)
 }
+
+# The p-value of a Wald `statistic` for this many `restrictions`, whose covariance has `df` degrees
+# of freedom. This is Hotelling's F test, which becomes the chi-squared test as `df` grows.
+wald_p_value <- function(statistic, restrictions, df = Inf) {
+  left <- df - restrictions + 1
+  left[left < 1] <- NA
+  shrinkage <- ifelse(is.finite(df), left / df, 1)
+  stats::pf(shrinkage * statistic / restrictions, restrictions, left, lower.tail = FALSE)
+}
