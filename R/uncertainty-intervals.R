@@ -9,9 +9,10 @@ standard_errors <- function(variance) {
   sqrt(replace(variance, is.nan(variance), NA))
 }
 
-normal_columns <- function(estimate, error, level) {
+# With finite degrees of freedom, `df`, the interval is Student's.
+normal_columns <- function(estimate, error, level, df = Inf) {
   check_fraction(level)
-  reach <- stats::qnorm((1 + level) / 2) * error
+  reach <- stats::qt((1 + level) / 2, replace(df, df <= 0, NA)) * error
   list(
     estimate = estimate, std.error = error, conf.low = estimate - reach,
     conf.high = estimate + reach
