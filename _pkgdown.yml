@@ -13,6 +13,7 @@ reference:
       - error_models
       - error_custom
       - truemobility-columns
+      - truemobility-intervals
       - truemobility-data
   - title: Measures
     desc: These apply to any table or fit.

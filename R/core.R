@@ -26,6 +26,7 @@ call_core <- function(routine, args, threads = default_threads(), task = "Workin
 
 shared_routines <- list(
   tabulate = function(args) .Call(wrap__core_tabulate, args),
+  domains = function(args) .Call(wrap__core_domains, args),
   rake = function(args) .Call(wrap__core_rake, args),
   table_covariance = function(args) .Call(wrap__core_table_covariance, args)
 )

@@ -3,13 +3,16 @@
 # Independent rows have `squares`: the sum of squared weights in each pattern. Otherwise there are
 # *entries*, in which a `unit` puts `weighted_count` at an `index`, with the `copies` of each unit,
 # and their `variance`: entries of the same kind, whose units' squared totals are summed with
-# `factors`. `complex` is whether there are weights or clusters.
+# `factors`. `complex` is whether there are weights or clusters, and then there are `domains`.
 
-sampling_design <- function(input, counted, threads) {
+# The design gets its `domains` only if it is given the `patterns`.
+sampling_design <- function(input, counted, threads, patterns = NULL) {
+  shape <- c(length(input$classes$origin$labels), max(patterns$group, 1L))
   weighted <- !is.null(input$weights)
   if (is.null(input$cluster)) {
     squares <- if (input$scale == 1) counted$square else counted$square * input$scale^2
-    return(list(complex = weighted, weighted = weighted, squares = squares))
+    design <- list(complex = weighted, weighted = weighted, squares = squares)
+    return(with_domains(design, patterns, shape))
   }
   parts <- split_patterns(counted$row_pattern, input$cluster, input, threads)
   entries <- c(
@@ -19,7 +22,8 @@ sampling_design <- function(input, counted, threads) {
   if (length(entries$copies) < 2) {
     abort_input("data", "{.arg cluster} has one value, and standard errors need at least two.")
   }
-  c(with_variance(entries, input$survey), list(complex = TRUE, weighted = weighted))
+  design <- c(with_variance(entries, input$survey), list(complex = TRUE, weighted = weighted))
+  with_domains(design, patterns, shape, parts$square * input$scale^2)
 }
 
 # The `unit` and `copies` for entries of these `clusters`. A survey's keep their own numbers.
@@ -120,25 +124,8 @@ move_entries <- function(entries, indices = NULL) {
 design_summary <- function(design) {
   list(
     complex = design$complex, weighted = design$weighted, df = design_df(design),
+    domains = design$domains,
     label = design$label %||% design$survey$label %||%
       if (!is.null(design$unit)) count_of(length(design$copies), "cluster")
   )
-}
-
-# The degrees of freedom of a variance over the whole sample.
-design_df <- function(design) {
-  design[["df"]] %||% design$survey$df %||%
-    if (is.null(design$unit)) Inf else sum(design$copies) - 1
-}
-
-note_few_clusters <- function(design) {
-  clusters <- length(design$copies)
-  few <- if (!is.null(design$survey)) {
-    if (design$survey$df < 29) paste("The design has only", design$survey$label)
-  } else if (clusters %in% 1:29) {
-    paste("There are only", clusters, "clusters")
-  }
-  if (!is.null(few)) {
-    note("clusters", few, ". With so few, intervals tend to be too narrow.")
-  }
 }

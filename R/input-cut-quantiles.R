@@ -1,7 +1,8 @@
 # Finds the quantiles of amounts, and the rows near them.
 
-# The first of `amounts` is the origin, and the others are reports.
-cut_at_quantiles <- function(amounts, quantiles, input, within) {
+# The first of `amounts` is the origin, and the others are reports. From a database, each has its
+# `exact` values.
+cut_at_quantiles <- function(amounts, quantiles, input, within, exact = list(NULL)) {
   count <- is_ranked(amounts, input) * (input$counts %||% 1)
   weighted_count <- if (is.null(input$weights)) count else count * input$weights
   rows <- which(weighted_count > 0)
@@ -14,15 +15,20 @@ cut_at_quantiles <- function(amounts, quantiles, input, within) {
   )
   groups <- if (length(codes) > 0) split(rows, number_rows(codes, length(rows))) else list(rows)
   published <- isTRUE(input$shares) || isTRUE(input$published)
-  each <- Map(function(column, name) {
+  records_at <- effective_records(input, weighted_count)
+  each <- Map(function(column, name, exact) {
     own <- if (length(amounts) > 2) lapply(groups, function(rows) rows[!is.na(column[rows])])
     if (any(lengths(own) == 0)) {
       abort_input("data", "No row has a finite {enumerate(c(names(amounts)[1], name))}.")
     }
-    cut_in_groups(column, own %||% groups, weighted_count, count, quantiles, published)
-  }, amounts, names(amounts))
+    find <- function(rows) {
+      edges <- function(...) find_edges(..., records_at, exact)
+      find_quantiles(column, rows, weighted_count, quantiles, sum(count[rows]), published, edges)
+    }
+    cut_in_groups(column, own %||% groups, find, quantiles)
+  }, amounts, names(amounts), exact)
   list(
-    columns = lapply(each, `[[`, "column"), cuts = lapply(each, `[`, c("cuts", "near")),
+    columns = lapply(each, `[[`, "column"), cuts = lapply(each, `[`, c("cuts", "near", "edges")),
     amounts = amounts, weighted_count = weighted_count,
     notes = do.call(c, unname(Map(note_ties, each, names(amounts))))
   )
@@ -41,13 +47,11 @@ is_ranked <- function(amounts, input) {
   if (is.null(input$complete)) ranked else ranked & input$complete
 }
 
-# The `column` of classes, the `cuts` with a row for each of several `groups`, and the rows `near`
-# them. The `shares` are those of the group whose classes are least equal.
-cut_in_groups <- function(amounts, groups, weighted_count, count, quantiles, published) {
+# The `column` of classes, the `cuts` with a row for each of several `groups`, the rows `near` them,
+# and any `edges`. The `shares` are those of the group whose classes are least equal.
+cut_in_groups <- function(amounts, groups, find, quantiles) {
   labels <- paste0("Q", seq_len(quantiles))
-  found <- lapply(groups, function(rows) {
-    find_quantiles(amounts, rows, weighted_count, quantiles, sum(count[rows]), published)
-  })
+  found <- lapply(groups, find)
   column <- cut_column(amounts, found[[1]]$cuts, labels)
   for (group in seq_along(groups)[-1]) {
     column[groups[[group]]] <- cut_column(amounts[groups[[group]]], found[[group]]$cuts, labels)
@@ -56,13 +60,13 @@ cut_in_groups <- function(amounts, groups, weighted_count, count, quantiles, pub
   uneven <- found[[which.max(vapply(gather("shares"), stats::var, 0))]]
   c(uneven[c("shares", "largest_row")], list(
     column = column, cuts = drop(do.call(rbind, gather("cuts"))),
-    near = bind_fields(gather("near"))
+    near = bind_fields(gather("near")), edges = do.call(c, gather("edges"))
   ))
 }
 
 # Each cut is the smallest amount with at least its share at or below it, so ties stay together.
 # `near` holds the rows around each cut that sampling can move: one inside a large tie stays put.
-find_quantiles <- function(amounts, rows, weighted_count, quantiles, n, published) {
+find_quantiles <- function(amounts, rows, weighted_count, quantiles, n, published, edges) {
   rows <- rows[order(amounts[rows])]
   sorted <- amounts[rows]
   share <- cumsum(c(0, weighted_count[rows]))
@@ -82,7 +86,8 @@ find_quantiles <- function(amounts, rows, weighted_count, quantiles, n, publishe
   near <- lapply(seq_along(cuts), function(k) if (movable[k]) rows[first[k, 2]:last[k, 3]])
   list(
     cuts = cuts, shares = diff(c(0, through, 1)), near = near,
-    largest_row = if (published) 0 else 1 / n
+    largest_row = if (published) 0 else 1 / n,
+    edges = if (!published) edges(sorted, rows, share, wanted, n)
   )
 }
 
@@ -106,11 +111,12 @@ quantile_shares <- function(quantiles, n) {
 
 note_ties <- function(found, name) {
   shares <- found$shares
-  if (max(abs(shares - 1 / length(shares))) > max(0.01, found$largest_row)) {
+  unequal <- if (max(abs(shares - 1 / length(shares))) > max(0.01, found$largest_row)) {
     note(
       "ties", "Tied values stay together, so the quantile classes of ", name, " hold ",
       enumerate(sprintf("%.1f%%", 100 * shares), most = 10), " of the records.",
       warn = FALSE
     )
   }
+  c(unequal, note_edges(found$edges, name))
 }

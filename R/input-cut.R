@@ -21,7 +21,7 @@ cut_step <- function(quantiles, breaks, line = NULL, within = NULL) {
     amounts <- Map(read_amount_to_cut, raw, names(raw))
     breaks <- if (given == "breaks") breaks_for_each(breaks)[pmin(seq_along(raw), 2)]
     result <- switch(given,
-      quantiles = cut_at_quantiles(amounts, quantiles, input, within),
+      quantiles = cut_at_quantiles(amounts, quantiles, input, within, lapply(raw, attr, "exact")),
       breaks = list(columns = Map(cut_at_breaks, amounts, breaks), breaks = breaks),
       poverty_line = list(columns = Map(cut_at_line, amounts, for_each_generation(line)))
     )

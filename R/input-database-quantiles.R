@@ -20,7 +20,11 @@ quantile_grids <- function(rows, job, known) {
   sizes <- if (length(panels) == 0) count_usable(rows, job, usable)
   lapply(seq_along(job$amounts), function(own) {
     shares <- quantile_shares(quantiles, sizes[own] %||% 1)
-    shares <- sort(if (length(panels) > 0) shares[, 1] else shares) - 1e-10
+    # Two more points find the ties that are narrower than the window, and near enough to cross.
+    reach <- 2 * sqrt(shares[, 1] * (1 - shares[, 1]) / sizes[own])
+    probes <- shares[, 1] + c(-reach, reach)
+    shares <- if (length(panels) > 0) shares[, 1] else c(shares, probes[probes > 0 & probes < 1])
+    shares <- sort(shares) - 1e-10
     database_quantiles(filter_sql(rows, usable[own]), job, job$amounts[own], panels, shares)
   })
 }

@@ -131,14 +131,14 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
     simulated = input$simulated, from_database = input$from_database,
     replicates = input$survey$replicates
   )
-  sample$design <- sampling_design(input, counted, threads)
+  sample$design <- sampling_design(input, counted, threads, sample$patterns)
   lacking <- vapply(sample$patterns$reports, function(codes) sum(counted$count[is.na(codes)]), 0)
   sample$notes <- c(
     merge_missing_notes(c(input$notes, note_dropped(dropped))),
     note_partial(lacking, input$report_columns, "a measure"), input$share_notes,
     if (shares) note_shares() else note_weights_as_counts(input, length(counted$count)),
     note_forgotten_counts(input, counted, lengths(lapply(sets, `[[`, "labels"))),
-    note_few_clusters(sample$design)
+    note_few_clusters(sample$design), note_heavy_weights(sample$design, sample$n)
   )
   sample
 }

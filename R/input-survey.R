@@ -1,7 +1,8 @@
 # Reads a design of the survey package.
 #
 # Its rows are put in *clusters*, which are its last-stage units, or with replicate weights the rows
-# themselves. A `survey` has their number, a `label`, its degrees of freedom `df`, and either:
+# themselves. A `survey` has their number, a `label`, its degrees of freedom `df`, the units that were
+# `drawn` at random, and either:
 # * `stages`: for each, the `unit` of every cluster, the `stratum` of every unit, and every
 #   stratum's `size` in units, sampling `fraction`, `scale` and whether it is `centred`; or
 # * `replicates`: the `multipliers` of the clusters' weights, the `factors` of the replicates'
@@ -70,9 +71,12 @@ read_replicates <- function(design) {
   replicates <- list(
     multipliers = multipliers, factors = factors[factors > 0], mse = isTRUE(design$mse)
   )
+  # The rows of one sampling unit have the same multipliers, and so the same sum of these.
+  mixture <- signif(drop(multipliers %*% (1 + cos(seq_len(ncol(multipliers))^2) / 2)), 11)
   survey <- list(
-    label = count_of(ncol(multipliers), "replicate weight"), df = ncol(multipliers) - 1,
+    label = count_of(ncol(multipliers), "replicate weight"), df = max(survey::degf(design), 1),
     clusters = length(weights), replicates = replicates,
+    drawn = list(unit = number_values(mixture)),
     notes = if (min(multipliers) < 0) {
       note(
         "negative", "Where a model is refitted, negative replicate weights count as zero.",
@@ -101,7 +105,8 @@ read_stages <- function(design) {
     )
     first <- first_of(stratum)
     own <- list(size = sizes[first, stage], fraction = fractions[first, stage])
-    scaled <- scale_strata(own, outer[first], design$strata[[stage]][first], stage)
+    present <- tabulate(stratum[first_of(unit)], length(first))
+    scaled <- scale_strata(own, present, outer[first], design$strata[[stage]][first], stage)
     scaled$scale <- scaled$scale * sampled[first]
     stages[[stage]] <- c(list(unit = unit, stratum = stratum[first_of(unit)]), own, scaled)
     sampled <- sampled * fractions[, stage]
@@ -113,14 +118,30 @@ read_stages <- function(design) {
     label = paste(
       count_of(sum(top), "sampling unit"), "in", count_of(length(top), "stratum", "strata")
     ),
-    df = sum(top - 1), clusters = length(last), stages = stages, notes = note_calibrated(design)
+    df = sum(top - 1), clusters = length(last), stages = stages, drawn = drawn_units(stages),
+    lonely_remedy = getOption("survey.lonely.psu", "fail"), notes = note_calibrated(design)
   )
   list(weights = read_weights_of(1 / design$prob), cluster = unit, survey = survey)
 }
 
-# A stratum with one unit is treated as the survey package's option says. `outer` is the unit of the
-# stage before that each stratum lies in.
-scale_strata <- function(strata, outer, names, stage) {
+# The `unit` of each cluster, the `stratum` of each unit, and whether each stratum is `lonely`.
+# These are the first stage's, except that a unit which was taken for certain is itself a stratum.
+drawn_units <- function(stages) {
+  top <- stages[[1]]
+  certain <- (top$fraction > 1 - 1e-7)[top$stratum][top$unit] & length(stages) > 1
+  if (!any(certain)) {
+    return(list(unit = top$unit, stratum = top$stratum, lonely = !top$centred))
+  }
+  inner <- stages[[2]]
+  unit <- number_values(ifelse(certain, length(top$stratum) + inner$unit, top$unit))
+  stratum <- ifelse(certain, length(top$size) + inner$stratum[inner$unit], top$stratum[top$unit])
+  list(unit = unit, stratum = stratum[first_of(unit)], lonely = !c(top$centred, inner$centred))
+}
+
+# A stratum with one unit is treated as the survey package's options say. A subset of the design
+# may have fewer units `present` than the stratum's size. `outer` is the unit of the stage before
+# that each stratum lies in.
+scale_strata <- function(strata, present, outer, names, stage) {
   left <- ifelse(strata$fraction > 1 - 1e-7, 0, 1 - strata$fraction)
   lonely <- strata$size == 1 & left > 0
   remedy <- getOption("survey.lonely.psu", "fail")
@@ -130,6 +151,9 @@ scale_strata <- function(strata, outer, names, stage) {
        so its variance is unknown.",
       i = "Merge it with another, or set {.code options(survey.lonely.psu = \"adjust\")}."
     ))
+  }
+  if (isTRUE(getOption("survey.adjust.domain.lonely")) && remedy %in% c("adjust", "average")) {
+    lonely <- present == 1 & left > 0
   }
   scale <- left * strata$size / pmax(strata$size - 1, 1)
   if (remedy == "average") {

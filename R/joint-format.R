@@ -61,6 +61,9 @@ design_from_format_1 <- function(design) {
   if (!is.null(design$variance)) {
     design$variance <- design_from_format_1(design$variance)
   }
+  if (!is.null(design$survey$stages)) {
+    design$survey$drawn <- drawn_units(design$survey$stages)
+  }
   rename_fields(design, slot = "index", mass = "weighted_count")
 }
 

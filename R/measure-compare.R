@@ -1,10 +1,12 @@
 #' Compare two fits, or the groups of one, on any measure
 #'
-#' The difference in a measure, with a normal interval and a test that it is 0.
+#' The difference in a measure, with an interval and a test that it is 0.
 #'
 #' Two tables or fits are taken to be independent samples, and their rows are matched by label.
 #' Groups are the conditioning cells of one table or fit. Their differences allow for whatever they
-#' share, such as clusters, error rates or class definitions.
+#' share, such as clusters, error rates or class definitions. With clusters or few records, the
+#' interval and the test use Student's t, with Welch's degrees of freedom for the two sides. A group
+#' that lies in one cluster has no standard error, and so no test.
 #'
 #' [Bounds][fit_bounds] and confidence sets have no standard errors. Their difference has the range
 #' that the two allow, and an interval from both of theirs at the square root of the level.
@@ -19,7 +21,7 @@
 #'   column. A number that could be either is a position, so quote it to mean the value.
 #' @param level The confidence level.
 #' @param ... Passed to `measure`.
-#' @return The measure's rows, with the [estimate columns][transitions] of the difference, the z
+#' @return The measure's rows, with the [estimate columns][transitions] of the difference, the
 #'   `statistic` and its `p.value`.
 #' @examples
 #' regions <- mobility_table(son_1940 ~ father | region, simulated_census)
@@ -57,7 +59,8 @@ compare_fits <- function(x, other, measure, level) {
   }
   own <- rows[[1]][!is.na(at), ]
   theirs <- rows[[2]][at[!is.na(at)], ]
-  differences(own, theirs, sqrt(own$std.error^2 + theirs$std.error^2), level)
+  df <- welch_df(own$std.error, domain_df(x), theirs$std.error, domain_df(other))
+  differences(own, theirs, sqrt(own$std.error^2 + theirs$std.error^2), df, level)
 }
 
 have_same_records <- function(x, other) {
@@ -100,7 +103,9 @@ compare_groups <- function(x, measure, position, level) {
   against <- without_notes(measure(as_contrast(x, position)))
   errors <- estimate_part(against)$std.error[match(row_keys(rows), row_keys(against))]
   kept <- theirs != seq_len(nrow(rows))
-  differences(rows[kept, ], rows[theirs[kept], ], errors[kept], level)
+  group <- rep(seq_len(groups), each = each)
+  small <- correct_difference(x, estimate_part(rows)$std.error, group, theirs)
+  differences(rows[kept, ], rows[theirs[kept], ], (errors * small$factor)[kept], small$df[kept], level)
 }
 
 label_columns <- function(rows) {
@@ -111,7 +116,7 @@ row_keys <- function(rows) {
   do.call(paste, c(unname(label_columns(rows)), sep = "\r"))
 }
 
-differences <- function(own, theirs, errors, level) {
+differences <- function(own, theirs, errors, df, level) {
   labels <- label_columns(own)
   own <- estimate_part(own)
   theirs <- estimate_part(theirs)
@@ -130,12 +135,13 @@ differences <- function(own, theirs, errors, level) {
   # A difference that the model fixes, as between groups with the same odds ratios, has only
   # rounding for its error, and nothing to test.
   fixed <- (errors < 1e-4 * pmax(own$std.error, theirs$std.error) | errors == 0) %in% TRUE
-  columns <- normal_columns(difference, replace(errors, fixed, 0), level)
+  columns <- normal_columns(difference, replace(errors, fixed, 0), level, df)
   columns[names(range)] <- Map(
     function(normal, wide) ifelse(is.na(errors), wide, normal), columns[names(range)], range
   )
   statistic <- difference / replace(errors, fixed, NA)
-  test <- list(statistic = statistic, p.value = 2 * stats::pnorm(-abs(statistic)))
+  p_value <- 2 * stats::pt(-abs(statistic), replace(df, df <= 0, NA))
+  test <- list(statistic = statistic, p.value = p_value)
   frame_around(list(), labels, c(columns, test))
 }
 

@@ -10,7 +10,8 @@ group_score_slope.truemobility <- function(x, scores, level, by_group) {
   scores <- Map(scores_by_group, scores, x$classes[names(scores)], names(scores), list(x$cells))
   statistics <- lapply(group_sets(x, by_group), function(groups) {
     own <- lapply(scores, function(side) side[, groups, drop = FALSE])
-    group_score_statistics(index[, , groups, drop = FALSE], own)
+    domains <- function(parameters) cbind(0L, if (length(groups) == 1) groups else 0L)
+    c(group_score_statistics(index[, , groups, drop = FALSE], own), list(domains = domains))
   })
   columns <- estimate_columns(x, stack_statistics(statistics), level)
   result <- check_slope(estimate_frame(x, list(term = "score_slope"), columns, by_group), x)

@@ -17,7 +17,7 @@ least_records.truemobility_table <- function(x) { # nolint
 
 # The same for its transition probabilities. Those of an observed table hold at any size.
 least_transition_records <- function(x) {
-  if (is.null(transitions_measure(x)$denominators)) least_records(x) else 0
+  if (identical(transitions_measure(x)$proportion, "observed")) 0 else least_records(x)
 }
 
 # Whether each of `group_sets()` has under `least` records, which this warns of.

@@ -23,6 +23,17 @@
 #' order, in which the first class is the lowest. If yours run from the top down, Bradbury's upward
 #' and downward indices change places.
 #'
+#' @section Intervals:
+#' The intervals of the Prais times and of Bradbury's indices are those of the probability of
+#' staying, transformed. Two other indices are biased by sampling error. When that matters there is
+#' a warning, or a message if you did not ask for the index by name.
+#'
+#' * Sampling error widens the range of a column, so Anderson's index is too low when several
+#'   entries are near a column's largest or smallest. Its interval is moved up by the likely bias.
+#' * With more than three or four classes the true determinant is usually too small to measure, and
+#'   the root of its estimate is mostly noise. The interval of the determinant index is that of the
+#'   determinant, transformed, and so it reaches 1 when the determinant could be 0.
+#'
 #' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
 #' @param indices Which to compute. By default, all that the classes allow, with a message about
@@ -40,9 +51,14 @@ mobility_indices <- function(x, indices = NULL, level = 0.95, by_group = FALSE) 
   if ("order" %in% needs || ("square" %in% needs && is_square_by_position(x$classes))) {
     signal_notes(note_alphabetical_classes(x$classes))
   }
-  measures <- do.call(c, unname(lapply(makers, function(index) index$make(x$classes))))
-  terms <- Map(function(measure, name) measure$terms %||% name, measures, names(measures))
-  measure_frame(x, measures, unlist(terms, use.names = FALSE), level, by_group)
+  each <- lapply(makers, function(index) index$make(x$classes))
+  terms <- lapply(each, function(measures) {
+    unlist(Map(function(measure, name) measure$terms %||% name, measures, names(measures)))
+  })
+  rows <- measure_frame(x, do.call(c, unname(each)), unname(unlist(terms)), level, by_group)
+  refiners <- lapply(makers, `[[`, "intervals")
+  index <- rep(names(terms), lengths(terms))
+  refine_intervals(rows, x, refiners, index, level, by_group, asked = !is.null(indices))
 }
 
 choose_indices <- function(x, indices) {
@@ -124,13 +140,15 @@ bartholomew_measures <- function(classes) {
 }
 
 anderson_measures <- function(classes) {
-  signs <- function(p) {
-    ends <- lapply(list(p, -p), function(side) max.col(t(side), "first")[col(p)] == row(p))
-    ends[[1]] - ends[[2]]
-  }
-  value <- function(p) 1 - sum(signs(p) * p) / nrow(p)
-  measure <- transition_measure(value, function(p) -signs(p) / nrow(p), c(0, 1))
+  value <- function(p) 1 - sum(anderson_signs(p) * p) / nrow(p)
+  measure <- transition_measure(value, function(p) -anderson_signs(p) / nrow(p), c(0, 1))
   list(anderson = on_own_classes(measure, classes))
+}
+
+# 1 at the largest entry of each column, and -1 at the smallest.
+anderson_signs <- function(p) {
+  ends <- lapply(list(p, -p), function(side) max.col(t(side), "first")[col(p)] == row(p))
+  ends[[1]] - ends[[2]]
 }
 
 eigenvalue_measures <- function(classes) {
@@ -164,10 +182,17 @@ determinant_measures <- function(classes) {
 
 index_makers <- list(
   shorrocks = list(needs = "square", make = shorrocks_measures),
-  prais = list(needs = "square", make = prais_measures),
-  bradbury = list(needs = c("square", "order"), make = bradbury_measures),
+  prais = list(
+    needs = "square", make = prais_measures, intervals = staying_intervals(function(p) 1 / (1 - p))
+  ),
+  bradbury = list(
+    needs = c("square", "order"), make = bradbury_measures,
+    intervals = staying_intervals(function(p) (1 - p[c(1, length(p))]) / (1 - 1 / length(p)))
+  ),
   bartholomew = list(needs = "order", make = bartholomew_measures),
-  anderson = list(make = anderson_measures),
+  anderson = list(make = anderson_measures, intervals = anderson_intervals),
   eigenvalue = list(needs = "square", make = eigenvalue_measures),
-  determinant = list(needs = "square", make = determinant_measures)
+  determinant = list(
+    needs = "square", make = determinant_measures, intervals = determinant_intervals
+  )
 )

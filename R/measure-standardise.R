@@ -94,7 +94,7 @@ standardised_measure <- function(measure, margins) {
   }
   list(
     value = function(joint) measure$value(raked(joint)), gradients = gradients,
-    limits = measure$limits, denominators = measure$denominators,
+    limits = measure$limits, proportion = measure$proportion, origins = measure$origins,
     on_boundary = if (!is.null(measure$on_boundary)) {
       function(joint) measure$on_boundary(raked(joint))
     }

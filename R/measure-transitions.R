@@ -5,14 +5,15 @@
 #'
 #' Conditioning cells are pooled by their size first. An origin that never occurs has `NA`.
 #'
-#' An observed table gets Wilson intervals, which hold up at small counts. A fit gets normal
-#' intervals cut off at 0 and 1, or percentile intervals from its draws. A fitted probability of
-#' exactly 0 or 1 is on the boundary, and gets no standard error or interval. A very large table
-#' gets estimates alone, with a message.
+#' The intervals are Wilson's, which hold up for rare moves, at the effective number of records
+#' behind each origin. A fit with draws gets percentile intervals from them. A fitted probability of
+#' exactly 0 or 1 is on the boundary and has no standard error, so its interval takes the least
+#' effective number among the origin's other probabilities. A very large table gets estimates alone,
+#' with a message.
 #'
 #' @section Assumptions:
 #' A measure corrects nothing itself. It is of the table in `x`, and so rests on whatever the
-#' function that made `x` assumes. Its intervals are for large samples.
+#' function that made `x` assumes. [truemobility-intervals] explains how its interval is made.
 #'
 #' @param x A [mobility_table()], or a fit such as [fit_misclassification()] returns.
 #' @param by_group Whether to give a result for each group, which is each combination of the columns
@@ -75,13 +76,12 @@ transitions_measure <- function(x) {
 #' @export
 transitions_measure.truemobility <- function(x) { # nolint
   measure <- row_shares_measure()
-  c(measure, list(on_boundary = function(joint) measure$value(joint) %in% 0:1))
+  c(measure, list(proportion = "fitted", on_boundary = function(joint) measure$value(joint) %in% 0:1))
 }
 
 #' @export
 transitions_measure.truemobility_table <- function(x) { # nolint
-  records <- function(joint) rep(rowSums(joint), each = ncol(joint)) * x$n
-  c(row_shares_measure(), list(denominators = records))
+  c(row_shares_measure(), list(proportion = "observed"))
 }
 
 # Destinations run within origins.
@@ -98,7 +98,8 @@ row_shares_measure <- function() {
   }
   list(
     value = value, gradients = gradients, limits = c(0, 1),
-    monotone = function(p) as.vector(t(p)), entrywise = TRUE
+    monotone = function(p) as.vector(t(p)), entrywise = TRUE,
+    origins = function(joint) rep(seq_len(nrow(joint)), each = ncol(joint))
   )
 }
 

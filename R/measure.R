@@ -4,7 +4,8 @@
 # their size before it is taken. It is a list of `value(joint)`, `gradients(joint)` as `triplets()`
 # over the matrix, `limits`, and optionally:
 # * `on_boundary(joint)`: which of its values are on a boundary;
-# * `denominators(joint)`: the records behind each value, if those are observed proportions;
+# * `origins(joint)`: the origin that each value is conditional on, which may be `each_origin`;
+# * `proportion`: "observed" or "fitted", if its values are shares of an origin;
 # * `linear`: "always" or "given margins", if it is linear in the shares;
 # * `monotone(p)`: its value from a transition matrix, if it moves one way with every entry;
 # * `entrywise`: whether each value then depends on one entry alone.
@@ -33,12 +34,19 @@ statistics_in <- function(x, measure, groups, index = joint_index(x)) {
     in_each_group <- matrix(own, size)[part$index, ]
     triplets(part$term, in_each_group, part$value, part$terms)
   }
-  at_estimate <- function(fn) if (!is.null(fn)) fn(pooled(parameters(x)))
+  group <- if (length(groups) == 1) groups else 0L
   list(
     value = function(parameters) measure$value(pooled(parameters)),
     gradients = gradients, limits = measure$limits,
-    on_boundary = at_estimate(measure$on_boundary), denominators = at_estimate(measure$denominators)
+    domains = function(parameters) cbind(measure_origins(measure, pooled(parameters)), group),
+    on_boundary = if (!is.null(measure$on_boundary)) measure$on_boundary(pooled(parameters(x))),
+    proportion = measure$proportion
   )
+}
+
+# The origin of each of a measure's values, or 0 for one that is not conditional on the origin.
+measure_origins <- function(measure, joint) {
+  if (is.null(measure$origins)) integer(length(measure$value(joint))) else measure$origins(joint)
 }
 
 # The data frame that `measures`, with these `terms` between them, return. `check(rows)` sees it
@@ -70,7 +78,9 @@ stack_measures <- function(measures, x) {
     }))
   }
   limits <- as.vector(t(stacked$limits(joint_matrix(x$joint))))
-  c(stacked[c("value", "gradients")], list(limits = limits, on_boundary = on_boundary))
+  origins <- function(joint) unlist(lapply(measures, measure_origins, joint), use.names = FALSE)
+  own <- list(limits = limits, on_boundary = on_boundary, origins = origins)
+  c(stacked[c("value", "gradients")], own)
 }
 
 is_undefined <- function(result) {
@@ -110,7 +120,9 @@ transition_measure <- function(value, gradient, limits) {
   of_joint <- function(joint) {
     if (isTRUE(all(rowSums(joint) > 0))) value(row_shares(joint)) else NA_real_
   }
-  list(value = of_joint, gradients = gradients, limits = limits)
+  list(
+    value = of_joint, gradients = gradients, limits = limits, origins = function(joint) each_origin
+  )
 }
 
 # Values that each depend on one diagonal entry of the transition matrix. `gradient(p)` gives the
@@ -126,7 +138,8 @@ entry_measure <- function(value, gradient, limits) {
   }
   list(
     value = function(joint) unname(value(row_shares(joint))), gradients = gradients,
-    limits = limits, monotone = value, entrywise = TRUE
+    limits = limits, monotone = value, entrywise = TRUE,
+    origins = function(joint) gradient(row_shares(joint))$classes
   )
 }
 
@@ -166,7 +179,7 @@ on_own_classes <- function(measure, classes) {
     triplets(part$term, entries[part$index], part$value, part$terms)
   }
   value <- function(joint) measure$value(own(joint))
-  list(value = value, gradients = gradients, limits = measure$limits)
+  list(value = value, gradients = gradients, limits = measure$limits, origins = measure$origins)
 }
 
 # The table of these `groups`, with only the classes that each generation has.

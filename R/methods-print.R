@@ -104,8 +104,12 @@ describe_sample <- function(x) {
     paste(count_of(nrow(x$joint), "origin"), "by", count_of(ncol(x$joint), "destination")),
     if (ncol(x$cells) > 0) paste(count_of(nrow(x$cells), "cell"), "pooled"),
     if (isTRUE(design$weighted)) "weighted",
-    design$label, describe_uncertainty(x)
+    design$label, if (design$df < ample_df) describe_df(design$df), describe_uncertainty(x)
   ), collapse = ", ")
+}
+
+describe_df <- function(df) {
+  paste("t intervals on", count_of(round(df, 1), "degree"), "of freedom")
 }
 
 headline_measures <- function(x, level) {

@@ -5,6 +5,9 @@
 count_uncertainty <- function(sample, index, counts, prepared) {
   size <- dim(counts)
   design <- collapse_design(sample$design, index, length(counts))
+  if (anyNA(index)) {
+    design <- with_table_domains(design, size, counts)
+  }
   cuts <- if (!is.null(prepared$cuts)) {
     if (anyNA(index) || !is.null(sample$ranked)) {
       flows_with_outside(prepared, ranked_sample(sample), index, size)
@@ -21,6 +24,15 @@ count_uncertainty <- function(sample, index, counts, prepared) {
     total = sum(counts), design = design, cuts = cuts,
     max_terms = max_table_size %/% (size[2] * size[3]), class = "truemobility_counts"
   )
+}
+
+# The `design` of a table of this `size`, with the domains of its own entries.
+with_table_domains <- function(design, size, counts) {
+  place <- arrayInd(seq_len(prod(size)), size)
+  entries <- list(
+    origin = place[, 1], reports = list(place[, 2]), group = place[, 3], weighted_count = c(counts)
+  )
+  with_domains(design, entries, size[c(1, 3)])
 }
 
 # The table under each of a survey's replicate weights, as shares, with any quantile `cuts` moved.
@@ -83,6 +95,7 @@ table_design.truemobility_uncertainty <- function(x) {
 #' @export
 table_design.truemobility_replicate_weights <- function(x) { # nolint
   survey <- replace(x$uncertainty$design$survey, "clusters", length(x$joint))
+  survey$drawn <- NULL
   survey$replicates <- c(
     x$uncertainty[c("factors", "mse")],
     list(multipliers = x$uncertainty$draws / pmax(as.vector(x$joint), 1e-300))

@@ -5,7 +5,8 @@
 #'
 #' @section Assumptions:
 #' Every class is taken as recorded, so errors in the data make the table look more mobile than the
-#' truth. Standard errors take the rows, or any clusters, to be sampled independently.
+#' truth. Standard errors take the rows, or any clusters, to be sampled independently. See
+#' [truemobility-intervals] for few clusters, unequal weights and ties at a quantile.
 #'
 #' @section Classes:
 #' A class column may be a factor, text, numeric codes, logical, or labelled by haven. Classes are
@@ -120,7 +121,9 @@ observed_table <- function(sample, prepared = NULL) {
   if (anyNA(index)) {
     sample$n <- sample$n * sum(sample$count[!is.na(index)]) / sum(sample$count)
   }
-  uncertainty <- unless_shares(count_uncertainty(sample, index, counts, prepared), sample)
+  uncertainty <- count_uncertainty(sample, index, counts, prepared)
+  uncertainty <- with_jumps(uncertainty, prepared, index, sample$row_pattern, size)
+  uncertainty <- unless_shares(uncertainty, sample)
   extra <- list(
     cuts = lapply(prepared$cuts, `[[`, "cuts"), design = design_summary(uncertainty$design)
   )
@@ -150,6 +153,7 @@ from_format_1.truemobility_table <- function(x) { # nolint
   if (counted) {
     x$uncertainty <- add_class(x$uncertainty, "truemobility_counts")
   }
+  x$uncertainty$design <- with_table_domains(x$uncertainty$design, dim(x$joint), x$joint * x$n)
   x$design <- design_summary(x$uncertainty$design)
   x
 }

@@ -70,7 +70,11 @@ estimate_columns.truemobility_distribution <- function(x, statistics, level, # n
                                                        variance = NULL) {
   draws <- statistic_draws(x, statistics)
   error <- standard_errors(variance %||% statistic_covariance(x, statistics, draws = draws))
-  within_limits(draw_columns(draws, level, point_estimates(x, statistics), error), x, statistics)
+  columns <- draw_columns(draws, level, point_estimates(x, statistics), error)
+  if (is_frequentist(x) && !is.null(x[["design"]]$domains)) {
+    columns <- stretch_columns(columns, checked_precision(x, statistics), level)
+  }
+  within_limits(columns, x, statistics)
 }
 
 #' @export

@@ -19,17 +19,6 @@ normal_columns <- function(estimate, error, level, df = Inf) {
   )
 }
 
-# Wilson's interval at the effective sample size, which at a share of 0 or 1 is the `denominators`.
-wilson_columns <- function(columns, denominators, level) {
-  p <- columns$estimate
-  size <- ifelse(p %in% 0:1, denominators, p * (1 - p) / columns$std.error^2)
-  shrinkage <- stats::qnorm((1 + level) / 2)^2 / size
-  half_width <- sqrt(shrinkage * p * (1 - p) + shrinkage^2 / 4)
-  columns$conf.low <- (p + shrinkage / 2 - half_width) / (1 + shrinkage)
-  columns$conf.high <- (p + shrinkage / 2 + half_width) / (1 + shrinkage)
-  columns
-}
-
 # The one summary of `draws`, which have a column for each statistic. A statistic whose `error` is
 # `NA` gets no interval.
 draw_columns <- function(draws, level, estimate = colMeans(draws),
@@ -42,6 +31,16 @@ draw_columns <- function(draws, level, estimate = colMeans(draws),
     estimate = estimate, std.error = error, conf.low = ends[1, ], conf.high = ends[2, ]
   )
   lapply(columns, unname)
+}
+
+# A percentile interval from few clusters, widened as a normal interval would be.
+stretch_columns <- function(columns, precision, level) {
+  tail <- (1 + level) / 2
+  widening <- stats::qt(tail, pmax(precision$df, 1)) / stats::qnorm(tail)
+  stretch <- ifelse(precision$df < ample_df, sqrt(precision$inflation) * widening - 1, 0)
+  ends <- c("conf.low", "conf.high")
+  columns[ends] <- lapply(columns[ends], function(end) end + stretch * (end - columns$estimate))
+  columns
 }
 
 # Missing values are left out.

@@ -5,7 +5,9 @@
 # * `gradients(parameters)`: their derivatives, as `triplets()`;
 # * `limits`: the range that they all lie in, or a function giving a row for each;
 # * `on_boundary`, optionally: which of them are on a boundary, and so get no ordinary interval;
-# * `denominators`, if they are observed proportions: the number of records behind each.
+# * `domains(parameters)`, optionally: a matrix of the origin and the group whose records each rests
+#   on, where 0 stands for all;
+# * `proportion`, optionally: "observed" or "fitted", if those with an origin are shares of it.
 
 # The vector that a fit's uncertainty is about.
 parameters <- function(x) {
@@ -45,7 +47,8 @@ stack_statistics <- function(sets) {
     value = function(parameters) unlist(each("value", parameters), use.names = FALSE),
     gradients = function(parameters) stack_triplets(each("gradients", parameters)),
     limits = function(parameters) do.call(rbind, lapply(sets, statistic_limits, parameters)),
-    on_boundary = gather("on_boundary"), denominators = gather("denominators")
+    domains = function(parameters) do.call(rbind, lapply(sets, statistic_domains, parameters)),
+    on_boundary = gather("on_boundary"), proportion = gather("proportion")[1]
   )
 }
 

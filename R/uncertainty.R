@@ -103,10 +103,14 @@ statistic_covariance <- function(x, statistics, full = FALSE, threads = default_
   estimate <- statistics$value(parameters(x))
   blank <- is.na(estimate) | (statistics$on_boundary %||% FALSE)
   values <- sampling_covariance(x, statistics, estimate, full, threads, draws)
+  factors <- error_factors(x, statistics)
+  blank <- blank | is.na(factors)
+  factors[is.na(factors)] <- 1
   if (!full) {
-    return(replace(pmax(values, 0), blank & !is.nan(values), NA))
+    return(replace(pmax(values * factors^2, 0), blank & !is.nan(values), NA))
   }
   values <- matrix(values, length(estimate), length(estimate))
+  values <- factors * t(factors * values)
   values[blank, ] <- NA
   (values + t(values)) / 2
 }
@@ -132,9 +136,10 @@ estimate_columns <- function(x, statistics, level, variance = NULL) {
 #' @export
 estimate_columns.truemobility_uncertainty <- function(x, statistics, level, variance = NULL) {
   error <- standard_errors(variance %||% statistic_covariance(x, statistics))
-  columns <- normal_columns(point_estimates(x, statistics), error, level)
-  if (!is.null(statistics$denominators)) {
-    columns <- wilson_columns(columns, statistics$denominators, level)
+  precision <- if (has_uncertainty(x)) checked_precision(x, statistics)
+  columns <- normal_columns(point_estimates(x, statistics), error, level, precision$df %||% Inf)
+  if (!is.null(statistics$proportion) && !is.null(precision)) {
+    columns <- proportion_columns(columns, x, statistics, precision, level)
   }
   within_limits(columns, x, statistics)
 }

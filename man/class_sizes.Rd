@@ -26,7 +26,7 @@ The share of the parents in each origin, and of the children in each destination
 \section{Assumptions}{
 
 A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
-function that made \code{x} assumes. Its intervals are for large samples.
+function that made \code{x} assumes. \link{truemobility-intervals} explains how its interval is made.
 }
 
 \examples{

@@ -30,16 +30,18 @@ column. A number that could be either is a position, so quote it to mean the val
 \item{...}{Passed to \code{measure}.}
 }
 \value{
-The measure's rows, with the \link[=transitions]{estimate columns} of the difference, the z
+The measure's rows, with the \link[=transitions]{estimate columns} of the difference, the
 \code{statistic} and its \code{p.value}.
 }
 \description{
-The difference in a measure, with a normal interval and a test that it is 0.
+The difference in a measure, with an interval and a test that it is 0.
 }
 \details{
 Two tables or fits are taken to be independent samples, and their rows are matched by label.
 Groups are the conditioning cells of one table or fit. Their differences allow for whatever they
-share, such as clusters, error rates or class definitions.
+share, such as clusters, error rates or class definitions. With clusters or few records, the
+interval and the test use Student's t, with Welch's degrees of freedom for the two sides. A group
+that lies in one cluster has no standard error, and so no test.
 
 \link[=fit_bounds]{Bounds} and confidence sets have no standard errors. Their difference has the range
 that the two allow, and an interval from both of theirs at the square root of the level.
@@ -47,7 +49,7 @@ that the two allow, and an interval from both of theirs at the square root of th
 \section{Assumptions}{
 
 A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
-function that made \code{x} assumes. Its intervals are for large samples.
+function that made \code{x} assumes. \link{truemobility-intervals} explains how its interval is made.
 }
 
 \examples{

@@ -50,10 +50,24 @@ same classes in both generations, or as many ordered ones. Bradbury's and Bartho
 order, in which the first class is the lowest. If yours run from the top down, Bradbury's upward
 and downward indices change places.
 }
+\section{Intervals}{
+
+The intervals of the Prais times and of Bradbury's indices are those of the probability of
+staying, transformed. Two other indices are biased by sampling error. When that matters there is
+a warning, or a message if you did not ask for the index by name.
+\itemize{
+\item Sampling error widens the range of a column, so Anderson's index is too low when several
+entries are near a column's largest or smallest. Its interval is moved up by the likely bias.
+\item With more than three or four classes the true determinant is usually too small to measure, and
+the root of its estimate is mostly noise. The interval of the determinant index is that of the
+determinant, transformed, and so it reaches 1 when the determinant could be 0.
+}
+}
+
 \section{Assumptions}{
 
 A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
-function that made \code{x} assumes. Its intervals are for large samples.
+function that made \code{x} assumes. \link{truemobility-intervals} explains how its interval is made.
 }
 
 \examples{

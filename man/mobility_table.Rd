@@ -50,7 +50,8 @@ to the result, with standard errors that allow for the sampling design.
 \section{Assumptions}{
 
 Every class is taken as recorded, so errors in the data make the table look more mobile than the
-truth. Standard errors take the rows, or any clusters, to be sampled independently.
+truth. Standard errors take the rows, or any clusters, to be sampled independently. See
+\link{truemobility-intervals} for few clusters, unequal weights and ties at a quantile.
 }
 
 \section{Classes}{

@@ -35,7 +35,7 @@ The intervals take no account of the choice of the largest.
 \section{Assumptions}{
 
 A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
-function that made \code{x} assumes. Its intervals are for large samples.
+function that made \code{x} assumes. \link{truemobility-intervals} explains how its interval is made.
 }
 
 \examples{

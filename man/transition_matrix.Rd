@@ -35,15 +35,16 @@ frame with standard errors and intervals.
 \details{
 Conditioning cells are pooled by their size first. An origin that never occurs has \code{NA}.
 
-An observed table gets Wilson intervals, which hold up at small counts. A fit gets normal
-intervals cut off at 0 and 1, or percentile intervals from its draws. A fitted probability of
-exactly 0 or 1 is on the boundary, and gets no standard error or interval. A very large table
-gets estimates alone, with a message.
+The intervals are Wilson's, which hold up for rare moves, at the effective number of records
+behind each origin. A fit with draws gets percentile intervals from them. A fitted probability of
+exactly 0 or 1 is on the boundary and has no standard error, so its interval takes the least
+effective number among the origin's other probabilities. A very large table gets estimates alone,
+with a message.
 }
 \section{Assumptions}{
 
 A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
-function that made \code{x} assumes. Its intervals are for large samples.
+function that made \code{x} assumes. \link{truemobility-intervals} explains how its interval is made.
 }
 
 \examples{

@@ -25,3 +25,16 @@ warning_kinds <- function(code) {
   })
   kinds
 }
+
+# The counts `n` of `x` by `y` in clusters of these `sizes`. Each cluster is drawn from one of
+# `tables`, at random.
+draw_clusters <- function(sizes, tables) {
+  joint <- tables[[1]]
+  own <- tables[sample(length(tables), length(sizes), TRUE)]
+  counts <- unlist(Map(stats::rmultinom, 1, sizes, own))
+  data <- data.frame(
+    x = c(row(joint)), y = c(col(joint)), cluster = rep(seq_along(sizes), each = length(joint)),
+    n = counts
+  )
+  data[data$n > 0, ]
+}

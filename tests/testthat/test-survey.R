@@ -36,7 +36,8 @@ test_that("observed tables have the survey package's standard errors", {
     line <- survey::svyglm(as.integer(y) ~ as.integer(x), design)
     slope <- score_slope(table, 1:3, 1:3)
     expect_equal(slope$std.error[1], unname(survey::SE(line))[2], tolerance = 1e-6)
-    expect_equal(slope$conf.low, slope$estimate - stats::qnorm(0.975) * slope$std.error)
+    reach <- stats::qt(0.975, survey::degf(design)) * slope$std.error
+    expect_equal(slope$conf.low, slope$estimate - reach)
     expect_match(printed(table), "sampling units in|replicate weights")
   }
 })

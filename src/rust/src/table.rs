@@ -8,6 +8,7 @@ use truemobility_core::runtime::control::Control;
 use truemobility_core::runtime::memory::reserve;
 use truemobility_core::sample::crossings::{Crossings, QuantileCut, RankedColumn};
 use truemobility_core::sample::design::{Design, Units};
+use truemobility_core::sample::domains::{describe, Clusters, Domain};
 use truemobility_core::sample::rake::rake;
 use truemobility_core::sample::tabulate::{tabulate, Column, PatternSums, Rows};
 use truemobility_core::Result;
@@ -119,6 +120,32 @@ fn core_table_covariance(args: Robj) -> Robj {
 }
 
 #[extendr]
+fn core_domains(args: Robj) -> Robj {
+    guard(args, |args| {
+        let given = args.list("clusters")?;
+        let design = DesignArgs::new(args.list("clusters")?)?;
+        let clusters = Clusters {
+            units: design.units()?,
+            squares: given.doubles("entry_squares")?,
+            stratum: &given.indices("stratum")?,
+            lonely: &given.flags("lonely")?,
+        };
+        let (domain, class) = (args.indices("domain")?, args.indices("class")?);
+        let domains = describe(&clusters, &domain, &class, args.count("count")?)?;
+        let each = |field: fn(&Domain) -> f64| domains.iter().map(field).collect_robj();
+        Ok(list!(
+            clusters = each(|own| own.clusters),
+            strata = each(|own| own.strata),
+            lonely_strata = each(|own| own.lonely_strata),
+            effective_records = each(|own| own.effective_records),
+            correction = each(|own| own.correction),
+            df = each(|own| own.df)
+        )
+        .into())
+    })
+}
+
+#[extendr]
 fn core_sum_by(args: Robj) -> Robj {
     guard(args, |args| {
         reserve(args.count("size")?)?;
@@ -154,6 +181,7 @@ fn core_rake(args: Robj) -> Robj {
 
 extendr_module! {
     mod table;
+    fn core_domains;
     fn core_rake;
     fn core_sum_by;
     fn core_tabulate;
