@@ -29,7 +29,8 @@ with_domains <- function(design, patterns, shape, squares = design$weighted_coun
   if (!is.null(design$unit)) {
     # The rows of a transition matrix are not a survey's domains, and its strata cost them nothing.
     rows <- (domains$row_df %||% domains$df)[-1, ]
-    domains$df[-1, ] <- pmin(replace(rows, rows >= ample_df, Inf), rep(domains$df[1, ], each = shape[1]))
+    rows[rows >= ample_df] <- Inf
+    domains$df[-1, ] <- pmin(rows, rep(domains$df[1, ], each = shape[1]))
     domains$row_df <- NULL
   }
   replace(design, "domains", list(domains))

@@ -69,11 +69,11 @@ note_edges <- function(edges, name) {
   if (length(large) > 0) {
     worst <- large[[which.max(vapply(large, function(edge) edge$size * edge$probability, 0))]]
     note(
-      "edge", "A quantile of ", name, " falls at the edge of the tie at ", format_codes(worst$value),
-      ", which holds ", sprintf("%.1f%%", 100 * worst$size), " of the records. Another sample ",
-      "could put that whole tie in the next class, so the classes themselves are uncertain. The ",
-      "intervals of an observed table are widened for that, and those of a fit are too narrow. ",
-      "Fix the classes with `breaks`."
+      "edge", "A quantile of ", name, " falls at the edge of the tie at ",
+      format_codes(worst$value), ", which holds ", sprintf("%.1f%%", 100 * worst$size), " of the ",
+      "records. Another sample could put that whole tie in the next class, so the classes ",
+      "themselves are uncertain. The intervals of an observed table are widened for that, and ",
+      "those of a fit are too narrow. Fix the classes with `breaks`."
     )
   }
 }

@@ -1,8 +1,8 @@
 # Reads a design of the survey package.
 #
 # Its rows are put in *clusters*, which are its last-stage units, or with replicate weights the rows
-# themselves. A `survey` has their number, a `label`, its degrees of freedom `df`, the units that were
-# `drawn` at random, and either:
+# themselves. A `survey` has their number, a `label`, its degrees of freedom `df`, the units that
+# were `drawn` at random, and either:
 # * `stages`: for each, the `unit` of every cluster, the `stratum` of every unit, and every
 #   stratum's `size` in units, sampling `fraction`, `scale` and whether it is `centred`; or
 # * `replicates`: the `multipliers` of the clusters' weights, the `factors` of the replicates'

@@ -105,7 +105,8 @@ compare_groups <- function(x, measure, position, level) {
   kept <- theirs != seq_len(nrow(rows))
   group <- rep(seq_len(groups), each = each)
   small <- correct_difference(x, estimate_part(rows)$std.error, group, theirs)
-  differences(rows[kept, ], rows[theirs[kept], ], (errors * small$factor)[kept], small$df[kept], level)
+  errors <- errors * small$factor
+  differences(rows[kept, ], rows[theirs[kept], ], errors[kept], small$df[kept], level)
 }
 
 label_columns <- function(rows) {

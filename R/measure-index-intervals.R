@@ -1,8 +1,8 @@
 # Intervals for the indices that are far from linear in the table.
 #
 # A *refiner* takes the estimate `columns` of an index's rows for the table that pools some `groups`
-# of `x`, and the columns of that table's probabilities of `staying`. It returns the first with better
-# intervals, and perhaps a `note`.
+# of `x`, and the columns of that table's probabilities of `staying`. It returns the first with
+# better intervals, and perhaps a `note`.
 
 # `rows` of `mobility_indices()`, after each of `refiners` has seen the rows that `index` gives it.
 # A warning is only a message if the indices were not `asked` for by name.
@@ -13,7 +13,10 @@ refine_intervals <- function(rows, x, refiners, index, level, by_group, asked) {
   sets <- group_sets(x, by_group)
   columns <- estimate_part(rows)
   notes <- NULL
-  delayedAssign("staying", without_notes(measure_columns(x, list(staying_measure(x)), level, by_group)))
+  # Only some refiners need these.
+  delayedAssign(
+    "staying", without_notes(measure_columns(x, list(staying_measure(x)), level, by_group))
+  )
   for (set in seq_along(sets)) {
     diagonal <- (set - 1) * nrow(x$joint) + seq_len(nrow(x$joint))
     for (name in names(Filter(Negate(is.null), refiners))) {

@@ -10,7 +10,8 @@
 #' @export
 class_sizes <- function(x, level = 0.95, by_group = FALSE) {
   x <- as_joint(x)
-  measure_frame(x, list(sizes_measure()), size_names(x), level, by_group)
+  measure <- c(sizes_measure(), list(proportion = transitions_measure(x)$proportion))
+  measure_frame(x, list(measure), size_names(x), level, by_group)
 }
 
 size_names <- function(x) {

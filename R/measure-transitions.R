@@ -76,7 +76,8 @@ transitions_measure <- function(x) {
 #' @export
 transitions_measure.truemobility <- function(x) { # nolint
   measure <- row_shares_measure()
-  c(measure, list(proportion = "fitted", on_boundary = function(joint) measure$value(joint) %in% 0:1))
+  on_boundary <- function(joint) measure$value(joint) %in% 0:1
+  c(measure, list(proportion = "fitted", on_boundary = on_boundary))
 }
 
 #' @export

@@ -5,7 +5,7 @@
 # over the matrix, `limits`, and optionally:
 # * `on_boundary(joint)`: which of its values are on a boundary;
 # * `origins(joint)`: the origin that each value is conditional on, which may be `each_origin`;
-# * `proportion`: "observed" or "fitted", if its values are shares of an origin;
+# * `proportion`: "observed" or "fitted", if its values are shares of records;
 # * `linear`: "always" or "given margins", if it is linear in the shares;
 # * `monotone(p)`: its value from a transition matrix, if it moves one way with every entry;
 # * `entrywise`: whether each value then depends on one entry alone.

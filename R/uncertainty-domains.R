@@ -1,8 +1,8 @@
 # The small-sample corrections of each statistic, from the domain of the sample that it rests on.
 
-# The `records`, `df` and `inflation` of each of `statistics`, as `with_domains()` defines them, with
-# the `group` and `origin` of its domain and that group's own degrees of freedom. One that `is_share`
-# is conditional on one `row` of the table.
+# The `records`, `df` and `inflation` of each of `statistics`, as `with_domains()` defines them,
+# with the `group` and `origin` of its domain and that group's own degrees of freedom. One that
+# `is_share` is conditional on one `row` of the table.
 statistic_precision <- function(x, statistics) {
   domains <- fit_domains(x)
   place <- statistic_domains(statistics, parameters(x))
@@ -24,7 +24,8 @@ statistic_precision <- function(x, statistics) {
     records = records, df = df, group_df = domains$df[whole_group],
     inflation = domains$inflation[if (is.null(domains$effective_df)) whole_group else own],
     effective_df = domains$effective_df[whole_group], group = group, origin = origin,
-    is_share = place[, 1] > 0, row = place[, 1] + NROW(x$joint) * place[, 2]
+    is_share = place[, 1] > 0 | all(place[, 1] == 0),
+    row = place[, 1] + NROW(x$joint) * place[, 2]
   )
 }
 

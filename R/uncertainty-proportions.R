@@ -1,5 +1,5 @@
-# Intervals for the share of an origin that reaches a destination. They are Wilson's, at an effective
-# number of records, and so hold up for rare moves and at 0 and 1.
+# Intervals for shares, such as that of an origin which reaches a destination. They are Wilson's, at
+# an effective number of records, and so hold up for rare moves and at 0 and 1.
 
 # `columns` with those intervals for the `statistics` that are such shares.
 proportion_columns <- function(columns, x, statistics, precision, level) {

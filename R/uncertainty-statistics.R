@@ -7,7 +7,8 @@
 # * `on_boundary`, optionally: which of them are on a boundary, and so get no ordinary interval;
 # * `domains(parameters)`, optionally: a matrix of the origin and the group whose records each rests
 #   on, where 0 stands for all;
-# * `proportion`, optionally: "observed" or "fitted", if those with an origin are shares of it.
+# * `proportion`, optionally: "observed" or "fitted", if they are shares of their domain. Where only
+#   some have an origin, only those are.
 
 # The vector that a fit's uncertainty is about.
 parameters <- function(x) {

@@ -40,7 +40,7 @@ few units hold so much of the weight that the design's degrees of freedom mislea
 \section{Weights and small samples}{
 
 Records with weights \eqn{w_i} are as precise as
-\deqn{n_{\mathrm{eff}} = \left(\sum_i w_i\right)^2 / \sum_i w_i^2}{n_eff = (sum of w)^2 / sum of w^2}
+\deqn{\left(\sum_i w_i\right)^2 / \sum_i w_i^2}{(sum of w)^2 / sum of w^2}
 records of equal weight, and as fewer still if they are correlated within clusters. The interval
 of a probability of 0 or 1 uses that effective number. So five records give an upper limit of
 0.43 for a move that none of them made, however large their weights are. With 50 or fewer
@@ -50,10 +50,10 @@ effective records, other intervals use Student's t.
 \section{Ties at a quantile}{
 
 With \code{quantiles}, tied values stay together. If a quantile falls near the edge of a large tie,
-such as 12 years of schooling, then another sample could put that whole tie in the next class. The
-standard errors and intervals of an observed table allow for that jump, and can be much wider on
-one side. Those of a fit do not. Either warns if the jump is large, and the remedy is to fix the
-classes with \code{breaks}.
+such as 12 years of schooling, then another sample could put that whole tie in the next class.
+The standard errors and intervals of an observed table allow for that jump, and can be much wider
+on one side. Those of a fit do not. Either warns if the jump is large, and the remedy is to fix
+the classes with \code{breaks}.
 }
 
 \examples{

@@ -5,7 +5,7 @@
 
 source("tools/layers.R")
 # lintr must know the names of the benchmarks' shared helpers.
-source("tools/bench/common.R")
+source("tools/bench/hard-common.R")
 source("tools/bench/vectorised-em.R")
 
 named <- commandArgs(trailingOnly = TRUE)

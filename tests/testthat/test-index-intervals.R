@@ -1,7 +1,9 @@
 # Intervals of the indices that are far from linear.
 
 coverage <- function(joint, n, index, times = 100) {
-  indices <- function(counts) utils::tail(quietly(mobility_indices(mobility_table(counts), index)), 1)
+  indices <- function(counts) {
+    utils::tail(quietly(mobility_indices(mobility_table(counts), index)), 1)
+  }
   truth <- indices(round(1e12 * joint))$estimate
   mean(replicate(times, {
     row <- indices(matrix(stats::rmultinom(1, n, joint), nrow(joint)))
@@ -29,7 +31,8 @@ test_that("they warn when noise decides them, and only then", {
   sharp <- sampled(normal_joint(c(1, 3, 6), 0.7), 50000)
   rows <- expect_silent(mobility_indices(sharp, c("anderson", "determinant")))
   expect_equal(rows$conf.low[1], rows$estimate[1] - stats::qnorm(0.975) * rows$std.error[1])
-  expect_equal(c(rows$conf.high[3], rows$conf.low[3]), 1 - sqrt(c(rows$conf.low[2], rows$conf.high[2])))
+  expect_equal(rows$conf.high[3], 1 - sqrt(rows$conf.low[2]))
+  expect_equal(rows$conf.low[3], 1 - sqrt(rows$conf.high[2]))
 })
 
 test_that("the expected largest of normal variables is the known one", {
@@ -41,7 +44,7 @@ test_that("the expected largest of normal variables is the known one", {
 test_that("the Prais times have Wilson's interval, transformed, in each group", {
   counts <- array(c(18, 3, 2, 9, 30, 5, 10, 7), c(2, 2, 2))
   rows <- mobility_indices(mobility_table(counts), "prais", by_group = TRUE)
-  wilson <- function(stay, all) suppressWarnings(stats::prop.test(stay, all, correct = FALSE))$conf.int
+  wilson <- function(stay, n) suppressWarnings(stats::prop.test(stay, n, correct = FALSE))$conf.int
   ends <- mapply(wilson, c(18, 9, 30, 7), c(20, 12, 40, 12))
   expect_equal(rbind(rows$conf.low, rows$conf.high), 1 / (1 - ends))
 })

@@ -49,5 +49,5 @@ test_that("clusters make a farther edge uncertain", {
   data$y <- rep(c(10, 12, 13, 15), c(20, 34, 26, 20))
   data <- transform(data, x = stats::runif(100), family = 1:100)[rep(1:100, 50), ]
   expect_length(warning_kinds(mobility_table(y ~ x, data, quantiles = 2)), 0)
-  expect_true("edge" %in% warning_kinds(mobility_table(y ~ x, data, quantiles = 2, cluster = family)))
+  expect_one_warning(mobility_table(y ~ x, data, quantiles = 2, cluster = family), "edge", "tie at")
 })

@@ -6,7 +6,7 @@ joint <- normal_joint(c(0.3, 0.25, 0.2, 0.15, 0.1), 0.5)
 state_records <- function(sizes, divisions = 1) {
   counted <- draw_clusters(sizes, lapply(c(0.3, 0.5, 0.7), normal_joint, shares = rep(1, 3)))
   data <- counted[rep(seq_len(nrow(counted)), counted$n), c("x", "y", "cluster")]
-  transform(data, division = cluster %% divisions, w = 1)
+  cbind(data, division = data$cluster %% divisions, w = 1)
 }
 
 test_that("a group's result is that of its own records, with its own clusters", {
@@ -40,10 +40,11 @@ test_that("one cluster gives no standard error, in tables and in fits", {
   data$y2 <- ifelse(stats::runif(4800) < 0.2, sample(data$y), data$y)
   data$y <- ifelse(stats::runif(4800) < 0.2, sample(data$y), data$y)
   fit <- function(...) {
-    quietly(fit_misclassification(y + y2 ~ x | division, data, error_linkage(), cluster = cluster, ...))
+    formula <- y + y2 ~ x | division
+    quietly(fit_misclassification(formula, data, error_linkage(), cluster = cluster, ...))
   }
-  all <- list(mobility_table(y ~ x | division, data, cluster = cluster), fit(), fit(replicates = 20))
-  for (x in all) {
+  table <- mobility_table(y ~ x | division, data, cluster = cluster)
+  for (x in list(table, fit(), fit(replicates = 20))) {
     slopes <- expect_one_warning(rank_slope(x, by_group = TRUE), "clusters", "no standard error")
     expect_all(is.na(slopes[c("std.error", "conf.low", "conf.high")]) & !is.na(slopes$estimate))
     expect_all(is.na(quietly(compare_mobility(x))[c("std.error", "conf.low", "p.value")]))
@@ -167,4 +168,10 @@ test_that("an index over origins warns of a rare one", {
   expect_length(warning_kinds(mobility_indices(mobility_table(counts), "shorrocks")), 0)
   counts[5, ] <- c(0, 0, 1, 1, 2)
   expect_one_warning(mobility_indices(mobility_table(counts), "shorrocks"), "rare", "fewer than 10")
+})
+
+test_that("the size of a rare class has Wilson's interval", {
+  sizes <- class_sizes(mobility_table(rbind(c(300, 1), c(197, 2))))
+  ends <- suppressWarnings(stats::prop.test(3, 500, correct = FALSE))$conf.int
+  expect_equal(c(sizes$conf.low[4], sizes$conf.high[4]), c(ends))
 })

@@ -48,7 +48,8 @@ impl Totals {
     /// Replaces the sums with the weights and squared weights in the cells of `members`.
     fn gather(&mut self, clusters: &Clusters, starts: &[usize], members: &[Member]) {
         self.touched.drain(..).for_each(|cluster| self.values[cluster] = [0.0; 2]);
-        for entry in members.iter().flat_map(|member| starts[member.cell]..starts[member.cell + 1]) {
+        for entry in members.iter().flat_map(|member| starts[member.cell]..starts[member.cell + 1])
+        {
             let weight = clusters.units.weighted_count[entry];
             let cluster = clusters.units.unit[entry] as usize;
             if weight > 0.0 {
@@ -195,8 +196,13 @@ mod tests {
         let unit: Vec<u32> = (0..2 * size).map(|entry| (entry % size) as u32).collect();
         let weights: Vec<f64> = (0..2 * size).map(|e| counts[e % size][e / size]).collect();
         let copies = vec![1.0; size];
-        let units =
-            Units { cell: &cell, unit: &unit, weighted_count: &weights, copies: &copies, given: None };
+        let units = Units {
+            cell: &cell,
+            unit: &unit,
+            weighted_count: &weights,
+            copies: &copies,
+            given: None,
+        };
         let clusters =
             Clusters { units, squares: &weights, stratum: &vec![0; size], lonely: &[false] };
         describe(&clusters, &[0, 0], &[0, 1], 1).unwrap()[0]
