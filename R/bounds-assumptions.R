@@ -1,5 +1,4 @@
-# The assumptions of `fit_bounds()`: which can go together, how Rust hears of them, and what is said
-# when the data refute one.
+# The assumptions of `fit_bounds()`: which can go together, and how Rust hears of them.
 
 # Without restrictions, and with any, which make far larger programmes.
 max_bound_classes <- c(20L, 15L)
@@ -90,37 +89,5 @@ group_structure <- function(covariates, rules, active) {
       stratum[first], lapply(of_role("monotone"), `[`, first), `>=`, "monotone" %in% active
     ),
     stationary = "stationary" %in% active, independent = rules$independent
-  )
-}
-
-# Describes the first of Rust's `conflicts` that concerns `restriction`.
-note_refuted <- function(fit, conflicts, restriction) {
-  restrictions <- core_constant("restriction_names")
-  own <- which(restrictions[conflicts$restriction] == restriction)
-  first <- lapply(conflicts, `[`, own[1])
-  place <- arrayInd(max(first$cell, 1), dim(fit$joint)[1:2])
-  entry <- paste(dimnames(fit$joint)[[1]][place[1]], "->", dimnames(fit$joint)[[2]][place[2]])
-  roles <- restrictions[match(restriction, restrictions):match("stationary", restrictions)]
-  groups <- group_names(fit$cells[fit$covariates$role %in% roles])
-  where <- if (first$high > 0) {
-    paste0(
-      entry, " must be higher where ", groups[first$high], " than it can be where ",
-      groups[first$low]
-    )
-  } else if (first$cell > 0) {
-    paste("the bounds on", entry, "cross")
-  } else {
-    "no table within that many errors obeys it"
-  }
-  subject <- sub("`together`", "the restrictions on covariates", paste0("`", restriction, "`"))
-  note(
-    "refuted", "With `max_error = ", signif(fit$rules$max_error, 4), "` the data refute ", subject,
-    ": ", where, ". ",
-    if (fit$rules$method == "lp") {
-      "The bounds do without it."
-    } else {
-      paste0("It is left out in ", count_of(length(own), "place"), " where bounds cross.")
-    },
-    if (first$high > 0) " Small cells can do this by chance."
   )
 }

@@ -3,32 +3,18 @@
 # *Ends* are a list of the matrices `lower` and `upper`, with a row for each quantity and a column
 # for each of a fit's `tables`: the sample's, then any mean resample's, then each resample's.
 
-# The fit with its `ends`, `refuted` and `notes` under this cap. Its tables stay the same.
+# The fit with its `ends`, `refuted`, `checks` and `notes` under this cap. Its tables stay the same.
 with_max_error <- function(fit, max_error, workers = NULL) {
   fit$rules$max_error <- max_error
-  fit$active <- unique(c(if (fit$rules$shape) "shape", fit$covariates$role))
-  fit$refuted <- character()
-  fit$notes <- fit$input_notes
-  checking <- length(fit$active) > 0
-  while (checking) {
-    conflicts <- call_bounds("conflicts", fit, fit$tables[, 1])
-    found <- unique(core_constant("restriction_names")[conflicts$restriction])
-    checking <- fit$rules$method == "lp" && length(found) > 0
-    for (restriction in if (checking) found[1] else found) {
-      fit$notes <- c(fit$notes, note_refuted(fit, conflicts, restriction))
-      dropped <- if (restriction == "together") setdiff(fit$active, "shape") else restriction
-      fit$refuted <- c(fit$refuted, dropped)
-    }
-    fit$active <- setdiff(fit$active, if (checking) fit$refuted)
-  }
+  fit <- check_restrictions(fit)
   fit$ends <- lapply(call_bounds("ends", fit, fit$tables, workers), matrix, ncol = ncol(fit$tables))
   lost <- colSums(is.na(fit$ends$lower) & !is.na(fit$ends$lower[, 1])) > 0
-  fit$notes <- c(fit$notes, note_lost(lost[-(1:2)]))
+  fit$notes <- c(fit$notes, note_lost(lost[-(1:2)]), note_published(fit))
   fit
 }
 
 active_rules <- function(fit) {
-  replace(fit$rules, "shape", "shape" %in% fit$active)
+  c(replace(fit$rules, "shape", "shape" %in% fit$active), allowance = allowances(fit)[1])
 }
 
 bounds_routines <- list(
@@ -40,7 +26,11 @@ bounds_routines <- list(
 
 call_bounds <- function(routine, fit, tables, workers = NULL) {
   groups <- group_structure(fit$covariates, fit$rules, fit$active)
-  tables <- if (is.null(groups)) pool_groups(fit, tables) else tables
+  if (is.null(groups)) {
+    tables <- pool_groups(fit, tables)
+  } else {
+    groups$allowances <- allowances(fit)[-1]
+  }
   args <- list(rules = active_rules(fit), groups = groups, tables = tables)
   call_core(bounds_routines[[routine]], args, fit$threads, "Bounding", workers = workers)
 }
@@ -63,7 +53,9 @@ bound_columns <- function(fit, ends, level, limits, floor = 0) {
   upper <- end_estimates(fit, ends$upper)
   errors <- sqrt(cbind(lower$variance, upper$variance) + floor)
   width <- pmax(upper$value + lower$value, 0)
-  critical <- imbens_manski(width / pmax(errors[, 1], errors[, 2], 1e-12), level)
+  critical <- imbens_manski(
+    width / pmax(errors[, 1], errors[, 2], 1e-12), level, fit$design[["df"]] %||% Inf
+  )
   columns <- list(
     lower = -lower$value, upper = width - lower$value,
     conf.low = -lower$centre - critical * errors[, 1],
@@ -105,12 +97,14 @@ end_estimates <- function(fit, ends) {
   )
 }
 
-# The critical value of Imbens and Manski (2004), for a range `width` standard errors wide.
-imbens_manski <- function(width, level) {
-  critical <- rep(stats::qnorm(level), length(width))
+# The critical value of Imbens and Manski (2004), for a range `width` standard errors wide, where
+# the standard error has `df` degrees of freedom.
+imbens_manski <- function(width, level, df = Inf) {
+  df <- max(df, 1)
+  critical <- rep(stats::qt(level, df), length(width))
   for (step in 1:8) {
-    shortfall <- level - stats::pnorm(critical + width) + stats::pnorm(-critical)
-    critical <- critical + shortfall / (stats::dnorm(critical + width) + stats::dnorm(critical))
+    shortfall <- level - stats::pt(critical + width, df) + stats::pt(-critical, df)
+    critical <- critical + shortfall / (stats::dt(critical + width, df) + stats::dt(critical, df))
   }
   critical
 }
@@ -156,7 +150,8 @@ entry_bounds <- function(fit, level) {
   # Wilson's interval exceeds the normal one by a variance and a shift, where a share is extreme.
   normal <- if (fit$rules$method == "lp") stats::qnorm((1 + level) / 2) else 0
   extremity <- as.vector(replace(row_shares(observed) - 0.5, rowSums(observed) == 0, 0))
-  pull <- normal * extremity / pmax(rowSums(observed) * fit$n, 1)
+  records <- rowSums(observed) * fit$n / (fit$noise$effect[1] %||% 1)
+  pull <- normal * extremity / pmax(records, 1)
   columns <- bound_columns(fit, fit$ends, level, c(0, 1), pull^2)
   columns$conf.low <- pmax(columns$conf.low - normal * pmax(pull, 0), 0)
   columns$conf.high <- pmin(columns$conf.high - normal * pmin(pull, 0), 1)

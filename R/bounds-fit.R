@@ -21,8 +21,20 @@
 #' and its own quantiles. Without `independent`, all the errors could be in any one cell, so
 #' covariates add little.
 #'
-#' The data can refute assumptions 4, 5, 7 and 8. The fit then warns, says where, and goes on
-#' without that assumption: altogether for `"lp"`, and where the bounds cross for `"published"`.
+#' @section Checks:
+#' The data can refute assumptions 4, 5, 7 and 8, by bounds that cross. In a sample they also cross
+#' by chance, above all in small cells. So each cell's bounds are first widened by enough standard
+#' errors to hold all together at the 5% level, allowing for weights and clusters. An assumption is
+#' refuted only if they still cross. A table of shares has no sampling error, so any crossing
+#' refutes. `print()` and [diagnostics()] give each test.
+#'
+#' A fit that refutes an assumption warns, says where, and goes on without it: altogether for
+#' `"lp"`, and where the bounds cross for `"published"`.
+#'
+#' Where the bounds of the sample, or of many of its resamples, cross only by chance, `"lp"` keeps
+#' the assumption. It eases it by a few standard errors, and prints how many. Small cells then say
+#' little, and the bounds are never wider than without the assumption. `"published"` leaves it out
+#' of the entries that cross, as the paper does.
 #'
 #' @section Methods:
 #' `"lp"` solves linear programmes over the tables that the assumptions allow, or uses a closed form
@@ -45,12 +57,13 @@
 #' Bounds that take the best of several estimates are too narrow in a sample. The resamples correct
 #' that bias, and give Imbens-Manski intervals, which hold the true value rather than the whole
 #' range. Quantiles are cut anew in each. A table has no amounts to cut, which makes its intervals a
-#' little wider.
+#' little wider. The fit warns if a quantile leaps across a tie between resamples. With clusters or
+#' a survey design, the critical values are Student's, at the design's degrees of freedom.
 #'
 #' For `"lp"` the correction only ever widens. Its intervals also allow for the bias that resampling
 #' misses when estimates tie, for the number of cells that compete, and for probabilities near 0 or
 #' 1 as Wilson's do. The published intervals can fall far short of their level when there are
-#' covariates.
+#' covariates, or few records in an entry, and the fit warns of that.
 #'
 #' @section Size:
 #' Up to 20 classes in each period; or 15 with `shape`, upward errors or covariates, and 500
@@ -140,10 +153,14 @@ fit_bounds <- function(x, data = NULL, max_error, quantiles = NULL, breaks = NUL
       rules = rules, covariates = groups, observed = observed,
       call = portable_call(match.call(), data, length(sample$row_pattern)),
       design = design_summary(sample$design), threads = threads,
+      noise = sampling_noise(sample, input$prepared),
       input_notes = c(sample$notes, note_empty_classes(pooled, sample$classes))
     ),
     class = "truemobility_bounds"
   )
+  if (!is.null(input$prepared$amounts)) {
+    fit$input_notes <- c(fit$input_notes, note_leaping_cuts(fit))
+  }
   fit <- with_max_error(fit, max_error, plan_workers())
   signal_notes(fit$notes)
   fit

@@ -48,6 +48,9 @@ describe_bounds <- function(x) {
   sharp <- is_sharp(x)
   paste(
     if (is.na(sharp)) "The paper's formulas." else if (sharp) "Sharp." else "Valid, but not sharp.",
+    if (isTRUE(x$allowance > 0)) {
+      sprintf("The restrictions are eased by %.1f standard errors for chance.", x$allowance)
+    },
     if (scheme$replicates == 0) {
       "No resamples, so no intervals."
     } else {

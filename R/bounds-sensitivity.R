@@ -4,8 +4,9 @@
 #' draws. `breakdown_point()` gives the least cap at which a conclusion no longer follows. Both keep
 #' the fit's other assumptions, and its resamples.
 #'
-#' At a low cap the data may refute a restriction. `sensitivity()` marks those rows, whose bounds do
-#' without it. `breakdown_point()` passes over such caps, since no table at all obeys them.
+#' At a low cap the data may refute a restriction, beyond their sampling error. `sensitivity()`
+#' marks those rows, whose bounds do without it. `breakdown_point()` passes over such caps, since no
+#' likely table obeys them.
 #'
 #' @param x A fit from [fit_bounds()].
 #' @param max_error The caps. By default, 21 from 0 to twice the fit's own.

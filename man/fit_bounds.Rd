@@ -113,9 +113,23 @@ can be bounded, and further assumptions narrow the bounds (Millimet, Li and Royc
 With both, level sets hold at each value of the monotone covariate. Each panel has its own cap
 and its own quantiles. Without \code{independent}, all the errors could be in any one cell, so
 covariates add little.
+}
 
-The data can refute assumptions 4, 5, 7 and 8. The fit then warns, says where, and goes on
-without that assumption: altogether for \code{"lp"}, and where the bounds cross for \code{"published"}.
+\section{Checks}{
+
+The data can refute assumptions 4, 5, 7 and 8, by bounds that cross. In a sample they also cross
+by chance, above all in small cells. So each cell's bounds are first widened by enough standard
+errors to hold all together at the 5\% level, allowing for weights and clusters. An assumption is
+refuted only if they still cross. A table of shares has no sampling error, so any crossing
+refutes. \code{print()} and \code{\link[=diagnostics]{diagnostics()}} give each test.
+
+A fit that refutes an assumption warns, says where, and goes on without it: altogether for
+\code{"lp"}, and where the bounds cross for \code{"published"}.
+
+Where the bounds of the sample, or of many of its resamples, cross only by chance, \code{"lp"} keeps
+the assumption. It eases it by a few standard errors, and prints how many. Small cells then say
+little, and the bounds are never wider than without the assumption. \code{"published"} leaves it out
+of the entries that cross, as the paper does.
 }
 
 \section{Methods}{
@@ -144,12 +158,13 @@ Otherwise its ends come from a local search from the most extreme tables, and a 
 Bounds that take the best of several estimates are too narrow in a sample. The resamples correct
 that bias, and give Imbens-Manski intervals, which hold the true value rather than the whole
 range. Quantiles are cut anew in each. A table has no amounts to cut, which makes its intervals a
-little wider.
+little wider. The fit warns if a quantile leaps across a tie between resamples. With clusters or
+a survey design, the critical values are Student's, at the design's degrees of freedom.
 
 For \code{"lp"} the correction only ever widens. Its intervals also allow for the bias that resampling
 misses when estimates tie, for the number of cells that compete, and for probabilities near 0 or
 1 as Wilson's do. The published intervals can fall far short of their level when there are
-covariates.
+covariates, or few records in an entry, and the fit warns of that.
 }
 
 \section{Size}{

@@ -47,8 +47,9 @@ draws. \code{breakdown_point()} gives the least cap at which a conclusion no lon
 the fit's other assumptions, and its resamples.
 }
 \details{
-At a low cap the data may refute a restriction. \code{sensitivity()} marks those rows, whose bounds do
-without it. \code{breakdown_point()} passes over such caps, since no table at all obeys them.
+At a low cap the data may refute a restriction, beyond their sampling error. \code{sensitivity()}
+marks those rows, whose bounds do without it. \code{breakdown_point()} passes over such caps, since no
+likely table obeys them.
 }
 \examples{
 fit <- fit_bounds(son_1940 ~ father, simulated_census, max_error = 0.1, margins = "fixed")

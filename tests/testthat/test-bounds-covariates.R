@@ -104,7 +104,7 @@ test_that("refuted restrictions are named, and left out", {
       printed(fit), "1 -> 1 must be higher where group = 2 than it can be where group = 1"
     )
     expect_equal(transition_matrix(fit), plain)
-    expect_warning(do.call(fit_bounds, c(call, method = "published")), "left out in")
+    expect_one_warning(do.call(fit_bounds, c(call, method = "published")), "refuted", "left out in")
   }
   expect_warning(
     fit_bounds(matrix(c(20, 180, 180, 20), 2), max_error = 0.05, shape = TRUE), "`shape`"

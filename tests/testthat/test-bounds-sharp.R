@@ -57,6 +57,8 @@ test_that("the bounds equal a programme over all the flows", {
   outcomes <- replicate(50, {
     case <- c(random_case(square = TRUE), shape = TRUE)
     case[[1]] <- case[[1]] + round(mean(case[[1]])) * diag(nrow(case[[1]])) * 3
+    # Shares have no sampling error, so any conflict refutes the shape.
+    case[[1]] <- proportions(case[[1]])
     fit <- do.call(bounds_of, c(case, replicates = 0))
     exact <- do.call(flow_bounds, case)
     if (length(fit$refuted) == 0 && glance(fit)$sharp) {

@@ -20,6 +20,7 @@ fn rules(args: &Args) -> Result<Rules> {
         upward: args.word("direction") == Some("upward"),
         fixed_margins: args.word("margins") == Some("fixed"),
         shape: args.flag("shape")?,
+        allowance: args.number("allowance")?,
     })
 }
 
@@ -32,6 +33,7 @@ fn groups(args: Args) -> Result<Groups> {
         strata: args.index_lists("strata")?,
         stationary: args.flag("stationary")?,
         independent: args.flag("independent")?,
+        allowances: args.doubles("allowances")?.to_vec(),
     })
 }
 

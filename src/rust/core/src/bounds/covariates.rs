@@ -4,6 +4,9 @@
 //! monotone sets, one for each value of the monotone covariate, which pass bounds along its order.
 //! Those are pooled into strata, whose bounds stationarity intersects.
 //!
+//! With an allowance for sampling error, each part's own bounds are widened before it shares them.
+//! A group of a few records then says next to nothing about the others.
+//!
 //! The paper pools by P(x). That is not the weight of p(x) in p, which is P(x | true origin) and
 //! is itself only bounded, so the programme's method takes the worst weights that errors allow.
 
@@ -142,7 +145,12 @@ impl Pooling<'_> {
         let in_panel = self.groups.panel.iter().filter(|&&other| other == panel).count();
         let is_part = groups.len() < in_panel;
         let borrows = is_part && !self.groups.independent && table.weighted_count > 0.0;
+        let allowance = match groups {
+            &[only] => self.groups.allowances[only as usize],
+            _ => self.pooled_allowance(groups).max(whole.allowance),
+        };
         let rules = Rules {
+            allowance,
             max_error: whole.max_error
                 * if borrows { self.panels[panel as usize] / table.weighted_count } else { 1.0 },
             fixed_margins: whole.fixed_margins && (self.spec.published || !borrows),
@@ -154,7 +162,7 @@ impl Pooling<'_> {
         } else if self.spec.published {
             published::bounds(&table, &rules, is_part, conflicts)
         } else {
-            sharp::bounds(&table, &rules, None, conflicts, self.control)?
+            sharp::bounds(&table, &rules, None, conflicts, self.control)?.widened(&table, &rules)
         };
         Ok(PooledGroups {
             first_group: groups[0] as usize,
@@ -163,6 +171,16 @@ impl Pooling<'_> {
             cap: rules.cap(rules.origins) * table.weighted_count,
             fixed_margins: rules.fixed_margins,
         })
+    }
+
+    /// The allowance of these `groups` together, were they sampled independently.
+    fn pooled_allowance(&self, groups: &[u32]) -> f64 {
+        let cells = self.spec.rules.cells();
+        let square = |&group: &u32| self.groups.allowances[group as usize].powi(2);
+        let size =
+            |&group: &u32| self.weighted_counts[group as usize * cells..][..cells].iter().sum();
+        let squares: Vec<f64> = groups.iter().map(square).collect();
+        weighted_mean(&squares, groups.iter().map(size)).sqrt()
     }
 
     /// The `members` among `parts` as one, which has these `groups`.

@@ -76,8 +76,10 @@ fn bound_one(
     let Some(groups) = &spec.groups else {
         return Ok(TableBounds { bounds: pooled.clone(), pooled });
     };
+    require(groups.allowances.len() == groups.count(), "allowances")?;
     let mut bounds = groups.restrict(spec, weighted_counts, conflicts, control)?;
     if !spec.published {
+        bounds = bounds.widened(&table, rules);
         bounds.intersect(&pooled);
         bounds = sharp::bounds(&table, rules, Some(&bounds), conflicts, control)?;
     }

@@ -178,26 +178,29 @@ impl Builder<'_> {
         }
     }
 
-    /// The true table's sum with these weights, none above 1 in size, must not be positive. It may
-    /// exceed zero by one minus the strictness, so that the programme is never empty.
-    fn add_restriction(&mut self, weight: impl Fn(usize, usize) -> f64) {
+    /// The true table's sum with these weights, none above 1 in size, must not be above `slack`. It
+    /// may exceed that by one minus the strictness, so that the programme is never empty.
+    fn add_restriction(&mut self, slack: f64, weight: impl Fn(usize, usize) -> f64) {
         let observed = self.weigh([1.0, -1.0], weight);
         *self.row.last_mut().expect("there are variables") = 1.0;
-        self.programme.at_most(&self.row, (1.0 - observed).max(0.0));
+        self.programme.at_most(&self.row, (1.0 + slack - observed).max(0.0));
     }
 
-    /// Comparisons within a column are linear only if the origins' sizes are known.
+    /// Comparisons within a column are linear only if the origins' sizes are known. Each has the
+    /// allowance for its own sampling error.
     fn add_shape(&mut self) {
-        let (rules, rows) = (self.rules, &self.table.rows);
+        let (rules, rows, shares) = (self.rules, &self.table.rows, &self.table.shares);
         for cell in 0..rules.cells() {
             let Some(inward) = rules.inward(cell) else { continue };
-            for inner in &inward[..1 + usize::from(rules.fixed_margins)] {
-                let (outer, inner) = (rules.place(cell), rules.place(*inner));
+            for &inner_cell in &inward[..1 + usize::from(rules.fixed_margins)] {
+                let (outer, inner) = (rules.place(cell), rules.place(inner_cell));
                 let sizes =
                     if outer.0 == inner.0 { [1.0; 2] } else { [rows[inner.0], rows[outer.0]] };
                 if sizes[0] * sizes[1] > 0.0 {
                     let [up, down] = sizes.map(|size| size / sizes[0].max(sizes[1]));
-                    self.add_restriction(|k, l| {
+                    let variance = up * up * shares[cell] + down * down * shares[inner_cell];
+                    let error = (variance / self.table.weighted_count).sqrt();
+                    self.add_restriction(rules.allowance * error, |k, l| {
                         up * f64::from((k, l) == outer) - down * f64::from((k, l) == inner)
                     });
                 }
@@ -214,10 +217,10 @@ impl Builder<'_> {
                 }
             };
             if bounds.lower[cell] > 0.0 {
-                self.add_restriction(excess(bounds.lower[cell], -1.0));
+                self.add_restriction(0.0, excess(bounds.lower[cell], -1.0));
             }
             if bounds.upper[cell] < 1.0 {
-                self.add_restriction(excess(bounds.upper[cell], 1.0));
+                self.add_restriction(0.0, excess(bounds.upper[cell], 1.0));
             }
         }
     }

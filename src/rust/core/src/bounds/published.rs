@@ -33,7 +33,8 @@ pub fn bounds(
             left(&first.upper).into_iter().fold(first.lower[cell], f64::max),
             left(&first.lower).into_iter().fold(first.upper[cell], f64::min),
         )
-    });
+    })
+    .widened(table, rules);
     if rules.shape {
         let shaped = bounds.shaped(rules);
         for cell in 0..rules.cells() {

@@ -20,6 +20,9 @@ pub struct Rules {
     pub fixed_margins: bool,
     /// Whether probabilities fall away from the diagonal (Assumption 4).
     pub shape: bool,
+    /// How far sampling error may have carried the table past a restriction, in the standard errors
+    /// of independent records. With 0 the table is taken as the population.
+    pub allowance: f64,
 }
 
 impl Rules {
@@ -97,6 +100,27 @@ impl Bounds {
         self.lower[cell] > self.upper[cell] + TOLERANCE
     }
 
+    /// These bounds of `table`, with each end moved out by the rules' allowance for sampling error.
+    ///
+    /// An end is the observed probability plus a step that is inversely proportional to the
+    /// origin's share. Both are estimates, and their errors are uncorrelated.
+    pub fn widened(&self, table: &ObservedTable, rules: &Rules) -> Bounds {
+        Bounds::new(rules.cells(), |cell| {
+            let row = table.rows[rules.place(cell).0];
+            if rules.allowance == 0.0 || row == 0.0 {
+                return (self.lower[cell], self.upper[cell]);
+            }
+            let spread = rules.allowance.powi(2) / (row * table.weighted_count);
+            let reach = |end: f64, observed: f64| {
+                let of_step = (end - observed) * (spread * (1.0 - row).max(0.0)).sqrt();
+                wilson_reach(observed, spread).max(wilson_reach(end, spread)).hypot(of_step)
+            };
+            let (lower, upper, observed) =
+                (self.lower[cell], self.upper[cell], table.shares[cell] / row);
+            (lower - reach(1.0 - lower, 1.0 - observed), upper + reach(upper, observed))
+        })
+    }
+
     /// Proposition 5: a cell is no larger than those between it and the diagonal.
     pub fn shaped(&self, rules: &Rules) -> Bounds {
         let mut shaped = self.clone();
@@ -112,4 +136,13 @@ impl Bounds {
         }
         shaped
     }
+}
+
+/// How far above `share` Wilson's limit is, where `spread` is the squared critical value over the
+/// number of records. The correction for continuity is half a record at a critical value of 2.8,
+/// and vanishes with it.
+fn wilson_reach(share: f64, spread: f64) -> f64 {
+    let from = (share + spread / 16.0).clamp(0.0, 1.0);
+    let half_width = (spread * from * (1.0 - from) + spread * spread / 4.0).sqrt();
+    (from + spread / 2.0 + half_width) / (1.0 + spread) - share
 }

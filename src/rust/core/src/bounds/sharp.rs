@@ -20,7 +20,9 @@ pub fn bounds(
     }
     let (mut bounds, mut loosened) = by_programme(table, rules, within, control)?;
     if rules.shape && !rules.fixed_margins {
-        let shaped = bounds.shaped(rules);
+        // Both sides of a comparison have sampling error: the end that is passed, and its taker.
+        let mut shaped = bounds.widened(table, rules).shaped(rules).widened(table, rules);
+        shaped.intersect(&bounds);
         let narrower = |cell: usize| {
             shaped.upper[cell] - shaped.lower[cell]
                 < bounds.upper[cell] - bounds.lower[cell] - 1e-12
@@ -90,6 +92,7 @@ mod tests {
                 upward: false,
                 fixed_margins,
                 shape: false,
+                allowance: 0.0,
             };
             let draw = |_| (rng.random::<f64>().powi(3) - 0.01).max(0.0);
             let weighted_counts: Vec<f64> = (0..rules.cells()).map(draw).collect();

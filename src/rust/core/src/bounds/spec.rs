@@ -23,6 +23,8 @@ pub struct Groups {
     pub stationary: bool,
     /// Whether the cap, and any fixed margins, hold within every group (Assumption 6).
     pub independent: bool,
+    /// Each group's own [`Rules::allowance`], which depends on its weights and clusters.
+    pub allowances: Vec<f64>,
 }
 
 impl Groups {
