@@ -118,7 +118,7 @@ maximise_cell <- function(cell, settings, method = "ml") {
   outcome$sample$classes$destination$scores <- if (is_given(cell$Y_vals)) cell$Y_vals
   options <- search_options(NULL, min(settings$optim_maxit, 1e9), 1e-9)
   stack <- stack_outcomes(list(outcome), settings$threads)
-  maximise_likelihood(stack, list(outcome), options, settings$threads)[[1]]
+  with_checks(maximise_likelihood(stack, list(outcome), options, settings$threads)[[1]])
 }
 
 # The cell's parts as maps from `eta`, which is `c(phi, psi)`, to the parameters of `model`.

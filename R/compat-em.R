@@ -176,7 +176,7 @@ read_change <- function(frame, classes) {
 
 fit_links <- function(outcomes, options) {
   stack <- stack_outcomes(outcomes, default_threads())
-  fits <- maximise_likelihood(stack, outcomes, options, default_threads())
+  fits <- lapply(maximise_likelihood(stack, outcomes, options, default_threads()), with_checks)
   lapply(fits, reword_notes, function(text) sub("max_iterations", "maxit", text, fixed = TRUE))
 }
 

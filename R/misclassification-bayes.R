@@ -21,10 +21,15 @@ add_posterior <- function(fit, schedule, threads) {
     }
   }
   schedule$thin <- schedule$thin %||% default_thin(fit)
+  # Where nothing identifies the table, a common mean would only hide that.
+  schedule$hierarchical <- nrow(fit$cells) > 1 && fit$identified
   result <- call_misclassification("sample", fit, list(schedule = schedule), threads, "Sampling")
   draws <- matrix(result$parameters, length(fit$parameters))
   kinds <- note_kinds(fit$notes)
-  outdated <- c("boundary", "starts", "convergence", "identification", "cuts")
+  outdated <- c("boundary", "starts", "convergence", "identification", "cuts", "thin")
+  # Dominance may hold back a small group's own maximum by chance, but not their joint posterior.
+  checks <- Filter(function(one) one$term != "dominance" || !schedule$hierarchical, fit[["checks"]])
+  outdated <- c(outdated, if (schedule$hierarchical) "dominance")
   flat <- any(vapply(customs, function(part) is.null(part$log_prior), NA))
   fit$notes <- c(
     fit$notes[!kinds %in% outdated],
@@ -32,6 +37,7 @@ add_posterior <- function(fit, schedule, threads) {
     if (flat) note("prior", "The custom parameters have a flat prior.", warn = FALSE),
     note_known_cuts(fit, "The posterior takes")
   )
+  maximum <- fit$joint
   fit$maximum <- fit$parameters
   fit$parameters <- rowMeans(draws)
   fit$joint[] <- fitted_joint(fit$model, fit$parameters)
@@ -41,5 +47,8 @@ add_posterior <- function(fit, schedule, threads) {
     history = result$history
   )
   fit$uncertainty <- with_confidence_sets(posterior, fit$uncertainty$sets)
+  pull <- check_prior(fit, maximum, schedule$prior)
+  fit$checks <- c(checks, pull$check)
+  fit$notes <- c(fit$notes, pull$note)
   check_mixing(fit)
 }

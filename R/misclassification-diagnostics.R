@@ -1,34 +1,7 @@
-#' Check a misclassification fit's assumptions
-#'
-#' Reports what the data can say about the three assumptions of [fit_misclassification()].
-#'
-#' * `goodness_of_fit` is the deviance from the saturated table, with its chi-squared test. It
-#'   tests Assumption 1 and the error models together, and holds if the test does not reject. It
-#'   needs a table that is not sparse: with over a tenth of the patterns empty, or no degrees of
-#'   freedom, there is no p-value. See [anova()][anova.truemobility_misclassification] for weights
-#'   and clusters.
-#' * `distinct_origins` is Assumption 2. For the two true classes that are hardest to tell apart, it
-#'   gives the total variation distance between their distributions of origins, and a Wald test
-#'   that these are equal. It holds if the test rejects. Flexible errors rely on it most. Models
-#'   with over 2,000 parameters get only the distance.
-#' * `smallest_diagonal` is Assumption 3, for each measure: the lowest probability of a correct
-#'   report, which should exceed 1/2. This is stronger than what `dominant = TRUE` imposes.
-#' * `largest_inflow` is the rest of Assumption 3: the largest sum, over the other true classes, of
-#'   the probabilities of one report. It should be below 1/2.
-#'
-#' With conditioning cells, each row describes the cell where the assumption is weakest, and the
-#' deviance is summed.
-#'
-#' @inheritParams false_link_rate
-#' @param level One minus the size of the tests.
-#' @return A data frame of `term`, `assumption`, `detail`, `value`, `df`, `p.value` and `holds`.
-#' @examples
-#' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
-#' diagnostics(fit)
+# What `diagnostics()` says of a misclassification fit's three assumptions.
+
 #' @export
-diagnostics <- function(x, level = 0.95) {
-  x <- as_misclassification(x)
-  check_fraction(level)
+diagnostic_rows.truemobility_misclassification <- function(x, level) { # nolint
   test <- goodness_of_fit(x)
   rows <- c(
     list(
@@ -38,7 +11,13 @@ diagnostics <- function(x, level = 0.95) {
       ),
       check_distinct_origins(x, level)
     ),
-    do.call(c, lapply(seq_along(x$model$reports), check_dominance, x))
+    do.call(c, lapply(seq_along(x$model$reports), check_dominance, x)),
+    lapply(Filter(function(check) check$term == "merged_fit", x[["checks"]]), function(check) {
+      diagnostic_row(
+        check$term, 1L, "on a merged table", check$value, check$p.value > 1 - level, check$df,
+        check$p.value
+      )
+    })
   )
   do.call(rbind, rows)
 }
@@ -109,10 +88,7 @@ closest_classes <- function(group, fit, candidates) {
   if (length(classes) < 2) {
     return(NULL)
   }
-  joint <- joint[rowSums(joint) > 0, classes, drop = FALSE]
-  products <- crossprod(proportions(joint, 2) / sqrt(proportions(rowSums(joint))))
-  distance <- outer(diag(products), diag(products), `+`) - 2 * products
-  apart <- distance / outer(1 / colSums(joint), 1 / colSums(joint), `+`)
+  apart <- class_distances(joint[rowSums(joint) > 0, classes, drop = FALSE])
   apart[lower.tri(apart, diag = TRUE)] <- Inf
   nearest <- order(apart)[seq_len(min(candidates, choose(length(classes), 2)))]
   pairs <- matrix(classes[arrayInd(nearest, dim(apart))], ncol = 2)

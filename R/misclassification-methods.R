@@ -72,7 +72,12 @@ describe_search <- function(search) {
 #' @export
 summary.truemobility_misclassification <- function(object, level = 0.95, ...) {
   result <- NextMethod()
+  object <- as_joint(object)
   result$diagnostics <- diagnostics(object, level)
+  # A fit that was saved by an earlier release has this list among its own notes.
+  if (!is.null(object[["checks"]])) {
+    result$notes <- c(result$notes, note_all_boundaries(object))
+  }
   result
 }
 

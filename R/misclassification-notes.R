@@ -7,7 +7,11 @@ note_search <- function(fit) {
     if (nrow(search) > 1) paste(" in", enumerate(groups))
   }
   stalled <- !search$converged
-  split <- search$converged & search$agreeing < search$starts
+  # Other local maxima are harmless if three starts, and over a quarter of them, found the best. So
+  # is a doubt about groups with few of the records.
+  rare <- search$agreeing < pmin(search$starts, 3) | search$agreeing <= search$starts / 4
+  split <- search$converged & rare
+  sizes <- if (nrow(search) > 1) colSums(fit$joint, dims = 2) else 1
   worst <- which.min(ifelse(split, search$agreeing / search$starts, 1))
   c(
     if (any(stalled)) {
@@ -18,17 +22,35 @@ note_search <- function(fit) {
         ". Raise `max_iterations`, or simplify the model."
       )
     },
-    if (any(split)) {
+    if (sum(sizes[split]) >= 0.05) {
       note(
         "starts", "The starts disagree", where(split), ": ", if (sum(split) > 1) "as few as ",
         search$agreeing[worst], " of ", search$starts[worst], " reached the best likelihood, ",
-        "which is the one reported. If that is only one or two, raise `starts`."
+        "which is the one reported. A better one may have been missed, so raise `starts`."
       )
     }
   )
 }
 
+# A false-link rate of 0 says that a measure needs no correction, and has no interval to say how
+# sure that is. This warns unless the sample is large enough to put the rate below 5%.
 note_boundary <- function(fit) {
+  at_zero <- function(part) {
+    rates <- error_index(fit$model, part)[, 1, ]
+    is.character(fit$model$errors[[part]]$rate) && all(fit$parameters[rates] == 0)
+  }
+  parts <- Filter(at_zero, which(error_kinds(fit) == "linkage"))
+  if (length(parts) > 0 && isTRUE(2 / sqrt(fit$n) > 0.05)) {
+    note(
+      "boundary", "The false-link rate of ", enumerate(names(fit$model$errors)[parts]), " is ",
+      "estimated at 0, and so has no interval. In a sample this small it may well be higher, and ",
+      "the slope with it. `method = \"bayes\"` gives an interval."
+    )
+  }
+}
+
+# For `summary()`: every estimate that is on a boundary.
+note_all_boundaries <- function(fit) {
   status <- replace(coefficient_status(fit), is.nan(fit$variances), status_code("fixed"))
   counts <- stats::setNames(tabulate(status, 2), c("boundary", "dominance"))
   if (sum(counts) == 0 || !fit$identified) {
@@ -44,7 +66,8 @@ note_boundary <- function(fit) {
   note(
     "boundary", sentence("boundary", "on the boundary, at 0 or 1"),
     sentence("dominance", "on the boundary that dominance sets"),
-    "Boundary estimates get no standard error or interval."
+    "Boundary estimates get no standard error or interval.",
+    warn = FALSE
   )
 }
 
@@ -71,6 +94,9 @@ note_unidentified <- function(fit, consequence = NULL) {
   }
 }
 
+# With fewer, the standard errors take every estimate on a boundary as known.
+least_records_per_parameter <- 15
+
 # The bias of a slope grows with the share of records in thin entries, and its standard error falls
 # with the root of their number. Past this threshold the bias is about half a standard error.
 note_thin <- function(fit) {
@@ -80,8 +106,22 @@ note_thin <- function(fit) {
   if (is.null(fit$model$joint) && length(thin) >= 30 && share * sqrt(fit$n) > 2) {
     note(
       "thin", signif(100 * share, 2), "% of the records are in entries of the table that hold ",
-      "five or fewer. That biases slopes towards zero and false-link rates down, by more than the ",
-      "standard errors show. Merge classes, or see 'Thin tables' in ?fit_misclassification."
+      "five or fewer. That biases ",
+      if (any(error_kinds(fit) == "linkage")) {
+        "slopes towards zero and false-link rates down"
+      } else {
+        "slopes upwards"
+      },
+      ", by more than the standard errors show. ",
+      if (nrow(fit$cells) > 1) "Use `method = \"bayes\"`, which pools small cells. ",
+      "Merge classes, or see 'Thin tables' in ?fit_misclassification."
+    )
+  } else if (isTRUE(fit$n < least_records_per_parameter * model_df(fit))) {
+    note(
+      "thin", "There are only ", count_of(round(fit$n), "record"), " for ",
+      count_of(model_df(fit), "parameter"), ". Rare moves and error rates are then often ",
+      "estimated at 0 when they are not, and intervals can be too narrow. Merge classes, simplify ",
+      "the error model, or use `method = \"bayes\"`."
     )
   }
 }

@@ -73,7 +73,8 @@ discarded before those.}
 \item{thin}{The sweeps of the sampler for each draw. By default up to 25, and fewer for larger
 or custom models.}
 
-\item{prior}{The parameter of every Dirichlet and beta prior. 1 is uniform.}
+\item{prior}{The parameter of every Dirichlet and beta prior. 1 is uniform. With conditioning
+cells, it is that of their common mean.}
 
 \item{threads}{The number of threads. It never changes a result.}
 
@@ -106,14 +107,36 @@ Condition on what predicts a false link, such as birthplace.
 }
 
 The parent's class is taken as correct, and may have its own number of classes.
-\code{\link[=diagnostics]{diagnostics()}} checks what the data can say about the three assumptions.
+}
+
+\section{Checks}{
+
+Every fit prints these checks, and warns if one clearly fails. \code{\link[=diagnostics]{diagnostics()}} gives more detail.
+\itemize{
+\item \strong{Goodness of fit} tests Assumption 1 and the error models together. In a well-filled table it
+is the test of \link[=anova.truemobility_misclassification]{anova()}. With small counts, weights,
+clusters, missing measures or stacked outcomes, it is a conservative test on a table with the
+cells pooled and the classes merged to six or fewer. It fails if p < 0.001 and the misfit is
+large enough to matter: \eqn{\sqrt{(G^2 - df) / n} > 0.05}{sqrt((G^2 - df) / n) > 0.05}, where
+\eqn{G^2} is the deviance.
+\item \strong{Identification} is Assumption 2, on which two measures rely if one is flexible. It fails if
+the parent's class is barely related to the child's. If both are flexible, it also fails if two
+classes that the measures often confuse have much the same parents.
+\item \strong{Dominance} fails if it has to be imposed on classes that hold a tenth of the records.
+\item \strong{Weight of the prior}, in a Bayesian fit, fails if the prior moves the rank slope or the
+immobile share by over half a standard error.
+}
+
+A fit that passes can still be wrong. No test sees an error in the parent's class, or two links
+that find the same wrong person.
 }
 
 \section{Estimation}{
 
 Each cell has its own table and error rates, unless a rate is \code{shared}. From each start,
 accelerated EM is followed by Newton steps until the gradient vanishes. Starts agree when their
-log-likelihoods are within 0.001 of the best.
+log-likelihoods are within 0.001 of the best. The fit warns if they disagree and fewer than
+three, or no more than a quarter, reach the best.
 
 A record that lacks some measures is used for those it has. That assumes that whether a measure
 is missing depends only on what is seen of the record.
@@ -125,10 +148,11 @@ They come from the inverse of the whole information matrix, so they include the 
 the error rates, and of the cell sizes. With \code{weights}, \code{cluster} or an observed \code{draw} they
 come from the sandwich.
 
-A parameter on the boundary is named in a warning and gets no interval of its own. The other
+A parameter on the boundary is listed by \code{summary()} and gets no interval of its own. The other
 standard errors still treat it as uncertain, the more so the less the likelihood presses on the
-bound; in very thin or large models they treat it as known. A quantity that the data do not
-identify has a standard error of \code{NA}.
+bound. In very large models they treat it as known, and so they do with fewer than 15 records for
+each parameter, of which the fit warns. A quantity that the data do not identify has a standard
+error of \code{NA}.
 }
 
 \section{Amounts}{
@@ -177,6 +201,14 @@ Metropolis. An observed \code{draw} is taken as known. Estimates are those of th
 table, with posterior standard deviations and equal-tailed intervals. The fit warns if an R-hat
 is over 1.05 or an effective size under 100. It takes whole \code{counts}, but no weights, clusters
 or stacked outcomes. See \link[=as_draws.truemobility]{as_draws()}.
+
+With conditioning cells the prior is hierarchical, so that its weight does not grow with their
+number. Each cell's version of a distribution, such as a row of the transition matrix or a
+false-link rate, is \eqn{Dirichlet(\kappa m)}{Dirichlet(k m)}. Only the common mean \eqn{m} has
+the symmetric prior. The precision \eqn{\kappa}{k} is learned from how alike the cells are, under
+a prior with a median of 100 records and a long tail. So small cells borrow from the others, and
+large ones stand alone. Custom parameters, and a model that is not point identified, keep a
+separate prior in each cell.
 }
 
 \section{Size}{
@@ -201,8 +233,9 @@ over 5,000 only for a few quantities at a time, without forming a covariance mat
 A probability cannot be negative, so a false link that lands in an otherwise empty entry of the
 table is partly taken for a real move. With many such entries the correction falls short: slopes
 are too low, and so are false-link rates. The standard errors do not show this, so the fit warns
-of it. The remedies:
+of it. With flexible errors alone, slopes are too high instead. The remedies:
 \itemize{
+\item For many small cells, use \code{method = "bayes"}.
 \item For slopes, merge classes or cells until few records are in entries of five or fewer, or give
 the table a \link[=joint_custom]{parametric form}.
 \item For the rates, estimate them on merged classes. Passing them

@@ -78,3 +78,68 @@ calibration_ranks <- function(model, thin, classes = if (model == "dependent") 2
 uniformity <- function(ranks, bins = 8) {
   stats::chisq.test(tabulate(1 + ranks %/% (40 / bins), bins))$p.value
 }
+
+# A distribution for each of `groups`, in rows, from the hierarchical prior.
+draw_family <- function(groups, size) {
+  shapes <- draw_flat(size) * 100 * stats::rexp(1) / stats::rexp(1)
+  proportions(matrix(stats::rgamma(groups * size, shapes) + 1e-300, groups, byrow = TRUE), 1)
+}
+
+# Each group's error matrix. Dominance truncates the whole hierarchy at once.
+draw_group_errors <- function(model, groups, classes) {
+  until <- function(draw, allowed) {
+    repeat {
+      drawn <- draw()
+      if (allowed(drawn)) {
+        return(drawn)
+      }
+    }
+  }
+  if (model == "flexible") {
+    rows <- lapply(seq_len(classes), function(class) {
+      until(function() draw_family(groups, classes), function(rows) all(max.col(rows) == class))
+    })
+    return(lapply(seq_len(groups), function(group) t(sapply(rows, `[`, group, TRUE))))
+  }
+  until(
+    function() {
+      draws <- lapply(asplit(draw_family(groups, classes), 1), c)
+      Map(linkage_matrix, draw_family(groups, 2)[, 1], draws)
+    },
+    function(all) all(sapply(all, max.col, "first") == seq_len(classes))
+  )
+}
+
+# Like `calibration_ranks()`, with conditioning cells.
+hierarchy_ranks <- function(model, thin, groups = 3, classes = 3, n = 240) {
+  repeat {
+    sizes <- proportions(matrix(stats::rgamma(groups * classes, classes / groups), groups))
+    rows <- replicate(classes, draw_family(groups, classes), simplify = FALSE)
+    joints <- lapply(seq_len(groups), function(g) sizes[g, ] * t(sapply(rows, `[`, g, TRUE)))
+    errors <- replicate(2, draw_group_errors(model, groups, classes), simplify = FALSE)
+    counts <- stats::rmultinom(1, n, rowSums(sizes))
+    if (min(counts) < classes) next
+    each <- lapply(seq_len(groups), function(g) {
+      cbind(draw_records(counts[g], joints[[g]], lapply(errors, `[[`, g)), g)
+    })
+    complete <- function(own) all(seq_len(classes) %in% intersect(own$x, c(own$y1, own$y2)))
+    if (all(vapply(each, complete, NA))) break
+  }
+  error <- if (model == "flexible") error_flexible() else error_linkage("common", "estimated")
+  fit <- suppressMessages(suppressWarnings(fit_misclassification(
+    y1 + y2 ~ x | g, do.call(rbind, each), error, "bayes",
+    starts = 1, chains = 1, draws = 39, warmup = 10, thin = thin
+  )))
+  blocks <- array(fit$uncertainty$draws, c(nrow(fit$uncertainty$draws) / groups, groups, 39))
+  tables <- blocks[seq_len(classes^2), , ]
+  slopes <- apply(tables, 3, function(own) true_rank_slope(t(matrix(rowSums(own), classes))))
+  staying <- tables[1, , ] / colSums(tables[seq_len(classes), , ])
+  own <- blocks[classes^2 + c(1, classes + 1), 1, ]
+  right <- if (model == "flexible") own[1, ] else 1 - own[1, ] * (1 - own[2, ])
+  c(
+    slope = sum(slopes < true_rank_slope(Reduce(`+`, joints))),
+    corner = sum(staying[1, ] < rows[[1]][1, 1]),
+    spread = sum(apply(staying, 2, stats::sd) < stats::sd(rows[[1]][, 1])),
+    error = sum(right < errors[[1]][[1]][1, 1])
+  )
+}

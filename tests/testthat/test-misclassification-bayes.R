@@ -14,6 +14,63 @@ test_that("the truth ranks uniformly among draws, on data from the prior", {
   }
 })
 
+test_that("so it does under the hierarchical prior of conditioning cells", {
+  skip_on_cran()
+  skip_if_quick()
+  set.seed(8)
+  for (model in c("flexible", "linkage")) {
+    ranks <- replicate(60, hierarchy_ranks(model, thin = 20))
+    expect_gt(min(apply(ranks, 1, uniformity, bins = 4)), 0.002)
+  }
+})
+
+test_that("many small cells are not shrunk by their priors", {
+  set.seed(9)
+  data <- transform(linked_records(4800, 4, rates = c(0.15, 0.15)), g = 1:48)
+  fit <- fit_bayes(data, error_linkage(), formula = y1 + y2 ~ x | g, starts = 1, draws = 100)
+  # The cells are alike, so the pooled fit has the right answer.
+  pooled <- fit_quietly(data, error_linkage())
+  for (measure in list(rank_slope, false_link_rate)) {
+    expected <- measure(pooled)
+    expect_within((measure(fit)$estimate - expected$estimate) / expected$std.error, 0, 0.6)
+    expect_within(measure(fit)$std.error / expected$std.error, 1, 0.25)
+  }
+  expect_false(any(c("thin", "prior") %in% note_kinds(fit$notes)))
+})
+
+test_that("cells that differ keep their differences, and the scale of their likelihood", {
+  set.seed(10)
+  data <- rbind(
+    cbind(linked_records(4000, rates = c(0.1, 0.1)), g = 1),
+    cbind(linked_records(4000, rates = c(0.4, 0.4)), g = 2)
+  )
+  run <- function(threads) {
+    set.seed(11)
+    fit_bayes(data, error_linkage(), formula = y1 + y2 ~ x | g, thin = 5, threads = threads)
+  }
+  fit <- run(1)
+  expect_identical(fit$uncertainty$draws, run(2)$uncertainty$draws)
+  expected <- fit_quietly(data, error_linkage(), formula = y1 + y2 ~ x | g)
+  rates <- lapply(list(fit, expected), false_link_rate, by_group = TRUE)
+  expect_within((rates[[1]]$estimate - rates[[2]]$estimate) / rates[[2]]$std.error, 0, 0.7)
+  # The draws lie below the maximum by about half the number of parameters, which is 22.
+  sets <- call_misclassification(
+    "profile", expected, list(lagrange_term = 0 * expected$parameters, options = expected$options)
+  )
+  expect_within(sets$log_likelihood - mean(fit$uncertainty$log_likelihood), 11, 3)
+})
+
+test_that("a prior that outweighs a small sample is warned of", {
+  set.seed(12)
+  data <- linked_records(500, 6, rates = c(0.1, 0.1))
+  bayes <- function(...) {
+    fit_misclassification(y1 + y2 ~ x, data, error_linkage(), "bayes", draws = 200, thin = 3, ...)
+  }
+  fit <- expect_one_warning(bayes(prior = 4), "prior", "counts as 144 records")
+  expect_match(printed(fit), "Weight of the prior: FAILED (it lowers the", fixed = TRUE)
+  expect_match(printed(quietly(bayes(prior = 0.3))), "Weight of the prior: passed")
+})
+
 test_that("a small posterior equals the one that importance sampling gives", {
   set.seed(3)
   data <- cbind(expand.grid(x = 1:2, y1 = 1:2, y2 = 1:2), n = c(6, 1, 2, 1, 1, 2, 1, 5))
@@ -41,9 +98,13 @@ test_that("in a large sample the posterior agrees with maximum likelihood", {
   data <- transform(records, g = 1:2)
   for (error in list(error_flexible(), error_linkage("by_class", c(3, 3, 4), shared = TRUE))) {
     set.seed(4)
+    alone <- fit_quietly(records, error)
+    expect_within((coef(fit_bayes(records, error)) - coef(alone)) / tidy(alone)$std.error, 0, 0.6)
+    # Cells that are alike borrow from each other, so only their pooled table must agree.
     fit <- fit_bayes(data, error, formula = y1 + y2 ~ x | g)
     expected <- fit_quietly(data, error, formula = y1 + y2 ~ x | g)
-    expect_within((coef(fit) - coef(expected)) / tidy(expected)$std.error, 0, 0.6)
+    moves <- transitions(expected)
+    expect_within((transitions(fit)$estimate - moves$estimate) / moves$std.error, 0, 0.6)
     expect_within(rank_slope(fit)$std.error / rank_slope(expected)$std.error, 1, 0.1)
     expect_equal(as.vector(t(transition_matrix(fit))), transitions(fit)$estimate)
     expect_true(glance(fit)$converged)

@@ -56,10 +56,8 @@ test_that("dominance binds exactly where the free optimum breaks it", {
   data <- draw_records(50000, joint, list(drifting_matrix(3, 0.1), swayed))
   free <- fit_quietly(data, dominant = FALSE)
   expect_within(error_matrix(free, 2), swayed, 0.03)
-  expect_warning(
-    held <- fit_misclassification(y1 + y2 ~ x, data), "error[y2: 1 -> 2]",
-    fixed = TRUE, class = "truemobility_warning_boundary"
-  )
+  held <- expect_one_warning(fit_misclassification(y1 + y2 ~ x, data), "dominance", "for \"1\"")
+  expect_match(note_text(summary(held), "boundary"), "error[y2: 1 -> 2]", fixed = TRUE)
   expect_equal(error_matrix(held, 2)[1, 1], error_matrix(held, 2)[1, 2])
 
   # The twin has the tie built in: the first row's second logit is the first's, zero.

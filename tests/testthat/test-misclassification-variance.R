@@ -103,7 +103,7 @@ test_that("identical measures put the errors on the boundary, and give the obser
     expect_all(is.na(error_rate(fit)$conf.high))
     expect_all(is.na(confint(fit)[-(1:9), ]))
   }
-  expect_match(note_text(fit, "boundary"), "false_link_rate[y1]", fixed = TRUE)
+  expect_match(note_text(summary(fit), "boundary"), "false_link_rate[y1]", fixed = TRUE)
 })
 
 test_that("what the data do not identify is named, and the rest keeps its standard error", {

@@ -193,7 +193,9 @@ fn core_misclass_sample(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
         let own = args.list("schedule")?;
         let (schedule, prior) = (own.schedule()?, own.number("prior")?);
-        let completed = run(args, |control| core::sample(estimate, prior, &schedule, control))?;
+        let hierarchical = own.flag("hierarchical")?;
+        let completed =
+            run(args, |control| core::sample(estimate, prior, hierarchical, &schedule, control))?;
         Ok(reply(completed, |draws| {
             list!(
                 parameters = draws.parameters,

@@ -2,6 +2,7 @@
 //! pattern's records among the true classes, and draws the other parameters given those.
 
 use super::conjugate::CompleteCounts;
+use super::hierarchy::Hierarchy;
 use super::ridge::move_along_ridge;
 use crate::misclassification::fit::start::{blend, start};
 use crate::misclassification::likelihood::kernel::{FactorRows, Factors, Pass, Weights};
@@ -27,7 +28,7 @@ struct MetropolisBlock {
 pub struct AugmentationChain<'a> {
     /// Its parameters are the state.
     likelihood: Likelihood<'a>,
-    concentration: f64,
+    prior: Hierarchy,
     rng: Stream,
     metropolis_blocks: Vec<MetropolisBlock>,
     /// For each table, the factor rows of each of its patterns.
@@ -43,6 +44,7 @@ impl<'a> AugmentationChain<'a> {
         problem: &'a Problem<'a>,
         mode: Vec<f64>,
         concentration: f64,
+        hierarchical: bool,
         mut rng: Stream,
     ) -> Self {
         let mut likelihood = Likelihood::new(problem);
@@ -77,8 +79,8 @@ impl<'a> AugmentationChain<'a> {
                 .collect()
         };
         AugmentationChain {
+            prior: Hierarchy::new(problem, concentration, hierarchical, &likelihood.parameters),
             likelihood,
-            concentration,
             rng,
             metropolis_blocks,
             rows: problem.tables.iter().map(rows_of).collect(),
@@ -135,18 +137,10 @@ impl<'a> AugmentationChain<'a> {
                 &mut self.rng,
             );
         }
-        self.complete_counts.draw(
-            problem,
-            self.concentration,
-            &mut self.likelihood.parameters,
-            &mut self.rng,
-        );
-        move_along_ridge(
-            problem,
-            self.concentration,
-            &mut self.likelihood.parameters,
-            &mut self.rng,
-        );
+        let (values, rng) = (&mut self.likelihood.parameters, &mut self.rng);
+        self.prior.update(problem, &self.complete_counts, values, rng);
+        self.complete_counts.draw(problem, self.prior.shapes(), values, rng);
+        move_along_ridge(problem, &self.prior.shapes().of_parameter, values, rng);
     }
 
     /// Fills `allocated` with the records of each true class that each factor row stands for.

@@ -1,7 +1,7 @@
 //! The conjugate draws, given every record's true class.
 
 use crate::misclassification::likelihood::kernel::{FactorRows, Factors};
-use crate::misclassification::likelihood::problem::{Link, Problem};
+use crate::misclassification::likelihood::problem::{Link, Problem, Simplex};
 use crate::misclassification::model::dominance::DominanceOrder;
 use crate::misclassification::model::spec::{ErrorModel, Linkage};
 use crate::misclassification::model::table::{ErrorPart, Table};
@@ -13,6 +13,15 @@ use rand_distr::{Distribution, Gamma};
 /// Unconstrained draws to try before taking a slower step that starts inside the constraint.
 const ATTEMPTS: usize = 3;
 
+/// The parameters of the Dirichlet, beta and gamma priors, by the index of what they are for.
+pub struct Shapes {
+    /// For a rate, this is the weight of false links.
+    pub of_parameter: Vec<f64>,
+    pub of_true_links: Vec<f64>,
+    /// Of each origin's total in a joint table. By default, the sum over its entries.
+    pub of_origin: Option<f64>,
+}
+
 /// The complete-data counts behind each parameter.
 pub struct CompleteCounts {
     /// For a rate, these are its false links.
@@ -22,7 +31,7 @@ pub struct CompleteCounts {
     row: Vec<f64>,
 }
 
-fn gamma(shape: f64, rng: &mut Stream) -> f64 {
+pub fn gamma(shape: f64, rng: &mut Stream) -> f64 {
     Gamma::new(shape, 1.0).expect("a shape is positive").sample(rng).max(1e-100)
 }
 
@@ -128,72 +137,96 @@ impl CompleteCounts {
     }
 
     /// Draws all but the custom parameters into `values`.
-    pub fn draw(&mut self, problem: &Problem, prior: f64, values: &mut [f64], rng: &mut Stream) {
-        for index in problem
-            .tables
-            .iter()
-            .flat_map(|table| table.joint.clone())
-            .filter(|&index| problem.estimated[index])
-        {
-            values[index] = gamma(self.counts[index] + prior, rng) / problem.weighted_count;
+    pub fn draw(
+        &mut self,
+        problem: &Problem,
+        prior: &Shapes,
+        values: &mut [f64],
+        rng: &mut Stream,
+    ) {
+        for table in &problem.tables {
+            for start in table.joint.clone().step_by(table.classes) {
+                let row = (start..start + table.classes).filter(|&index| problem.estimated[index]);
+                let (mut records, mut drawn) = (0.0, 0.0);
+                for index in row.clone() {
+                    values[index] = gamma(self.counts[index] + prior.of_parameter[index], rng);
+                    (records, drawn) = (records + self.counts[index], drawn + values[index]);
+                }
+                let total = match prior.of_origin {
+                    Some(shape) if drawn > 0.0 => gamma(records + shape, rng) / drawn,
+                    _ => 1.0,
+                };
+                row.for_each(|index| {
+                    values[index] = values[index] * total / problem.weighted_count
+                });
+            }
         }
         for (map, index) in problem.maps.iter().filter_map(|map| Some((map, map.total?))) {
-            let total = gamma(
-                problem.tables[map.table].total_share() * problem.weighted_count + prior,
-                rng,
-            ) / problem.weighted_count;
+            let records = problem.tables[map.table].total_share() * problem.weighted_count;
+            let total = gamma(records + prior.of_parameter[index], rng) / problem.weighted_count;
             let scale = total / std::mem::replace(&mut values[index], total);
             values[map.outputs.clone()].iter_mut().for_each(|share| *share *= scale);
         }
         for simplex in &problem.simplexes {
+            let shape = |&index: &usize| self.counts[index] + prior.of_parameter[index];
             self.shapes.clear();
-            self.shapes.extend(simplex.indices.iter().map(|&index| self.counts[index] + prior));
+            self.shapes.extend(simplex.indices.iter().map(shape));
             self.row.clear();
             self.row.extend(simplex.indices.iter().map(|&index| values[index]));
-            if simplex.order == DominanceOrder::Limiting {
-                // The rates are stored just before the draw, one for each class.
-                let classes = problem
-                    .draws
-                    .iter()
-                    .find(|draw| draw.contains(&simplex.indices[0]))
-                    .map_or(0, |draw| draw.len());
-                let allowed = |draw: &[f64]| {
-                    let (top, total) =
-                        (draw.iter().copied().fold(0.0, f64::max), draw.iter().sum::<f64>());
-                    simplex.indices.iter().zip(draw).all(|(index, own)| {
-                        values[index - classes] * (1.0 + (top - own) / total) <= 1.0 + 1e-12
-                    })
-                };
-                dirichlet(&self.shapes, &mut self.row, allowed, rng);
-            } else {
-                dirichlet(&self.shapes, &mut self.row, |row| simplex.order.holds(row), rng);
-            }
+            let allowed = |row: &[f64]| is_dominant(problem, simplex, row, values);
+            dirichlet(&self.shapes, &mut self.row, allowed, rng);
             simplex
                 .indices
                 .iter()
                 .zip(&self.row)
                 .for_each(|(&index, &value)| values[index] = value);
         }
-        let top = |draw: &std::ops::Range<usize>| {
-            values[draw.clone()].iter().copied().fold(0.0, f64::max)
-        };
-        let tops: Vec<f64> = problem.draws.iter().map(top).collect();
         for links in &problem.rates {
-            let total =
-                |counts: &[f64]| prior + links.iter().map(|link| counts[link.rate]).sum::<f64>();
-            let gap =
-                |link: &Link| if link.capped { tops[link.draw] - values[link.own] } else { 0.0 };
-            let gap = links.iter().map(gap).fold(0.0, f64::max);
-            let mut pair = [values[links[0].rate], 1.0 - values[links[0].rate]];
-            dirichlet(
-                &[total(&self.counts), total(&self.true_links)],
-                &mut pair,
-                |pair| pair[0] * gap <= pair[1],
-                rng,
-            );
+            let (first, gap) = (links[0].rate, widest_gap(problem, links, values));
+            let [falsely, truly] = self.of_links(links);
+            let shapes = [falsely + prior.of_parameter[first], truly + prior.of_true_links[first]];
+            let mut pair = [values[first], 1.0 - values[first]];
+            dirichlet(&shapes, &mut pair, |pair| pair[0] * gap <= pair[1], rng);
             links.iter().for_each(|link| values[link.rate] = pair[0]);
         }
     }
+
+    pub fn of_parameter(&self, index: usize) -> f64 {
+        self.counts[index]
+    }
+
+    /// The false links and the true ones.
+    pub fn of_links(&self, links: &[Link]) -> [f64; 2] {
+        [&self.counts, &self.true_links].map(|own| links.iter().map(|link| own[link.rate]).sum())
+    }
+}
+
+/// Whether dominance lets `simplex` be this `row`, of any scale, beside the other `values`.
+pub fn is_dominant(problem: &Problem, simplex: &Simplex, row: &[f64], values: &[f64]) -> bool {
+    if simplex.order != DominanceOrder::Limiting {
+        return simplex.order.holds(row);
+    }
+    // The rates are stored just before the draw, one for each class.
+    let own = problem.draws.partition_point(|draw| draw.end <= simplex.indices[0]);
+    let classes = problem.draws[own].len();
+    let (top, total) = (row.iter().copied().fold(0.0, f64::max), row.iter().sum::<f64>());
+    let holds = |(index, own): (&usize, &f64)| {
+        values[index - classes] * (1.0 + (top - own) / total) <= 1.0 + 1e-12
+    };
+    simplex.indices.iter().zip(row).all(holds)
+}
+
+/// Dominance holds if the odds of the rate of `links`, times this, are at most 1.
+pub fn widest_gap(problem: &Problem, links: &[Link], values: &[f64]) -> f64 {
+    let of_draw = |links: &[Link]| {
+        let top = values[problem.draws[links[0].draw].clone()].iter().copied().fold(0.0, f64::max);
+        links
+            .iter()
+            .filter(|link| link.capped)
+            .map(|link| top - values[link.own])
+            .fold(0.0, f64::max)
+    };
+    links.chunk_by(|a, b| a.draw == b.draw).map(of_draw).fold(0.0, f64::max)
 }
 
 /// Moves `shares` within a Dirichlet distribution that is truncated to what is `allowed`, a test

@@ -1,13 +1,16 @@
 //! The posterior, by data augmentation on the counts.
 //!
 //! Every free distribution has a symmetric Dirichlet prior, truncated to the dominance constraint.
-//! The joint tables are drawn as independent gammas, whose shares are Dirichlet over all cells.
+//! With several groups, that is the prior of a distribution common to them all, and the groups'
+//! own distributions vary around it. Joint tables are drawn as Poisson totals.
 //!
-//! `chain` runs one sweep, `conjugate` draws the parameters given the true classes, and `ridge`
-//! moves along the directions that dependent errors leave unidentified.
+//! `chain` runs one sweep, `conjugate` draws the parameters given the true classes, `hierarchy`
+//! learns what the groups have in common, and `ridge` moves along the directions that dependent
+//! errors leave unidentified.
 
 mod chain;
 mod conjugate;
+mod hierarchy;
 mod ridge;
 
 use crate::misclassification::fit::relabel::relabel;
@@ -31,9 +34,11 @@ pub struct PosteriorDraws {
 }
 
 /// Samples from near `estimate`. `concentration` is the parameter of every Dirichlet prior.
+/// Unless the prior is `hierarchical`, each group has such priors to itself.
 pub fn sample(
     estimate: &Estimate,
     concentration: f64,
+    hierarchical: bool,
     schedule: &Schedule,
     control: &Control,
 ) -> Result<Completed<PosteriorDraws>> {
@@ -47,10 +52,23 @@ pub fn sample(
                 .all(|weighted_count| weighted_count.fract() == 0.0),
         "whole counts",
     )?;
-    let components = estimate.spec.components();
+    let mut components = estimate.spec.components();
+    // A problem's likelihood includes the shares of its groups, which those of separate components
+    // leave out.
+    let mut of_shares = 0.0;
+    if hierarchical {
+        require(estimate.spec.outcomes.len() == 1, "one outcome")?;
+        for tables in components.drain(..) {
+            let patterns = estimate.counts.of_tables(&tables);
+            let size: f64 = estimate.counts.weighted_count[patterns].iter().sum();
+            of_shares += if size > 0.0 { size * (size / total).ln() } else { 0.0 };
+        }
+        components.push(0..estimate.spec.tables());
+    }
     control.plan(components.len() * schedule.chains * (schedule.warmup + schedule.draws));
     let tasks = schedule.chains * components.len();
-    estimate.spec.reserve(estimate.counts, tasks, 4 * schedule.chains * schedule.draws)?;
+    let copies = schedule.chains * (4 * schedule.draws + 32 * usize::from(hierarchical));
+    estimate.spec.reserve(estimate.counts, tasks, copies)?;
     let run = |[task]: [usize; 1]| {
         let (number, component) = (task / components.len(), task % components.len());
         let (problem, mode) = estimate.problem(components[component].clone(), total, control);
@@ -59,6 +77,7 @@ pub fn sample(
             &problem,
             mode,
             concentration,
+            hierarchical,
             stream(schedule.seed, &[2, component, number]),
         );
         let [mut kept, mut likelihoods, mut history] = [(); 3].map(|_| Vec::new());
@@ -73,7 +92,7 @@ pub fn sample(
                 let mut values = chain.values().to_vec();
                 relabel(&problem, &mut values);
                 kept.extend(problem.export(&values, problem.weighted_count / total));
-                likelihoods.push(log_likelihood);
+                likelihoods.push(log_likelihood - of_shares);
             }
             control.advance();
         }

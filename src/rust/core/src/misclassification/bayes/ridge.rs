@@ -12,8 +12,9 @@ use crate::runtime::random::Stream;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-/// One Metropolis step for each true class of each table with dependent errors.
-pub fn move_along_ridge(problem: &Problem, prior: f64, values: &mut [f64], rng: &mut Stream) {
+/// One Metropolis step for each true class of each table with dependent errors. `prior` has each
+/// parameter's Dirichlet shape.
+pub fn move_along_ridge(problem: &Problem, prior: &[f64], values: &mut [f64], rng: &mut Stream) {
     let sliding = |table: &&Table| {
         table.outcome.errors == [ErrorModel::Dependent] && table.outcome.joint.is_none()
     };
@@ -34,7 +35,7 @@ pub fn move_along_ridge(problem: &Problem, prior: f64, values: &mut [f64], rng: 
             let log_prior = || {
                 changes
                     .iter()
-                    .map(|&(index, value)| (prior - 1.0) * (value / values[index]).ln())
+                    .map(|&(index, value)| (prior[index] - 1.0) * (value / values[index]).ln())
                     .sum::<f64>()
             };
             let allowed =
