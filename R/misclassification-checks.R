@@ -44,6 +44,12 @@ error_kinds <- function(fit) {
 }
 
 misfit_advice <- function(fit) {
+  if (thin_share(fit) > 0) {
+    return(paste0(
+      "The bias of a thin table can do that by itself, and tends to leave a linkage model's slope ",
+      "too low. A wrong error model can move it either way. Merge classes or cells to tell which."
+    ))
+  }
   kinds <- error_kinds(fit)
   plugged_in <- vapply(fit$model$errors, function(error) identical(error$draw, "observed"), NA)
   paste0(

@@ -99,11 +99,17 @@ least_records_per_parameter <- 15
 
 # The bias of a slope grows with the share of records in thin entries, and its standard error falls
 # with the root of their number. Past this threshold the bias is about half a standard error.
-note_thin <- function(fit) {
+# This gives the share if it is past the threshold, and otherwise 0.
+thin_share <- function(fit) {
   counts <- fit$observed$joint * fit$observed$n
   thin <- counts[which(counts > 0 & counts < 5.5)]
   share <- sum(thin) / fit$observed$n
-  if (is.null(fit$model$joint) && length(thin) >= 30 && share * sqrt(fit$n) > 2) {
+  if (is.null(fit$model$joint) && length(thin) >= 30 && share * sqrt(fit$n) > 2) share else 0
+}
+
+note_thin <- function(fit) {
+  share <- thin_share(fit)
+  if (share > 0) {
     note(
       "thin", signif(100 * share, 2), "% of the records are in entries of the table that hold ",
       "five or fewer. That biases ",

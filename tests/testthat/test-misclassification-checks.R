@@ -99,6 +99,7 @@ test_that("many classes are tested on a merged table", {
   expect_identical(check_of(fit)[c("term", "holds")], data.frame(term = "merged_fit", holds = TRUE))
   expect_identical(utils::tail(diagnostics(fit)$term, 1), "merged_fit")
   expect_one_warning(fit_linkage(records_with(30000, drifting_matrix(60, 0.4), table)), "misfit")
+  expect_match(misfit_advice(fit), "thin table")
 })
 
 test_that("a misfit that is significant but tiny is printed, and does not warn", {
