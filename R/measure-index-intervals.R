@@ -76,7 +76,7 @@ determinant_intervals <- function(columns, x, groups, level, staying) {
 }
 
 group_critical_value <- function(x, groups, level) {
-  df <- domain_df(x, if (length(groups) == 1) groups else 0)
+  df <- domain_df(x, pooled_group(groups))
   stats::qt((1 + level) / 2, replace(df, df == 0, NA))
 }
 

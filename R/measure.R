@@ -34,7 +34,7 @@ statistics_in <- function(x, measure, groups, index = joint_index(x)) {
     in_each_group <- matrix(own, size)[part$index, ]
     triplets(part$term, in_each_group, part$value, part$terms)
   }
-  group <- if (length(groups) == 1) groups else 0L
+  group <- pooled_group(groups)
   list(
     value = function(parameters) measure$value(pooled(parameters)),
     gradients = gradients, limits = measure$limits,

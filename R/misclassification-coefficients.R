@@ -13,7 +13,7 @@ new_run <- function(fit, indices, kind, owner, detail = NULL, by_group = TRUE, l
     terms <- paste0(kind, "[", owner, if (!is.null(detail)) ": ", detail, "]")
     if (by_group) names_in_groups(terms, fit) else terms
   }
-  list(list(indices = as.vector(indices), terms = terms, limits = limits))
+  list(list(indices = as.vector(indices), terms = terms, limits = limits, by_group = by_group))
 }
 
 custom_run <- function(fit, part, model, owner) {
@@ -67,9 +67,11 @@ error_runs <- function(part, fit) {
 coefficient_statistics.truemobility_misclassification <- function(x) { # nolint
   others <- lapply(parameter_runs(x), function(run) {
     indices <- run$indices
-    parameter_statistics(
+    statistics <- parameter_statistics(
       indices, !has_status(x, indices, "interior"), has_status(x, indices, "fixed"), run$limits
     )
+    groups <- if (run$by_group) seq_len(nrow(x$cells)) else 0L
+    in_domains(statistics, rep(groups, each = length(indices) / length(groups)))
   })
   stack_statistics(c(list(transition_statistics(x, by_group = TRUE)), others))
 }

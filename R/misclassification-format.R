@@ -13,6 +13,7 @@ from_format_1.truemobility_misclassification <- function(x) { # nolint
   own <- match(x$model$offset, vapply(as_stack(x)$models, `[[`, 0, "offset"))
   x$model <- stack$models[[own]]
   x[c("patterns", "design")] <- records_from_format_1(x)
+  x$design <- with_domains(x$design, x$patterns, dim(x$joint)[c(1, 3)])
   if (!is.null(x$stack)) {
     x$stack <- stack
   }

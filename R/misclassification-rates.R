@@ -81,7 +81,11 @@ rate_frame <- function(x, term, reports, by_class, level, by_group) {
   rates <- lapply(reports, class_rates, x, term)
   joint <- joint_index(x)
   sets <- lapply(group_sets(x, by_group), function(groups) {
-    lapply(rates, mean_rate_statistics, x, joint[, , groups, drop = FALSE], groups, by_class)
+    Map(function(own, report) {
+      statistics <- mean_rate_statistics(own, x, joint[, , groups, drop = FALSE], groups, by_class)
+      shared <- isTRUE(x$model$errors[[part_of(x$model, report)]]$shared)
+      in_domains(statistics, if (shared) 0L else pooled_group(groups))
+    }, rates, reports)
   })
   columns <- estimate_columns(x, stack_statistics(do.call(c, sets)), level)
   classes <- x$classes$destination$labels

@@ -91,3 +91,14 @@ wald_p_value <- function(statistic, restrictions, df = Inf) {
   shrinkage <- ifelse(is.finite(df), left / df, 1)
   stats::pf(shrinkage * statistic / restrictions, restrictions, left, lower.tail = FALSE)
 }
+
+# `statistics` that each rest on all the records of one of `groups`, where 0 stands for all.
+in_domains <- function(statistics, groups) {
+  domains <- function(parameters) cbind(integer(length(statistics$value(parameters))), groups)
+  c(statistics, list(domains = domains))
+}
+
+# The domain of a statistic that pools these `groups`.
+pooled_group <- function(groups) {
+  if (length(groups) == 1) groups else 0L
+}

@@ -60,7 +60,8 @@ test_that("small, odd tables give a valid fit or a classed error", {
     expect_false(any(is.nan(as.matrix(table))) || any(is.infinite(as.matrix(table))))
     expect_intervals(table)
     # An estimate lacks an interval only for a reason that the fit gives.
-    reasons <- vapply(c("boundary", "identification", "replicates"), note_text, "", x = fit)
+    said <- if (fit$identified) quietly(summary(fit)) else fit
+    reasons <- vapply(c("boundary", "identification", "replicates"), note_text, "", x = said)
     expect_all(is.na(table$estimate) | !is.na(table$conf.low) | any(nzchar(reasons)))
     with_interval <- with_interval + !is.na(table$conf.low[1])
     expect_output(print(if (fit$identified) summary(fit) else glance(fit)))

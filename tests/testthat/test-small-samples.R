@@ -51,6 +51,8 @@ test_that("one cluster gives no standard error, in tables and in fits", {
     expect_all(is.na(quietly(transitions(x, by_group = TRUE))$conf.low))
     expect_gt(rank_slope(x)$std.error, 0.02)
   }
+  expect_all(is.na(quietly(false_link_rate(fit(), by_group = TRUE))$std.error))
+  expect_all(is.na(quietly(tidy(fit()))$std.error))
   nested <- quietly(mobility_table(y ~ x, data, cluster = x))
   index <- expect_one_warning(mobility_indices(nested, "shorrocks"), "clusters", "each origin's")
   expect_true(is.na(index$std.error))
