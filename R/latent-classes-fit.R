@@ -74,7 +74,8 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
                                replicates = 100, top_code = NULL, bottom_code = NULL,
                                counts = NULL, weights = NULL, cluster = NULL,
                                max_iterations = 2000, tolerance = 1e-7,
-                               threads = getOption("truemobility.threads", 2L)) {
+                               threads = getOption("truemobility.threads", 2L),
+                               distribution = c("normal", "t")) {
   terms <- parse_formula(
     if (!missing(formula)) formula, c(1, max_indicators),
     "child_income + child_job ~ parent_income + parent_job | group", max_indicators
@@ -83,6 +84,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   check_whole(starts, 1)
   check_whole(replicates, 0)
   check_threads(threads)
+  distribution <- match_choice(distribution, c("normal", "t"))
   options <- search_options(starts, max_iterations, tolerance)
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
   codes <- rlang::enquos(top_code = top_code, bottom_code = bottom_code)
@@ -92,6 +94,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   input$notes <- Filter(function(one) !is_censored_heap(one, codes), input$notes)
   sample <- count_patterns(input, threads, index_rows = TRUE)
   records <- latent_records(input, sample)
+  records$model$distribution <- distribution
   replicates <- count_replicates(replicates, input$survey)
   options$records <- if (is.na(sample$n)) Inf else sample$n
   check_latent_size(records, grid, sample, replicates)
@@ -123,7 +126,9 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   )
   fit$entropy <- latent_entropy(fit)
   fit$observed <- cut_like_classes(fit, input, records, threads)
-  fit$notes <- c(sample$notes, records$notes, note_latent(fit))
+  checked <- check_latent_classes(fit, records, input$survey, threads)
+  fit$checks <- checked$checks
+  fit$notes <- c(sample$notes, records$notes, note_latent(fit, records$effective), checked$notes)
   signal_notes(fit$notes)
   fit
 }
@@ -146,12 +151,14 @@ class_grid <- function(classes) {
 latent_class_routines <- list(
   fit = function(args) .Call(wrap__core_latent_fit, args),
   bootstrap = function(args) .Call(wrap__core_latent_bootstrap, args),
-  predict = function(args) .Call(wrap__core_latent_predict, args)
+  predict = function(args) .Call(wrap__core_latent_predict, args),
+  residuals = function(args) .Call(wrap__core_latent_residuals, args)
 )
 
 call_latent <- function(routine, model, patterns, args, threads = default_threads(),
                         task = "Working") {
-  args <- c(model[c("origins", "destinations", "groups")], patterns, args)
+  shape <- c(model[c("origins", "destinations", "groups")], student = is_student(model))
+  args <- c(shape, patterns, args)
   call_core(latent_class_routines[[routine]], args, threads, task)
 }
 
@@ -161,6 +168,10 @@ fit_classes <- function(origins, destinations, records, options, threads) {
   task <- paste("Fitting", origins, "by", destinations, "classes")
   result <- call_latent("fit", model, records$patterns, list(options = options), threads, task)
   model$floor <- result$floor
+  if (is_student(model)) {
+    model$tails <- stats::setNames(result$tails, names(continuous_indicators(model)))
+    model$most_df <- result$most_df
+  }
   # The indicators were scaled, which their densities must undo.
   stretch <- Map(function(own, seen) {
     if (is.null(own$scale)) {
@@ -183,15 +194,6 @@ search_table <- function(grid, fits, size, starts) {
     agreeing = each("agreeing"), degenerate = each("degenerate"), iterations = each("iterations"),
     flaw = core_constant("latent_flaws")[each("flaw") + 1]
   )))
-}
-
-bootstrap_classes <- function(best, records, survey, replicates, options, threads) {
-  args <- list(
-    units = with_multipliers(records$units, survey, replicates), parameters = best$parameters,
-    replicates = replicates, options = options
-  )
-  draws <- call_latent("bootstrap", best$model, records$patterns, args, threads, "Replicates")
-  replicate_uncertainty(natural_parameters(best$model, matrix(draws, ncol = replicates)), survey)
 }
 
 #' @export

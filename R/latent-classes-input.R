@@ -114,7 +114,7 @@ censor <- function(values, name, codes) {
 }
 
 # Sorts and merges the rows. Gives the `model` so far, the `patterns`, each row's pattern, the
-# resampling `units`, and the `rows` that were kept.
+# resampling `units`, the `rows` that were kept, and Kish's `effective` number of records.
 latent_records <- function(input, sample) {
   indicators <- input$prepared$indicators
   rows <- weighed_rows(input, sample)
@@ -140,8 +140,18 @@ latent_records <- function(input, sample) {
   list(
     model = list(indicators = described, groups = nrow(sample$groups)), patterns = patterns,
     row_pattern = replace(integer(length(sample$row_pattern)), rows, units$index[merged$entry]),
-    units = units, rows = rows, notes = note_lacking(indicators, rows, input$counts)
+    units = units, rows = rows, effective = effective_records(input, rows, sample$n),
+    notes = note_lacking(indicators, rows, input$counts)
   )
+}
+
+effective_records <- function(input, rows, n) {
+  if (is.null(input$weights) || is.na(n)) {
+    return(n)
+  }
+  weights <- input$weights[rows] / max(input$weights[rows])
+  counts <- input$counts[rows] %||% 1
+  sum(counts * weights)^2 / sum(counts * weights^2)
 }
 
 # Rust's codes at `rows`: 0 for missing, and then the category; or 1 for an exact value, and then

@@ -1,4 +1,4 @@
-# How a latent class fit prints, what it warns of, and its model methods.
+# How a latent class fit prints, and its model methods.
 
 chosen_model <- function(fit) {
   fit$search[fit$search$chosen, ]
@@ -31,71 +31,6 @@ cut_like_classes <- function(fit, input, records, threads) {
   observed_table(count_patterns(input, threads))
 }
 
-note_latent <- function(fit) {
-  own <- chosen_model(fit)
-  others <- fit$search[!fit$search$chosen & fit$search$flaw != "none", ]
-  on_boundary <- coefficient_statistics(fit)$on_boundary
-  c(
-    if (own$flaw != "none") note_flaw(fit, own$flaw),
-    if (own$flaw == "none" && own$agreeing < min(2, own$starts)) {
-      note(
-        "starts", "Only 1 of ", own$starts, " starts reached the best likelihood. Raise `starts`."
-      )
-    },
-    if (own$flaw == "none" && own$degenerate > 0) {
-      note(
-        "starts", own$degenerate, " of ", own$starts,
-        " starts ended at a spike or an empty class, and were set aside.",
-        warn = FALSE
-      )
-    },
-    if (nrow(others) > 0) {
-      models <- sprintf("%d x %d (%s)", others$origins, others$destinations, others$flaw)
-      note(
-        "search", "Flawed, and so unable to win the search: ", enumerate(models, most = 8), ".",
-        warn = FALSE
-      )
-    },
-    if (own$flaw == "none" && any(on_boundary) && min(class_counts(fit$model)) > 1) {
-      note(
-        "boundary", "On the boundary at 0 or 1, and so with no interval: ",
-        enumerate(coefficient_names(fit)[on_boundary]), "."
-      )
-    },
-    note_failed(fit$uncertainty, "had a spike or an empty class, or did not converge")
-  )
-}
-
-note_flaw <- function(fit, flaw) {
-  labels <- profile_labels(fit$model)
-  indices <- unlist(indicator_index(fit$model))
-  floored <- which(labels$parameter == "sd" & fit$raw[indices] == 0)
-  classes <- class_counts(fit$model)[match(labels$generation[floored], generation_names)]
-  means <- signif(fit$parameters[indices[floored] - classes], 4)
-  places <- paste("class", labels$class, "of", labels$indicator)[floored]
-  sizes <- c(rowSums(fit$joint), rowSums(colSums(fit$joint)))
-  switch(flaw,
-    spike = note(
-      "spike", "Every start ended at a spike, where the likelihood has no maximum: ",
-      enumerate(paste(places, "at", means)),
-      ". Give a heap of values as `top_code` or `bottom_code`, or use fewer classes."
-    ),
-    empty = note(
-      "empty", "At best, ", size_names(fit)[which.min(sizes)], " is only ", signif(min(sizes), 2),
-      ", which is under five records. Use fewer classes."
-    ),
-    unconverged = note(
-      "convergence", "The fit did not converge in ",
-      count_of(chosen_model(fit)$iterations, "iteration"),
-      ". Raise `max_iterations`, or use fewer classes."
-    ),
-    unidentified = note(
-      "identification", "The data do not identify this many classes: other estimates fit equally ",
-      "well. Use fewer classes or more indicators."
-    )
-  )
-}
-
 #' @export
 overview.truemobility_latent_classes <- function(x, level) { # nolint
   own <- chosen_model(x)
@@ -110,9 +45,27 @@ overview.truemobility_latent_classes <- function(x, level) { # nolint
         own$logLik, if (x$converged) "converged" else "NOT converged", own$agreeing, own$starts
       ),
       sprintf("Entropy %.2f for parents and %.2f for children.", x$entropy[1], x$entropy[2]),
+      describe_tails(x),
       if (nrow(x$search) > 1) sprintf("Chosen from %d models by BIC.", nrow(x$search))
     )
   )
+}
+
+describe_tails <- function(fit) {
+  tails <- fit$model$tails
+  if (length(tails) > 0) {
+    each <- paste(format_count(signif(fit$parameters[tails], 2)), "for", names(tails))
+    paste0("Degrees of freedom of the t distribution: ", enumerate(each), ".")
+  }
+}
+
+#' @export
+summary.truemobility_latent_classes <- function(object, level = 0.95, ...) { # nolint
+  result <- NextMethod()
+  harmless <- note_harmless(as_joint(object))
+  # Fits that older releases saved have some of these among their own notes.
+  result$notes <- c(result$notes, harmless[!note_kinds(harmless) %in% note_kinds(result$notes)])
+  result
 }
 
 #' @export
@@ -133,7 +86,8 @@ glance.truemobility_latent_classes <- function(x, ...) { # nolint: object_length
   ))
 }
 
-# More classes put the smaller model on the boundary, where the ratio is not chi-squared.
+# More classes put the smaller model on the boundary, where the ratio is not chi-squared. So does a
+# t in place of a normal.
 #' @export
 anova.truemobility_latent_classes <- function(object, ...) {
   fits <- lapply(list(object, ...), as_latent_classes)
@@ -152,7 +106,8 @@ anova.truemobility_latent_classes <- function(object, ...) {
   rows <- do.call(rbind, lapply(fits, chosen_model))
   nested <- mapply(function(inner, outer) {
     same_classes <- identical(class_counts(inner$model), class_counts(outer$model))
-    same_classes && all(names(inner$cells) %in% names(outer$cells))
+    same_shape <- is_student(inner$model) == is_student(outer$model)
+    same_classes && same_shape && all(names(inner$cells) %in% names(outer$cells))
   }, fits[-length(fits)], fits[-1])
   sound <- rows$flaw == "none"
   df <- c(NA, diff(rows$df))
@@ -164,7 +119,7 @@ anova.truemobility_latent_classes <- function(object, ...) {
   )
   titles <- paste0(
     vapply(fits, function(fit) deparse1(fit$formula), ""), ", ", rows$origins, " x ",
-    rows$destinations
+    rows$destinations, vapply(fits, function(fit) if (is_student(fit$model)) ", t" else "", "")
   )
   anova_table(table, paste0("Likelihood-ratio tests of groups", simulated_label(object)), titles)
 }

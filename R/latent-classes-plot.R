@@ -56,13 +56,14 @@ indicator_curves <- function(own, fit) {
     fit$parameters[indicator_index(fit$model)[[own$name]]],
     c(class_counts(fit$model)[own$generation], 2)
   )
-  sizes <- apply(fit$joint, own$generation, sum)
+  sizes <- class_shares(fit, own$generation)
   class <- rep(seq_along(sizes), each = 256)
+  z <- (kernel$x - parameters[class, 1]) / parameters[class, 2]
   data.frame(
     indicator = own$name, value = kernel$x, class = c(rep(NA, 256), class),
     density = c(
       kernel$y * sum(weighted_count) / sum(fit$patterns$weighted_count[pattern$codes > 0L]),
-      unname(sizes)[class] * stats::dnorm(kernel$x, parameters[class, 1], parameters[class, 2])
+      sizes[class] * stats::dt(z, indicator_df(fit, own)) / parameters[class, 2]
     )
   )
 }

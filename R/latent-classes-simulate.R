@@ -19,7 +19,8 @@ simulate.truemobility_latent_classes <- function(object, nsim = 1, seed = NULL, 
     class <- at[, own$generation]
     parameters <- array(object$parameters[indices], dim(indices))
     if (is.null(own$labels)) {
-      return(stats::rnorm(length(class), parameters[class, 1], parameters[class, 2]))
+      noise <- stats::rt(length(class), indicator_df(object, own))
+      return(parameters[class, 1] + parameters[class, 2] * noise)
     }
     class_values(own$set, draw_from_rows(parameters, class))
   }, object$model$indicators, indicator_index(object$model))

@@ -12,12 +12,17 @@ class_profiles(x, level = 0.95)
 \item{level}{The confidence level.}
 }
 \value{
-A data frame of \code{generation}, \code{indicator}, \code{class}, \code{parameter} (\code{"mean"}, \code{"sd"} or the
-category) and the \link[=transitions]{estimate columns}.
+A data frame of \code{generation}, \code{indicator}, \code{class}, \code{parameter} (\code{"mean"}, \code{"sd"},
+\code{"scale"}, \code{"df"} or the category) and the \link[=transitions]{estimate columns}.
 }
 \description{
 The mean and standard deviation of each continuous indicator in each class, and the probability
-of each category of the others. A probability of 0 or 1 gets no interval.
+of each category of the others. A probability of 0 or 1 gets an interval but no standard error.
+}
+\details{
+With \code{distribution = "t"}, each class has a \code{scale} in place of its standard deviation, which is
+\code{scale * sqrt(df / (df - 2))} if \code{df} is over 2. The last rows give each indicator's degrees of
+freedom, \code{df}. All classes share them, so their \code{class} is \code{NA}.
 }
 \section{Assumptions}{
 

@@ -17,7 +17,8 @@ fit_latent_classes(
   cluster = NULL,
   max_iterations = 2000,
   tolerance = 1e-07,
-  threads = getOption("truemobility.threads", 2L)
+  threads = getOption("truemobility.threads", 2L),
+  distribution = c("normal", "t")
 )
 }
 \arguments{

@@ -77,3 +77,34 @@ latent_em <- function(data, start, gain = 1e-6, steps = 5000) {
   }
   now
 }
+
+# Three classes of log income and of job in each generation.
+three_class_table <- function() {
+  c(0.4, 0.4, 0.2) * rbind(c(0.6, 0.3, 0.1), c(0.3, 0.5, 0.2), c(0.15, 0.35, 0.5))
+}
+
+# Pairs from a `joint` table. `noise(z)` turns normal draws into log incomes around their class
+# means, in units of 0.35. Those draws correlate by `within` with what decides the job, and by
+# `across` with the other generation's.
+draw_three_classes <- function(size, noise = identity, within = 0, across = 0,
+                               joint = three_class_table()) {
+  at <- arrayInd(sample(length(joint), size, TRUE, joint), dim(joint))
+  mix <- function(z, correlation) correlation * z + sqrt(1 - correlation^2) * stats::rnorm(size)
+  first <- stats::rnorm(size)
+  cuts <- stats::qnorm(rbind(c(12, 17, 19), c(4, 13, 18), c(1, 3, 9)) / 20)
+  columns <- Map(function(class, z) {
+    list(10 + 0.9 * class + 0.35 * noise(z), factor(rowSums(cuts[class, ] < mix(z, within)), 0:3))
+  }, list(at[, 1], at[, 2]), list(first, mix(first, across)))
+  stats::setNames(
+    list2DF(do.call(c, columns)), c("father_income", "father_job", "son_income", "son_job")
+  )
+}
+
+# Values of `noise` for `draw_three_classes()`, from normal draws `z`.
+with_outliers <- function(z, share = 0.02) {
+  z - (stats::runif(length(z)) < share) * stats::rexp(length(z), 0.5) / 0.35
+}
+
+with_t_tails <- function(z, df = 4) {
+  z / sqrt(stats::rchisq(length(z), df) / df)
+}

@@ -5,7 +5,7 @@ use crate::session::{guard, reply, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
 use truemobility_core::latent_classes::{
-    self as core, Indicator, IndicatorKind, LatentClassOptions, LatentData, Patterns,
+    self as core, Distribution, Residuals, Indicator, IndicatorKind, LatentClassOptions, LatentData, Patterns,
 };
 use truemobility_core::Result;
 
@@ -43,10 +43,9 @@ fn with_data(args: Robj, routine: impl FnOnce(&Args, &LatentData) -> Result<Robj
             group: args.integers("group")?,
             indicators: indicators.iter().map(indicator).collect::<Result<_>>()?,
         };
-        routine(
-            args,
-            &LatentData::new(&patterns, [args.count("origins")?, args.count("destinations")?])?,
-        )
+        let classes = [args.count("origins")?, args.count("destinations")?];
+        let distribution = if args.flag("student")? { Distribution::T } else { Distribution::Normal };
+        routine(args, &LatentData::new(&patterns, classes, distribution)?)
     })
 }
 
@@ -55,8 +54,11 @@ fn core_latent_fit(args: Robj) -> Robj {
     with_data(args, |args, data| {
         let (weighted_counts, options) = (args.doubles("weighted_count")?, options(args)?);
         let completed = run(args, |control| core::fit(data, weighted_counts, &options, control))?;
+        let tails: Vec<i32> = data.tails.iter().flatten().map(|&index| index as i32 + 1).collect();
         Ok(reply(completed, |fit| {
             list!(
+                tails = tails,
+                most_df = core::MOST_DF,
                 parameters = fit.parameters,
                 floor = core::FLOOR,
                 value = fit.convergence.value,
@@ -91,9 +93,23 @@ fn core_latent_predict(args: Robj) -> Robj {
     })
 }
 
+#[extendr]
+fn core_latent_residuals(args: Robj) -> Robj {
+    with_data(args, |args, data| {
+        let (pairs, ranks) = (args.index_lists("pairs")?, args.doubles("ranks")?);
+        let residuals = Residuals::new(data, args.doubles("parameters")?, &pairs, ranks)?;
+        if let Some(coefficients) = args.optional_doubles("coefficients")? {
+            return Ok(run(args, |control| residuals.combine(coefficients, control))?.into());
+        }
+        let weighted_counts = args.doubles("weighted_count")?;
+        Ok(run(args, |control| residuals.cross_products(weighted_counts, control))?.into())
+    })
+}
+
 extendr_module! {
     mod latent_classes;
     fn core_latent_fit;
     fn core_latent_bootstrap;
     fn core_latent_predict;
+    fn core_latent_residuals;
 }

@@ -1,5 +1,6 @@
 //! The distinct records, laid out for the kernel.
 
+use super::distribution::{Distribution, Shape};
 use super::layout::LatentLayout;
 use crate::numeric::simd::{self, flat_mut, Lanes, LANES};
 use crate::runtime::error::require;
@@ -52,6 +53,8 @@ pub struct LatentData<'a> {
     /// Each indicator's values, padded to whole lanes in each block.
     pub(super) values: Vec<Vec<Lanes>>,
     layout: LatentLayout,
+    /// For each indicator that has a t distribution, the index of the weight of its tails.
+    pub tails: Vec<Option<usize>>,
 }
 
 impl Indicator<'_> {
@@ -65,10 +68,23 @@ impl Indicator<'_> {
     pub fn is_continuous(&self) -> bool {
         matches!(self.kind, IndicatorKind::Continuous { .. })
     }
+
+    pub fn is_censored(&self) -> bool {
+        self.is_continuous() && self.code_count() > EXACT + 1
+    }
+
+    /// A continuous indicator's value in a pattern. Censored ones stand at their limit.
+    pub(super) fn observed(&self, pattern: usize) -> Option<f64> {
+        match (&self.kind, self.codes[pattern] as usize) {
+            (IndicatorKind::Categorical(_), _) | (_, 0) => None,
+            (IndicatorKind::Continuous { values, .. }, EXACT) => Some(values[pattern]),
+            (IndicatorKind::Continuous { limits, .. }, code) => Some(limits[code - EXACT - 1]),
+        }
+    }
 }
 
 impl<'a> LatentData<'a> {
-    pub fn new(patterns: &'a Patterns<'a>, classes: [usize; 2]) -> Result<Self> {
+    pub fn new(patterns: &'a Patterns<'a>, classes: [usize; 2], distribution: Distribution) -> Result<Self> {
         let (indicators, count) = (&patterns.indicators, patterns.group.len());
         let within = |codes: &[i32], range: Range<usize>| {
             codes.len() == count && codes.iter().all(|&code| range.contains(&(code as usize)))
@@ -82,8 +98,12 @@ impl<'a> LatentData<'a> {
             IndicatorKind::Categorical(categories) => (own.generation, Some(categories)),
         });
         let layout = LatentLayout::new(classes, patterns.groups, shapes);
+        let mut free = layout.end(patterns.groups)..;
+        let has_tails = |own: &Indicator| own.is_continuous() && distribution == Distribution::T;
+        let tails = indicators.iter().map(|own| has_tails(own).then(|| free.next()).flatten());
+        let tails = tails.collect();
         let mut data =
-            LatentData { patterns, classes, blocks: Vec::new(), values: Vec::new(), layout };
+            LatentData { patterns, classes, blocks: Vec::new(), values: Vec::new(), layout, tails };
         let mut first = 0;
         while first < count {
             let alike = |&next: &usize| {
@@ -124,7 +144,12 @@ impl<'a> LatentData<'a> {
     }
 
     pub fn size(&self) -> usize {
-        self.layout.indicators.last().map_or(self.joint_len(), |matrix| matrix.end())
+        self.layout.end(self.patterns.groups) + self.tails.iter().flatten().count()
+    }
+
+    /// The shape that each indicator has within its classes, if it is continuous.
+    pub(super) fn shapes<'b>(&'b self, parameters: &'b [f64]) -> impl Iterator<Item = Shape> + 'b {
+        self.tails.iter().map(|index| index.map_or(Shape::Normal, |index| Shape::t(parameters[index])))
     }
 
     /// Each indicator with the indices of its parameters, and its number of classes.

@@ -1,10 +1,11 @@
 //! The best of many starts, the bootstrap, and posterior classes.
 
 use super::data::LatentData;
-use super::kernel::{EStep, ExpectedStatistics};
+use super::kernel::posterior_shares;
 use super::model::LatentLikelihood;
+use super::order::order_classes;
 use super::start::{pool, start};
-use crate::numeric::optimize::{Convergence, Domain, SmoothObjective, Stopping, AGREEMENT};
+use crate::numeric::optimize::{Convergence, SmoothObjective, Stopping, AGREEMENT};
 use crate::numeric::simd::Lanes;
 use crate::runtime::control::Control;
 use crate::runtime::error::require;
@@ -82,7 +83,9 @@ impl Transferable for LatentClassFit {
 
 /// Reserves memory for this many `maximisations`.
 fn reserve_for(data: &LatentData, maximisations: usize) -> Result<()> {
-    let each = 4 * (data.patterns.group.len() + data.size().pow(2));
+    let censored = data.patterns.indicators.iter().any(|own| own.is_censored());
+    let width = 4 + if censored { data.classes[0] + data.classes[1] } else { 0 };
+    let each = width * data.patterns.group.len() + 4 * data.size().pow(2);
     reserve(at_once(maximisations) * each + 3 * maximisations * data.size())
 }
 
@@ -106,7 +109,7 @@ fn maximise(
         control,
     )?;
     control.advance();
-    order_classes(data, &mut parameters);
+    order_classes(data, shares, &mut parameters);
     let mut continuous = data.indicators().filter(|own| own.0.is_continuous());
     let mut sizes = (0..2).flat_map(|generation| data.class_sizes(&parameters, generation));
     let flaw =
@@ -195,7 +198,8 @@ fn is_identified(
     model.evaluate(&mut point, &mut gradient);
     model.metric(&mut metric);
     let interior = |index: usize| {
-        model.domain()[index] == Domain::Real || point[index] * metric[index].sqrt() > 1e-4
+        let (lower, upper) = model.domain()[index].limits(point[index]);
+        (point[index] - lower).min(upper - point[index]) * metric[index].sqrt() > 1e-4
     };
     let mut free: Vec<usize> = (0..data.size()).filter(|&index| interior(index)).collect();
     // Each class's likeliest category only takes up what the others leave.
@@ -229,39 +233,6 @@ fn is_identified(
     let shifted =
         |i: usize, j: usize| (columns[i][j] + columns[j][i]) / 2.0 - FLAT * f64::from(i == j);
     Ok(DMatrix::from_fn(free.len(), free.len(), shifted).cholesky().is_some())
-}
-
-/// By the mean of the generation's first continuous indicator, or else by its first indicator's
-/// mean category.
-fn order_classes(data: &LatentData, parameters: &mut [f64]) {
-    for generation in 0..2 {
-        let own = || data.indicators().filter(|own| own.0.generation == generation);
-        let Some((first, indices, classes)) =
-            own().find(|own| own.0.is_continuous()).or(own().next())
-        else {
-            continue;
-        };
-        let before = parameters.to_vec();
-        let key = |class: usize| match first.is_continuous() {
-            true => before[indices.start + class],
-            false => (0..)
-                .zip(before[indices.clone()][class..].iter().step_by(classes))
-                .map(|(position, share)| f64::from(position) * share)
-                .sum(),
-        };
-        let mut order: Vec<usize> = (0..classes).collect();
-        order.sort_by(|&a, &b| key(a).total_cmp(&key(b)));
-        let stride = [1, data.classes[0]][generation];
-        for (cell, share) in parameters[..data.joint_len()].iter_mut().enumerate() {
-            let class = data.class_of(cell, generation);
-            *share = before[cell - class * stride + order[class] * stride];
-        }
-        for (_, indices, _) in own() {
-            for (position, index) in indices.enumerate() {
-                parameters[index] = before[index - position % classes + order[position % classes]];
-            }
-        }
-    }
 }
 
 /// Refits each resample of `units` from near `estimate`. Those with a flaw are `NaN`.
@@ -303,14 +274,5 @@ pub fn class_probabilities(data: &LatentData, parameters: &[f64]) -> Result<Vec<
     require(parameters.len() == data.size(), "parameters")?;
     let patterns = data.patterns.group.len();
     reserve(2 * patterns * (1 + data.classes[0] + data.classes[1]))?;
-    let mut output = vec![0.0; patterns * (data.classes[0] + data.classes[1])];
-    let shares = &data.to_lanes(&vec![1.0; patterns]);
-    ExpectedStatistics::new(data).update(EStep {
-        data,
-        shares,
-        parameters,
-        with_value: false,
-        output: Some(&mut output),
-    });
-    Ok(output)
+    Ok(posterior_shares(data, &data.to_lanes(&vec![1.0; patterns]), parameters))
 }

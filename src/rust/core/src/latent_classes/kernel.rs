@@ -1,11 +1,11 @@
 //! The E-step, on a block of records at a time, with every loop running along the records.
 
 use super::data::{Block, IndicatorKind, LatentData, BLOCK, EXACT, FLOOR};
+use super::distribution::Shape;
 use crate::numeric::elementary::{exp, ln};
-use crate::numeric::normal::upper_tail;
 use crate::numeric::simd::{dispatch, flat, Lanes, Simd, SimdTask, LANES};
+use crate::numeric::student::Student;
 use crate::numeric::vector::add_scaled;
-use statrs::consts::LN_SQRT_2PI;
 
 /// Every category keeps this much probability, so that its gradient can be read off its count.
 pub const LEAST_PROBABILITY: f64 = 1e-13;
@@ -25,8 +25,12 @@ pub struct IndicatorTerms {
     /// For each code: the part of the log density that it fixes, and the expected count.
     logs: Vec<f64>,
     pub expected_counts: Vec<f64>,
-    /// The expected sums of the value's distance from the mean, and of its square.
+    /// The expected sums of the value's distance from the mean, and of its square. Under a t, each
+    /// record counts by its precision, `(df + 1) / (df + z^2)`, so that an outlier counts little.
     pub moments: Vec<[f64; 2]>,
+    pub shape: Shape,
+    /// The gradient by a t's degrees of freedom.
+    pub by_df: f64,
 }
 
 #[derive(Clone)]
@@ -42,6 +46,8 @@ pub struct ExpectedStatistics {
     /// Likewise: the part of its log density that a block shares, and then its expected count in
     /// the block.
     in_block: [Vec<f64>; 2],
+    /// For each class of each indicator that has a t distribution: `ln(1 + z^2 / df)`.
+    log_kernels: Vec<Vec<BlockRow>>,
 }
 
 pub struct EStep<'a> {
@@ -60,6 +66,11 @@ impl ExpectedStatistics {
             logs: vec![0.0; own.code_count() * classes],
             expected_counts: vec![0.0; own.code_count() * classes],
             moments: vec![[0.0; 2]; classes],
+            shape: Shape::Normal,
+            by_df: 0.0,
+        });
+        let log_kernels = data.indicators().zip(&data.tails).map(|((.., classes), tails)| {
+            vec![ZEROS; if tails.is_some() { classes } else { 0 }]
         });
         let rows = data.classes.map(|classes| vec![ZEROS; classes]);
         let by_joint = vec![0.0; data.joint_len()];
@@ -70,6 +81,7 @@ impl ExpectedStatistics {
             densities: rows.clone(),
             posteriors: rows,
             in_block: data.classes.map(|classes| vec![0.0; classes]),
+            log_kernels: log_kernels.collect(),
         }
     }
 
@@ -77,6 +89,9 @@ impl ExpectedStatistics {
         let (data, parameters) = (sweep.data, sweep.parameters);
         self.value = 0.0;
         self.by_joint.fill(0.0);
+        for (terms, shape) in self.terms.iter_mut().zip(data.shapes(parameters)) {
+            terms.shape = shape;
+        }
         for ((own, indices, classes), terms) in data.indicators().zip(&mut self.terms) {
             terms.prepare(&own.kind, &parameters[indices], classes);
         }
@@ -87,17 +102,27 @@ impl ExpectedStatistics {
     }
 }
 
+/// For each pattern, its share times the posterior of each parent's and then each child's class.
+pub fn posterior_shares(data: &LatentData, shares: &[Lanes], parameters: &[f64]) -> Vec<f64> {
+    let mut posteriors = vec![0.0; data.patterns.group.len() * (data.classes[0] + data.classes[1])];
+    let output = Some(&mut posteriors[..]);
+    let sweep = EStep { data, shares, parameters, with_value: false, output };
+    ExpectedStatistics::new(data).update(sweep);
+    posteriors
+}
+
 impl IndicatorTerms {
     fn prepare(&mut self, kind: &IndicatorKind, own: &[f64], classes: usize) {
         self.expected_counts.fill(0.0);
         self.moments.fill([0.0; 2]);
+        self.by_df = 0.0;
         for class in 0..classes {
             let mut logs = self.logs[classes + class..].iter_mut().step_by(classes);
             if let IndicatorKind::Continuous { limits, sides, .. } = kind {
                 let sd = variance(own[classes + class]).sqrt();
-                *logs.next().expect("a mark is exact") = -sd.ln() - LN_SQRT_2PI;
+                *logs.next().expect("a mark is exact") = self.shape.log_density(0.0) - sd.ln();
                 for ((log, limit), side) in logs.zip(*limits).zip(*sides) {
-                    *log = upper_tail(side * (limit - own[class]) / sd).0;
+                    *log = self.shape.upper_tail(side * (limit - own[class]) / sd).0;
                 }
             } else {
                 let weights = || own[class..].iter().step_by(classes).map(|&value| weight(value));
@@ -117,11 +142,17 @@ impl IndicatorTerms {
             {
                 let sd = variance(own[classes + class]).sqrt();
                 let z = side * (limit - own[class]) / sd;
-                let hazard = upper_tail(z).1;
+                let hazard = self.shape.upper_tail(z).1;
                 moments[0] += expected * side * sd * hazard;
                 moments[1] += expected * sd * sd * (1.0 + z * hazard);
+                self.by_df += expected * self.shape.upper_tail_by_df(z);
             }
         }
+    }
+
+    /// The share of the records that have this indicator.
+    pub fn seen_in_all(&self) -> f64 {
+        self.expected_counts[self.moments.len()..].iter().sum()
     }
 
     /// The expected count of `class` among the records that have this indicator.
@@ -211,15 +242,28 @@ impl ExpectedStatistics {
         for (row, &fixed) in rows.iter_mut().zip(&*fixed) {
             row[..len].fill(simd.splat(fixed));
         }
-        for (((own, indices, classes), _), values) in indicators() {
-            if !own.is_continuous() || own.codes[block.patterns.start] as usize != EXACT {
+        let all = data.indicators().zip(&self.terms).zip(&data.values).zip(&mut self.log_kernels);
+        for ((((own, indices, classes), terms), values), log_kernels) in all {
+            let exact = own.is_continuous() && own.codes[block.patterns.start] as usize == EXACT;
+            if own.generation != generation || !exact {
                 continue;
             }
+            let values = &values[block.lanes.clone()];
             for (class, row) in rows.iter_mut().enumerate() {
                 let mean = simd.splat(sweep.parameters[indices.start + class]);
                 let excess = sweep.parameters[indices.start + classes + class];
+                if let Shape::T(Student { df, .. }) = terms.shape {
+                    let scale = simd.splat((df * variance(excess)).recip());
+                    let (one, power) = (simd.splat(1.0), simd.splat(-0.5 * (df + 1.0)));
+                    for ((log, kernel), &value) in row.iter_mut().zip(&mut log_kernels[class]).zip(values) {
+                        let distance = simd.sub(value, mean);
+                        *kernel = ln(simd, simd.mul_add(simd.mul(distance, distance), scale, one));
+                        *log = simd.mul_add(*kernel, power, *log);
+                    }
+                    continue;
+                }
                 let scale = simd.splat(-0.5 / variance(excess));
-                for (log, &value) in row.iter_mut().zip(&values[block.lanes.clone()]) {
+                for (log, &value) in row.iter_mut().zip(values) {
                     let distance = simd.sub(value, mean);
                     *log = simd.mul_add(simd.mul(distance, distance), scale, *log);
                 }
@@ -297,8 +341,8 @@ impl ExpectedStatistics {
                 *total = simd.dot(&row[..block.lanes.len()], &ONES);
             }
         }
-        for (((own, indices, classes), terms), values) in
-            data.indicators().zip(&mut self.terms).zip(&data.values)
+        for ((((own, indices, classes), terms), values), log_kernels) in
+            data.indicators().zip(&mut self.terms).zip(&data.values).zip(&self.log_kernels)
         {
             let code = own.codes[block.patterns.start] as usize;
             let expected_counts = &mut terms.expected_counts[code * classes..][..classes];
@@ -309,14 +353,42 @@ impl ExpectedStatistics {
             let values = &values[block.lanes.clone()];
             for (class, row) in self.posteriors[own.generation].iter().enumerate() {
                 let mean = simd.splat(sweep.parameters[indices.start + class]);
-                let mut sums = [Lanes::default(); 2];
-                for (&expected, &value) in row.iter().zip(values) {
-                    let distance = simd.sub(value, mean);
-                    let first = simd.mul(expected, distance);
-                    sums = [simd.add(sums[0], first), simd.mul_add(first, distance, sums[1])];
-                }
-                add_scaled(&mut terms.moments[class], 1.0, &[simd.sum(sums[0]), simd.sum(sums[1])]);
+                let Shape::T(Student { df, log_peak_slope, .. }) = terms.shape else {
+                    let sums = moments(simd, row, values, mean, None);
+                    add_scaled(&mut terms.moments[class], 1.0, &sums);
+                    continue;
+                };
+                let variance = variance(sweep.parameters[indices.start + classes + class]);
+                let line = [df, variance.recip()].map(|term| term / (df + 1.0));
+                let sums = moments(simd, row, values, mean, Some(line));
+                add_scaled(&mut terms.moments[class], 1.0, &sums);
+                let logs = simd.dot(&row[..values.len()], &log_kernels[class]);
+                terms.by_df += self.in_block[own.generation][class] * log_peak_slope
+                    + 0.5 * (sums[1] / (variance * df) - logs);
             }
         }
     }
+}
+
+/// The `expected` sums of the distances of `values` from `mean`, and of their squares. With a
+/// `line`, each record's share is first divided by that linear function of its squared distance.
+#[inline(always)]
+fn moments<S: Simd>(
+    simd: S,
+    expected: &BlockRow,
+    values: &[Lanes],
+    mean: Lanes,
+    line: Option<[f64; 2]>,
+) -> [f64; 2] {
+    let mut sums = [Lanes::default(); 2];
+    for (&expected, &value) in expected.iter().zip(values) {
+        let distance = simd.sub(value, mean);
+        let mut first = simd.mul(expected, distance);
+        if let Some([intercept, slope]) = line {
+            let square = simd.mul(distance, distance);
+            first = simd.div(first, simd.mul_add(square, simd.splat(slope), simd.splat(intercept)));
+        }
+        sums = [simd.add(sums[0], first), simd.mul_add(first, distance, sums[1])];
+    }
+    [simd.sum(sums[0]), simd.sum(sums[1])]
 }

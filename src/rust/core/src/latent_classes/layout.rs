@@ -2,7 +2,8 @@
 
 use crate::numeric::layout::MatrixLayout;
 
-/// The joint tables of all the groups come first, and then each indicator's parameters.
+/// The joint tables of all the groups come first, and then each indicator's parameters. A t model
+/// ends with the weight of each continuous indicator's tails.
 #[derive(Debug, Clone, PartialEq)]
 pub struct LatentLayout {
     /// The first group's table, with a row for each parent's class and a column for each child's.
@@ -31,5 +32,10 @@ impl LatentLayout {
             matrix
         };
         LatentLayout { joint, group_step, indicators: indicators.into_iter().map(place).collect() }
+    }
+
+    /// Where the tables and the indicators' matrices end.
+    pub fn end(&self, groups: usize) -> usize {
+        self.indicators.last().map_or(groups * self.group_step, |matrix| matrix.end())
     }
 }

@@ -2,7 +2,8 @@
 //! gradient is the expected gradient of the complete data.
 
 use super::data::{LatentData, FLOOR};
-use super::kernel::{variance, weight, EStep, ExpectedStatistics};
+use super::distribution::{by_tails, tails_information, updated_tails};
+use super::kernel::{variance, weight, EStep, ExpectedStatistics, IndicatorTerms};
 use crate::numeric::optimize::{
     newton, squarem, Convergence, Domain, Em, SmoothObjective, Stopping, Traced,
 };
@@ -34,6 +35,7 @@ impl<'a> LatentLikelihood<'a> {
         for (_, indices, classes) in data.indicators().filter(|own| own.0.is_continuous()) {
             domain[indices][..classes].fill(Domain::Real);
         }
+        data.tails.iter().flatten().for_each(|&index| domain[index] = Domain::Unit);
         LatentLikelihood {
             data,
             shares,
@@ -83,9 +85,10 @@ impl<'a> LatentLikelihood<'a> {
             for (class, [first, second]) in terms.moments.iter().enumerate() {
                 let seen = terms.seen(class);
                 if seen > NEGLIGIBLE && indicator.is_continuous() {
-                    own[class] += first / seen;
-                    own[classes + class] =
-                        (second / seen - (first / seen).powi(2) - FLOOR).max(0.0);
+                    let squares = second / variance(own[classes + class]);
+                    let shift = first / terms.shape.total_precision(seen, squares);
+                    own[class] += shift;
+                    own[classes + class] = ((second - shift * first) / seen - FLOOR).max(0.0);
                 } else if seen > NEGLIGIBLE {
                     (class..own.len()).step_by(classes).for_each(|index| {
                         own[index] = terms.expected_counts[classes + index] / seen
@@ -93,10 +96,22 @@ impl<'a> LatentLikelihood<'a> {
                 }
             }
         }
+        for (index, terms) in self.tails() {
+            to[index] = updated_tails(from[index], terms.by_df / terms.seen_in_all().max(NEGLIGIBLE));
+        }
+    }
+
+    /// The index of the weight of each t distribution's tails, and its indicator's terms.
+    fn tails(&self) -> impl Iterator<Item = (usize, &IndicatorTerms)> {
+        let each = self.data.tails.iter().zip(&self.sums.terms);
+        each.filter_map(|(index, terms)| Some(((*index)?, terms)))
     }
 
     fn read_gradient(&self, parameters: &[f64], gradient: &mut [f64]) {
         gradient.iter_mut().zip(&self.sums.by_joint).for_each(|(slope, own)| *slope = own - 1.0);
+        for (index, terms) in self.tails() {
+            gradient[index] = by_tails(parameters[index], terms.by_df);
+        }
         for ((indicator, indices, classes), terms) in self.data.indicators().zip(&self.sums.terms) {
             let (own, slopes) = (&parameters[indices.clone()], &mut gradient[indices]);
             for (class, [first, second]) in terms.moments.iter().enumerate() {
@@ -151,6 +166,7 @@ impl Em for LatentLikelihood<'_> {
     }
 
     fn enforce_constraints(&mut self, parameters: &mut [f64]) {
+        self.data.tails.iter().flatten().for_each(|&index| parameters[index] = parameters[index].min(1.0));
         for (_, indices, classes) in self.data.indicators().filter(|own| !own.0.is_continuous()) {
             for class in 0..classes {
                 let rows = || (indices.start + class..indices.end).step_by(classes);
@@ -181,6 +197,9 @@ impl SmoothObjective for LatentLikelihood<'_> {
             .iter_mut()
             .zip(&self.evaluated_at)
             .for_each(|(own, share)| *own = (share + smoothing).recip());
+        for (index, terms) in self.tails() {
+            metric[index] = terms.seen_in_all().max(1e-8) * tails_information(self.evaluated_at[index]);
+        }
         for ((indicator, indices, classes), terms) in self.data.indicators().zip(&self.sums.terms) {
             let (own, metric) = (&self.evaluated_at[indices.clone()], &mut metric[indices]);
             let smoothing = 0.1 * classes as f64 / own.len() as f64;

@@ -6,6 +6,8 @@ use rand::Rng;
 use rand_distr::Exp1;
 
 const POOL: usize = 500;
+/// A t starts near five degrees of freedom, so that outliers do not pull the first classes apart.
+const FIRST_TAILS: f64 = 0.2;
 
 /// Patterns at even steps through the cumulative weighted count, which stand for the whole sample.
 pub fn pool(weighted_counts: &[f64]) -> Vec<usize> {
@@ -81,5 +83,6 @@ pub fn start(data: &LatentData, pool: &[usize], number: usize, rng: &mut Stream)
             }
         }
     }
+    data.tails.iter().flatten().for_each(|&index| parameters[index] = FIRST_TAILS);
     parameters
 }

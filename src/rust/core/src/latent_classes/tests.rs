@@ -7,11 +7,11 @@ use super::*;
 use crate::numeric::optimize::{Em, SmoothObjective};
 use crate::runtime::random::stream;
 use rand::Rng;
-use statrs::distribution::{Continuous, ContinuousCDF, Normal};
+use statrs::distribution::{Continuous, ContinuousCDF, Normal, StudentsT};
 
 fn naive(data: &LatentData, shares: &[f64], parameters: &[f64]) -> f64 {
     let density = |pattern: usize, cell: usize| {
-        let factors = data.indicators().map(|(indicator, indices, classes)| {
+        let factors = data.indicators().zip(&data.tails).map(|((indicator, indices, classes), tails)| {
             let (own, class) = (&parameters[indices], data.class_of(cell, indicator.generation));
             match (&indicator.kind, indicator.codes[pattern] as usize) {
                 (_, 0) => 1.0,
@@ -20,8 +20,13 @@ fn naive(data: &LatentData, shares: &[f64], parameters: &[f64]) -> f64 {
                         / own[class..].iter().step_by(classes).sum::<f64>()
                 }
                 (IndicatorKind::Continuous { values, limits, .. }, code) => {
-                    let law =
-                        Normal::new(own[class], (FLOOR + own[classes + class]).sqrt()).unwrap();
+                    let (mean, scale) = (own[class], (FLOOR + own[classes + class]).sqrt());
+                    if let Some(index) = *tails {
+                        let df = MOST_DF / (1.0 + (MOST_DF - 1.0) * parameters[index]);
+                        let law = StudentsT::new(mean, scale, df).unwrap();
+                        return [law.pdf(values[pattern]), law.sf(limits[0]), law.cdf(limits[1])][code - 1];
+                    }
+                    let law = Normal::new(mean, scale).unwrap();
                     [law.pdf(values[pattern]), law.sf(limits[0]), law.cdf(limits[1])][code - 1]
                 }
             }
@@ -39,7 +44,7 @@ fn naive(data: &LatentData, shares: &[f64], parameters: &[f64]) -> f64 {
 
 #[test]
 fn the_kernel_matches_the_naive_likelihood_and_em_raises_it() {
-    for seed in 0..12 {
+    for (seed, distribution) in (0..12).flat_map(|seed| [(seed, Distribution::Normal), (seed, Distribution::T)]) {
         let (mut rng, count) = (stream(seed, &[]), 700);
         // Runs of every length, from one pattern to several blocks.
         let mut runs_of = |least: i32, most: i32| {
@@ -61,7 +66,7 @@ fn the_kernel_matches_the_naive_likelihood_and_em_raises_it() {
         let patterns =
             Patterns { groups: 2, group: &group, indicators: (0..4).map(indicator).collect() };
         let data =
-            LatentData::new(&patterns, [1 + seed as usize % 3, 2 + seed as usize % 4]).unwrap();
+            LatentData::new(&patterns, [1 + seed as usize % 3, 2 + seed as usize % 4], distribution).unwrap();
         let shares = vec![1.0 / count as f64; count];
         let lanes = data.to_lanes(&shares);
         let mut model = LatentLikelihood::new(&data, &lanes, 700.0);

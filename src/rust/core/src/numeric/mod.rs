@@ -2,8 +2,8 @@
 //!
 //! `vector`, `sparse` and `cholesky` are linear algebra, and `layout` locates a matrix within a
 //! vector. `simd` chooses vector instructions at run time, and `elementary` uses them for the
-//! exponential and the logarithm. `normal` has the normal's tails. `optimize` maximises, and
-//! `sampler` has the steps of Markov chains.
+//! exponential and the logarithm. `normal` and `student` have the tails of those distributions.
+//! `optimize` maximises, and `sampler` has the steps of Markov chains.
 
 pub mod cholesky;
 pub mod elementary;
@@ -13,4 +13,5 @@ pub mod optimize;
 pub mod sampler;
 pub mod simd;
 pub mod sparse;
+pub mod student;
 pub mod vector;

@@ -1,0 +1,134 @@
+# What a latent class fit warns of, beside its checks, and the harmless facts that `summary()` adds.
+
+# Intervals undercover once a class has fewer effective records than this.
+fewest_class_records <- 30
+# Leaving out a larger share of the replicates than this can move the ends of a 95% interval.
+most_failed_replicates <- 0.05
+
+# `records` is the effective sample size.
+note_latent <- function(fit, records) {
+  own <- chosen_model(fit)
+  others <- fit$search[!fit$search$chosen & fit$search$flaw != "none", ]
+  c(
+    if (own$flaw != "none") note_flaw(fit, own$flaw),
+    if (own$flaw == "none" && own$agreeing < min(2, own$starts)) {
+      note(
+        "starts", "Only 1 of ", own$starts, " starts reached the best likelihood. Raise `starts`."
+      )
+    },
+    if (nrow(others) > 0) {
+      models <- sprintf("%d x %d (%s)", others$origins, others$destinations, others$flaw)
+      note(
+        "search", "Flawed, and so unable to win the search: ", enumerate(models, most = 8), ".",
+        warn = FALSE
+      )
+    },
+    if (own$flaw == "none") note_thin_class(fit, records),
+    note_censored_classes(fit),
+    if (failed_share(fit) > most_failed_replicates) note_failed_refits(fit)
+  )
+}
+
+failed_share <- function(fit) {
+  failed <- fit$uncertainty$failed %||% 0
+  if (failed > 0) failed / (failed + ncol(fit$uncertainty$draws)) else 0
+}
+
+note_failed_refits <- function(fit) {
+  note_failed(fit$uncertainty, "had a spike or an empty class, or did not converge")
+}
+
+note_harmless <- function(fit) {
+  own <- chosen_model(fit)
+  if (own$flaw != "none") {
+    return(NULL)
+  }
+  on_boundary <- coefficient_statistics(fit)$on_boundary
+  c(
+    if (any(on_boundary) && min(class_counts(fit$model)) > 1) {
+      note(
+        "boundary", "On the boundary at 0 or 1, and so with no standard error: ",
+        enumerate(coefficient_names(fit)[on_boundary]), ".",
+        warn = FALSE
+      )
+    },
+    if (own$degenerate > 0) {
+      note(
+        "degenerate", own$degenerate, " of ", own$starts,
+        " starts ended at a spike or an empty class, and were set aside.",
+        warn = FALSE
+      )
+    },
+    lapply(note_failed_refits(fit), replace, "warn", FALSE)
+  )
+}
+
+note_thin_class <- function(fit, records) {
+  counts <- records * c(class_shares(fit, 1), class_shares(fit, 2))
+  if (isTRUE(min(counts) < fewest_class_records)) {
+    note(
+      "thin", "The smallest class, ", size_names(fit)[which.min(counts)], ", rests on about ",
+      count_of(round(min(counts)), "record"), if (fit$design$weighted) " after weighting",
+      ". With under ", fewest_class_records, ", a class may be an accident of the sample, and ",
+      "intervals tend to be too narrow. Use fewer classes."
+    )
+  }
+}
+
+# Names the classes whose distribution is fitted to little but the shares at the limits.
+note_censored_classes <- function(fit) {
+  censored <- Filter(function(own) length(own$limits) > 0, fit$patterns$indicators)
+  if (length(censored) == 0 || chosen_model(fit)$flaw %in% c("spike", "empty")) {
+    return(NULL)
+  }
+  posteriors <- class_posteriors(fit, fit$patterns)
+  places <- unlist(Map(function(own, name) {
+    counts <- posteriors[[own$generation]] * fit$patterns$weighted_count
+    exact <- drop((own$codes == 1L) %*% counts) / drop((own$codes > 0L) %*% counts)
+    sprintf("class %d of %s", which(exact < 0.1), name)
+  }, censored, names(censored)))
+  if (length(places) > 0) {
+    note(
+      "censored", "Over 90% of the values are censored in ", enumerate(places), ". The mean and ",
+      "spread of such a class are extrapolated, and may be far outside the data. It is numbered by ",
+      "the values that are seen, and if it has some at both limits, it has no clear rank and ",
+      "the rank slope is likely too low. Use fewer classes, or see class_profiles()."
+    )
+  }
+}
+
+note_flaw <- function(fit, flaw) {
+  sizes <- c(class_shares(fit, 1), class_shares(fit, 2))
+  robust <- if (!is_student(fit$model) && length(continuous_indicators(fit$model)) > 0) {
+    " If a few outliers are the cause, use `distribution = \"t\"`."
+  }
+  switch(flaw,
+    spike = note(
+      "spike", "Every start ended at a spike, where the likelihood has no maximum: ",
+      enumerate(spike_places(fit)),
+      ". Give a heap of values as `top_code` or `bottom_code`, or use fewer classes.", robust
+    ),
+    empty = note(
+      "empty", "At best, ", size_names(fit)[which.min(sizes)], " is only ", signif(min(sizes), 2),
+      ", which is under five records. Use fewer classes.", robust
+    ),
+    unconverged = note(
+      "convergence", "The fit did not converge in ",
+      count_of(chosen_model(fit)$iterations, "iteration"),
+      ". Raise `max_iterations`, or use fewer classes."
+    ),
+    unidentified = note(
+      "identification", "The data do not identify this many classes: other estimates fit equally ",
+      "well. Use fewer classes or more indicators."
+    )
+  )
+}
+
+spike_places <- function(fit) {
+  indices <- indicator_index(fit$model)
+  unlist(lapply(names(continuous_indicators(fit$model)), function(name) {
+    floored <- which(fit$raw[indices[[name]][, 2]] == 0)
+    means <- signif(fit$parameters[indices[[name]][floored, 1]], 4)
+    sprintf("class %d of %s at %s", floored, name, means)
+  }))
+}
