@@ -7,8 +7,9 @@
 # if the model had a parameter for that moment.
 
 # A misfit fails its check if its p-value is under `level`, and allowing for it would move the rank
-# slope or a transition probability by this much.
-misfit_limits <- c(level = 0.005, slope = 0.01, transition = 0.02)
+# slope or a transition probability by this much. A shape can be wrong in more ways than one moment
+# shows, so it also fails if that moment's mean is this many standard deviations from zero.
+misfit_limits <- c(level = 0.005, slope = 0.01, transition = 0.02, shape = 0.06)
 
 misfit_labels <- c(
   within_generation = "Indicators independent within classes",
@@ -28,7 +29,8 @@ check_latent_classes <- function(fit, records, survey, threads) {
   continuous <- length(continuous_indicators(fit$model)) > 0
   list(
     checks = do.call(c, c(checks[1:2], if (continuous) c(checks[3], list(outlier_check(outliers))))),
-    notes = c(note_outliers(outliers, fit), do.call(c, lapply(unname(failed), note_misfit, fit)))
+    # A class of outliers makes the other checks fail too.
+    notes = note_outliers(outliers, fit) %||% note_misfits(failed, fit)
   )
 }
 
@@ -76,7 +78,11 @@ test_misfits <- function(fit, units, survey, threads) {
   purged <- purge_moments(residuals(), length(moments$term))
   families <- split(which(purged$testable), moments$term[purged$testable])
   p_value <- function(z, tests, df = Inf) pmin(tests * wald_p_value(z^2, 1, df), 1)
-  shift <- function(moment) table_shift(fit, purged$steps[, moment])
+  shift <- function(moment) {
+    moved <- table_shift(fit, purged$steps[, moment])
+    distortion <- (moments$term[moment] == "shape") * abs(purged$z[moment]) / sqrt(fit$n)
+    replace(moved, "size", max(moved$size, distortion / misfit_limits[["shape"]]))
+  }
   chosen <- vapply(families, function(own) {
     clear <- own[p_value(purged$z[own], length(own)) < misfit_limits[["level"]]]
     if (length(clear) < 2) {
@@ -156,11 +162,14 @@ table_shift <- function(fit, step) {
   cell <- arrayInd(which.max(abs(changes)), dim(joint))
   sizes <- abs(c(slope %||% 0, changes[cell])) / misfit_limits[c("slope", "transition")]
   off <- function(change) paste("is likely too", if (change < 0) "high" else "low")
-  list(size = max(sizes), text = if (sizes[1] >= 1) {
+  text <- if (sizes[1] >= 1) {
     paste("The rank slope", off(slope))
-  } else {
+  } else if (sizes[2] >= 1) {
     paste("The transition from class", cell[1], "to class", cell[2], off(changes[cell]))
-  })
+  } else {
+    "Records are likely shared wrongly between neighbouring classes, which biases their transitions"
+  }
+  list(size = max(sizes), text = text)
 }
 
 misfit_check <- function(term, test) {
@@ -168,22 +177,28 @@ misfit_check <- function(term, test) {
     return(model_check(term, misfit_labels[[term]], NA, "too few indicators"))
   }
   detail <- paste0(
-    format_p_value(test$p), " for ", test$subject,
+    format_p_value(test$p), if (!is.null(test$shift)) paste(" for", test$subject),
     if (test$holds && !is.null(test$shift)) ", but too small to move the estimates"
   )
   model_check(term, misfit_labels[[term]], test$holds, detail, test$z, test$df, test$p)
 }
 
-note_misfit <- function(test, fit) {
-  found <- paste0(" (", format_p_value(test$p), "). ", test$shift$text, ". ")
+# One misfit shows in several tests, so only the gravest says which way the fit is off.
+note_misfits <- function(failed, fit) {
+  failed <- unname(failed[order(-vapply(failed, function(test) test$shift$size, 0))])
+  do.call(c, Map(note_misfit, failed, seq_along(failed) == 1, list(fit)))
+}
+
+note_misfit <- function(test, gravest, fit) {
+  found <- paste0(" (", format_p_value(test$p), "). ", if (gravest) paste0(test$shift$text, ". "))
   switch(test$term,
     within_generation = note(
       "dependence", "Dependence is left within classes between ", test$subject, found,
       "Use more classes, or drop or combine indicators that share their errors."
     ),
     across_generations = note(
-      "dependence", "Dependence is left within classes between the generations' ", test$subject,
-      found, "The classes do not hold all that is passed on. Use more classes, or measure ",
+      "dependence", "Dependence is left within classes between ", test$subject, found,
+      "The classes do not hold all that a parent passes on. Use more classes, or measure ",
       "mobility in the indicator itself with mobility_table()."
     ),
     shape = note(

@@ -9,8 +9,35 @@
 #' generation's class. A continuous indicator is normal within a class, so consider taking logs of
 #' incomes. Groups have their own class sizes and transitions, and share the classes' definitions.
 #'
+#' A few wild values can take over a normal class. With `distribution = "t"`, a continuous indicator
+#' in class \eqn{c} is \eqn{\mu_c + \sigma_c T}, where \eqn{T} has Student's t distribution with
+#' \eqn{\nu_c} degrees of freedom. Those are estimated for each class, from 1 to 1,000, so a class
+#' with no outliers stays as good as normal. `BIC()` compares the two distributions.
+#'
 #' Classes are numbered by the mean of their generation's first continuous indicator, or without one
-#' by the mean position of its first indicator's category.
+#' by the mean position of its first indicator's category. If that indicator is censored, the mean
+#' is that of the class's values as they are seen, with censored ones at their limit. The means in
+#' [class_profiles()] are those before censoring, and so may be out of order.
+#'
+#' @section Checks:
+#' The fit tests its assumptions, and prints the results. The first three are score tests on the
+#' ranks of values within their classes, which allow for weights, clusters and censoring.
+#'
+#' | Check | What makes it fail |
+#' |---|---|
+#' | Indicators independent | Two indicators of one generation are correlated within classes. |
+#' | Linked only through classes | So are one of the parent's and one of the child's. |
+#' | Distribution | A continuous indicator is skewed within classes, or has the wrong tails. |
+#' | No class of outliers | A small class is set apart by nothing but its extreme values. |
+#'
+#' A test fails, with a warning, if its p-value is under 0.005 and the misfit matters: allowing for
+#' it would move the rank slope by 0.01 or a transition probability by 0.02, or the shape is far
+#' off. The p-value is that of the gravest pair or indicator, times the number that were tested.
+#' In small samples the tests have little power, so a pass there says little.
+#'
+#' The fit also warns of a class with under 30 effective records, of one whose values are nearly all
+#' censored, and of a second maximum that fits about as well but has other transitions. `summary()`
+#' adds what changes no conclusion, such as probabilities that are fitted at 0.
 #'
 #' @section Indicators:
 #' Numbers are continuous, unless they take fewer than ten values. Factors, text, logicals and fully
@@ -22,7 +49,8 @@
 #'
 #' @section Estimation:
 #' From each start, accelerated EM is followed by Newton steps until the gradient vanishes. The fit
-#' warns if fewer than two starts come within 0.001 of the best log-likelihood.
+#' warns if fewer than two starts come within 0.001 of the best log-likelihood, unless the next
+#' maximum has much the same transitions.
 #'
 #' A maximum is flawed if it has one of these. It then loses to every sound start, and to every
 #' sound model in a search. If it is still the best, the fit warns and has no standard errors.
@@ -35,7 +63,10 @@
 #' | `unidentified` | The likelihood is flat in some direction: there are too many classes. |
 #'
 #' Standard errors and percentile intervals come from the bootstrap, with the classes of each
-#' replicate put in order. Flawed replicates are counted and left out. With weights, the BIC is that
+#' replicate put in order. A class's spread is biased down in small classes, so its interval is
+#' instead Student's, on the log scale and less the bootstrap's estimate of the bias. A probability
+#' that is fitted at 0 or 1 has no standard error, and its interval is at least as wide as Wilson's.
+#' Flawed replicates are left out, with a warning if they are over 5%. With weights, the BIC is that
 #' of the pseudo-likelihood.
 #'
 #' @section Size:
@@ -54,6 +85,8 @@
 #'   a column of the data that is `NA` where there is no limit.
 #' @param tolerance The largest gradient that counts as converged, for one record and in units of
 #'   the square root of the information.
+#' @param distribution The distribution of continuous indicators within a class: `"normal"`, or
+#'   `"t"` to withstand outliers.
 #' @return A list of class `truemobility_latent_classes`. Its `search` has a row for each model that
 #'   was tried, and its `entropy` says for each generation how sharply the records fall into
 #'   classes, from 0 to 1. Its `observed` cuts each generation's first continuous indicator into
@@ -69,6 +102,12 @@
 #' )
 #' fit
 #' plot(fit, type = "continuous")
+#'
+#' robust <- fit_latent_classes(
+#'   son_income + son_job ~ father_income + father_job, simulated_pairs,
+#'   classes = c(3, 4), starts = 5, replicates = 0, distribution = "t"
+#' )
+#' BIC(fit, robust)
 #' @export
 fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts = 15,
                                replicates = 100, top_code = NULL, bottom_code = NULL,
@@ -128,7 +167,9 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   fit$observed <- cut_like_classes(fit, input, records, threads)
   checked <- check_latent_classes(fit, records, input$survey, threads)
   fit$checks <- checked$checks
-  fit$notes <- c(sample$notes, records$notes, note_latent(fit, records$effective), checked$notes)
+  fit$notes <- c(
+    sample$notes, records$notes, note_latent(fit, best, records$effective), checked$notes
+  )
   signal_notes(fit$notes)
   fit
 }
@@ -169,7 +210,10 @@ fit_classes <- function(origins, destinations, records, options, threads) {
   result <- call_latent("fit", model, records$patterns, list(options = options), threads, task)
   model$floor <- result$floor
   if (is_student(model)) {
-    model$tails <- stats::setNames(result$tails, names(continuous_indicators(model)))
+    classes <- vapply(continuous_indicators(model), function(own) {
+      class_counts(model)[own$generation]
+    }, 0L)
+    model$tails <- split(result$tails, rep(factor(names(classes), names(classes)), classes))
     model$most_df <- result$most_df
   }
   # The indicators were scaled, which their densities must undo.

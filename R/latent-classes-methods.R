@@ -52,10 +52,14 @@ overview.truemobility_latent_classes <- function(x, level) { # nolint
 }
 
 describe_tails <- function(fit) {
-  tails <- fit$model$tails
-  if (length(tails) > 0) {
-    each <- paste(format_count(signif(fit$parameters[tails], 2)), "for", names(tails))
-    paste0("Degrees of freedom of the t distribution: ", enumerate(each), ".")
+  if (length(fit$model$tails) > 0) {
+    each <- vapply(fit$model$tails, function(indices) {
+      toString(signif(fit$parameters[indices], 2))
+    }, "")
+    paste0(
+      "Classes have t distributions, with degrees of freedom ",
+      enumerate(paste0("(", each, ") for ", names(each))), "."
+    )
   }
 }
 

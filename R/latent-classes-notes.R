@@ -5,17 +5,13 @@ fewest_class_records <- 30
 # Leaving out a larger share of the replicates than this can move the ends of a 95% interval.
 most_failed_replicates <- 0.05
 
-# `records` is the effective sample size.
-note_latent <- function(fit, records) {
+# `best` is from `fit_classes()`, and `records` is the effective sample size.
+note_latent <- function(fit, best, records) {
   own <- chosen_model(fit)
   others <- fit$search[!fit$search$chosen & fit$search$flaw != "none", ]
   c(
     if (own$flaw != "none") note_flaw(fit, own$flaw),
-    if (own$flaw == "none" && own$agreeing < min(2, own$starts)) {
-      note(
-        "starts", "Only 1 of ", own$starts, " starts reached the best likelihood. Raise `starts`."
-      )
-    },
+    if (own$flaw == "none") note_rival(fit, best, records),
     if (nrow(others) > 0) {
       models <- sprintf("%d x %d (%s)", others$origins, others$destinations, others$flaw)
       note(
@@ -27,6 +23,39 @@ note_latent <- function(fit, records) {
     note_censored_classes(fit),
     if (failed_share(fit) > most_failed_replicates) note_failed_refits(fit)
   )
+}
+
+# Replicates start from the estimate, so they miss a second maximum that fits about as well. And if
+# one start alone found the best, a better one may remain. Neither matters if the next maximum has
+# much the same transitions.
+note_rival <- function(fit, best, records) {
+  own <- chosen_model(fit)
+  alone <- own$agreeing < min(2, own$starts)
+  close <- isTRUE(best$lead * records < stats::qchisq(0.95, 1) / 2)
+  if (!alone && !close) {
+    return(NULL)
+  }
+  gap <- if (length(best$rival) > 0) rival_gap(fit, best$rival) else Inf
+  if (gap > 0 && close) {
+    note(
+      "maxima", "Another maximum fits about as well, with a transition probability that differs ",
+      "by ", signif(gap, 2), ". The intervals do not allow for it, and are too narrow. Use fewer ",
+      "classes or more indicators."
+    )
+  } else if (gap > 0) {
+    note(
+      "starts", "Only 1 of ", own$starts, " starts reached the best likelihood. Raise `starts`."
+    )
+  }
+}
+
+# The largest difference in a transition at the `rival` maximum, among those over 0.05 and over two
+# standard errors; or 0. Without replicates, it must be over 0.1.
+rival_gap <- function(fit, rival) {
+  statistics <- transition_statistics(fit, by_group = FALSE)
+  gaps <- abs(statistics$value(rival) - statistics$value(fit$parameters))
+  errors <- if (has_uncertainty(fit)) sqrt(column_variances(statistic_draws(fit, statistics)))
+  max(0, gaps[gaps > pmax(0.05, 2 * (errors %||% 0.05))], na.rm = TRUE)
 }
 
 failed_share <- function(fit) {
@@ -92,7 +121,7 @@ note_censored_classes <- function(fit) {
       "censored", "Over 90% of the values are censored in ", enumerate(places), ". The mean and ",
       "spread of such a class are extrapolated, and may be far outside the data. It is numbered by ",
       "the values that are seen, and if it has some at both limits, it has no clear rank and ",
-      "the rank slope is likely too low. Use fewer classes, or see class_profiles()."
+      "the rank slope is likely too low. Try fewer classes."
     )
   }
 }

@@ -78,7 +78,7 @@ distance_to_mix <- function(point, rows) {
 
 describe_outliers <- function(outliers) {
   enumerate(vapply(outliers, function(one) {
-    sprintf("class %d of %s, with %.1f%% of the records", one$class, one$indicator, 100 * one$share)
+    sprintf("class %d of %s at %.1f%% of the records", one$class, one$indicator, 100 * one$share)
   }, ""))
 }
 
@@ -92,8 +92,9 @@ note_outliers <- function(outliers, fit) {
   if (length(outliers) > 0) {
     note(
       "outliers", "A class seems to hold only outliers: ", describe_outliers(outliers),
-      ". Nothing but its extreme values sets it apart. Its transitions mean little, and true ",
-      "classes may have been merged to make room for it, which understates persistence. ",
+      ". Nothing but its extreme values sets it apart. True ",
+      "classes may have been merged to make room for it. So staying in that class is likely far ",
+      "too rare, and the other transitions are off too. ",
       if (is_student(fit$model)) "Give" else "Use `distribution = \"t\"`, give",
       " the extremes as `bottom_code` or `top_code`, or set them to NA."
     )

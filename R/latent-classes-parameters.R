@@ -14,14 +14,16 @@ continuous_indicators <- function(model) {
   Filter(function(own) is.null(own$labels), model$indicators)
 }
 
-# A t model has `tails`: the index of each continuous indicator's degrees of freedom.
+# A t model has `tails`: for each continuous indicator, the indices of its degrees of freedom.
 is_student <- function(model) {
   identical(model$distribution, "t")
 }
 
-# The degrees of freedom of the continuous indicator `own`. A normal's are infinite.
-indicator_df <- function(fit, own) {
-  if (is_student(fit$model)) fit$parameters[fit$model$tails[[own$name]]] else Inf
+# A matrix of the mean, spread and degrees of freedom of each class of the continuous indicator
+# `own`. A normal's degrees of freedom are infinite.
+class_distributions <- function(fit, own) {
+  indices <- indicator_index(fit$model)[[own$name]]
+  cbind(array(fit$parameters[indices], dim(indices)), if (!is_student(fit$model)) Inf)
 }
 
 # Rust's description of where the parameters are. A model keeps it as its `layout`.
@@ -40,18 +42,22 @@ joint_index.truemobility_latent_classes <- function(x) { # nolint
   joint_entries(x$model)
 }
 
-# For each indicator, a matrix with a row for each class, and a column for the mean and the spread,
-# or for each category.
+# For each indicator, a matrix with a row for each class, and a column for the mean, the spread
+# and any degrees of freedom, or for each category.
 indicator_index <- function(model) {
-  stats::setNames(lapply(model$layout$indicators, block_index), names(model$indicators))
+  indices <- stats::setNames(lapply(model$layout$indicators, block_index), names(model$indicators))
+  for (name in names(model$tails)) {
+    indices[[name]] <- cbind(indices[[name]], model$tails[[name]])
+  }
+  indices
 }
 
 latent_df <- function(model) {
   each <- vapply(model$indicators, function(own) {
-    class_counts(model)[own$generation] * if (is.null(own$labels)) 2 else sum(own$occurs) - 1
+    free <- if (is.null(own$labels)) 2 + is_student(model) else sum(own$occurs) - 1
+    class_counts(model)[own$generation] * free
   }, 0)
-  tails <- is_student(model) * length(continuous_indicators(model))
-  model$groups * (prod(class_counts(model)) - 1) + sum(each) + tails
+  model$groups * (prod(class_counts(model)) - 1) + sum(each)
 }
 
 # Columns of Rust's parameters, with means and spreads in the data's own units, and the weights of
@@ -64,9 +70,9 @@ natural_parameters <- function(model, parameters) {
     at <- indices[[own$name]]
     parameters[at[, 1], ] <- own$centre + own$scale * parameters[at[, 1], ]
     parameters[at[, 2], ] <- own$scale * sqrt(model$floor + parameters[at[, 2], ])
-  }
-  if (is_student(model)) {
-    parameters[model$tails, ] <- model$most_df / (1 + (model$most_df - 1) * parameters[model$tails, ])
+    if (is_student(model)) {
+      parameters[at[, 3], ] <- model$most_df / (1 + (model$most_df - 1) * parameters[at[, 3], ])
+    }
   }
   parameters
 }
@@ -97,9 +103,9 @@ latent_class_sets <- function(model) {
 #' The mean and standard deviation of each continuous indicator in each class, and the probability
 #' of each category of the others. A probability of 0 or 1 gets an interval but no standard error.
 #'
-#' With `distribution = "t"`, each class has a `scale` in place of its standard deviation, which is
-#' `scale * sqrt(df / (df - 2))` if `df` is over 2. The last rows give each indicator's degrees of
-#' freedom, `df`. All classes share them, so their `class` is `NA`.
+#' With `distribution = "t"`, each class has a `scale` and degrees of freedom, `df`, in place of its
+#' standard deviation. That is `scale * sqrt(df / (df - 2))` if `df` is over 2. The degrees of
+#' freedom run from 1 to 1,000, where the class is as good as normal.
 #'
 #' @inheritSection transition_matrix Assumptions
 #' @param x A fit from [fit_latent_classes()].
@@ -123,7 +129,7 @@ as_latent_classes <- function(x) {
 }
 
 profile_labels <- function(model) {
-  continuous <- c("mean", if (is_student(model)) "scale" else "sd")
+  continuous <- c("mean", if (is_student(model)) c("scale", "df") else "sd")
   each <- Map(function(own, indices) {
     list(
       generation = rep(generation_names[own$generation], length(indices)),
@@ -131,13 +137,7 @@ profile_labels <- function(model) {
       parameter = (own$labels %||% continuous)[col(indices)]
     )
   }, model$indicators, indicator_index(model))
-  tails <- lapply(model$indicators[names(model$tails)], function(own) {
-    list(
-      generation = generation_names[own$generation], indicator = own$name, class = NA_integer_,
-      parameter = "df"
-    )
-  })
-  bind_fields(c(each, tails))
+  bind_fields(each)
 }
 
 profile_statistics <- function(fit) {
@@ -145,14 +145,17 @@ profile_statistics <- function(fit) {
   sets <- Map(function(own, indices) {
     share <- !is.null(own$labels)
     on_boundary <- share & fit$parameters[indices] %in% 0:1
-    parameter_statistics(
-      as.vector(indices), on_boundary, FALSE, if (share) c(0, 1) else c(-Inf, Inf)
-    )
+    limits <- if (share) {
+      c(0, 1)
+    } else {
+      ranges <- rbind(c(-Inf, Inf), c(0, Inf), c(1, fit$model$most_df %||% Inf))
+      function(parameters) ranges[col(indices), ]
+    }
+    parameter_statistics(as.vector(indices), on_boundary, FALSE, limits)
   }, fit$model$indicators, indices)
-  tails <- lapply(fit$model$tails, parameter_statistics, FALSE, FALSE, c(1, fit$model$most_df))
-  all <- unlist(c(indices, fit$model$tails), use.names = FALSE)
+  all <- unlist(indices, use.names = FALSE)
   spreads <- lapply(indices[names(continuous_indicators(fit$model))], function(own) own[, 2])
-  statistics <- stack_statistics(c(sets, tails))
+  statistics <- stack_statistics(sets)
   statistics$spreads <- if (length(spreads) > 0) replace(all, !all %in% unlist(spreads), NA)
   statistics
 }
@@ -172,12 +175,11 @@ coefficient_statistics.truemobility_latent_classes <- function(x) { # nolint
 coefficient_names.truemobility_latent_classes <- function(x) { # nolint
   labels <- profile_labels(x$model)
   share <- !labels$indicator %in% names(continuous_indicators(x$model))
-  classes <- ifelse(is.na(labels$class), "", paste0(": ", labels$class))
   c(
     names_in_groups(transition_names(x), x), names_in_groups(size_names(x), x),
     ifelse(
       share, sprintf("probability[%s: %s -> %s]", labels$indicator, labels$class, labels$parameter),
-      sprintf("%s[%s%s]", labels$parameter, labels$indicator, classes)
+      sprintf("%s[%s: %s]", labels$parameter, labels$indicator, labels$class)
     )
   )
 }

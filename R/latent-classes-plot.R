@@ -52,10 +52,7 @@ indicator_curves <- function(own, fit) {
     from = ends[1], to = ends[2],
     n = 256
   )
-  parameters <- array(
-    fit$parameters[indicator_index(fit$model)[[own$name]]],
-    c(class_counts(fit$model)[own$generation], 2)
-  )
+  parameters <- class_distributions(fit, own)
   sizes <- class_shares(fit, own$generation)
   class <- rep(seq_along(sizes), each = 256)
   z <- (kernel$x - parameters[class, 1]) / parameters[class, 2]
@@ -63,7 +60,7 @@ indicator_curves <- function(own, fit) {
     indicator = own$name, value = kernel$x, class = c(rep(NA, 256), class),
     density = c(
       kernel$y * sum(weighted_count) / sum(fit$patterns$weighted_count[pattern$codes > 0L]),
-      sizes[class] * stats::dt(z, indicator_df(fit, own)) / parameters[class, 2]
+      sizes[class] * stats::dt(z, parameters[class, 3]) / parameters[class, 2]
     )
   )
 }

@@ -17,12 +17,11 @@ simulate.truemobility_latent_classes <- function(object, nsim = 1, seed = NULL, 
   at <- draw_entries(object, nsim, n, seed)
   columns <- Map(function(own, indices) {
     class <- at[, own$generation]
-    parameters <- array(object$parameters[indices], dim(indices))
     if (is.null(own$labels)) {
-      noise <- stats::rt(length(class), indicator_df(object, own))
-      return(parameters[class, 1] + parameters[class, 2] * noise)
+      each <- class_distributions(object, own)[class, , drop = FALSE]
+      return(each[, 1] + each[, 2] * stats::rt(length(class), each[, 3]))
     }
-    class_values(own$set, draw_from_rows(parameters, class))
+    class_values(own$set, draw_from_rows(array(object$parameters[indices], dim(indices)), class))
   }, object$model$indicators, indicator_index(object$model))
   list2DF(c(columns, lapply(object$cells, `[`, at[, 3]), list(
     .parent = at[, 1], .child = at[, 2], .simulation = rep(seq_len(nsim), each = n)

@@ -108,3 +108,35 @@ with_outliers <- function(z, share = 0.02) {
 with_t_tails <- function(z, df = 4) {
   z / sqrt(stats::rchisq(length(z), df) / df)
 }
+
+# The log-likelihood of t classes, record by record, at these `coefficients`. Rows are `weighted`,
+# and the son's income is censored at `limits`.
+latent_t_likelihood <- function(coefficients, data, weights, limits = c(-Inf, Inf)) {
+  named <- function(...) unname(coefficients[sprintf(...)])
+  densities <- lapply(c("father", "son"), function(who) {
+    income <- data[[paste0(who, "_income")]]
+    job <- data[[paste0(who, "_job")]]
+    ends <- if (who == "son") limits else c(-Inf, Inf)
+    sapply(1:3, function(class) {
+      own <- named("%s[%s_income: %d]", c("mean", "scale", "df"), who, class)
+      density <- stats::dt((income - own[1]) / own[2], own[3]) / own[2]
+      density[which(income <= ends[1])] <- stats::pt((ends[1] - own[1]) / own[2], own[3])
+      density[which(income >= ends[2])] <- stats::pt((own[1] - ends[2]) / own[2], own[3])
+      share <- named("probability[%s_job: %d -> %s]", who, class, job)
+      ifelse(is.na(income), 1, density) * ifelse(is.na(job), 1, share)
+    })
+  })
+  total <- 0
+  for (from in 1:3) {
+    for (to in 1:3) {
+      prior <- named("origin_size[%d] | %s", from, data$group) *
+        named("transition[%d -> %d] | %s", from, to, data$group)
+      total <- total + prior * densities[[1]][, from] * densities[[2]][, to]
+    }
+  }
+  sum(weights / mean(weights) * log(total))
+}
+
+latent_warnings <- function(fit) {
+  note_kinds(Filter(function(one) one$warn, fit$notes))
+}

@@ -154,3 +154,40 @@ test_that("any number of indicators of either kind find the classes", {
   expect_within(transition_matrix(fit), rbind(c(0.8, 0.2), c(0.2, 0.8)), 0.04)
   expect_equal(glance(fit)$df, 3 + 8 + 8)
 })
+
+test_that("censored classes are ordered by the values that are seen, in every replicate", {
+  set.seed(12)
+  # The top class has many zeros and many high incomes, so its normal's mean is the lowest.
+  parent <- sample(2, 3000, TRUE)
+  child <- ifelse(runif(3000) < 0.8, parent, 3 - parent)
+  data <- data.frame(
+    status = rnorm(3000, 4 * parent), graduate = runif(3000) < c(0.1, 0.9)[child],
+    income = pmax(rnorm(3000, c(30, -50)[child], c(10, 300)[child]), 0)
+  )
+  for (distribution in c("normal", "t")) {
+    fit <- latent_quietly(
+      data, 2, starts = 4, formula = income + graduate ~ status, bottom_code = list(income = 0),
+      replicates = 20, distribution = distribution
+    )
+    expect_lt(profile_of(fit, "income", "mean")$estimate[2], 0)
+    expect_within(profile_of(fit, "graduate", "TRUE")$estimate, c(0.1, 0.9), 0.04)
+    expect_within(unlist(transitions(fit)[4, c("conf.low", "conf.high")]), c(0.8, 0.8), 0.06)
+  }
+})
+
+test_that("starts past a limit find the class of NLSY79 children with no wage", {
+  data <- real_data("nlsy79_parent_child.csv")
+  data$child_class_2016[!nzchar(data$child_class_2016)] <- NA
+  fit_of <- function(data, ...) {
+    set.seed(1)
+    latent_quietly(
+      data, c(2, 4), formula = child_wage_2016 + child_class_2016 ~ parent_income,
+      bottom_code = list(child_wage_2016 = 0), ...
+    )
+  }
+  # Starts among the exact values all agree on a local maximum at -69462.4.
+  fit <- fit_of(subset(data, child_wage_2016 < 332954))
+  expect_gt(as.double(logLik(fit)), -69460)
+  coded <- fit_of(subset(data, child_wage_2016 >= 0), top_code = list(child_wage_2016 = 332954))
+  expect_match(note_text(coded, "censored"), "class 4 of child_wage_2016")
+})

@@ -49,6 +49,9 @@ speed <- function() {
   runs <- list(
     truemobility = medians[1:2], `vectorised R` = medians[3:4],
     depmixS4 = if (has_peer("depmixS4")) timed(best(function() depmix_fit(data))),
+    `with t classes` = timed(function() {
+      as.double(logLik(latent_quietly(data, distribution = "t")))
+    }, 9),
     `whole analysis` = timed(function() {
       as.double(logLik(latent_quietly(data, list(2:4, 2:5), replicates = 100)))
     }, 5)
@@ -63,7 +66,8 @@ coverage <- function() {
       rows <- latent_tables(latent_quietly(draw_pairs(size), starts = 5, replicates = 100))
       rows$conf.low <= bavaro_values() & bavaro_values() <= rows$conf.high
     }, times)
-    each <- 100 * colMeans(held, na.rm = TRUE)
+    # A missing interval counts as a miss.
+    each <- 100 * colSums(held, na.rm = TRUE) / times
     data.frame(
       size, times, mean = mean(each), least = min(each), most = max(each),
       no_interval = 100 * mean(is.na(held))

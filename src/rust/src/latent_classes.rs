@@ -5,7 +5,8 @@ use crate::session::{guard, reply, run};
 use crate::table::DesignArgs;
 use extendr_api::prelude::*;
 use truemobility_core::latent_classes::{
-    self as core, Distribution, Residuals, Indicator, IndicatorKind, LatentClassOptions, LatentData, Patterns,
+    self as core, Distribution, Indicator, IndicatorKind, LatentClassOptions, LatentData, Patterns,
+    Residuals,
 };
 use truemobility_core::Result;
 
@@ -44,7 +45,8 @@ fn with_data(args: Robj, routine: impl FnOnce(&Args, &LatentData) -> Result<Robj
             indicators: indicators.iter().map(indicator).collect::<Result<_>>()?,
         };
         let classes = [args.count("origins")?, args.count("destinations")?];
-        let distribution = if args.flag("student")? { Distribution::T } else { Distribution::Normal };
+        let distribution =
+            if args.flag("student")? { Distribution::T } else { Distribution::Normal };
         routine(args, &LatentData::new(&patterns, classes, distribution)?)
     })
 }
@@ -54,9 +56,12 @@ fn core_latent_fit(args: Robj) -> Robj {
     with_data(args, |args, data| {
         let (weighted_counts, options) = (args.doubles("weighted_count")?, options(args)?);
         let completed = run(args, |control| core::fit(data, weighted_counts, &options, control))?;
-        let tails: Vec<i32> = data.tails.iter().flatten().map(|&index| index as i32 + 1).collect();
+        let tails: Vec<i32> = data.all_tails().map(|index| index as i32 + 1).collect();
         Ok(reply(completed, |fit| {
+            let (rival, lead) = fit.rival.unwrap_or((Vec::new(), f64::INFINITY));
             list!(
+                rival = rival,
+                lead = lead,
                 tails = tails,
                 most_df = core::MOST_DF,
                 parameters = fit.parameters,

@@ -1,6 +1,6 @@
 //! The distinct records, laid out for the kernel.
 
-use super::distribution::{Distribution, Shape};
+use super::distribution::Distribution;
 use super::layout::LatentLayout;
 use crate::numeric::simd::{self, flat_mut, Lanes, LANES};
 use crate::runtime::error::require;
@@ -53,8 +53,8 @@ pub struct LatentData<'a> {
     /// Each indicator's values, padded to whole lanes in each block.
     pub(super) values: Vec<Vec<Lanes>>,
     layout: LatentLayout,
-    /// For each indicator that has a t distribution, the index of the weight of its tails.
-    pub tails: Vec<Option<usize>>,
+    /// For each indicator, the indices of the weights of its classes' tails. Only a t has any.
+    pub(super) tails: Vec<Range<usize>>,
 }
 
 impl Indicator<'_> {
@@ -84,7 +84,11 @@ impl Indicator<'_> {
 }
 
 impl<'a> LatentData<'a> {
-    pub fn new(patterns: &'a Patterns<'a>, classes: [usize; 2], distribution: Distribution) -> Result<Self> {
+    pub fn new(
+        patterns: &'a Patterns<'a>,
+        classes: [usize; 2],
+        distribution: Distribution,
+    ) -> Result<Self> {
         let (indicators, count) = (&patterns.indicators, patterns.group.len());
         let within = |codes: &[i32], range: Range<usize>| {
             codes.len() == count && codes.iter().all(|&code| range.contains(&(code as usize)))
@@ -98,10 +102,15 @@ impl<'a> LatentData<'a> {
             IndicatorKind::Categorical(categories) => (own.generation, Some(categories)),
         });
         let layout = LatentLayout::new(classes, patterns.groups, shapes);
-        let mut free = layout.end(patterns.groups)..;
-        let has_tails = |own: &Indicator| own.is_continuous() && distribution == Distribution::T;
-        let tails = indicators.iter().map(|own| has_tails(own).then(|| free.next()).flatten());
-        let tails = tails.collect();
+        let mut end = layout.end(patterns.groups);
+        let place = |own: &Indicator| {
+            let start = end;
+            if own.is_continuous() && distribution == Distribution::T {
+                end += classes[own.generation];
+            }
+            start..end
+        };
+        let tails = indicators.iter().map(place).collect();
         let mut data =
             LatentData { patterns, classes, blocks: Vec::new(), values: Vec::new(), layout, tails };
         let mut first = 0;
@@ -144,12 +153,12 @@ impl<'a> LatentData<'a> {
     }
 
     pub fn size(&self) -> usize {
-        self.layout.end(self.patterns.groups) + self.tails.iter().flatten().count()
+        self.tails.last().map_or(self.joint_len(), |indices| indices.end)
     }
 
-    /// The shape that each indicator has within its classes, if it is continuous.
-    pub(super) fn shapes<'b>(&'b self, parameters: &'b [f64]) -> impl Iterator<Item = Shape> + 'b {
-        self.tails.iter().map(|index| index.map_or(Shape::Normal, |index| Shape::t(parameters[index])))
+    /// The indices of the weights of all the tails, by indicator and then class.
+    pub fn all_tails(&self) -> Range<usize> {
+        self.layout.end(self.patterns.groups)..self.size()
     }
 
     /// Each indicator with the indices of its parameters, and its number of classes.

@@ -1,8 +1,9 @@
 //! The distribution of a continuous indicator within a class, in units of the class's scale.
 //!
-//! The classes of an indicator share one number of degrees of freedom. It is stored as the weight
-//! of the *tails*: `1 / df`, stretched to run from 0 at `MOST_DF` to 1 at the Cauchy distribution.
-//! The likelihood is close to quadratic in that, even where the data are normal.
+//! Each class has its own degrees of freedom, so that the class nearest to some outliers takes them
+//! and the others keep their shape. They are stored as the weight of the *tails*: `1 / df`,
+//! stretched to run from 0 at `MOST_DF` to 1 at the Cauchy distribution. The likelihood is close
+//! to quadratic in that, even where the data are normal.
 
 use crate::numeric::normal;
 use crate::numeric::student::Student;

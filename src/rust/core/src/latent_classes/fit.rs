@@ -66,6 +66,8 @@ pub struct LatentClassFit {
     pub agreeing: usize,
     /// The starts that ended at a spike or an empty class.
     pub degenerate: usize,
+    /// The parameters of the next sound maximum, and how far its value is below this one's.
+    pub rival: Option<(Vec<f64>, f64)>,
 }
 
 impl Transferable for LatentClassFit {
@@ -77,7 +79,14 @@ impl Transferable for LatentClassFit {
         let [parameters, convergence, flaw] = parts.try_into().ok()?;
         let flaw = Flaw::NAMED.get(*flaw.first()? as usize)?.1;
         let convergence = Convergence::from_numbers(&convergence)?;
-        Some(LatentClassFit { parameters, convergence, flaw, agreeing: 1, degenerate: 0 })
+        Some(LatentClassFit {
+            parameters,
+            convergence,
+            flaw,
+            agreeing: 1,
+            degenerate: 0,
+            rival: None,
+        })
     }
 }
 
@@ -122,7 +131,7 @@ fn maximise(
         } else {
             Flaw::Unconverged
         };
-    Ok(LatentClassFit { parameters, convergence, flaw, agreeing: 1, degenerate: 0 })
+    Ok(LatentClassFit { parameters, convergence, flaw, agreeing: 1, degenerate: 0, rival: None })
 }
 
 /// The highest of the least flawed maxima.
@@ -170,7 +179,11 @@ pub fn fit(
     };
     let agreeing = fits.iter().filter(agrees).count();
     let degenerate = fits.iter().filter(|fit| fit.flaw >= Flaw::Empty).count();
-    let mut best = LatentClassFit { agreeing, degenerate, ..fits.swap_remove(0) };
+    let rival = fits
+        .iter()
+        .find(|fit| fit.flaw == Flaw::None && !agrees(fit))
+        .map(|fit| (fit.parameters.clone(), fits[0].convergence.value - fit.convergence.value));
+    let mut best = LatentClassFit { agreeing, degenerate, rival, ..fits.swap_remove(0) };
     if best.flaw == Flaw::None && !is_identified(data, &shares, &best.parameters, control)? {
         best.flaw = Flaw::Unidentified;
     }

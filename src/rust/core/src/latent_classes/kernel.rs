@@ -28,9 +28,9 @@ pub struct IndicatorTerms {
     /// The expected sums of the value's distance from the mean, and of its square. Under a t, each
     /// record counts by its precision, `(df + 1) / (df + z^2)`, so that an outlier counts little.
     pub moments: Vec<[f64; 2]>,
-    pub shape: Shape,
+    pub shapes: Vec<Shape>,
     /// The gradient by a t's degrees of freedom.
-    pub by_df: f64,
+    pub by_df: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -66,12 +66,10 @@ impl ExpectedStatistics {
             logs: vec![0.0; own.code_count() * classes],
             expected_counts: vec![0.0; own.code_count() * classes],
             moments: vec![[0.0; 2]; classes],
-            shape: Shape::Normal,
-            by_df: 0.0,
+            shapes: vec![Shape::Normal; classes],
+            by_df: vec![0.0; classes],
         });
-        let log_kernels = data.indicators().zip(&data.tails).map(|((.., classes), tails)| {
-            vec![ZEROS; if tails.is_some() { classes } else { 0 }]
-        });
+        let log_kernels = data.tails.iter().map(|tails| vec![ZEROS; tails.len()]);
         let rows = data.classes.map(|classes| vec![ZEROS; classes]);
         let by_joint = vec![0.0; data.joint_len()];
         ExpectedStatistics {
@@ -89,8 +87,9 @@ impl ExpectedStatistics {
         let (data, parameters) = (sweep.data, sweep.parameters);
         self.value = 0.0;
         self.by_joint.fill(0.0);
-        for (terms, shape) in self.terms.iter_mut().zip(data.shapes(parameters)) {
-            terms.shape = shape;
+        for (terms, tails) in self.terms.iter_mut().zip(&data.tails) {
+            let each = terms.shapes.iter_mut().zip(&parameters[tails.clone()]);
+            each.for_each(|(shape, &tails)| *shape = Shape::t(tails));
         }
         for ((own, indices, classes), terms) in data.indicators().zip(&mut self.terms) {
             terms.prepare(&own.kind, &parameters[indices], classes);
@@ -115,14 +114,15 @@ impl IndicatorTerms {
     fn prepare(&mut self, kind: &IndicatorKind, own: &[f64], classes: usize) {
         self.expected_counts.fill(0.0);
         self.moments.fill([0.0; 2]);
-        self.by_df = 0.0;
+        self.by_df.fill(0.0);
         for class in 0..classes {
             let mut logs = self.logs[classes + class..].iter_mut().step_by(classes);
             if let IndicatorKind::Continuous { limits, sides, .. } = kind {
                 let sd = variance(own[classes + class]).sqrt();
-                *logs.next().expect("a mark is exact") = self.shape.log_density(0.0) - sd.ln();
+                *logs.next().expect("a mark is exact") =
+                    self.shapes[class].log_density(0.0) - sd.ln();
                 for ((log, limit), side) in logs.zip(*limits).zip(*sides) {
-                    *log = self.shape.upper_tail(side * (limit - own[class]) / sd).0;
+                    *log = self.shapes[class].upper_tail(side * (limit - own[class]) / sd).0;
                 }
             } else {
                 let weights = || own[class..].iter().step_by(classes).map(|&value| weight(value));
@@ -142,17 +142,12 @@ impl IndicatorTerms {
             {
                 let sd = variance(own[classes + class]).sqrt();
                 let z = side * (limit - own[class]) / sd;
-                let hazard = self.shape.upper_tail(z).1;
+                let hazard = self.shapes[class].upper_tail(z).1;
                 moments[0] += expected * side * sd * hazard;
                 moments[1] += expected * sd * sd * (1.0 + z * hazard);
-                self.by_df += expected * self.shape.upper_tail_by_df(z);
+                self.by_df[class] += expected * self.shapes[class].upper_tail_by_df(z);
             }
         }
-    }
-
-    /// The share of the records that have this indicator.
-    pub fn seen_in_all(&self) -> f64 {
-        self.expected_counts[self.moments.len()..].iter().sum()
     }
 
     /// The expected count of `class` among the records that have this indicator.
@@ -252,10 +247,12 @@ impl ExpectedStatistics {
             for (class, row) in rows.iter_mut().enumerate() {
                 let mean = simd.splat(sweep.parameters[indices.start + class]);
                 let excess = sweep.parameters[indices.start + classes + class];
-                if let Shape::T(Student { df, .. }) = terms.shape {
+                if let Shape::T(Student { df, .. }) = terms.shapes[class] {
                     let scale = simd.splat((df * variance(excess)).recip());
                     let (one, power) = (simd.splat(1.0), simd.splat(-0.5 * (df + 1.0)));
-                    for ((log, kernel), &value) in row.iter_mut().zip(&mut log_kernels[class]).zip(values) {
+                    for ((log, kernel), &value) in
+                        row.iter_mut().zip(&mut log_kernels[class]).zip(values)
+                    {
                         let distance = simd.sub(value, mean);
                         *kernel = ln(simd, simd.mul_add(simd.mul(distance, distance), scale, one));
                         *log = simd.mul_add(*kernel, power, *log);
@@ -353,7 +350,7 @@ impl ExpectedStatistics {
             let values = &values[block.lanes.clone()];
             for (class, row) in self.posteriors[own.generation].iter().enumerate() {
                 let mean = simd.splat(sweep.parameters[indices.start + class]);
-                let Shape::T(Student { df, log_peak_slope, .. }) = terms.shape else {
+                let Shape::T(Student { df, log_peak_slope, .. }) = terms.shapes[class] else {
                     let sums = moments(simd, row, values, mean, None);
                     add_scaled(&mut terms.moments[class], 1.0, &sums);
                     continue;
@@ -363,7 +360,7 @@ impl ExpectedStatistics {
                 let sums = moments(simd, row, values, mean, Some(line));
                 add_scaled(&mut terms.moments[class], 1.0, &sums);
                 let logs = simd.dot(&row[..values.len()], &log_kernels[class]);
-                terms.by_df += self.in_block[own.generation][class] * log_peak_slope
+                terms.by_df[class] += self.in_block[own.generation][class] * log_peak_slope
                     + 0.5 * (sums[1] / (variance * df) - logs);
             }
         }

@@ -3,7 +3,7 @@
 use crate::numeric::layout::MatrixLayout;
 
 /// The joint tables of all the groups come first, and then each indicator's parameters. A t model
-/// ends with the weight of each continuous indicator's tails.
+/// ends with the weight of the tails of each class of each continuous indicator.
 #[derive(Debug, Clone, PartialEq)]
 pub struct LatentLayout {
     /// The first group's table, with a row for each parent's class and a column for each child's.

@@ -22,6 +22,6 @@ mod tests;
 
 pub use data::{Indicator, IndicatorKind, LatentData, Patterns, FLOOR};
 pub use distribution::{Distribution, MOST_DF};
-pub use residuals::Residuals;
 pub use fit::{bootstrap, class_probabilities, fit, Flaw, LatentClassFit, LatentClassOptions};
 pub use layout::LatentLayout;
+pub use residuals::Residuals;

@@ -3,7 +3,7 @@
 
 use super::data::{LatentData, FLOOR};
 use super::distribution::{by_tails, tails_information, updated_tails};
-use super::kernel::{variance, weight, EStep, ExpectedStatistics, IndicatorTerms};
+use super::kernel::{variance, weight, EStep, ExpectedStatistics};
 use crate::numeric::optimize::{
     newton, squarem, Convergence, Domain, Em, SmoothObjective, Stopping, Traced,
 };
@@ -35,7 +35,7 @@ impl<'a> LatentLikelihood<'a> {
         for (_, indices, classes) in data.indicators().filter(|own| own.0.is_continuous()) {
             domain[indices][..classes].fill(Domain::Real);
         }
-        data.tails.iter().flatten().for_each(|&index| domain[index] = Domain::Unit);
+        domain[data.all_tails()].fill(Domain::Unit);
         LatentLikelihood {
             data,
             shares,
@@ -86,7 +86,7 @@ impl<'a> LatentLikelihood<'a> {
                 let seen = terms.seen(class);
                 if seen > NEGLIGIBLE && indicator.is_continuous() {
                     let squares = second / variance(own[classes + class]);
-                    let shift = first / terms.shape.total_precision(seen, squares);
+                    let shift = first / terms.shapes[class].total_precision(seen, squares);
                     own[class] += shift;
                     own[classes + class] = ((second - shift * first) / seen - FLOOR).max(0.0);
                 } else if seen > NEGLIGIBLE {
@@ -96,21 +96,24 @@ impl<'a> LatentLikelihood<'a> {
                 }
             }
         }
-        for (index, terms) in self.tails() {
-            to[index] = updated_tails(from[index], terms.by_df / terms.seen_in_all().max(NEGLIGIBLE));
+        for (index, seen, by_df) in self.tails() {
+            to[index] = updated_tails(from[index], by_df / seen.max(NEGLIGIBLE));
         }
     }
 
-    /// The index of the weight of each t distribution's tails, and its indicator's terms.
-    fn tails(&self) -> impl Iterator<Item = (usize, &IndicatorTerms)> {
-        let each = self.data.tails.iter().zip(&self.sums.terms);
-        each.filter_map(|(index, terms)| Some(((*index)?, terms)))
+    /// For each t distribution: the index of the weight of its tails, its expected count, and the
+    /// gradient by its degrees of freedom.
+    fn tails(&self) -> impl Iterator<Item = (usize, f64, f64)> + '_ {
+        self.data.tails.iter().zip(&self.sums.terms).flat_map(|(indices, terms)| {
+            let classes = indices.clone().enumerate();
+            classes.map(move |(class, index)| (index, terms.seen(class), terms.by_df[class]))
+        })
     }
 
     fn read_gradient(&self, parameters: &[f64], gradient: &mut [f64]) {
         gradient.iter_mut().zip(&self.sums.by_joint).for_each(|(slope, own)| *slope = own - 1.0);
-        for (index, terms) in self.tails() {
-            gradient[index] = by_tails(parameters[index], terms.by_df);
+        for (index, _, by_df) in self.tails() {
+            gradient[index] = by_tails(parameters[index], by_df);
         }
         for ((indicator, indices, classes), terms) in self.data.indicators().zip(&self.sums.terms) {
             let (own, slopes) = (&parameters[indices.clone()], &mut gradient[indices]);
@@ -166,7 +169,7 @@ impl Em for LatentLikelihood<'_> {
     }
 
     fn enforce_constraints(&mut self, parameters: &mut [f64]) {
-        self.data.tails.iter().flatten().for_each(|&index| parameters[index] = parameters[index].min(1.0));
+        parameters[self.data.all_tails()].iter_mut().for_each(|tails| *tails = tails.min(1.0));
         for (_, indices, classes) in self.data.indicators().filter(|own| !own.0.is_continuous()) {
             for class in 0..classes {
                 let rows = || (indices.start + class..indices.end).step_by(classes);
@@ -197,8 +200,8 @@ impl SmoothObjective for LatentLikelihood<'_> {
             .iter_mut()
             .zip(&self.evaluated_at)
             .for_each(|(own, share)| *own = (share + smoothing).recip());
-        for (index, terms) in self.tails() {
-            metric[index] = terms.seen_in_all().max(1e-8) * tails_information(self.evaluated_at[index]);
+        for (index, seen, _) in self.tails() {
+            metric[index] = seen.max(1e-8) * tails_information(self.evaluated_at[index]);
         }
         for ((indicator, indices, classes), terms) in self.data.indicators().zip(&self.sums.terms) {
             let (own, metric) = (&self.evaluated_at[indices.clone()], &mut metric[indices]);

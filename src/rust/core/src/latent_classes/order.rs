@@ -34,7 +34,9 @@ pub fn order_classes(data: &LatentData, shares: &[Lanes], parameters: &mut [f64]
             let class = data.class_of(cell, generation);
             *share = before[cell - class * stride + order[class] * stride];
         }
-        for (_, indices, _) in own() {
+        let all =
+            data.indicators().zip(&data.tails).filter(|own| own.0 .0.generation == generation);
+        for indices in all.flat_map(|((_, indices, _), tails)| [indices, tails.clone()]) {
             for (position, index) in indices.enumerate() {
                 parameters[index] = before[index - position % classes + order[position % classes]];
             }

@@ -41,7 +41,8 @@ pub struct Residuals<'a> {
     data: &'a LatentData<'a>,
     parameters: &'a [f64],
     pairs: &'a [Vec<u32>],
-    shapes: Vec<Shape>,
+    /// By indicator and class.
+    shapes: Vec<Vec<Shape>>,
     /// For each indicator, by code and class. That of an exact value has only its log scale.
     by_code: Vec<Vec<Evidence>>,
     /// The share of each group.
@@ -104,13 +105,22 @@ impl<'a> Residuals<'a> {
     ) -> Result<Self> {
         require(parameters.len() == data.size(), "parameters")?;
         let is_indicator = |&index: &u32| (index as usize) < data.patterns.indicators.len();
-        require(pairs.iter().all(|pair| pair.len() == 2 && pair.iter().all(is_indicator)), "pairs")?;
-        let shapes: Vec<Shape> = data.shapes(parameters).collect();
+        require(
+            pairs.iter().all(|pair| pair.len() == 2 && pair.iter().all(is_indicator)),
+            "pairs",
+        )?;
+        let shapes = data.indicators().zip(&data.tails).map(|((.., classes), tails)| {
+            let tails = &parameters[tails.clone()];
+            (0..classes)
+                .map(|class| tails.get(class).copied().map_or(Shape::Normal, Shape::t))
+                .collect()
+        });
+        let shapes: Vec<Vec<Shape>> = shapes.collect();
         let mut by_code = Vec::new();
-        for ((indicator, indices, classes), shape) in data.indicators().zip(&shapes) {
+        for ((indicator, indices, classes), shapes) in data.indicators().zip(&shapes) {
             let own = &parameters[indices];
             let mut table = vec![Evidence::default(); indicator.code_count() * classes];
-            for class in 0..classes {
+            for (class, shape) in shapes.iter().enumerate() {
                 let mut entries = table[classes + class..].iter_mut().step_by(classes);
                 if let IndicatorKind::Continuous { limits, sides, .. } = indicator.kind {
                     let scale = variance(own[classes + class]).sqrt();
@@ -167,7 +177,7 @@ impl<'a> Residuals<'a> {
                 if let Some(value) = exact {
                     let z = (value - own[class]) / variance(own[classes + class]).sqrt();
                     let log_scale = entry.log_density;
-                    *entry = Evidence::exact(&self.shapes[number], z);
+                    *entry = Evidence::exact(&self.shapes[number][class], z);
                     entry.log_density += log_scale;
                 }
                 posteriors[indicator.generation][class] += entry.log_density;
@@ -217,17 +227,23 @@ impl<'a> Residuals<'a> {
                 } else {
                     let (hit, seen) = (f64::from(code == column + 1), f64::from(code > 0));
                     let each = shares.iter().zip(own);
-                    columns.extend(each.map(|(share, probability)| share * (hit - seen * probability)));
+                    columns.extend(
+                        each.map(|(share, probability)| share * (hit - seen * probability)),
+                    );
                 }
             }
         }
-        for (number, shape) in self.shapes.iter().enumerate() {
-            if let Shape::T(Student { df, .. }) = shape {
-                columns.push(df * df * mean(number, &|_, entry| entry.by_df));
+        for (number, shapes) in self.shapes.iter().enumerate() {
+            let each = posteriors[generation(number)].iter().zip(&evidence[number]).zip(shapes);
+            for ((share, entry), shape) in each {
+                if let Shape::T(Student { df, .. }) = shape {
+                    columns.push(share * df * df * entry.by_df);
+                }
             }
         }
         for (number, _) in data.indicators().enumerate().filter(|(_, own)| own.0.is_continuous()) {
-            columns.extend([0, 1].map(|degree| mean(number, &|_, entry| entry.polynomials[degree])));
+            columns
+                .extend([0, 1].map(|degree| mean(number, &|_, entry| entry.polynomials[degree])));
         }
         for pair in self.pairs {
             let [one, other] = [pair[0], pair[1]].map(|number| number as usize);
@@ -237,10 +253,11 @@ impl<'a> Residuals<'a> {
                 continue;
             }
             let [parent, child] = if generation(one) == 0 { [one, other] } else { [other, one] };
-            let by_child = joint.chunks(data.classes[0]).zip(&evidence[child]).map(|(column, own)| {
-                let each = column.iter().zip(&evidence[parent]);
-                own.residual * each.map(|(share, entry)| share * entry.residual).sum::<f64>()
-            });
+            let by_child =
+                joint.chunks(data.classes[0]).zip(&evidence[child]).map(|(column, own)| {
+                    let each = column.iter().zip(&evidence[parent]);
+                    own.residual * each.map(|(share, entry)| share * entry.residual).sum::<f64>()
+                });
             columns.push(by_child.sum());
         }
         columns

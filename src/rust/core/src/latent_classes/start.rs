@@ -1,12 +1,12 @@
 //! Starting values: classes spread along the indicators, or centred on records picked at random.
 
-use super::data::{IndicatorKind, LatentData, EXACT, FLOOR};
+use super::data::{Indicator, IndicatorKind, LatentData, EXACT, FLOOR};
 use crate::runtime::random::Stream;
 use rand::Rng;
 use rand_distr::Exp1;
 
 const POOL: usize = 500;
-/// A t starts near five degrees of freedom, so that outliers do not pull the first classes apart.
+/// A t starts around five degrees of freedom, so that outliers do not pull the first classes apart.
 const FIRST_TAILS: f64 = 0.2;
 
 /// Patterns at even steps through the cumulative weighted count, which stand for the whole sample.
@@ -58,6 +58,9 @@ pub fn start(data: &LatentData, pool: &[usize], number: usize, rng: &mut Stream)
                     // Wide where the data are thin, as in the upper tail of incomes.
                     own[classes + class] = (0.3 + 0.3 * own[class].powi(2)) * factor(rng) - FLOOR;
                 }
+                if number % 3 == 1 {
+                    place_past_limits(indicator, pool, own, rng);
+                }
             }
             IndicatorKind::Categorical(categories) => {
                 let mut counts = vec![1.0; categories + 1];
@@ -83,6 +86,31 @@ pub fn start(data: &LatentData, pool: &[usize], number: usize, rng: &mut Stream)
             }
         }
     }
-    data.tails.iter().flatten().for_each(|&index| parameters[index] = FIRST_TAILS);
+    // Each class that might take the outliers has a maximum of its own, so the tails differ too.
+    for tails in &mut parameters[data.all_tails()] {
+        *tails = FIRST_TAILS * if number == 0 { 1.0 } else { rng.random_range(0.1..2.0) };
+    }
     parameters
+}
+
+/// Gives the lowest class, the highest or both to the values that are censored at that end.
+///
+/// A heap at a limit is often a class, such as people who do not work. A wide class that starts
+/// among the exact values reaches it only by widening until it covers the other end as well.
+fn place_past_limits(indicator: &Indicator, pool: &[usize], own: &mut [f64], rng: &mut Stream) {
+    let IndicatorKind::Continuous { limits, sides, .. } = indicator.kind else { return };
+    let classes = own.len() / 2;
+    let heaps = [-1.0, 1.0].map(|side: f64| {
+        let codes = pool.iter().map(|&pattern| indicator.codes[pattern] as usize);
+        let mut censored = codes.filter_map(|code| code.checked_sub(EXACT + 1));
+        censored.find(|&kind| sides[kind] == side).map(|kind| (side, limits[kind]))
+    });
+    let both = heaps.iter().all(Option::is_some);
+    let skipped = if both { rng.random_range(0..3) } else { 2 };
+    for (_, heap) in heaps.iter().enumerate().filter(|&(end, _)| end != skipped) {
+        let Some((side, limit)) = *heap else { continue };
+        let outermost = (0..classes).max_by(|&a, &b| (side * own[a]).total_cmp(&(side * own[b])));
+        let (class, spread) = (outermost.unwrap_or(0), rng.random_range(0.1..0.5));
+        (own[class], own[classes + class]) = (limit + side * spread, spread * spread);
+    }
 }
