@@ -26,9 +26,9 @@ check_latent_classes <- function(fit, records, survey, threads) {
   failed <- Filter(function(one) !one$holds, misfits)
   outliers <- find_outlier_classes(fit, records$effective, length(failed) > 0)
   checks <- lapply(names(misfit_labels), function(term) misfit_check(term, misfits[[term]]))
-  continuous <- length(continuous_indicators(fit$model)) > 0
+  checks <- do.call(c, c(checks, list(outlier_check(outliers))))
   list(
-    checks = do.call(c, c(checks[1:2], if (continuous) c(checks[3], list(outlier_check(outliers))))),
+    checks = if (length(continuous_indicators(fit$model)) > 0) checks else checks[1:2],
     # A class of outliers makes the other checks fail too.
     notes = note_outliers(outliers, fit) %||% note_misfits(failed, fit)
   )
@@ -143,13 +143,14 @@ design_z <- function(values, units, survey) {
   centred <- values[units$index] - total / sum(counts)
   totals <- sum_by(units$weighted_count * centred, units$unit, length(units$copies))
   layers <- visit_layers(units$copies, survey, function(layer) {
-    sum(layer$factors * sum_by(totals * (layer$loading %||% 1), layer$unit, length(layer$factors))^2)
+    sums <- sum_by(totals * (layer$loading %||% 1), layer$unit, length(layer$factors))
+    sum(layer$factors * sums^2)
   })
   variance <- sum(unlist(layers))
   if (isTRUE(variance > 0)) total / sqrt(variance) else NA_real_
 }
 
-# What a Newton `step`, which begins with the logarithms of the table's cells, does to the estimates.
+# What a Newton `step`, which begins with the logarithms of the table's cells, does to the table.
 # Its `size` is 1 where it starts to matter, and its `text` says which way the fit is off.
 table_shift <- function(fit, step) {
   joint <- joint_matrix(fit$joint)
@@ -174,7 +175,7 @@ table_shift <- function(fit, step) {
 
 misfit_check <- function(term, test) {
   if (is.null(test)) {
-    return(model_check(term, misfit_labels[[term]], NA, "too few indicators"))
+    return(model_check(term, misfit_labels[[term]], NA, "too few indicators or clusters"))
   }
   detail <- paste0(
     format_p_value(test$p), if (!is.null(test$shift)) paste(" for", test$subject),

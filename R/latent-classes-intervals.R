@@ -24,7 +24,7 @@ estimate_columns.truemobility_latent_replicates <- function(x, statistics, level
   records <- x$uncertainty$records
   x$uncertainty <- drop_class(x$uncertainty, "truemobility_latent_replicates")
   on_boundary <- which(statistics$on_boundary %||% FALSE)
-  statistics$on_boundary[on_boundary] <- FALSE
+  statistics$on_boundary <- NULL
   columns <- estimate_columns(x, statistics, level, if (length(on_boundary) == 0) variance)
   if (!has_uncertainty(x)) {
     return(columns)

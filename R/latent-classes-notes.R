@@ -119,8 +119,8 @@ note_censored_classes <- function(fit) {
   if (length(places) > 0) {
     note(
       "censored", "Over 90% of the values are censored in ", enumerate(places), ". The mean and ",
-      "spread of such a class are extrapolated, and may be far outside the data. It is numbered by ",
-      "the values that are seen, and if it has some at both limits, it has no clear rank and ",
+      "spread of such a class are extrapolated, and may be far outside the data. It is numbered ",
+      "by the values that are seen. If it has some at both limits, it has no clear rank, and ",
       "the rank slope is likely too low. Try fewer classes."
     )
   }

@@ -20,9 +20,9 @@ The mean and standard deviation of each continuous indicator in each class, and 
 of each category of the others. A probability of 0 or 1 gets an interval but no standard error.
 }
 \details{
-With \code{distribution = "t"}, each class has a \code{scale} in place of its standard deviation, which is
-\code{scale * sqrt(df / (df - 2))} if \code{df} is over 2. The last rows give each indicator's degrees of
-freedom, \code{df}. All classes share them, so their \code{class} is \code{NA}.
+With \code{distribution = "t"}, each class has a \code{scale} and degrees of freedom, \code{df}, in place of its
+standard deviation. That is \code{scale * sqrt(df / (df - 2))} if \code{df} is over 2. The degrees of
+freedom run from 1 to 1,000, where the class is as good as normal.
 }
 \section{Assumptions}{
 

@@ -53,6 +53,9 @@ shares, and give no standard errors.}
 the square root of the information.}
 
 \item{threads}{The number of threads. It never changes a result.}
+
+\item{distribution}{The distribution of continuous indicators within a class: \code{"normal"}, or
+\code{"t"} to withstand outliers.}
 }
 \value{
 A list of class \code{truemobility_latent_classes}. Its \code{search} has a row for each model that
@@ -71,8 +74,37 @@ Given the two classes, the indicators are independent, and each depends only on 
 generation's class. A continuous indicator is normal within a class, so consider taking logs of
 incomes. Groups have their own class sizes and transitions, and share the classes' definitions.
 
+A few wild values can take over a normal class. With \code{distribution = "t"}, a continuous indicator
+in class \eqn{c} is \eqn{\mu_c + \sigma_c T}, where \eqn{T} has Student's t distribution with
+\eqn{\nu_c} degrees of freedom. Those are estimated for each class, from 1 to 1,000, so a class
+with no outliers stays as good as normal. \code{BIC()} compares the two distributions.
+
 Classes are numbered by the mean of their generation's first continuous indicator, or without one
-by the mean position of its first indicator's category.
+by the mean position of its first indicator's category. If that indicator is censored, the mean
+is that of the class's values as they are seen, with censored ones at their limit. The means in
+\code{\link[=class_profiles]{class_profiles()}} are those before censoring, and so may be out of order.
+}
+
+\section{Checks}{
+
+The fit tests its assumptions, and prints the results. The first three are score tests on the
+ranks of values within their classes, which allow for weights, clusters and censoring.\tabular{ll}{
+   Check \tab What makes it fail \cr
+   Indicators independent \tab Two indicators of one generation are correlated within classes. \cr
+   Linked only through classes \tab So are one of the parent's and one of the child's. \cr
+   Distribution \tab A continuous indicator is skewed within classes, or has the wrong tails. \cr
+   No class of outliers \tab A small class is set apart by nothing but its extreme values. \cr
+}
+
+
+A test fails, with a warning, if its p-value is under 0.005 and the misfit matters: allowing for
+it would move the rank slope by 0.01 or a transition probability by 0.02, or the shape is far
+off. The p-value is that of the gravest pair or indicator, times the number that were tested.
+In small samples the tests have little power, so a pass there says little.
+
+The fit also warns of a class with under 30 effective records, of one whose values are nearly all
+censored, and of a second maximum that fits about as well but has other transitions. \code{summary()}
+adds what changes no conclusion, such as probabilities that are fitted at 0.
 }
 
 \section{Indicators}{
@@ -88,7 +120,8 @@ past that limit. Without this, top-coded incomes make a false class of their own
 \section{Estimation}{
 
 From each start, accelerated EM is followed by Newton steps until the gradient vanishes. The fit
-warns if fewer than two starts come within 0.001 of the best log-likelihood.
+warns if fewer than two starts come within 0.001 of the best log-likelihood, unless the next
+maximum has much the same transitions.
 
 A maximum is flawed if it has one of these. It then loses to every sound start, and to every
 sound model in a search. If it is still the best, the fit warns and has no standard errors.\tabular{ll}{
@@ -101,7 +134,10 @@ sound model in a search. If it is still the best, the fit warns and has no stand
 
 
 Standard errors and percentile intervals come from the bootstrap, with the classes of each
-replicate put in order. Flawed replicates are counted and left out. With weights, the BIC is that
+replicate put in order. A class's spread is biased down in small classes, so its interval is
+instead Student's, on the log scale and less the bootstrap's estimate of the bias. A probability
+that is fitted at 0 or 1 has no standard error, and its interval is at least as wide as Wilson's.
+Flawed replicates are left out, with a warning if they are over 5\%. With weights, the BIC is that
 of the pseudo-likelihood.
 }
 
@@ -118,6 +154,12 @@ fit <- fit_latent_classes(
 )
 fit
 plot(fit, type = "continuous")
+
+robust <- fit_latent_classes(
+  son_income + son_job ~ father_income + father_job, simulated_pairs,
+  classes = c(3, 4), starts = 5, replicates = 0, distribution = "t"
+)
+BIC(fit, robust)
 }
 \references{
 Bavaro, M. and Tullio, F. (2022). Intergenerational mobility measurement with latent

@@ -109,7 +109,7 @@ with_t_tails <- function(z, df = 4) {
   z / sqrt(stats::rchisq(length(z), df) / df)
 }
 
-# The log-likelihood of t classes, record by record, at these `coefficients`. Rows are `weighted`,
+# The log-likelihood of t classes, record by record, at these `coefficients`. Rows have `weights`,
 # and the son's income is censored at `limits`.
 latent_t_likelihood <- function(coefficients, data, weights, limits = c(-Inf, Inf)) {
   named <- function(...) unname(coefficients[sprintf(...)])
@@ -129,8 +129,8 @@ latent_t_likelihood <- function(coefficients, data, weights, limits = c(-Inf, In
   total <- 0
   for (from in 1:3) {
     for (to in 1:3) {
-      prior <- named("origin_size[%d] | %s", from, data$group) *
-        named("transition[%d -> %d] | %s", from, to, data$group)
+      prior <- named("origin_size[%d] | group = %s", from, data$group) *
+        named("transition[%d -> %d] | group = %s", from, to, data$group)
       total <- total + prior * densities[[1]][, from] * densities[[2]][, to]
     }
   }

@@ -12,7 +12,7 @@ test_that("the t model maximises the naive likelihood, with all that the normal 
   best <- coef(fit)
   expect_within(as.double(logLik(fit)), naive(best), 1e-6)
   expect_equal(attr(logLik(fit), "df"), 2 * 8 + 6 * 3 + 6 * 3)
-  inside <- grep("^(mean|scale|df)", names(best)[best > 1.001 & best < 999 | best < 0.999], value = TRUE)
+  inside <- grep("^(mean|scale|df)", names(best)[best != 1 & best != 1000], value = TRUE)
   expect_gt(length(inside), 14)
   for (name in inside) {
     at <- function(factor) naive(replace(best, name, best[name] * factor))

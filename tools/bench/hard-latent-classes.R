@@ -15,10 +15,7 @@ design <- function(name, draw, ..., joint = three_class_table(), formula = pairs
                    samples = 200, well_specified = FALSE) {
   truth <- headline(suppressMessages(mobility_table(joint)))$estimate
   names(truth) <- c("rank slope", "stay lowest", "stay highest")
-  given <- rlang::enquos(...)
-  run <- function() {
-    headline(rlang::inject(fit_latent_classes(formula, draw(), dim(joint), starts = 5, !!!given)))
-  }
+  run <- function() headline(fit_latent_classes(formula, draw(), dim(joint), starts = 5, ...))
   hard_design(name, truth, run, samples, well_specified)
 }
 
@@ -57,6 +54,7 @@ well_specified <- function() {
 small_samples <- function() {
   weighted <- function() cbind(draw_three_classes(1000), weight = stats::rlnorm(1000))
   grouped <- function() cbind(draw_three_classes(1000), group = 1:10)
+  uneven <- rep(c(10, 70), c(30, 10))
   rounded <- function() {
     data <- draw_three_classes(1000)
     replace(data, c(1, 3), lapply(data[c(1, 3)], function(income) round(5 * income) / 5))
@@ -70,7 +68,7 @@ small_samples <- function() {
     ),
     design("Lognormal weights", weighted, weights = weight),
     design("12 clusters", function() draw_clusters(rep(80, 12)), cluster = cluster),
-    design("40 uneven clusters", function() draw_clusters(rep(c(10, 70), c(30, 10))), cluster = cluster),
+    design("40 uneven clusters", function() draw_clusters(uneven), cluster = cluster),
     design("Ties: incomes rounded to 0.2", rounded),
     design(
       "10 groups of 100", grouped,
