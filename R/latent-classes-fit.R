@@ -168,7 +168,7 @@ fit_latent_classes <- function(formula, data = NULL, classes = c(3, 4), starts =
   checked <- check_latent_classes(fit, records, input$survey, threads)
   fit$checks <- checked$checks
   fit$notes <- c(
-    sample$notes, records$notes, note_latent(fit, best, records$effective), checked$notes
+    sample$notes, records$notes, note_latent(fit, best, records$effective, checked$notes)
   )
   signal_notes(fit$notes)
   fit

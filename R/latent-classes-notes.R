@@ -1,12 +1,13 @@
-# What a latent class fit warns of, beside its checks, and the harmless facts that `summary()` adds.
+# What a latent class fit warns of, and the harmless facts that `summary()` adds.
 
 # Intervals undercover once a class has fewer effective records than this.
 fewest_class_records <- 30
 # Leaving out a larger share of the replicates than this can move the ends of a 95% interval.
 most_failed_replicates <- 0.05
 
-# `best` is from `fit_classes()`, and `records` is the effective sample size.
-note_latent <- function(fit, best, records) {
+# `best` is from `fit_classes()`, `records` is the effective sample size, and `failures` are the
+# notes of the checks.
+note_latent <- function(fit, best, records, failures) {
   own <- chosen_model(fit)
   others <- fit$search[!fit$search$chosen & fit$search$flaw != "none", ]
   c(
@@ -19,8 +20,9 @@ note_latent <- function(fit, best, records) {
         warn = FALSE
       )
     },
-    if (own$flaw == "none") note_thin_class(fit, records),
-    note_censored_classes(fit),
+    # A class of outliers is thin too, but has another remedy.
+    if (own$flaw == "none" && !"outliers" %in% note_kinds(failures)) note_thin_class(fit, records),
+    note_censored_classes(fit), failures,
     if (failed_share(fit) > most_failed_replicates) note_failed_refits(fit)
   )
 }
@@ -31,7 +33,7 @@ note_latent <- function(fit, best, records) {
 note_rival <- function(fit, best, records) {
   own <- chosen_model(fit)
   alone <- own$agreeing < min(2, own$starts)
-  close <- isTRUE(best$lead * records < stats::qchisq(0.95, 1) / 2)
+  close <- has_uncertainty(fit) && isTRUE(best$lead * records < stats::qchisq(0.95, 1) / 2)
   if (!alone && !close) {
     return(NULL)
   }
