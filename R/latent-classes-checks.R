@@ -7,8 +7,8 @@
 # if the model had a parameter for that moment.
 
 # A misfit fails its check if its p-value is under `level`, and allowing for it would move the rank
-# slope or a transition probability by this much. A shape can be wrong in more ways than one moment
-# shows, so it also fails if that moment's mean is this many standard deviations from zero.
+# slope or a transition probability by this much. That step understates what heavy tails do to normal
+# classes, so their shape also fails if a moment's mean is this many standard deviations from zero.
 misfit_limits <- c(level = 0.005, slope = 0.01, transition = 0.02, shape = 0.06)
 
 misfit_labels <- c(
@@ -80,7 +80,8 @@ test_misfits <- function(fit, units, survey, threads) {
   p_value <- function(z, tests, df = Inf) pmin(tests * wald_p_value(z^2, 1, df), 1)
   shift <- function(moment) {
     moved <- table_shift(fit, purged$steps[, moment])
-    distortion <- (moments$term[moment] == "shape") * abs(purged$z[moment]) / sqrt(fit$n)
+    of_normal_shape <- moments$term[moment] == "shape" && !is_student(fit$model)
+    distortion <- of_normal_shape * abs(purged$z[moment]) / sqrt(fit$n)
     replace(moved, "size", max(moved$size, distortion / misfit_limits[["shape"]]))
   }
   chosen <- vapply(families, function(own) {

@@ -31,8 +31,8 @@
 #' | No class of outliers | A small class is set apart by nothing but its extreme values. |
 #'
 #' A test fails, with a warning, if its p-value is under 0.005 and the misfit matters: allowing for
-#' it would move the rank slope by 0.01 or a transition probability by 0.02, or the shape is far
-#' off. The p-value is that of the gravest pair or indicator, times the number that were tested.
+#' it would move the rank slope by 0.01 or a transition probability by 0.02, or a normal shape is
+#' far off. The p-value is that of the gravest pair or indicator, times the number that were tested.
 #' In small samples the tests have little power, so a pass there says little.
 #'
 #' The fit also warns of a class with under 30 effective records, of one whose values are nearly all
