@@ -7,8 +7,9 @@
 # if the model had a parameter for that moment.
 
 # A misfit fails its check if its p-value is under `level`, and allowing for it would move the rank
-# slope or a transition probability by this much. That step understates what heavy tails do to normal
-# classes, so their shape also fails if a moment's mean is this many standard deviations from zero.
+# slope or a transition probability by this much. That step understates what heavy tails do to
+# normal classes, so their shape also fails if a moment's mean is this many standard deviations
+# from zero.
 misfit_limits <- c(level = 0.005, slope = 0.01, transition = 0.02, shape = 0.06)
 
 misfit_labels <- c(
