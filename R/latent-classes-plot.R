@@ -52,17 +52,15 @@ indicator_curves <- function(own, fit) {
     from = ends[1], to = ends[2],
     n = 256
   )
-  parameters <- array(
-    fit$parameters[indicator_index(fit$model)[[own$name]]],
-    c(class_counts(fit$model)[own$generation], 2)
-  )
-  sizes <- apply(fit$joint, own$generation, sum)
+  parameters <- class_distributions(fit, own)
+  sizes <- class_shares(fit, own$generation)
   class <- rep(seq_along(sizes), each = 256)
+  z <- (kernel$x - parameters[class, 1]) / parameters[class, 2]
   data.frame(
     indicator = own$name, value = kernel$x, class = c(rep(NA, 256), class),
     density = c(
       kernel$y * sum(weighted_count) / sum(fit$patterns$weighted_count[pattern$codes > 0L]),
-      unname(sizes)[class] * stats::dnorm(kernel$x, parameters[class, 1], parameters[class, 2])
+      sizes[class] * stats::dt(z, parameters[class, 3]) / parameters[class, 2]
     )
   )
 }

@@ -57,7 +57,7 @@ the names, the variances or the draws suit another order better, but it cannot a
 The package corrects nothing here, and cannot check the model behind the table. \code{joint} must be
 the joint distribution of origin and destination. To start from a transition matrix, multiply
 each row by its origin's share. An entry of exactly 0 is taken to be on the boundary, so its
-transition probability gets no interval. Draws must stand for a distribution, as those of a
+transition probability gets no standard error. Draws must stand for a distribution, as those of a
 posterior or a bootstrap do. For a jackknife or other replicate weights, pass their covariance
 matrix.
 

@@ -77,3 +77,66 @@ latent_em <- function(data, start, gain = 1e-6, steps = 5000) {
   }
   now
 }
+
+# Three classes of log income and of job in each generation.
+three_class_table <- function() {
+  c(0.4, 0.4, 0.2) * rbind(c(0.6, 0.3, 0.1), c(0.3, 0.5, 0.2), c(0.15, 0.35, 0.5))
+}
+
+# Pairs from a `joint` table. `noise(z)` turns normal draws into log incomes around their class
+# means, in units of 0.35. Those draws correlate by `within` with what decides the job, and by
+# `across` with the other generation's.
+draw_three_classes <- function(size, noise = identity, within = 0, across = 0,
+                               joint = three_class_table()) {
+  at <- arrayInd(sample(length(joint), size, TRUE, joint), dim(joint))
+  mix <- function(z, correlation) correlation * z + sqrt(1 - correlation^2) * stats::rnorm(size)
+  first <- stats::rnorm(size)
+  cuts <- stats::qnorm(rbind(c(12, 17, 19), c(4, 13, 18), c(1, 3, 9)) / 20)
+  columns <- Map(function(class, z) {
+    list(10 + 0.9 * class + 0.35 * noise(z), factor(rowSums(cuts[class, ] < mix(z, within)), 0:3))
+  }, list(at[, 1], at[, 2]), list(first, mix(first, across)))
+  stats::setNames(
+    list2DF(do.call(c, columns)), c("father_income", "father_job", "son_income", "son_job")
+  )
+}
+
+# Values of `noise` for `draw_three_classes()`, from normal draws `z`.
+with_outliers <- function(z, share = 0.02) {
+  z - (stats::runif(length(z)) < share) * stats::rexp(length(z), 0.5) / 0.35
+}
+
+with_t_tails <- function(z, df = 4) {
+  z / sqrt(stats::rchisq(length(z), df) / df)
+}
+
+# The log-likelihood of t classes, record by record, at these `coefficients`. Rows have `weights`,
+# and the son's income is censored at `limits`.
+latent_t_likelihood <- function(coefficients, data, weights, limits = c(-Inf, Inf)) {
+  named <- function(...) unname(coefficients[sprintf(...)])
+  densities <- lapply(c("father", "son"), function(who) {
+    income <- data[[paste0(who, "_income")]]
+    job <- data[[paste0(who, "_job")]]
+    ends <- if (who == "son") limits else c(-Inf, Inf)
+    sapply(1:3, function(class) {
+      own <- named("%s[%s_income: %d]", c("mean", "scale", "df"), who, class)
+      density <- stats::dt((income - own[1]) / own[2], own[3]) / own[2]
+      density[which(income <= ends[1])] <- stats::pt((ends[1] - own[1]) / own[2], own[3])
+      density[which(income >= ends[2])] <- stats::pt((own[1] - ends[2]) / own[2], own[3])
+      share <- named("probability[%s_job: %d -> %s]", who, class, job)
+      ifelse(is.na(income), 1, density) * ifelse(is.na(job), 1, share)
+    })
+  })
+  total <- 0
+  for (from in 1:3) {
+    for (to in 1:3) {
+      prior <- named("origin_size[%d] | group = %s", from, data$group) *
+        named("transition[%d -> %d] | group = %s", from, to, data$group)
+      total <- total + prior * densities[[1]][, from] * densities[[2]][, to]
+    }
+  }
+  sum(weights / mean(weights) * log(total))
+}
+
+latent_warnings <- function(fit) {
+  note_kinds(Filter(function(one) one$warn, fit$notes))
+}
