@@ -43,6 +43,7 @@ altham <- function(x, other = NULL, level = 0.95, by_group = FALSE, smoothing = 
   interval <- match_choice(interval, c("inverted", "percentile"))
   tables <- odds_ratio_tables(x, other, by_group, smoothing)
   result <- altham_frame(tables, level, by_group, smoothing, interval)
+  signal_notes(note_sparse_tables(tables, by_group, smoothing))
   record_smoothing(blank_groups(result, has_zero_cell(tables[[1]], by_group, smoothing)), smoothing)
 }
 
@@ -102,7 +103,7 @@ odds_ratio_tables <- function(x, other, by_group, smoothing) {
         "unsupported", "{.arg smoothing} adds records, and this table has no sample size."
       )
     }
-    unstandardised(table)
+    with_odds_ratios(unstandardised(table))
   })
   if (length(tables) == 2) {
     if (isTRUE(by_group)) {
@@ -112,6 +113,16 @@ odds_ratio_tables <- function(x, other, by_group, smoothing) {
   }
   Map(check_no_zeros, tables, c("x", "other")[seq_along(tables)], by_group, smoothing)
   tables
+}
+
+# `x` with the table whose odds ratios it estimates, which need not be its table of probabilities.
+with_odds_ratios <- function(x) {
+  UseMethod("with_odds_ratios")
+}
+
+#' @export
+with_odds_ratios.truemobility <- function(x) {
+  x
 }
 
 check_same_classes <- function(x, other) {

@@ -24,7 +24,9 @@ odds_ratios <- function(x, other = NULL, most = 10, level = 0.95, smoothing = 0)
   }
   tables <- matched_log_shares(tables, NULL, smoothing)
   logs <- Reduce(`-`, lapply(tables, `[[`, "logs"))
-  covariance <- Reduce(`+`, lapply(tables, `[[`, "covariance"))
+  covariance <- Reduce(`+`, lapply(tables, function(one) {
+    one$covariance + diag(one$omits, length(logs))
+  }))
   pairs <- lapply(size, utils::combn, 2)
   contrast <- function(x, pairs) t(x[pairs[1, ], , drop = FALSE] - x[pairs[2, ], , drop = FALSE])
   all <- contrast(contrast(matrix(logs, size[1]), pairs[[1]]), pairs[[2]])
@@ -38,6 +40,6 @@ odds_ratios <- function(x, other = NULL, most = 10, level = 0.95, smoothing = 0)
   labels <- dimnames(tables[[1]]$table)
   classes <- Map(as_factor, c(asplit(origins, 1), asplit(destinations, 1)), labels[c(1, 1, 2, 2)])
   names(classes) <- c("origin_1", "origin_2", "destination_1", "destination_2")
-  columns <- normal_columns(abs(all[kept]), sqrt(variances), level)
+  columns <- normal_columns(abs(all[kept]), sqrt(variances), level, combined_df(tables))
   record_smoothing(list2DF(c(classes, columns, list(share = all[kept]^2 / sum(all^2)))), smoothing)
 }

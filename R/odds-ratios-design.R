@@ -59,10 +59,11 @@ design_matrix <- function(model, frame, rows, origins) {
 }
 
 # Rust's `Records`: the distinct rows of the design, less their `centres`, and each record's row,
-# class and weighted count.
+# class and weighted count, with any sum of `squares` of its weights.
 logit_records <- function(model, frame, sample, input, threads) {
   rows <- weighed_rows(input, sample)
   weighted_count <- row_weighted_counts(input, rows)
+  weighted_count <- weighted_count * (sum(sample$count) / sum(weighted_count))
   pattern <- sample$row_pattern[rows]
   origin <- sample$patterns$origin[pattern]
   distinct <- distinct_rows(frame, rows, origin, threads)
@@ -79,10 +80,9 @@ logit_records <- function(model, frame, sample, input, threads) {
   list(
     chunks = chunks, columns = length(model$columns), classes = length(model$classes),
     origins = length(model$origins), row = distinct$row,
-    origin = match(sample$patterns$origin, model$origins)[pattern],
     class = match(sample$patterns$reports[[1]], model$classes)[pattern],
-    weighted_count = weighted_count * (sum(sample$count) / sum(weighted_count)), rows = rows,
-    centres = centres
+    weighted_count = weighted_count, rows = rows, centres = centres,
+    squares = if (!is.null(input$weights)) weighted_count^2 / input$counts[rows] %||% 1
   )
 }
 

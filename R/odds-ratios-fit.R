@@ -63,11 +63,13 @@
 fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL, cluster = NULL,
                             replicates = 1000, max_iterations = 100,
                             threads = getOption("truemobility.threads", 2L),
-                            quantiles = NULL, breaks = NULL) {
+                            quantiles = NULL, breaks = NULL,
+                            penalty = c("auto", "none", "firth")) {
   terms <- parse_formula(if (!missing(formula)) formula, c(1, 1), "child ~ parent | controls")
   check_whole(replicates, 0)
   check_whole(max_iterations, 1, 1e9)
   check_threads(threads)
+  penalty <- match_choice(penalty, c("auto", "none", "firth"))
   sampling <- rlang::enquos(counts = counts, weights = weights, cluster = cluster)
   cut <- cut_step(quantiles, breaks)
   main <- terms[c("origin", "reports")]
@@ -83,30 +85,48 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
     abort_input("size", "The draws would hold over {format_count(max_table_size)} numbers. Use fewer
                          {.arg replicates} or classes.")
   }
+  if (penalty == "firth" && is.na(sample$n)) {
+    abort_input("unsupported", "Firth's {.arg penalty} needs a sample size, and shares have none.")
+  }
   model <- logit_model(controls, observed, sample)
   records <- logit_records(model, controls$frame, sample, input, threads)
-  result <- call_core(logit_routines$fit, c(records, list(
-    start = logit_start(model, observed), max_iterations = max_iterations
-  )), threads, "Fitting")
-  recut <- logit_recut(result, records, model, controls$frame, sample, input$prepared)
-  estimate <- logit_estimate(result, records, observed, sample$design, input, recut, threads)
-  net <- net_table(estimate, model, observed, if (is.na(sample$n)) 0 else replicates, threads)
+  fits <- logit_fits(
+    records, logit_start(model, observed), penalty, max_iterations, !is.na(sample$n), threads
+  )
+  recut <- function(result) {
+    logit_recut(result, records, model, controls$frame, sample, input$prepared)
+  }
+  sandwich_of <- function(result, predictions) {
+    logit_sandwich(result, predictions, records, sample$design, input, recut, threads)
+  }
+  corrections <- cluster_corrections(records, fits$plain$kept, sample$design, input, threads)
+  parts <- logit_parts(fits, sandwich_of, records, model, observed, threads)
+  placed <- lapply(
+    parts[c("table", "association")], place_table, model, observed, corrections$inflation[2],
+    replicates
+  )
   rows <- length(sample$row_pattern)
   formula <- portable_formula(formula, data, rows)
   environment(model$terms) <- environment(formula)
   fit <- new_joint(
-    net$joint, sample, net$uncertainty, uncentred(estimate, records),
-    result[c("log_likelihood", "null_likelihood", "iterations", "converged")],
+    placed$table$joint, sample, placed$table$uncertainty, parts$coefficients,
+    fits$plain[c("log_likelihood", "null_likelihood")],
+    fits$chosen[c("deviance", "iterations", "converged")],
     list(
-      model = model, formula = formula, observed = observed, finite = net$finite,
-      variables = controls$variables, row_origin = row_origins(sample),
+      model = model, formula = formula, observed = observed, finite = !is.null(parts$table),
+      association = placed$association, penalty = if (fits$penalised) "firth" else "none",
+      corrections = corrections, variables = controls$variables, row_origin = row_origins(sample),
       call = portable_call(match.call(), data, rows),
-      design = design_summary(sample$design)
+      design = replace(design_summary(sample$design), "df", corrections$df[2])
     ),
     kept_cuts(input$prepared),
     class = "truemobility_odds_ratios"
   )
-  fit$notes <- c(observed$notes, note_logit(fit, result))
+  checked <- logit_checks(fit, fits, records, odds_design_effect(fit, fits$chosen), threads)
+  fit$checks <- checked$checks
+  fit$notes <- c(
+    observed$notes, note_logit(fit, fits$plain), checked$notes, note_lone_clusters(fit)
+  )
   signal_notes(fit$notes)
   fit
 }
@@ -114,8 +134,40 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
 logit_routines <- list(
   compress = function(args) .Call(wrap__core_logit_compress, args),
   fit = function(args) .Call(wrap__core_logit_fit, args),
-  meat = function(args) .Call(wrap__core_logit_meat, args)
+  firth = function(args) .Call(wrap__core_logit_firth, args),
+  average = function(args) .Call(wrap__core_logit_average, args),
+  homogeneity = function(args) .Call(wrap__core_logit_homogeneity, args),
+  leverage = function(args) .Call(wrap__core_logit_leverage, args),
+  meat = function(args) .Call(wrap__core_logit_meat, args),
+  sandwich = function(args) .Call(wrap__core_logit_sandwich, args)
 )
+
+# The `coefficients`, the averaged `table` and the table of `association`. Separation can leave a
+# fit without either table.
+#
+# Maximum likelihood matches the observed margins, so its averaged predictions have little bias even
+# with many dummies, while the penalty pulls each group's towards even odds. The penalised fit gives
+# the table only where the plain one has infinite odds ratios.
+logit_parts <- function(fits, sandwich_of, records, model, observed, threads) {
+  present <- joint_matrix(observed$joint)[model$origins, model$classes]
+  apart <- fits$penalised && !any(fits$plain$unbounded[origin_coefficients(model)])
+  sandwich <- sandwich_of(fits$chosen, predictions = !apart)
+  coefficients <- uncentred(fits$chosen, sandwich, records, fits$plain$kept)
+  if (is.na(observed$n)) {
+    coefficients$covariance[] <- NA
+  }
+  if (!fits$penalised && !has_finite_odds(fits$plain, model, present)) {
+    return(list(coefficients = coefficients, table = NULL, association = NULL))
+  }
+  table <- if (apart) {
+    averaged_table(fits$plain, sandwich_of(fits$plain, TRUE), records, present, threads)
+  } else {
+    averaged_table(fits$chosen, sandwich, records, present, threads)
+  }
+  weights <- present + if (fits$penalised) 0.5 / observed$n else 0
+  association <- odds_ratio_table(fits$chosen, sandwich, model, present, weights, threads)
+  list(coefficients = coefficients, table = table, association = association)
+}
 
 # The origin of each row of the data, or `NA` if it was dropped.
 row_origins <- function(sample) {
@@ -125,7 +177,6 @@ row_origins <- function(sample) {
 note_logit <- function(fit, result) {
   columns <- fit$model$columns
   confounded <- setdiff(seq_along(columns), c(result$kept, result$redundant))
-  zeros <- zero_cells(joint_matrix(fit$observed$joint)[fit$model$origins, fit$model$classes])
   c(
     if (!fit$converged) {
       note(
@@ -143,14 +194,6 @@ note_logit <- function(fit, result) {
       note(
         "collinear", "Left out as collinear with ", fit$classes$origin$name, ": ",
         enumerate(columns[confounded]), ". The odds ratios cannot be net of that."
-      )
-    },
-    if (any(fit$unbounded)) {
-      note(
-        "boundary", if (length(zeros) > 0) paste0("No record is in ", enumerate(zeros), ". "),
-        "By separation there is no finite estimate of ",
-        enumerate(coefficient_names(fit)[fit$unbounded]), ".",
-        if (!fit$finite) " Nor is there one of the odds ratios."
       )
     }
   )

@@ -6,7 +6,8 @@ check_finite <- function(fit) {
     abort_input("unsupported", c(
       "The odds ratios have no finite estimate, because of separation in
        {enumerate(coefficient_names(fit)[fit$unbounded])}.",
-      i = "Drop or coarsen the control that separates the classes."
+      i = "Set {.code penalty = \"firth\"}, or drop or coarsen the control that separates the
+           classes."
     ))
   }
 }
@@ -23,9 +24,60 @@ pooled_table.truemobility_odds_ratios <- function(x, groups = NULL) { # nolint
   NextMethod()
 }
 
+# A fit saved before it kept its `association` has that table in place of the averaged predictions.
+# It lacks the weights and counts from which to average them now.
+note_outdated_table <- function(fit) {
+  if (is.null(fit$association) && !all(fit$aliased[-seq_len(max(origin_coefficients(fit$model)))])) {
+    note(
+      "outdated", "This fit was saved by an earlier release. Its transition probabilities, slopes ",
+      "and indices overstate persistence, because odds ratios net of controls were applied to the ",
+      "whole sample. Fit it again. Its coefficients and Altham statistic are not affected."
+    )
+  }
+}
+
+# A standardised fit comes here a second time, without its margins.
 #' @export
-independence_deviance.truemobility_odds_ratios <- function(x) { # nolint
-  if (!x$design$complex && !is.na(x$n)) 2 * (x$log_likelihood - x$null_likelihood)
+measure_statistics.truemobility_odds_ratios <- function(x, measure, by_group = FALSE) { # nolint
+  if (!inherits(x, "truemobility_standardised")) {
+    signal_notes(note_outdated_table(x))
+  }
+  NextMethod()
+}
+
+#' @export
+transition_table.truemobility_odds_ratios <- function(x, by_group) { # nolint
+  signal_notes(note_outdated_table(x))
+  NextMethod()
+}
+
+# Wilson's intervals hold better than normal ones for a rare move.
+#' @export
+transitions_measure.truemobility_odds_ratios <- function(x) { # nolint
+  measure <- NextMethod()
+  if (!is.null(x$association) && !is.na(x$n)) {
+    measure$denominators <- transitions_measure(x$observed)$denominators
+  }
+  measure
+}
+
+#' @export
+with_odds_ratios.truemobility_odds_ratios <- function(x) { # nolint
+  x$association <- x$association %||% x[c("joint", "uncertainty")]
+  replace(x, c("joint", "uncertainty"), x$association[c("joint", "uncertainty")])
+}
+
+#' @export
+log_bias.truemobility_odds_ratios <- function(x, table) { # nolint
+  if (is.null(x$association$bias) || table$smoothing > 0) {
+    return(NextMethod())
+  }
+  x$association$bias[table$entries]
+}
+
+#' @export
+zero_cell_advice.truemobility_odds_ratios <- function(x) { # nolint
+  if (!is.na(x$n)) "Or fit again with {.code penalty = \"firth\"}."
 }
 
 #' @export
@@ -33,22 +85,28 @@ overview.truemobility_odds_ratios <- function(x, level) { # nolint
   headline <- data.frame()
   if (x$finite) {
     rows <- function(fit) {
-      first <- if (all(own_table(fit) > 0)) altham(fit, level = level)[1, 1:5]
+      finite <- all(own_table(with_odds_ratios(fit)) > 0)
+      first <- if (finite) without_notes(altham(fit, level = level))[1, 1:5]
       rbind(
         if (!is.null(first)) replace(first, "term", "Altham statistic"),
         headline_measures(fit, level)
       )
     }
-    headline <- rows(x)
+    headline <- once_each(rows(x))
     headline$observed <- rows(without_uncertainty(x$observed))$estimate
   }
   list(
     title = "Odds ratios, net of any controls",
     details = c(deparse1(x$formula), describe_sample(x)),
     headline = headline, estimate_label = "Net", no_table = !x$finite,
-    status = sprintf(
-      "Log-likelihood %.3f; %s; %s.", x$log_likelihood, count_of(sum(!x$aliased), "coefficient"),
-      if (x$converged) "converged" else "NOT converged"
+    status = c(
+      sprintf(
+        "Log-likelihood %.3f; %s%s; %s.", x$log_likelihood,
+        count_of(sum(!x$aliased), "coefficient"),
+        if (is_penalised(x)) " under Firth's penalty" else "",
+        if (x$converged) "converged" else "NOT converged"
+      ),
+      vapply(note_outdated_table(x), function(one) paste("Warning:", one$text), "")
     )
   )
 }
@@ -77,8 +135,9 @@ coef.truemobility_odds_ratios <- function(object, ...) {
 #' @export
 vcov.truemobility_odds_ratios <- function(object, ...) {
   check_unused(..., .harmless = "complete")
-  blank <- ifelse(is.na(coef(object)), NA, 1)
-  object$covariance * outer(blank, blank)
+  object <- as_joint(object)
+  scale <- ifelse(is.na(coef(object)), NA, sqrt(coefficient_correction(object, "inflation")))
+  object$covariance * outer(scale, scale)
 }
 
 #' @rdname truemobility-methods
@@ -87,9 +146,10 @@ tidy.truemobility_odds_ratios <- function(x, level = conf.level, conf.level = 0.
                                           exponentiate = FALSE) {
   check_tidy_arguments(...)
   check_flag(exponentiate)
+  x <- as_joint(x)
   estimates <- coef(x)
   errors <- sqrt(pmax(unname(diag(vcov(x))), 0))
-  columns <- normal_columns(unname(estimates), errors, level)
+  columns <- normal_columns(unname(estimates), errors, level, coefficient_correction(x, "df"))
   if (exponentiate) {
     columns[-2] <- lapply(columns[-2], exp)
   }
@@ -107,57 +167,4 @@ glance.truemobility_odds_ratios <- function(x, ...) {
   x <- as_joint(x)
   shared <- NextMethod()
   list2DF(c(shared, likelihood_columns(logLik(x)), x["iterations"]))
-}
-
-#' @export
-anova.truemobility_odds_ratios <- function(object, ...) {
-  fits <- as_joints(list(object, ...), "truemobility_odds_ratios", "fits from fit_odds_ratios()")
-  object <- fits[[1]]
-  sample_of <- function(fit) list(fit$observed$joint, fit$n, table_design(fit$observed))
-  for (fit in fits) {
-    if (!isTRUE(all.equal(sample_of(fit), sample_of(object)))) {
-      abort_input("argument", "The fits must have the same classes, records, weights and clusters.")
-    }
-  }
-  fits <- fits[order(vapply(fits, function(fit) sum(!fit$aliased), 0))]
-  models <- lapply(fits, function(fit) {
-    list(
-      title = deparse1(fit$formula), value = fit$log_likelihood,
-      terms = coefficient_names(fit)[!fit$aliased]
-    )
-  })
-  if (length(fits) == 1) {
-    others <- length(object$model$classes) - 1
-    origin <- others + seq_len(others * (length(object$model$origins) - 1))
-    null <- list(
-      title = "without the origin", value = object$null_likelihood,
-      terms = models[[1]]$terms[-origin]
-    )
-    models <- c(list(null), models)
-  }
-  tests <- Map(
-    logit_test, models[-length(models)], models[-1], utils::tail(fits, length(models) - 1)
-  )
-  table <- data.frame(
-    npar = lengths(lapply(models, `[[`, "terms")), logLik = vapply(models, `[[`, 0, "value"),
-    rbind(NA, do.call(rbind, tests)), check.names = FALSE
-  )
-  kind <- if (object$design$complex) "Wald tests" else "Likelihood-ratio tests"
-  anova_table(table, paste0(kind, simulated_label(object)), vapply(models, `[[`, "", "title"))
-}
-
-# A Wald test needs the smaller model's coefficients to be among the larger one's.
-logit_test <- function(inner, outer, fit) {
-  df <- length(outer$terms) - length(inner$terms)
-  added <- setdiff(outer$terms, inner$terms)
-  statistic <- if (df == 0 || is.na(fit$n) || !fit$converged) {
-    NA
-  } else if (!fit$design$complex) {
-    2 * (outer$value - inner$value)
-  } else if (length(added) == df) {
-    wald_statistic(coef(fit)[added], vcov(fit)[added, added, drop = FALSE], df)
-  } else {
-    NA
-  }
-  c(Chisq = statistic, Df = df, `Pr(>Chisq)` = stats::pchisq(statistic, df, lower.tail = FALSE))
 }

@@ -49,7 +49,9 @@ predict.truemobility_odds_ratios <- function(object, newdata = NULL,
     return(predicted_bands(object, origins, variables, level, replicates))
   }
   labels <- object$classes$destination$labels
-  shares <- class_probabilities(object, origins, variables, cbind(object$coefficients))
+  shares <- class_probabilities(
+    object, prediction_rows(object, origins, variables), cbind(object$coefficients)
+  )
   shares <- matrix(shares, ncol = length(labels), dimnames = list(NULL, labels))
   if (type == "prob") shares else as_factor(max.col(shares, "first"), labels)
 }
@@ -68,8 +70,8 @@ new_variables <- function(fit, newdata, known) {
   read_variables(fit$model$terms, newdata, nrow(newdata), known)$variables
 }
 
-# An array by row, destination and column of `coefficients`.
-class_probabilities <- function(fit, origins, variables, coefficients) {
+# The `frame` of the controls, and which rows are `complete`.
+prediction_rows <- function(fit, origins, variables) {
   model <- fit$model
   evaluate <- function(inputs, rows) control_frame(model$terms, inputs, rows)
   frame <- leaving_out(attr(variables, "left_out"), variables, evaluate, length(origins))
@@ -89,23 +91,61 @@ class_probabilities <- function(fit, origins, variables, coefficients) {
       known_levels(frame[[name]][complete], model$levels[[name]], name)
     }
   }
+  list(frame = frame, origins = origins, complete = complete)
+}
+
+# Calls `visit(rows, their design)` on the complete ones of `given`, a few at a time.
+visit_design <- function(model, given, width, visit) {
+  rows <- which(given$complete)
+  for (own in split(rows, seq_along(rows) %/% max(chunk_entries %/% width, 1))) {
+    visit(own, design_matrix(model, given$frame, own, given$origins[own]))
+  }
+}
+
+# An array by row of `given`, destination and column of `coefficients`.
+class_probabilities <- function(fit, given, coefficients) {
+  model <- fit$model
   others <- length(model$classes) - 1
   draws <- ncol(coefficients)
   by_column <- matrix(
     aperm(array(coefficients, c(others, length(model$columns), draws)), c(2, 1, 3)),
     length(model$columns)
   )
-  result <- array(0, c(length(origins), ncol(fit$joint), draws))
-  result[!complete, , ] <- NA
-  rows <- which(complete)
-  for (own in split(rows, seq_along(rows) %/% max(chunk_entries %/% max(dim(by_column)), 1))) {
-    predictors <- design_matrix(model, frame, own, origins[own]) %*% by_column
-    shares <- softmax(matrix(t(predictors), others))[c(others + 1, seq_len(others)), ]
-    result[own, model$classes, ] <- aperm(
+  result <- array(0, c(length(given$origins), ncol(fit$joint), draws))
+  result[!given$complete, , ] <- NA
+  visit_design(model, given, max(dim(by_column)), function(own, design) {
+    shares <- softmax(matrix(t(design %*% by_column), others))[c(others + 1, seq_len(others)), ]
+    result[own, model$classes, ] <<- aperm(
       array(shares, c(others + 1, draws, length(own))), c(3, 1, 2)
     )
-  }
+  })
   result
+}
+
+# With clusters, a band widens on the logit scale to the t interval of the least well supported
+# coefficient in its row, and there is none if that rests on one cluster.
+widen_bands <- function(columns, estimate, fit, given, level) {
+  if (!is.finite(design_df(fit$design))) {
+    return(columns)
+  }
+  inflation <- sqrt(coefficient_correction(fit, "inflation"))
+  tail <- (1 + level) / 2
+  df <- coefficient_correction(fit, "df")
+  reach <- inflation * stats::qt(tail, replace(df, df <= 0, NA)) / stats::qnorm(tail)
+  first <- seq(1, length(reach), length(fit$model$classes) - 1)
+  factors <- matrix(NA_real_, length(given$origins), 2)
+  visit_design(fit$model, given, length(first), function(own, design) {
+    factors[own, ] <<- t(apply(design != 0, 1, function(used) {
+      c(max(inflation[first][used]), max(reach[first][used]))
+    }))
+  })
+  factors <- factors[rep(seq_len(nrow(factors)), each = ncol(fit$joint)), , drop = FALSE]
+  centre <- stats::qlogis(estimate)
+  ends <- lapply(columns[-1], function(end) {
+    widened <- stats::plogis(centre + factors[, 2] * (stats::qlogis(end) - centre))
+    ifelse(is.finite(centre), widened, end)
+  })
+  c(list(std.error = columns$std.error * factors[, 1]), ends)
 }
 
 predicted_bands <- function(fit, origins, variables, level, replicates) {
@@ -115,9 +155,11 @@ predicted_bands <- function(fit, origins, variables, level, replicates) {
     abort_input("size", "That is too many rows for bands. Pass fewer as {.arg newdata}.")
   }
   draws <- normal_draws(fit$coefficients, fit$covariance, replicates * !is.na(fit$n))
-  shares <- class_probabilities(fit, origins, variables, cbind(fit$coefficients, draws))
+  rows <- prediction_rows(fit, origins, variables)
+  shares <- class_probabilities(fit, rows, cbind(fit$coefficients, draws))
   shares <- matrix(aperm(shares, c(2, 1, 3)), ncol = dim(shares)[3])
   columns <- draw_columns(t(shares[, -1, drop = FALSE]), level)[-1]
+  columns <- widen_bands(columns, shares[, 1], fit, rows, level)
   # Separation leaves a probability of 0, and draws that mean nothing for the rest of its row.
   separated <- colSums(matrix(shares[, 1] > 0 & shares[, 1] < 1e-9, ncol(fit$joint))) > 0
   columns <- lapply(

@@ -1,103 +1,118 @@
-# From the fitted logit to its coefficients' covariance, and to the table that the measures use.
+# From the fitted logit to two tables. Measures of probabilities use the averaged predictions.
+# Odds ratios do not survive averaging, so `altham()` and `odds_ratios()` use a table that has the
+# fitted ones.
 
-# The `coefficients` of the centred design, which of them are `aliased` or `unbounded`, and a
-# function for the `covariance` of any `map` of them followed by the logarithms of the two margins.
-# `recut` is from `logit_recut()`.
-logit_estimate <- function(result, records, observed, design, input, recut, threads) {
-  others <- records$classes - 1
-  count <- length(result$coefficients)
-  free <- rep((result$kept - 1) * others, each = others) + seq_len(others)
-  shares <- joint_matrix(observed$joint)
-  shares <- shares[rowSums(shares) > 0, colSums(shares) > 0] * sum(records$weighted_count)
-  totals <- c(rowSums(shares), colSums(shares))
-  margins <- count + seq_along(totals)
-  covariance <- matrix(0, max(margins), max(margins))
-  covariance[free, free] <- if (any(result$unbounded)) result$regularised else result$covariance
-  sandwich <- design$complex || !is.null(recut)
-  if (sandwich) {
-    meat <- logit_meat(c(records, result["coefficients"]), design, input, threads)
-    covariance[cbind(margins, margins)] <- 1 / totals
+# Each origin's share of the records times its predictions, averaged over the controls of all the
+# records: the `shares` of the origins and classes that occur, and their `covariance`.
+averaged_table <- function(result, sandwich, records, present, threads) {
+  sums <- call_core(
+    logit_routines$average, c(records, result["coefficients"]), threads, "Averaging predictions"
+  )
+  total <- sum(records$weighted_count)
+  sizes <- rowSums(present)
+  cells <- length(present)
+  origin <- rep(seq_along(sizes), each = ncol(present))
+  by_origin <- matrix(sums$by_origin, cells)
+  chances <- rowSums(by_origin) / total
+  # A table's derivatives by the coefficients, by the totals of the origins, and by those of the
+  # predictions. Both kinds of total are divided by the number of records.
+  slopes <- sizes[origin] * matrix(sums$slopes, cells) / total
+  by_size <- chances * (outer(origin, seq_along(sizes), `==`) - 2 * sizes[origin]) / total
+  by_prediction <- diag(sizes[origin] / total, cells)
+  covariance <- if (is.null(sandwich)) {
+    # Under the model, the scores are uncorrelated with anything that the origin and controls fix.
+    products <- matrix(sums$products, cells)
+    products <- products + t(products) - diag(diag(products), cells)
+    meat <- rbind(cbind(diag(sizes * total), t(by_origin)), cbind(by_origin, products))
+    sandwich_product(slopes, result$covariance) +
+      sandwich_product(cbind(by_size, by_prediction), meat)
   } else {
-    # Margins and odds ratios are orthogonal parameters, and the margins count as Poisson totals.
-    together <- rbind(cbind(diag(rowSums(shares)), shares), cbind(t(shares), diag(colSums(shares))))
-    covariance[margins, margins] <- together / outer(totals, totals)
+    classes <- matrix(0, cells, ncol(present))
+    sandwich(cbind(slopes %*% result$covariance, by_size, classes, by_prediction))
   }
-  # Under separation the bread is huge, so it must be mapped before it meets the meat.
-  mapped <- function(map) {
-    left <- map %*% covariance * if (is.na(observed$n)) NA else 1
-    if (!is.null(recut)) {
-      left[, margins] <- left[, margins] + left %*% recut$flows %*% recut$excesses
-    }
-    if (sandwich) left %*% matrix(meat, ncol(left)) %*% t(left) else tcrossprod(left, map)
-  }
+  # Under separation, the prediction for an empty cell stops just short of zero.
+  possible <- as.vector(t(present)) > 0 | chances > 1e-7 | !any(result$unbounded)
+  order <- as.vector(t(matrix(seq_len(cells), ncol(present))))
   list(
-    coefficients = result$coefficients, covariance = mapped, size = nrow(covariance),
-    aliased = !seq_len(count) %in% free, unbounded = seq_len(count) %in% free[result$unbounded],
-    inverse_information = if (any(result$unbounded)) matrix(result$covariance, length(free)),
-    free = free
+    shares = (sizes[origin] * chances * possible)[order],
+    covariance = (covariance * outer(possible, possible))[order, order]
   )
 }
 
-# The variance of the totals of the scores and the margins.
-logit_meat <- function(records, design, input, threads) {
-  rows <- records$rows
-  meat <- 0
-  add <- function(unit, factors, loading = NULL) {
-    args <- c(
-      replace(records, "weighted_count", list(records$weighted_count * loading %||% 1)),
-      mget(c("unit", "factors"))
-    )
-    meat <<- meat + call_core(logit_routines$meat, args, threads, "Standard errors")
-    NULL
-  }
-  if (is.null(input$cluster)) {
-    add(seq_along(rows), 1 / input$counts[rows] %||% rep(1, length(rows)))
-  } else {
-    cluster <- cluster_units(input$cluster[rows], input)$unit
-    visit_layers(design$copies, input$survey, function(layer) {
-      add(layer$unit[cluster], layer$factors, layer$loading[cluster])
-    })
-  }
-  meat
+# The map from the origin's coefficients to the logarithms of the cells with a positive `weight`,
+# less what rows and columns explain. That leaves only what is finite when a cell is empty.
+log_odds_map <- function(weights) {
+  occupied <- which(weights > 0)
+  root <- sqrt(weights[occupied])
+  cells <- as.vector(t(array(seq_along(weights), dim(weights))[-1, -1]))
+  effects <- qr(root * margin_design(weights)[occupied, ])
+  map <- qr.resid(effects, root * outer(occupied, cells, `==`)) / root
+  # Rounding would give a variance to what has none.
+  replace(map, abs(map) < 1e-12, 0)
 }
 
-# The `joint` table with the observed margins and the fitted odds ratios, its `uncertainty`, and
-# whether the odds ratios are `finite` apart from any zero cells.
-net_table <- function(estimate, model, observed, replicates, threads) {
-  present <- joint_matrix(observed$joint)[model$origins, model$classes]
-  occupied <- which(present > 0)
-  # The origin's coefficients are the log odds ratios against the first row and column. Taking out
-  # what rows and columns explain leaves only what is finite when a cell is empty.
-  slopes <- ncol(present) - 1 + seq_len(prod(dim(present) - 1))
-  cells <- as.vector(t(array(seq_along(present), dim(present))[-1, -1]))
-  to_logs <- qr.resid(qr(margin_design(present)[occupied, ]), 1 * outer(occupied, cells, `==`))
-  # Rounding would give a variance to what has none, and with it sway the other draws.
-  to_logs[abs(to_logs) < 1e-12] <- 0
-  result <- list(joint = observed$joint * NA, uncertainty = no_uncertainty(), finite = FALSE)
-  if (any(estimate$unbounded[slopes])) {
-    own <- match(slopes, estimate$free)
-    if (max(rowSums(to_logs %*% estimate$inverse_information[own, own] * to_logs)) > 1e6) {
-      return(result)
-    }
+# Whether maximum likelihood gives finite odds ratios among the cells that have records.
+has_finite_odds <- function(plain, model, present) {
+  if (!any(plain$unbounded[origin_coefficients(model)])) {
+    return(TRUE)
   }
-  margins <- c(rowSums(present), colSums(present))
-  map <- matrix(0, length(occupied) + length(margins), estimate$size)
-  map[seq_along(occupied), slopes] <- to_logs
-  map[-seq_along(occupied), -seq_along(estimate$coefficients)] <- diag(length(margins))
-  centre <- c(to_logs %*% estimate$coefficients[slopes], log(margins))
-  points <- exp(cbind(centre, normal_draws(centre, estimate$covariance(map), replicates)))
-  seeds <- matrix(0, length(present), ncol(points))
-  seeds[occupied, ] <- points[seq_along(occupied), ]
-  side <- c(numeric(length(occupied)), rep(1:2, dim(present)))
-  shares <- function(number) proportions(points[side == number, , drop = FALSE], 2)
-  tables <- matrix(0, length(observed$joint), ncol(points))
-  indices <- joint_index(observed)[model$origins, model$classes, 1]
-  tables[indices, ] <- seeds * rake_factors(seeds, shares(1), shares(2), threads)
-  result$joint[] <- tables[, 1]
+  map <- log_odds_map(present)
+  max(rowSums(map %*% matrix(plain$origin_covariance, ncol(map)) * map)) <= 1e6
+}
+
+# The `shares` with the fitted odds ratios and the margins of `present`, their `covariance` at
+# those margins, and the `bias` of their logarithms. Only cells with positive `weights` are filled.
+odds_ratio_table <- function(result, sandwich, model, present, weights, threads) {
+  own <- origin_coefficients(model)
+  map <- matrix(0, length(present), length(own))
+  map[weights > 0, ] <- log_odds_map(weights)
+  seeds <- cbind(as.vector(weights > 0) * exp(map %*% result$coefficients[own]))
+  shares <- drop(
+    seeds * rake_factors(seeds, cbind(rowSums(present)), cbind(colSums(present)), threads)
+  )
+  # Under separation the bread is huge, so it must be mapped before it meets the meat.
+  covariance <- if (is.null(sandwich)) {
+    sandwich_product(map, result$covariance[own, own])
+  } else {
+    sandwich(map %*% result$covariance[own, , drop = FALSE])
+  }
+  list(
+    shares = shares, covariance = covariance * outer(shares, shares),
+    bias = drop(map %*% result$bias[own])
+  )
+}
+
+# One of those tables among all the classes of `observed`: its `joint`, `uncertainty` and any `bias`
+# of its logarithms. Without a `table` they are unknown.
+place_table <- function(table, model, observed, inflation, replicates) {
+  if (is.null(table)) {
+    return(list(joint = observed$joint * NA, uncertainty = no_uncertainty()))
+  }
+  at <- as.vector(joint_index(observed)[model$origins, model$classes, 1])
+  placed <- function(values) replace(0 * observed$joint, at, values)
+  result <- list(joint = placed(table$shares), uncertainty = no_uncertainty())
+  if (is.na(observed$n) || is.na(inflation)) {
+    return(result)
+  }
+  covariance <- matrix(0, length(observed$joint), length(observed$joint))
+  covariance[at, at] <- inflation * table$covariance
+  result$uncertainty <- covariance_uncertainty(covariance)
   if (replicates > 1) {
-    result$uncertainty <- distribution_uncertainty(tables[, -1], "parametric")
+    draws <- table_draws(as.vector(result$joint), covariance, replicates)
+    result$uncertainty <- add_class(result$uncertainty, "truemobility_parametric", draws = draws,
+                                    chains = 1)
   }
-  replace(result, "finite", TRUE)
+  c(result, if (!is.null(table$bias)) list(bias = as.vector(placed(table$bias))))
+}
+
+# Tables in columns, whose logarithms are normal.
+table_draws <- function(shares, covariance, count) {
+  own <- which(shares > 0)
+  of_logs <- covariance[own, own] / outer(shares[own], shares[own])
+  logs <- normal_draws(log(shares[own]), of_logs, count)
+  draws <- matrix(0, length(shares), count)
+  draws[own, ] <- softmax(sweep(logs[-length(own), , drop = FALSE], 2, logs[length(own), ]))
+  draws
 }
 
 # Draws, in columns, around `centre` with this `covariance`.
@@ -105,26 +120,21 @@ normal_draws <- function(centre, covariance, count) {
   if (count == 0) {
     return(NULL)
   }
-  scale <- sqrt(pmax(diag(covariance), 1e-300))
+  # Rounding gives a variance to what has none, which would then sway the other draws.
+  scale <- sqrt(pmax(diag(covariance), 1e-14 * min(max(diag(covariance)), 1), 1e-300))
   system <- eigen(covariance / outer(scale, scale), symmetric = TRUE)
   # The symmetric root is continuous in the covariance, which the eigenvectors are not.
   root <- system$vectors %*% (sqrt(pmax(system$values, 0)) * t(system$vectors))
   centre + scale * root %*% matrix(stats::rnorm(length(centre) * count), length(centre))
 }
 
-# The coefficients of the design as the user wrote it, with their covariance and status.
-uncentred <- function(estimate, records) {
-  others <- seq_len(records$classes - 1)
-  shift <- t(records$centres) %x% diag(length(others))
-  uncentre <- function(rows) {
-    rows[others, ] <- rows[others, ] - shift %*% rows
-    rows
-  }
-  unbounded <- estimate$unbounded
-  unbounded[others] <- unbounded[others] | abs(shift) %*% unbounded > 0
-  list(
-    coefficients = drop(uncentre(cbind(estimate$coefficients))),
-    covariance = estimate$covariance(uncentre(diag(1, length(unbounded), estimate$size))),
-    aliased = estimate$aliased, unbounded = unbounded
-  )
+# The class `truemobility_parametric` adds `draws` to a covariance. Intervals use the covariance.
+#' @export
+has_distribution.truemobility_parametric <- function(x) { # nolint
+  TRUE
+}
+
+#' @export
+statistic_draws.truemobility_parametric <- function(x, statistics) { # nolint
+  statistic_draws.truemobility_draws(x, statistics)
 }

@@ -14,7 +14,8 @@ fit_odds_ratios(
   max_iterations = 100,
   threads = getOption("truemobility.threads", 2L),
   quantiles = NULL,
-  breaks = NULL
+  breaks = NULL,
+  penalty = c("auto", "none", "firth")
 )
 }
 \arguments{

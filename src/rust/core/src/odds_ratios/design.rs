@@ -1,10 +1,21 @@
 //! The design matrix, in sparse chunks of its distinct rows, and the records at each.
 
+use crate::numeric::vector::add_scaled;
+use crate::runtime::control::Control;
 use crate::runtime::error::require;
+use crate::runtime::memory::reserve;
 use crate::Result;
+use rayon::prelude::*;
 use std::ops::Range;
 
+/// The chunks are summed in up to this many runs. Fixed, so that threads never change a sum.
+const RUNS: usize = 8;
+
+/// The columns of a row that are not zero, and their values.
+pub(super) type DesignRow<'a> = (&'a [i32], &'a [f64]);
+
 /// Consecutive rows of the design, without their zeros. Columns rise within each row.
+#[derive(Clone)]
 pub struct Chunk<'a> {
     pub ends: &'a [i32],
     pub columns: &'a [i32],
@@ -13,7 +24,7 @@ pub struct Chunk<'a> {
 
 impl Chunk<'_> {
     #[inline(always)]
-    pub(super) fn row(&self, row: usize) -> (&[i32], &[f64]) {
+    pub(super) fn row(&self, row: usize) -> DesignRow<'_> {
         let span = row.checked_sub(1).map_or(0, |before| self.ends[before] as usize)
             ..self.ends[row] as usize;
         (&self.columns[span.clone()], &self.values[span])
@@ -42,6 +53,7 @@ pub struct LogitRecords<'a> {
     pub chunks: Vec<Chunk<'a>>,
     pub columns: usize,
     pub classes: usize,
+    pub origins: usize,
     /// For each record, its row of the design and its class, both counted from 1, and its weighted
     /// count.
     pub row: &'a [i32],
@@ -65,6 +77,70 @@ impl Outcomes {
 impl LogitRecords<'_> {
     pub(super) fn chunk_len(&self) -> usize {
         self.chunks[0].ends.len()
+    }
+
+    pub(super) fn row_of(&self, record: usize) -> DesignRow<'_> {
+        let row = self.row[record] as usize - 1;
+        self.chunks[row / self.chunk_len()].row(row % self.chunk_len())
+    }
+
+    /// The origin of a `row`, counted from 0, and the part of the row that is the controls.
+    #[inline(always)]
+    pub(super) fn split<'r>(&self, row: DesignRow<'r>) -> (usize, DesignRow<'r>) {
+        let origin = row.0.get(1).map(|&column| column as usize).filter(|&at| at < self.origins);
+        let start = 1 + usize::from(origin.is_some());
+        (origin.unwrap_or(0), (&row.0[start..], &row.1[start..]))
+    }
+
+    /// Whether each column has a negative entry.
+    pub(super) fn signed_columns(&self) -> Vec<bool> {
+        let mut signed = vec![false; self.columns];
+        let entries = self.chunks.iter().flat_map(|chunk| chunk.columns.iter().zip(chunk.values));
+        entries.for_each(|(&column, &value)| signed[column as usize] |= value < 0.0);
+        signed
+    }
+
+    /// The same records with other weighted counts.
+    pub(super) fn reweighted<'r>(&'r self, weighted_count: &'r [f64]) -> LogitRecords<'r> {
+        LogitRecords { chunks: self.chunks.clone(), weighted_count, ..*self }
+    }
+
+    /// The results of `run` on each run of chunks, in order.
+    pub(super) fn runs<T: Send>(
+        &self,
+        run: impl Fn(Range<usize>) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let (chunks, runs) = (self.chunks.len(), self.chunks.len().min(RUNS));
+        let numbered = |number: usize| run(chunks * number / runs..chunks * (number + 1) / runs);
+        (0..runs).into_par_iter().with_max_len(1).map(numbered).collect()
+    }
+
+    /// The `size` sums that `add(row, its outcomes, scratch, sums)` makes over the distinct rows.
+    pub(super) fn sum_rows(
+        &self,
+        outcomes: &Outcomes,
+        (scratch, size): (usize, usize),
+        control: &Control,
+        add: impl Fn(DesignRow, &[(u32, f64)], &mut [f64], &mut [f64]) + Sync,
+    ) -> Result<Vec<f64>> {
+        reserve(size * self.chunks.len().min(RUNS))?;
+        let mut parts = self.runs(|chunks| {
+            let (mut scratch, mut sums) = (vec![0.0; scratch], vec![0.0; size]);
+            for number in chunks {
+                let chunk = &self.chunks[number];
+                for row in 0..chunk.ends.len() {
+                    if row % 256 == 0 {
+                        control.check()?;
+                    }
+                    let own = &outcomes.entries[outcomes.of_row(number * self.chunk_len() + row)];
+                    add(chunk.row(row), own, &mut scratch, &mut sums);
+                }
+            }
+            Ok(sums)
+        })?;
+        let mut total = parts.remove(0);
+        parts.iter().for_each(|part| add_scaled(&mut total, 1.0, part));
+        Ok(total)
     }
 
     pub(super) fn outcomes(&self) -> Result<Outcomes> {
@@ -97,4 +173,15 @@ impl LogitRecords<'_> {
         }
         Ok(outcomes)
     }
+}
+
+/// The weighted count of a row with these `outcomes`.
+#[inline(always)]
+pub(super) fn row_total(outcomes: &[(u32, f64)]) -> f64 {
+    outcomes.iter().map(|entry| entry.1).sum()
+}
+
+/// The positions of the coefficients of these `columns`.
+pub(super) fn coefficient_indices(columns: &[usize], others: usize) -> Vec<usize> {
+    columns.iter().flat_map(|column| column * others..(column + 1) * others).collect()
 }

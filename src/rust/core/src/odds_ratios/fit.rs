@@ -1,11 +1,13 @@
 //! Newton's method on the columns that are not collinear.
 
-use super::design::{LogitRecords, Outcomes};
-use super::likelihood::{sweep, LogitDerivatives};
+use super::design::{coefficient_indices, LogitRecords, Outcomes};
+use super::factor::Partition;
+use super::firth::penalty_gradient;
+use super::likelihood::{even_sweep, sweep, LogitDerivatives};
 use crate::runtime::control::Control;
 use crate::runtime::memory::reserve;
-use crate::{Error, Result};
-use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+use crate::Result;
+use nalgebra::DVector;
 
 /// A column is collinear if those before it leave less than this share of its sum of squares.
 const COLLINEAR: f64 = 1e-11;
@@ -17,21 +19,26 @@ const UNBOUNDED: f64 = 1e8;
 
 pub struct LogitOptions<'a> {
     pub start: &'a [f64],
-    /// The origin's columns, which follow the intercept.
-    pub origin_columns: usize,
+    /// With weights, the sum of their squares in each record.
+    pub squares: Option<&'a [f64]>,
     pub max_iterations: usize,
 }
 
 pub struct LogitFit {
-    /// Zero for a collinear column.
+    /// Zero for a collinear column, as are its covariances.
     pub coefficients: Vec<f64>,
-    /// The columns that are not collinear. The other parts concern only their coefficients.
+    /// The columns that are not collinear.
     pub kept: Vec<usize>,
+    /// The inverse of the information. If any coefficient is unbounded it is under a small ridge,
+    /// without the huge entries that would swamp the others.
     pub covariance: Vec<f64>,
+    /// The origin's part of it, never under that ridge.
+    pub origin_covariance: Vec<f64>,
     pub unbounded: Vec<bool>,
-    /// If any coefficient is unbounded, the covariance under a small ridge, without the huge
-    /// entries that would swamp the others.
-    pub regularised: Vec<f64>,
+    /// The bias of the coefficients, to the order of 1 / n.
+    pub bias: Vec<f64>,
+    /// How many times the weights multiply that bias: their mean, weighted by leverage.
+    pub weight_effect: f64,
     /// The columns that are collinear even without the origin's.
     pub redundant: Vec<usize>,
     pub log_likelihood: f64,
@@ -46,6 +53,7 @@ struct Newton<'a> {
     outcomes: &'a Outcomes,
     /// The sums at even odds.
     even: &'a LogitDerivatives,
+    signed: &'a [bool],
     max_iterations: usize,
     control: &'a Control,
 }
@@ -55,42 +63,59 @@ pub fn fit(records: &LogitRecords, options: &LogitOptions, control: &Control) ->
     let (outcomes, others) = (records.outcomes()?, records.classes - 1);
     let even = sweep(records, &outcomes, &vec![0.0; records.columns], control)?;
     let kept = independent_columns(&even, (0..records.columns).collect());
+    let signed = records.signed_columns();
     let newton = Newton {
         records,
         outcomes: &outcomes,
         even: &even,
+        signed: &signed,
         max_iterations: options.max_iterations,
         control,
     };
     let mut coefficients = options.start.to_vec();
     let (sums, iterations, converged) = newton.maximise(&kept, &mut coefficients)?;
-    let covariance = factor(&sums, &even, &kept, others)?.inverse();
-    let least = factor(&even, &even, &kept, 1)?.inverse();
-    let unbounded =
-        |at: usize| covariance[(at, at)] > UNBOUNDED * least[(at / others, at / others)];
+    let partition = Partition::new(&even, &signed, &kept);
+    let mut covariance = partition.factor(&sums, others, 0.0)?.inverse(coefficients.len());
+    let least = partition.factor(&even, 1, 0.0)?.inverse(records.columns);
+    let unbounded: Vec<bool> = (0..coefficients.len())
+        .map(|at| covariance[(at, at)] > UNBOUNDED * least[(at / others, at / others)])
+        .collect();
 
-    let is_control = |&column: &usize| column == 0 || column > options.origin_columns;
-    let controls = independent_columns(&even, (0..records.columns).filter(is_control).collect());
+    let is_control = |&column: &usize| column == 0 || column >= records.origins;
+    let controls = if kept.len() == records.columns {
+        kept.clone()
+    } else {
+        independent_columns(&even, (0..records.columns).filter(is_control).collect())
+    };
     let mut without = coefficients.clone();
-    without[others..][..options.origin_columns * others].fill(0.0);
-    let mut regularised = Vec::new();
-    if (0..covariance.nrows()).any(unbounded) {
+    without[others..records.origins * others].fill(0.0);
+    let origin = (records.origins - 1) * others;
+    let origin_covariance = covariance.view((others, others), (origin, origin)).into_owned();
+    if unbounded.contains(&true) {
         without.fill(0.0);
-        let ridge = even.information(&kept, 1).kronecker(&DMatrix::identity(others, others));
-        let factor = (sums.information(&kept, others) + ridge * (0.1 / UNBOUNDED)).cholesky();
-        regularised =
-            factor.map_or(covariance.clone(), |factor| factor.inverse()).as_slice().to_vec();
+        covariance = partition.factor(&sums, others, 0.1 / UNBOUNDED)?.inverse(coefficients.len());
     }
+    let weight_effect = match options.squares {
+        Some(squares) => {
+            let squared = even_sweep(&records.reweighted(squares), control)?;
+            let all: Vec<usize> = (0..records.columns).collect();
+            least.dot(&squared.between(&all, &all, 1)) / kept.len() as f64
+        }
+        None => 1.0,
+    };
+    let pull = penalty_gradient(records, &outcomes, &coefficients, &covariance, control)?;
     let shared: Vec<usize> = kept.iter().copied().filter(is_control).collect();
     Ok(LogitFit {
         null_likelihood: newton.maximise(&shared, &mut without)?.0.value,
-        unbounded: (0..covariance.nrows()).map(unbounded).collect(),
         redundant: (0..records.columns)
             .filter(|at| is_control(at) && !controls.contains(at))
             .collect(),
-        covariance: covariance.as_slice().to_vec(),
-        regularised,
+        bias: (&covariance * pull * -weight_effect).data.into(),
+        covariance: covariance.data.into(),
+        origin_covariance: origin_covariance.data.into(),
         log_likelihood: sums.value,
+        weight_effect,
+        unbounded,
         coefficients,
         kept,
         iterations,
@@ -100,7 +125,7 @@ pub fn fit(records: &LogitRecords, options: &LogitOptions, control: &Control) ->
 
 /// Those of `columns` that are not combinations of the ones before them.
 fn independent_columns(even: &LogitDerivatives, columns: Vec<usize>) -> Vec<usize> {
-    let mut gram = even.information(&columns, 1);
+    let mut gram = even.between(&columns, &columns, 1);
     let sizes = gram.diagonal();
     let mut kept = Vec::new();
     for (at, &column) in columns.iter().enumerate() {
@@ -114,26 +139,6 @@ fn independent_columns(even: &LogitDerivatives, columns: Vec<usize>) -> Vec<usiz
     kept
 }
 
-/// Factors the information of `columns`, with the least ridge that rounding needs. A probability
-/// that has rounded to one leaves a zero on the diagonal, so part of the ridge follows `even`.
-fn factor(
-    sums: &LogitDerivatives,
-    even: &LogitDerivatives,
-    columns: &[usize],
-    others: usize,
-) -> Result<Cholesky<f64, Dyn>> {
-    let information = sums.information(columns, others);
-    let sizes = even.information(columns, 1).diagonal();
-    let with_ridge = |power: i32| {
-        let mut matrix = information.clone();
-        for at in 0..matrix.nrows() {
-            matrix[(at, at)] += 10f64.powi(power) * (matrix[(at, at)] + 1e-6 * sizes[at / others]);
-        }
-        matrix.cholesky()
-    };
-    (-15..0).find_map(with_ridge).ok_or(Error::Invalid("information".into()))
-}
-
 impl Newton<'_> {
     /// Maximises over the coefficients of `columns`. Returns the sums there, the iterations, and
     /// whether they converged.
@@ -143,18 +148,15 @@ impl Newton<'_> {
         coefficients: &mut Vec<f64>,
     ) -> Result<(LogitDerivatives, usize, bool)> {
         let others = self.records.classes - 1;
-        let indices: Vec<usize> =
-            columns.iter().flat_map(|column| column * others..(column + 1) * others).collect();
+        let indices = coefficient_indices(columns, others);
+        let partition = Partition::new(self.even, self.signed, columns);
         let at =
             |coefficients: &[f64]| sweep(self.records, self.outcomes, coefficients, self.control);
         let mut sums = at(coefficients)?;
         let mut iterations = 0;
         loop {
-            let gradient = DVector::from_iterator(
-                indices.len(),
-                indices.iter().map(|&index| sums.gradient[index]),
-            );
-            let mut step = factor(&sums, self.even, columns, others)?.solve(&gradient);
+            let gradient = DVector::from_column_slice(&sums.gradient);
+            let mut step = partition.factor(&sums, others, 0.0)?.solve(&gradient);
             let converged = step.dot(&gradient) < GAIN.max(1e-22 * sums.value.abs());
             if converged || iterations >= self.max_iterations {
                 return Ok((sums, iterations, converged));
@@ -162,7 +164,7 @@ impl Newton<'_> {
             iterations += 1;
             for halvings in 0.. {
                 let mut trial = coefficients.clone();
-                indices.iter().zip(&step).for_each(|(&index, step)| trial[index] += step);
+                indices.iter().for_each(|&index| trial[index] += step[index]);
                 let reached = at(&trial)?;
                 if reached.value >= sums.value - 1e-13 * sums.value.abs() {
                     (*coefficients, sums) = (trial, reached);

@@ -9,10 +9,6 @@ use crate::numeric::vector::add_scaled;
 use crate::runtime::control::Control;
 use crate::Result;
 use nalgebra::DMatrix;
-use rayon::prelude::*;
-
-/// The chunks are summed in up to this many runs. Fixed, so that threads never change a sum.
-const RUNS: usize = 8;
 
 pub struct LogitDerivatives {
     pub value: f64,
@@ -61,16 +57,8 @@ pub fn sweep(
     coefficients: &[f64],
     control: &Control,
 ) -> Result<LogitDerivatives> {
-    let (chunks, runs) = (records.chunks.len(), records.chunks.len().min(RUNS));
-    let run = |run: usize| {
-        let chunks = chunks * run / runs..chunks * (run + 1) / runs;
-        dispatch(LogitSweep { records, outcomes, coefficients, chunks, control })
-    };
-    let mut parts = (0..runs)
-        .into_par_iter()
-        .with_max_len(1)
-        .map(run)
-        .collect::<Result<Vec<LogitDerivatives>>>()?;
+    let mut parts = records
+        .runs(|chunks| dispatch(LogitSweep { records, outcomes, coefficients, chunks, control }))?;
     let mut total = parts.remove(0);
     for part in parts {
         total.value += part.value;
@@ -81,14 +69,24 @@ pub fn sweep(
 }
 
 impl LogitDerivatives {
-    /// For these `columns` of the design, each with `others` classes.
-    pub fn information(&self, columns: &[usize], others: usize) -> DMatrix<f64> {
-        let (size, width) = (columns.len() * others, simd::width(triangle(others)));
-        DMatrix::from_fn(size, size, |i, j| {
-            let block = packed(columns[i / others], columns[j / others]);
+    /// The information between two sets of columns of the design, each with `others` classes.
+    pub fn between(&self, rows: &[usize], columns: &[usize], others: usize) -> DMatrix<f64> {
+        let width = simd::width(triangle(others));
+        DMatrix::from_fn(rows.len() * others, columns.len() * others, |i, j| {
+            let block = packed(rows[i / others], columns[j / others]);
             flat(&self.blocks[block * width..])[packed(i % others, j % others)]
         })
     }
+
+    /// An entry of the information, where each column has a single coefficient.
+    pub fn entry(&self, first: usize, second: usize) -> f64 {
+        self.blocks[packed(first, second)].0[0]
+    }
+}
+
+/// The sums at even odds.
+pub fn even_sweep(records: &LogitRecords, control: &Control) -> Result<LogitDerivatives> {
+    sweep(records, &records.outcomes()?, &vec![0.0; records.columns], control)
 }
 
 struct LogitSweep<'a> {
