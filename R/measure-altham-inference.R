@@ -57,7 +57,8 @@ log_shares <- function(x, groups, smoothing, entries) {
 group_df <- function(x, groups) {
   design <- if (inherits(x, "truemobility_table")) x$uncertainty$design
   whole <- x$design$df %||% Inf
-  if (is.null(design$unit) || length(groups) == nrow(x$cells) || !is.null(design$survey$replicates)) {
+  has_units <- !is.null(design$unit) && is.null(design$survey$replicates)
+  if (!has_units || length(groups) == nrow(x$cells)) {
     return(whole)
   }
   group <- (design$index - 1L) %/% prod(dim(x$joint)[1:2]) + 1L
@@ -86,11 +87,12 @@ altham_rows <- function(term, tables, level, interval) {
   covariance <- total("covariance")
   omitted <- total("omits")
   df <- combined_df(tables)
+  counted <- length(tables) * all(vapply(tables, function(one) is_from_counts(one$x), NA))
   versions <- altham_versions(tables[[1]]$x$classes)
   rows <- Map(function(diagonal, suffix) {
     part <- interaction_part(tables[[1]]$table, diagonal)
     logs <- part(difference(function(one) one$logs))
-    row <- data.frame(
+    row <- list(
       term = paste0(term, suffix), estimate = sqrt(sum(logs^2)), std.error = NA_real_,
       conf.low = NA_real_, conf.high = NA_real_, corrected = NA_real_
     )
@@ -105,25 +107,32 @@ altham_rows <- function(term, tables, level, interval) {
     test <- altham_test(tables, diagonal, logs, noise, df)
     if (!is.null(noise)) {
       row$std.error <- sqrt(variance_along(logs, noise))
-      ends <- inverted_interval(unbiased, noise, level, df, row$estimate)
-      if (interval == "percentile") {
-        ends <- percentile_interval(tables, part, row, level, df)
-      }
+      moments <- noise_moments(unbiased, noise, test$df, df, counted)
+      ends <- switch(interval,
+        inverted = inverted_interval(unbiased, moments, level, df, row$estimate),
+        percentile = percentile_interval(tables, part, row, level, df)
+      )
       row[4:5] <- as.list(agree_with_test(ends, test, logs, noise, level))
     }
-    cbind(row, test_columns(test))
+    c(row, test_columns(test))
   }, versions, names(versions))
   corrected <- rows[[1]]
   corrected[c("term", "estimate")] <- list(paste(term, "bias-corrected"), corrected$corrected)
   corrected[c("statistic", "df", "p.value", "test")] <- NA
-  do.call(rbind, c(unname(rows), list(corrected)))[-6]
+  list2DF(bind_fields(c(rows, list(corrected)))[-6])
+}
+
+# Whether the odds ratios of `x` come straight from the counts of observed classes.
+is_from_counts <- function(x) {
+  inherits(x, "truemobility_table") || !is.null(x$association)
 }
 
 # Welch's degrees of freedom for the sum of the covariances of `tables`.
 combined_df <- function(tables) {
   df <- vapply(tables, `[[`, 0, "df")
   sizes <- vapply(tables, function(one) sum(diag(one$covariance)), 0)
-  if (length(df) == 1 || !isTRUE(all(sizes > 0, df > 0))) min(df) else sum(sizes)^2 / sum(sizes^2 / df)
+  known <- length(df) == 2 && isTRUE(all(sizes > 0, df > 0))
+  if (known) sum(sizes)^2 / sum(sizes^2 / df) else min(df)
 }
 
 # The bias of the `logs` of a `table` from `log_shares()`.

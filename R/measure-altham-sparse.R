@@ -28,23 +28,28 @@ note_sparse_cells <- function(counts, where = NULL) {
   }
 }
 
-# One note for the observed ones among `tables`. A fit checks its own cells, and a group that gets no
-# statistic has its own warning.
+# One note for the observed ones among `tables`. A fit checks its own cells.
 note_sparse_tables <- function(tables, by_group, smoothing) {
-  for (number in seq_along(tables)) {
-    x <- tables[[number]]
-    if (!inherits(x, "truemobility_table") || !has_uncertainty(x)) next
-    entries <- own_entries(x$classes)
-    skipped <- has_zero_cell(x, by_group, smoothing) | without_notes(is_small_group(x, by_group))
-    sets <- group_sets(x, by_group)[!skipped]
-    counts <- lapply(sets, function(own) replace(entries, TRUE, effective_counts(x, own)[c(entries)]))
-    sparse <- which(lengths(lapply(counts, note_sparse_cells)) > 0)
-    if (length(sparse) > 0) {
-      more <- if (length(sparse) > 1) {
-        paste(", and likewise in", count_of(length(sparse) - 1, "other group"))
-      }
-      where <- if (by_group && ncol(x$cells) > 0) paste0(" where (", names(sets)[sparse[1]], ")", more)
-      return(note_sparse_cells(counts[[sparse[1]]], if (number == 2) " of `other`" else where))
+  notes <- Map(function(x, name) {
+    if (inherits(x, "truemobility_table") && has_uncertainty(x)) {
+      note_sparse_groups(x, name, by_group, smoothing)
     }
+  }, tables, c("", " of `other`")[seq_along(tables)])
+  utils::head(do.call(c, notes), 1)
+}
+
+# A group that gets no statistic has a warning of its own.
+note_sparse_groups <- function(x, name, by_group, smoothing) {
+  entries <- own_entries(x$classes)
+  skipped <- has_zero_cell(x, by_group, smoothing) | without_notes(is_small_group(x, by_group))
+  counts <- lapply(group_sets(x, by_group)[!skipped], function(own) {
+    replace(entries, TRUE, effective_counts(x, own)[c(entries)])
+  })
+  sparse <- Filter(function(own) !is.null(note_sparse_cells(own)), counts)
+  if (length(sparse) == 0) {
+    return(NULL)
   }
+  where <- if (by_group && ncol(x$cells) > 0) paste0(" where (", names(sparse)[1], ")")
+  more <- if (length(sparse) > 1) paste(", and in", count_of(length(sparse) - 1, "other group"))
+  note_sparse_cells(sparse[[1]], paste0(name, where, more))
 }

@@ -20,7 +20,7 @@ test_columns <- function(test) {
   if (is.na(test$statistic)) {
     test$test <- NA_character_
   }
-  list2DF(test[c("statistic", "df", "p.value", "test")])
+  test[c("statistic", "df", "p.value", "test")]
 }
 
 # `tables` are from `log_shares()`, and the covariance `noise` of `logs` has `design_df`.

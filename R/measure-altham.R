@@ -2,7 +2,8 @@
 #'
 #' The distance between the log odds ratios of a table P and those of independence, d(P,J), or those
 #' of another table, d(P,Q). It does not depend on the margins, and a larger d(P,J) means less
-#' mobility. Of a [misclassification fit][fit_misclassification], it is net of the errors.
+#' mobility. Of a [misclassification fit][fit_misclassification], it is net of the errors. Of
+#' [fit_odds_ratios()], it comes from the coefficients, and is net of the controls.
 #'
 #' d is the root of the sum of squares of all the differences in log odds ratios. The off-diagonal
 #' version, for square tables of three or more classes, sets aside the tendency to stay: it takes
@@ -10,12 +11,18 @@
 #'
 #' @section Bias and intervals:
 #' Noise adds to any distance, so d is too large in small samples. The `bias-corrected` row takes
-#' that out. By default the interval holds the true distances that would not make the observed one
-#' surprising, so it allows for the bias and can reach 0. `"percentile"` gives Modalsli's interval
-#' from the draws of a fit, or a normal one where there are none.
+#' that out. By default the interval inverts a test: it holds the values of d that are not rejected
+#' at this `level`, and the estimate itself. It allows for the bias, so it is not centred on the
+#' estimate. `"percentile"` gives Modalsli's interval from the draws of a fit, or a normal one where
+#' there are none. Either interval starts at 0 exactly when the test in its row does not reject 0.
 #'
-#' Each test is of d = 0. It is a likelihood-ratio test for tables of plain counts and for d(P,J) of
-#' [fit_odds_ratios()], and otherwise Wald's. Two tables are taken to be independent samples.
+#' Each test is of d = 0. It is a likelihood-ratio test for tables of plain counts. For d(P,J) of
+#' [fit_odds_ratios()] it is the test of `anova()`, and otherwise it is Wald's. With clusters,
+#' intervals use the t distribution and tests the F distribution, and there is no test unless the
+#' clusters outnumber its degrees of freedom. Two tables are taken to be independent samples.
+#'
+#' The logarithm of a small count is far from normal. An observed table therefore gets a warning if
+#' any cell has fewer than five records, or under weights or clusters is no more precise than that.
 #'
 #' [Bounds][fit_bounds], fits that are not identified and tables of over 2,500 entries get only
 #' the plain statistics.

@@ -33,7 +33,7 @@ check_separation <- function(fit, plain) {
   }
   own <- intersect(origin_coefficients(fit$model), which(plain$unbounded))
   if (length(own) == 0) {
-    return(list(checks = check(TRUE, paste("only in the controls, where the penalty bounds", number))))
+    return(list(checks = check(TRUE, paste("the penalty bounds", number, "of controls"))))
   }
   list(checks = check(FALSE, paste("only the penalty bounds", number)), notes = note(
     "boundary", empty, "By separation, only Firth's penalty keeps ",
@@ -70,8 +70,8 @@ check_dummy_bias <- function(fit, fits) {
     checks = model_check("dummy_bias", "Little bias from the controls", holds, detail, left),
     notes = if (!holds && fits$penalised) {
       note(
-        "bias", "There are only ", records, ", too few for Firth's penalty to remove all the bias. ",
-        "The odds ratios may be off in either direction. Coarsen the controls."
+        "bias", "There are only ", records, ", too few for Firth's penalty to remove all the ",
+        "bias. The estimates may be off in either direction. Coarsen the controls."
       )
     } else if (!holds) {
       note(
@@ -82,32 +82,21 @@ check_dummy_bias <- function(fit, fits) {
   )
 }
 
-# The score test of interactions between the origin and the controls. With weights or clusters it is
-# divided by the `design_effect` of the odds ratios (Rao and Scott 1984).
 check_homogeneity <- function(fit, fits, records, design_effect, threads) {
-  plain <- fits$plain
-  controls <- sum(plain$kept > records$origins)
-  if (controls == 0 || is.na(fit$n)) {
+  if (fits$share == 0 || is.na(fit$n)) {
     return(NULL)
   }
   check <- function(...) {
     model_check("homogeneity", "Same odds ratios at all values of the controls", ...)
   }
-  own <- origin_coefficients(fit$model)
-  if (any(plain$unbounded[own]) || !plain$converged || is.na(design_effect)) {
-    return(list(checks = check(NA, "it needs estimates of the odds ratios and their errors")))
+  test <- homogeneity_test(fit, fits, records, design_effect, threads)
+  if (is.null(test)) {
+    return(list(checks = check(NA, "the data are too sparse")))
   }
-  smallest <- min(fit$observed$joint[fit$model$origins, fit$model$classes, 1]) * fit$n
-  each <- (records$columns - records$origins) * length(own) <= 200 && smallest >= 2 * controls
-  args <- c(records, plain[c("coefficients", "covariance")], each = each)
-  test <- call_core(logit_routines$homogeneity, args, threads, "Checking the model")
-  if (test$df == 0) {
-    return(list(checks = check(NA, "the origins do not overlap enough in the controls")))
-  }
-  statistic <- test$statistic * (1 - min(fits$share, 0.5)) / design_effect
+  statistic <- test$statistic
   p <- stats::pf(statistic / test$df, test$df, fit$design$df, lower.tail = FALSE)
   # How far the log odds ratios vary with the controls, as a share of their common size.
-  spread <- sqrt(max(statistic - test$df, 0) * design_effect / max(plain$deviance, 1e-9))
+  spread <- sqrt(max(statistic - test$df, 0) * design_effect / max(fits$plain$deviance, 1e-9))
   holds <- p >= 0.005 || spread < 0.25
   test_text <- format_test(statistic, test$df, p)
   detail <- paste0(test_text, if (holds && p < 0.005) ", but they differ little")
@@ -121,11 +110,29 @@ check_homogeneity <- function(fit, fits, records, design_effect, threads) {
   })
 }
 
+# The score test of interactions between the origin and the controls, or `NULL` if there is none. It
+# is divided by the `design_effect` of the odds ratios, as Rao and Scott's first-order test is, and
+# allows for the share of the records that the controls use up.
+homogeneity_test <- function(fit, fits, records, design_effect, threads) {
+  plain <- fits$plain
+  own <- origin_coefficients(fit$model)
+  if (any(plain$unbounded[own], !plain$converged, !isTRUE(design_effect > 0), fit$design$df <= 0)) {
+    return(NULL)
+  }
+  controls <- records$columns - records$origins
+  smallest <- min(fit$observed$joint[fit$model$origins, fit$model$classes, 1]) * fit$n
+  each <- controls * length(own) <= 200 && smallest >= 2 * controls
+  args <- c(records, plain[c("coefficients", "covariance")], each = each)
+  test <- call_core(logit_routines$homogeneity, args, threads, "Checking the model")
+  test$statistic <- test$statistic * (1 - min(fits$share, 0.5)) / design_effect
+  if (test$df > 0) test
+}
+
 # The mean ratio of the odds ratios' variances to what the information gives them, which is 1 for
 # independent records without weights.
 odds_design_effect <- function(fit, chosen) {
-  if (!fit$design$complex || anyNA(coef(fit)[origin_coefficients(fit$model)])) {
-    return(if (fit$design$complex) NA else 1)
+  if (!fit$design$complex) {
+    return(1)
   }
   own <- origin_coefficients(fit$model)
   actual <- vcov(fit)[own, own, drop = FALSE]

@@ -1,7 +1,7 @@
 # Small-sample corrections for coefficients that rest on few clusters.
 #
-# Where clusters weigh evenly in a coefficient, it has the sandwich and the degrees of freedom of the
-# survey package. Where they do not, the sandwich is too small and has fewer degrees of freedom.
+# Where clusters weigh evenly in a coefficient, it has the sandwich and the degrees of freedom of
+# the survey package. Where they do not, the sandwich is too small and has fewer degrees of freedom.
 
 # For each column of the design, the `df` of its coefficients and the `inflation` of their
 # variances, which is `NA` if they rest on one cluster. The origin's columns share their worst

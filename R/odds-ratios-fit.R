@@ -8,32 +8,68 @@
 #' The classes are recorded without error. The controls may shift the odds of each destination, but
 #' not how those odds differ between origins. What is not controlled for stays in the association.
 #'
-#' @section The table of a fit:
-#' It has the observed margins and the fitted odds ratios, and every measure applies to it. With no
-#' controls it is the observed table. For probabilities at given values of the controls, see
-#' [predict()][predict.truemobility_odds_ratios].
+#' @section Probabilities and odds ratios:
+#' Measures of probabilities, such as [transitions()] and [rank_slope()], use averaged predictions.
+#' With n records and controls z, the probability of a move from i to j is
+#' \deqn{P_{ij} = \frac{1}{n} \sum_r \Pr(j \mid i, z_r),}{P[i, j] = (1 / n) sum Pr(j | i, z[r]),}
+#' as if every origin had the controls of the whole sample. The origins keep their observed shares.
+#' With no controls this is the observed table. Its standard errors allow for the sampling of the
+#' coefficients, the controls and the origins. For probabilities at given values of the controls,
+#' see [predict()][predict.truemobility_odds_ratios].
 #'
-#' Intervals come from Modalsli's parametric bootstrap: draws from the normal distribution of the
-#' coefficients, and here of the margins too. With `weights` or `cluster` its covariance is the
-#' sandwich.
+#' [altham()] and [odds_ratios()] use the coefficients. Averaging pulls odds ratios towards 1, even
+#' over a control that is independent of the origin, so they are not those of the averaged table.
+#' For the same reason, adding such a control raises the Altham statistic.
+#'
+#' Fits saved by the first release applied the fitted odds ratios to the observed margins, which
+#' overstates persistence. Their measures of probabilities warn of that. Fit them again.
+#'
+#' @section Many dummies, and separation:
+#' With m records for each dummy, maximum likelihood overstates the log odds ratios by about 1 / m.
+#' Firth's penalty removes that bias. It adds half the log determinant of the information to
+#' the log-likelihood, and without controls it adds half a record to each cell. With weights it is
+#' strengthened by as much as they raise the bias. By default it is used when the bias from the
+#' controls would be over a quarter of a standard error, and the printed fit says so.
+#'
+#' Under separation, some class never occurs at some value of a control or origin. Maximum
+#' likelihood then has no finite estimate of some coefficients, which are named and are `NA`. The
+#' others stand. `penalty = "firth"` makes all of them finite.
+#'
+#' The penalty changes the coefficients, `predict()` and the odds ratios. `logLik()` stays the
+#' maximum without it. So do the averaged predictions, which have little bias to remove, unless they
+#' would rest on infinite odds ratios.
+#'
+#' @section Checks:
+#' The fit prints these, and warns when one fails.
+#' * No separation.
+#' * Every cell of the table has the weight of five records or more.
+#' * Any bias that the controls leave is under half a standard error.
+#' * The odds ratios are the same at all values of the controls, by a score test of their
+#'   interactions with the origin. If those are too many, it tests one multiplier of all the log
+#'   odds ratios for each column of the controls. It fails if p < 0.005 and the log odds ratios vary
+#'   by over a quarter of their size.
+#'
+#' @section Weights and clusters:
+#' Standard errors come from the sandwich, and tests are Wald's. With G clusters, intervals use the
+#' t distribution on G - 1 degrees of freedom, and tests the F distribution. Where a few clusters
+#' hold most of the information on a coefficient, it gets fewer degrees of freedom, and with
+#' `cluster` its variance is raised by what the sandwich misses. A coefficient that rests on one
+#' cluster, such as that cluster's own dummy, gets no standard error.
 #'
 #' @section Controls:
 #' They are model terms as for [lm()], such as `factor(age)`, `poly(age, 2)` or `region * cohort`,
 #' but cannot involve the origin. Text and fully labelled columns are factors. Every factor gets
 #' dummies against its first level, and the first class is the reference outcome.
 #'
-#' A control that is collinear with those before it is named and left out. Under separation, where
-#' some class cannot occur at some value of a control or origin, the coefficients with no finite
-#' estimate are named and are `NA`. The others stand.
+#' A control that is collinear with those before it is named and left out.
 #'
 #' @section Amounts:
 #' With `quantiles`, each generation's amount is cut at its own quantiles, among the rows that have
 #' both amounts and every control. They are not quantiles within values of the controls. The fit
 #' keeps its `cuts`, as it does with `breaks`, and `predict()` cuts a new origin at them.
 #'
-#' Standard errors then come from the sandwich, and allow for the estimated cuts. The margins of the
-#' table are fixed by the cuts, and do not vary between draws. Likelihood-ratio tests take the cuts
-#' as known.
+#' Standard errors then come from the sandwich, and allow for the estimated cuts. Likelihood-ratio
+#' tests take the cuts as known.
 #'
 #' Odds ratios between classes of an amount are seldom exactly the same at every value of the
 #' controls, so the fit gives the common ones that fit best. A control that goes with the parent's
@@ -46,12 +82,16 @@
 #' @inheritSection mobility_table Classes
 #' @inheritParams mobility_table
 #' @param formula `child ~ parent`, with any controls after `|`.
-#' @param replicates The number of draws. With 0, only the coefficients have intervals.
+#' @param replicates The number of draws from the normal distribution of the estimates, for
+#'   [posterior::as_draws()] and the percentile interval of [altham()]. Other intervals need none.
 #' @param max_iterations The most Newton steps.
+#' @param penalty `"none"` for maximum likelihood, `"firth"` for Firth's penalty, or `"auto"` to use
+#'   the penalty only where many controls would bias the odds ratios.
 #' @return A list of class `truemobility_odds_ratios`. Its coefficients are named `class: column`,
-#'   and `logLik()` is conditional on the origin and controls. `anova()` compares nested fits, or
-#'   for one fit tests the origin: by the likelihood ratio, or with weights or clusters by Wald's
-#'   test.
+#'   and `logLik()` is conditional on the origin and controls. `anova()` of one fit tests the
+#'   origin, as [altham()] does: by the likelihood ratio, which is penalised if the fit is, or with
+#'   weights or clusters by Wald's test. It also compares nested fits, by Wald's test if any is
+#'   penalised.
 #' @references Modalsli, J. (2015). *Estimating occupational mobility with covariates*. Discussion
 #'   paper, Statistics Norway.
 #' @seealso `vignette("altham")` and [odds_ratios()].
@@ -163,6 +203,10 @@ logit_parts <- function(fits, sandwich_of, records, model, observed, threads) {
     averaged_table(fits$plain, sandwich_of(fits$plain, TRUE), records, present, threads)
   } else {
     averaged_table(fits$chosen, sandwich, records, present, threads)
+  }
+  if (!is.finite(design_df(observed$design))) {
+    # Fitted probabilities lean towards the records, so they understate the noise in those.
+    table$covariance <- table$covariance / (1 - min(fits$share, 0.5))
   }
   weights <- present + if (fits$penalised) 0.5 / observed$n else 0
   association <- odds_ratio_table(fits$chosen, sandwich, model, present, weights, threads)

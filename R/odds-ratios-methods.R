@@ -27,7 +27,8 @@ pooled_table.truemobility_odds_ratios <- function(x, groups = NULL) { # nolint
 # A fit saved before it kept its `association` has that table in place of the averaged predictions.
 # It lacks the weights and counts from which to average them now.
 note_outdated_table <- function(fit) {
-  if (is.null(fit$association) && !all(fit$aliased[-seq_len(max(origin_coefficients(fit$model)))])) {
+  has_controls <- !all(fit$aliased[-seq_len(max(origin_coefficients(fit$model)))])
+  if (is.null(fit$association) && has_controls) {
     note(
       "outdated", "This fit was saved by an earlier release. Its transition probabilities, slopes ",
       "and indices overstate persistence, because odds ratios net of controls were applied to the ",

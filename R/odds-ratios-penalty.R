@@ -16,8 +16,10 @@ logit_fits <- function(records, start, penalty, max_iterations, has_size, thread
   df <- (records$origins - 1) * (records$classes - 1)
   drift <- if (has_size) share * sqrt(max(plain$deviance / plain$weight_effect, df)) else 0
   penalised <- penalty == "firth" || (penalty == "auto" && drift > bias_limits[["corrected"]])
-  chosen <- if (penalised) firth_fit(plain, args, threads) else plain
-  mget(c("plain", "chosen", "penalised", "share", "drift"))
+  list(
+    plain = plain, chosen = if (penalised) firth_fit(plain, args, threads) else plain,
+    penalised = penalised, share = share, drift = drift
+  )
 }
 
 firth_fit <- function(plain, args, threads) {

@@ -8,7 +8,8 @@
 #' @param newdata A data frame with the origin and the controls. By default, the rows that were
 #'   given to the fit. If the fit cut amounts into classes, the origin is cut at the same points.
 #' @param type `"class"` for the likeliest destination, `"prob"` for the probabilities, or
-#'   `"interval"` for those with bands from the parametric bootstrap.
+#'   `"interval"` for those with bands from the parametric bootstrap. With clusters the bands are
+#'   widened to t intervals, and a row that needs a coefficient from one cluster has none.
 #' @param level The confidence level.
 #' @param replicates The number of draws for the bands.
 #' @param ... Not used.

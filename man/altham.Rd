@@ -39,7 +39,8 @@ A data frame of \code{term}, the \link[=transitions]{estimate columns}, and each
 \description{
 The distance between the log odds ratios of a table P and those of independence, d(P,J), or those
 of another table, d(P,Q). It does not depend on the margins, and a larger d(P,J) means less
-mobility. Of a \link[=fit_misclassification]{misclassification fit}, it is net of the errors.
+mobility. Of a \link[=fit_misclassification]{misclassification fit}, it is net of the errors. Of
+\code{\link[=fit_odds_ratios]{fit_odds_ratios()}}, it comes from the coefficients, and is net of the controls.
 }
 \details{
 d is the root of the sum of squares of all the differences in log odds ratios. The off-diagonal
@@ -49,12 +50,18 @@ what is left of the log shares after effects for rows, columns and each diagonal
 \section{Bias and intervals}{
 
 Noise adds to any distance, so d is too large in small samples. The \code{bias-corrected} row takes
-that out. By default the interval holds the true distances that would not make the observed one
-surprising, so it allows for the bias and can reach 0. \code{"percentile"} gives Modalsli's interval
-from the draws of a fit, or a normal one where there are none.
+that out. By default the interval inverts a test: it holds the values of d that are not rejected
+at this \code{level}, and the estimate itself. It allows for the bias, so it is not centred on the
+estimate. \code{"percentile"} gives Modalsli's interval from the draws of a fit, or a normal one where
+there are none. Either interval starts at 0 exactly when the test in its row does not reject 0.
 
-Each test is of d = 0. It is a likelihood-ratio test for tables of plain counts and for d(P,J) of
-\code{\link[=fit_odds_ratios]{fit_odds_ratios()}}, and otherwise Wald's. Two tables are taken to be independent samples.
+Each test is of d = 0. It is a likelihood-ratio test for tables of plain counts. For d(P,J) of
+\code{\link[=fit_odds_ratios]{fit_odds_ratios()}} it is the test of \code{anova()}, and otherwise it is Wald's. With clusters,
+intervals use the t distribution and tests the F distribution, and there is no test unless the
+clusters outnumber its degrees of freedom. Two tables are taken to be independent samples.
+
+The logarithm of a small count is far from normal. An observed table therefore gets a warning if
+any cell has fewer than five records, or under weights or clusters is no more precise than that.
 
 \link[=fit_bounds]{Bounds}, fits that are not identified and tables of over 2,500 entries get only
 the plain statistics.

@@ -32,7 +32,8 @@ shares, and give no standard errors.}
 
 \item{cluster}{A column that identifies clusters, such as families, as a bare name.}
 
-\item{replicates}{The number of draws. With 0, only the coefficients have intervals.}
+\item{replicates}{The number of draws from the normal distribution of the estimates, for
+\code{\link[posterior:draws]{posterior::as_draws()}} and the percentile interval of \code{\link[=altham]{altham()}}. Other intervals need none.}
 
 \item{max_iterations}{The most Newton steps.}
 
@@ -44,12 +45,15 @@ errors allow for the estimated cut points.}
 
 \item{breaks}{Fixed cut points instead, or \code{list(origin = , destination = )} of them. A value
 on a cut point belongs to the class below it.}
+
+\item{penalty}{\code{"none"} for maximum likelihood, \code{"firth"} for Firth's penalty, or \code{"auto"} to use
+the penalty only where many controls would bias the odds ratios.}
 }
 \value{
 A list of class \code{truemobility_odds_ratios}. Its coefficients are named \code{class: column},
-and \code{logLik()} is conditional on the origin and controls. \code{anova()} compares nested fits, or
-for one fit tests the origin: by the likelihood ratio, or with weights or clusters by Wald's
-test.
+and \code{logLik()} is conditional on the origin and controls. \code{anova()} of one fit tests the origin,
+as \code{\link[=altham]{altham()}} does: by the likelihood ratio, which is penalised if the fit is, or with weights
+or clusters by Wald's test. It also compares nested fits, by Wald's test if any is penalised.
 }
 \description{
 Fits a multinomial logit of the child's class on the parent's and on any controls (Modalsli
@@ -62,15 +66,62 @@ The classes are recorded without error. The controls may shift the odds of each 
 not how those odds differ between origins. What is not controlled for stays in the association.
 }
 
-\section{The table of a fit}{
+\section{Probabilities and odds ratios}{
 
-It has the observed margins and the fitted odds ratios, and every measure applies to it. With no
-controls it is the observed table. For probabilities at given values of the controls, see
-\link[=predict.truemobility_odds_ratios]{predict()}.
+Measures of probabilities, such as \code{\link[=transitions]{transitions()}} and \code{\link[=rank_slope]{rank_slope()}}, use averaged predictions.
+With n records and controls z, the probability of a move from i to j is
+\deqn{P_{ij} = \frac{1}{n} \sum_r \Pr(j \mid i, z_r),}{P[i, j] = (1 / n) sum Pr(j | i, z[r]),}
+as if every origin had the controls of the whole sample. The origins keep their observed shares.
+With no controls this is the observed table. Its standard errors allow for the sampling of the
+coefficients, the controls and the origins. For probabilities at given values of the controls,
+see \link[=predict.truemobility_odds_ratios]{predict()}.
 
-Intervals come from Modalsli's parametric bootstrap: draws from the normal distribution of the
-coefficients, and here of the margins too. With \code{weights} or \code{cluster} its covariance is the
-sandwich.
+\code{\link[=altham]{altham()}} and \code{\link[=odds_ratios]{odds_ratios()}} use the coefficients. Averaging pulls odds ratios towards 1, even
+over a control that is independent of the origin, so they are not those of the averaged table. For
+the same reason, adding such a control raises the Altham statistic.
+
+Fits saved by the first release applied the fitted odds ratios to the observed margins, which
+overstates persistence. Their measures of probabilities warn of that. Fit them again.
+}
+
+\section{Many dummies, and separation}{
+
+With m records for each dummy, maximum likelihood overstates the log odds ratios by about 1 / m.
+Firth's penalty removes that bias. It adds half the log determinant of the information to
+the log-likelihood, and without controls it adds half a record to each cell. With weights it is
+strengthened by as much as they raise the bias. By default it is used when the bias from the
+controls would be over a quarter of a standard error, and the printed fit says so.
+
+Under separation, some class never occurs at some value of a control or origin. Maximum
+likelihood then has no finite estimate of some coefficients, which are named and are \code{NA}. The
+others stand. \code{penalty = "firth"} makes all of them finite.
+
+The penalty changes the coefficients, \code{predict()} and the odds ratios. \code{logLik()} stays the
+maximum without it. So do the averaged predictions, which have little bias to remove, unless they
+would rest on infinite odds ratios.
+}
+
+\section{Checks}{
+
+The fit prints these, and warns when one fails.
+\itemize{
+\item No separation.
+\item Every cell of the table has the weight of five records or more.
+\item Any bias that the controls leave is under half a standard error.
+\item The odds ratios are the same at all values of the controls, by a score test of their
+interactions with the origin. If those are too many, it tests one multiplier of all the log odds
+ratios for each column of the controls. It fails if p < 0.005 and the log odds ratios vary by
+over a quarter of their size.
+}
+}
+
+\section{Weights and clusters}{
+
+Standard errors come from the sandwich, and tests are Wald's. With G clusters, intervals use the t
+distribution on G - 1 degrees of freedom, and tests the F distribution. Where a few clusters hold
+most of the information on a coefficient, it gets fewer degrees of freedom, and with \code{cluster} its
+variance is raised by what the sandwich misses. A coefficient that rests on one cluster, such as
+that cluster's own dummy, gets no standard error.
 }
 
 \section{Controls}{
@@ -79,9 +130,7 @@ They are model terms as for \code{\link[=lm]{lm()}}, such as \code{factor(age)},
 but cannot involve the origin. Text and fully labelled columns are factors. Every factor gets
 dummies against its first level, and the first class is the reference outcome.
 
-A control that is collinear with those before it is named and left out. Under separation, where
-some class cannot occur at some value of a control or origin, the coefficients with no finite
-estimate are named and are \code{NA}. The others stand.
+A control that is collinear with those before it is named and left out.
 }
 
 \section{Amounts}{
@@ -90,9 +139,8 @@ With \code{quantiles}, each generation's amount is cut at its own quantiles, amo
 both amounts and every control. They are not quantiles within values of the controls. The fit
 keeps its \code{cuts}, as it does with \code{breaks}, and \code{predict()} cuts a new origin at them.
 
-Standard errors then come from the sandwich, and allow for the estimated cuts. The margins of the
-table are fixed by the cuts, and do not vary between draws. Likelihood-ratio tests take the cuts
-as known.
+Standard errors then come from the sandwich, and allow for the estimated cuts. Likelihood-ratio
+tests take the cuts as known.
 
 Odds ratios between classes of an amount are seldom exactly the same at every value of the
 controls, so the fit gives the common ones that fit best. A control that goes with the parent's

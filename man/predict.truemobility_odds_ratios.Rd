@@ -20,7 +20,8 @@
 given to the fit. If the fit cut amounts into classes, the origin is cut at the same points.}
 
 \item{type}{\code{"class"} for the likeliest destination, \code{"prob"} for the probabilities, or
-\code{"interval"} for those with bands from the parametric bootstrap.}
+\code{"interval"} for those with bands from the parametric bootstrap. With clusters the bands are
+widened to t intervals, and a row that needs a coefficient from one cluster has none.}
 
 \item{level}{The confidence level.}
 

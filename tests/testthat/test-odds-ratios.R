@@ -36,7 +36,7 @@ test_that("fits agree with nnet across controls, shapes and counts", {
       formula <- function(link) {
         stats::as.formula(paste(outcome, "~ father", if (control != "1") paste(link, control)))
       }
-      fit <- fit_odds_ratios(formula("|"), data, counts = n, replicates = 0)
+      fit <- odds_quietly(formula("|"), data, counts = n, replicates = 0)
       peer <- nnet::multinom(
         formula("+"), data, weights = n, trace = FALSE, reltol = 1e-15, maxit = 1000, Hess = TRUE
       )
@@ -67,9 +67,9 @@ test_that("weights and clusters give the survey package's standard errors", {
   expect_equal(
     anova(fit)$Chisq[2], c(survey::regTermTest(peer, ~father, df = Inf)$chisq), tolerance = 1e-4
   )
-  plain <- fit_odds_ratios(son ~ father, data, weights = w, cluster = family, replicates = 4000)
+  plain <- odds_quietly(son ~ father, data, weights = w, cluster = family)
   expect_equal(
-    rank_slope(plain)$std.error / rank_slope(mobility_table(plain))$std.error, 1, tolerance = 0.04
+    rank_slope(plain)$std.error / rank_slope(mobility_table(plain))$std.error, 1, tolerance = 1e-6
   )
 })
 
@@ -134,8 +134,7 @@ test_that("zero cells, separation and collinear controls are named", {
     expect_warning(fit <- fit_odds_ratios(son ~ father, counts, counts = n), "No record is in")
     expect_refusal(altham(fit), "data", paste(counts$father[cell], "->", counts$son[cell]))
     expect_equal(rank_slope(fit)[2:3], rank_slope(mobility_table(fit))[2:3], tolerance = 0.01)
-    # A standard deviation of 1,000 draws has a sampling error of 2.2%.
-    expect_relative(rank_slope(fit)$std.error, rank_slope(mobility_table(fit))$std.error, 0.07)
+    expect_relative(rank_slope(fit)$std.error, rank_slope(mobility_table(fit))$std.error, 1e-4)
   }
   expect_warning(
     fit <- fit_odds_ratios(son ~ father | son_age, data, max_iterations = 1), "converge"

@@ -3,7 +3,9 @@
 use crate::args::Args;
 use crate::session::{guard, run};
 use extendr_api::prelude::*;
-use truemobility_core::odds_ratios::{self as core, Chunk, Interactions, LogitOptions, LogitRecords, Sampling};
+use truemobility_core::odds_ratios::{
+    self as core, Chunk, Interactions, LogitOptions, LogitRecords, Sampling,
+};
 use truemobility_core::Result;
 
 fn chunk(args: &Args) -> Result<Chunk<'_>> {
@@ -61,8 +63,8 @@ fn core_logit_fit(args: Robj) -> Robj {
             coefficients = fit.coefficients,
             covariance = fit.covariance,
             origin_covariance = fit.origin_covariance,
-bias = fit.bias,
-weight_effect = fit.weight_effect,
+            bias = fit.bias,
+            weight_effect = fit.weight_effect,
             unbounded = fit.unbounded,
             log_likelihood = fit.log_likelihood,
             null_likelihood = fit.null_likelihood,
@@ -116,7 +118,8 @@ fn core_logit_average(args: Robj) -> Robj {
 #[extendr]
 fn core_logit_homogeneity(args: Robj) -> Robj {
     with_records(args, |args, records| {
-        let (coefficients, covariance) = (args.doubles("coefficients")?, args.doubles("covariance")?);
+        let (coefficients, covariance) =
+            (args.doubles("coefficients")?, args.doubles("covariance")?);
         let kind = if args.flag("each")? { Interactions::Each } else { Interactions::Strength };
         let (statistic, df) = run(args, |control| {
             core::homogeneity(records, coefficients, covariance, kind, control)
@@ -139,7 +142,8 @@ fn core_logit_leverage(args: Robj) -> Robj {
 #[extendr]
 fn core_logit_sandwich(args: Robj) -> Robj {
     guard(args, |args| {
-        Ok(core::sandwich(args.doubles("bread")?, args.doubles("meat")?, args.count("rows")?)?.into())
+        Ok(core::sandwich(args.doubles("bread")?, args.doubles("meat")?, args.count("rows")?)?
+            .into())
     })
 }
 

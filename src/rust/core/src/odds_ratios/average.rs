@@ -39,7 +39,11 @@ pub(super) fn predict_origins(
     }
 }
 
-pub fn average(records: &LogitRecords, coefficients: &[f64], control: &Control) -> Result<Averages> {
+pub fn average(
+    records: &LogitRecords,
+    coefficients: &[f64],
+    control: &Control,
+) -> Result<Averages> {
     let (classes, others) = (records.classes, records.classes - 1);
     let cells = records.origins * classes;
     let (block, first) = (cells * others, cells * records.origins);
@@ -57,7 +61,9 @@ pub fn average(records: &LogitRecords, coefficients: &[f64], control: &Control) 
             add_scaled(&mut products[cell * cells..][cell..cells], total * share, &table[cell..]);
         }
         for (other, changes) in changes.chunks_exact_mut(cells).enumerate() {
-            for (changes, shares) in changes.chunks_exact_mut(classes).zip(table.chunks_exact(classes)) {
+            for (changes, shares) in
+                changes.chunks_exact_mut(classes).zip(table.chunks_exact(classes))
+            {
                 let own = shares[other + 1];
                 changes.iter_mut().zip(shares).for_each(|(change, share)| *change = -own * share);
                 changes[other + 1] += own;

@@ -86,7 +86,9 @@ impl<'a> Partition<'a> {
             self.apart.iter().map(|&column| square(&[column]).cholesky()).collect::<Option<_>>()?;
         let mut regression = between(&self.apart, &self.rest);
         for (at, block) in blocks.iter().enumerate() {
-            block.l_dirty().solve_lower_triangular_mut(&mut regression.rows_mut(at * others, others));
+            block
+                .l_dirty()
+                .solve_lower_triangular_mut(&mut regression.rows_mut(at * others, others));
         }
         let schur = (square(&self.rest) - regression.transpose() * &regression).cholesky()?;
         for (at, block) in blocks.iter().enumerate() {

@@ -37,28 +37,29 @@ pub(super) fn penalty_gradient(
 ) -> Result<DVector<f64>> {
     let (others, size) = (records.classes - 1, coefficients.len());
     let covariance = covariance.as_slice();
-    let sums = records.sum_rows(outcomes, (2 * others, size), control, |row, own, scratch, sums| {
-        let (shares, pulls) = scratch.split_at_mut(others);
-        predict(row, coefficients, shares);
-        to_probabilities(shares);
-        for (class, pull) in pulls.iter_mut().enumerate() {
-            *pull = 0.0;
-            for (&first, left) in row.0.iter().zip(row.1) {
-                let column = &covariance[(first as usize * others + class) * size..][..size];
-                for (&second, right) in row.0.iter().zip(row.1) {
-                    let block = &column[second as usize * others..][..others];
-                    let mean: f64 = block.iter().zip(&*shares).map(|(v, p)| v * p).sum();
-                    *pull += left * right * (block[class] - 2.0 * mean);
+    let sums =
+        records.sum_rows(outcomes, (2 * others, size), control, |row, own, scratch, sums| {
+            let (shares, pulls) = scratch.split_at_mut(others);
+            predict(row, coefficients, shares);
+            to_probabilities(shares);
+            for (class, pull) in pulls.iter_mut().enumerate() {
+                *pull = 0.0;
+                for (&first, left) in row.0.iter().zip(row.1) {
+                    let column = &covariance[(first as usize * others + class) * size..][..size];
+                    for (&second, right) in row.0.iter().zip(row.1) {
+                        let block = &column[second as usize * others..][..others];
+                        let mean: f64 = block.iter().zip(&*shares).map(|(v, p)| v * p).sum();
+                        *pull += left * right * (block[class] - 2.0 * mean);
+                    }
                 }
             }
-        }
-        let mean: f64 = pulls.iter().zip(&*shares).map(|(pull, p)| pull * p).sum();
-        pulls.iter_mut().zip(&*shares).for_each(|(pull, p)| *pull = p * (*pull - mean));
-        let half = row_total(own) / 2.0;
-        for (&column, value) in row.0.iter().zip(row.1) {
-            add_scaled(&mut sums[column as usize * others..][..others], half * value, pulls);
-        }
-    })?;
+            let mean: f64 = pulls.iter().zip(&*shares).map(|(pull, p)| pull * p).sum();
+            pulls.iter_mut().zip(&*shares).for_each(|(pull, p)| *pull = p * (*pull - mean));
+            let half = row_total(own) / 2.0;
+            for (&column, value) in row.0.iter().zip(row.1) {
+                add_scaled(&mut sums[column as usize * others..][..others], half * value, pulls);
+            }
+        })?;
     Ok(DVector::from_vec(sums))
 }
 
@@ -81,7 +82,8 @@ pub fn fit_firth(
         max_iterations,
         control,
     };
-    let (full, iterations, converged) = problem.maximise(&problem.partition, kept, start.to_vec())?;
+    let (full, iterations, converged) =
+        problem.maximise(&problem.partition, kept, start.to_vec())?;
     let controls: Vec<usize> =
         kept.iter().copied().filter(|&column| column == 0 || column >= records.origins).collect();
     let partition = Partition::new(&even, &signed, &controls);
@@ -124,8 +126,13 @@ impl PenalisedLikelihood<'_> {
     fn gradient(&self, point: &PenalisedPoint, indices: &[usize]) -> Result<DVector<f64>> {
         let PenalisedPoint { coefficients, sums, factor, .. } = point;
         let covariance = factor.inverse(coefficients.len());
-        let pull =
-            penalty_gradient(self.records, &self.outcomes, coefficients, &covariance, self.control)?;
+        let pull = penalty_gradient(
+            self.records,
+            &self.outcomes,
+            coefficients,
+            &covariance,
+            self.control,
+        )?;
         let mut gradient = DVector::zeros(coefficients.len());
         indices.iter().for_each(|&at| gradient[at] = sums.gradient[at] + self.strength * pull[at]);
         Ok(gradient)
@@ -147,7 +154,8 @@ impl PenalisedLikelihood<'_> {
         let mut history = Vec::new();
         let mut iteration = 0;
         loop {
-            let mut step = corrected_step(&free.factor(&point.sums, others, 0.0)?, &gradient, &history);
+            let mut step =
+                corrected_step(&free.factor(&point.sums, others, 0.0)?, &gradient, &history);
             let gain = step.dot(&gradient);
             let converged = gain < GAIN.max(1e-15 * point.value.abs());
             if converged || iteration >= self.max_iterations {
@@ -155,7 +163,8 @@ impl PenalisedLikelihood<'_> {
             }
             let mut halvings = 0;
             let reached = loop {
-                let trial = self.at(point.coefficients.iter().zip(&step).map(|(a, b)| a + b).collect())?;
+                let trial =
+                    self.at(point.coefficients.iter().zip(&step).map(|(a, b)| a + b).collect())?;
                 if trial.value >= point.value - 1e-13 * point.value.abs() {
                     break trial;
                 } else if halvings == 40 {

@@ -57,8 +57,11 @@ pub fn cluster_leverage(
     };
     let mut order: Vec<usize> = (0..records.row.len()).collect();
     order.sort_by_key(|&record| (unit[record], records.row[record]));
-    let mut result =
-        ClusterLeverage { lost: vec![0.0; size], concentration: vec![0.0; size], lone: vec![false; size] };
+    let mut result = ClusterLeverage {
+        lost: vec![0.0; size],
+        concentration: vec![0.0; size],
+        lone: vec![false; size],
+    };
     for members in order.chunk_by(|&a, &b| unit[a] == unit[b]) {
         control.check()?;
         let rows = || members.chunk_by(|&a, &b| records.row[a] == records.row[b]);
@@ -66,18 +69,23 @@ pub fn cluster_leverage(
         let leverage = |same: &[usize]| {
             let (columns, values) = records.row_of(same[0]);
             let entries = || columns.iter().map(|&column| column as usize).zip(values);
-            let with = |(a, x): (usize, &f64)| entries().map(|(b, y)| x * y * inverse[(a, b)]).sum::<f64>();
+            let with = |(a, x): (usize, &f64)| {
+                entries().map(|(b, y)| x * y * inverse[(a, b)]).sum::<f64>()
+            };
             total(records.weighted_count, same) * entries().map(with).sum::<f64>()
         };
         if rows().map(leverage).sum::<f64>() < NEGLIGIBLE {
             continue;
         }
-        let mut touched: Vec<usize> =
-            rows().flat_map(|same| records.row_of(same[0]).0).map(|&column| column as usize).collect();
+        let mut touched: Vec<usize> = rows()
+            .flat_map(|same| records.row_of(same[0]).0)
+            .map(|&column| column as usize)
+            .collect();
         touched.sort_unstable();
         touched.dedup();
         let mut products = DMatrix::zeros(size, touched.len());
-        let (mut held, mut varied, mut influence) = (vec![0.0; size], vec![0.0; size], vec![0.0; size]);
+        let (mut held, mut varied, mut influence) =
+            (vec![0.0; size], vec![0.0; size], vec![0.0; size]);
         for same in rows() {
             let (columns, values) = records.row_of(same[0]);
             let weight = total(records.weighted_count, same);
@@ -95,7 +103,9 @@ pub fn cluster_leverage(
                 add_scaled(products.column_mut(at).as_mut_slice(), weight * value, &influence);
             }
         }
-        let own = DMatrix::from_fn(touched.len(), touched.len(), |i, j| inverse[(touched[i], touched[j])]);
+        let own = DMatrix::from_fn(touched.len(), touched.len(), |i, j| {
+            inverse[(touched[i], touched[j])]
+        });
         let lost = (&products * own).component_mul(&products).column_sum();
         for &at in kept {
             result.lost[at] += lost[at] / inverse[(at, at)];
