@@ -25,10 +25,10 @@ first_row <- function(...) {
 }
 
 tables <- function() {
-  one <- function(design, joint, size, ...) {
+  one <- function(design, joint, size, samples = 700, ...) {
     hard_design(design, c(`d(P,J)` = four_fold_altham(joint)), function() {
       first_row(draw_counts(joint, size))
-    }, ...)
+    }, samples, ...)
   }
   two <- function(design, joint, other, size, ...) {
     hard_design(design, c(`d(P,Q)` = four_fold_altham(joint / other)), function() {
@@ -186,7 +186,7 @@ clusters <- function() {
       }
       data
     }
-    fit_design(design, draw, 3000, arguments = list(cluster = "cluster"), ...)
+    fit_design(design, draw, 3000, arguments = list(cluster = "cluster"), samples = 400, ...)
   }
   rbind(
     in_clusters("50 clusters", rep(1, 50), well_specified = TRUE),
@@ -200,11 +200,11 @@ broken <- function() {
   rbind(
     fit_design(
       "Staying differs with the control", controlled(staying = function(s) 0.4 + 1.2 * (s > 0)),
-      3000, samples = 200
+      3000, samples = 100
     ),
     fit_design(
       "Staying changes sign with it", controlled(staying = function(s) 0.6 * sign(s)), 3000,
-      samples = 200
+      samples = 100
     )
   )
 }
