@@ -122,9 +122,9 @@ altham_rows <- function(term, tables, level, interval) {
   list2DF(bind_fields(c(rows, list(corrected)))[-6])
 }
 
-# Whether the odds ratios of `x` come straight from the counts of observed classes.
+# Whether the odds ratios of `x` are those of observed classes, and not corrected for errors.
 is_from_counts <- function(x) {
-  inherits(x, "truemobility_table") || !is.null(x$association)
+  is_frequentist(x) && (is.null(x[["observed"]]) || !is.null(x[["association"]]))
 }
 
 # Welch's degrees of freedom for the sum of the covariances of `tables`.

@@ -16,9 +16,10 @@ cluster_corrections <- function(records, kept, design, input, threads) {
   found <- call_core(
     logit_routines$leverage, c(records, list(kept = kept, unit = unit)), threads, "Standard errors"
   )
-  effective <- pmax(1 / found$concentration - 1, 1)
-  df <- ifelse(effective < pmin(0.75 * df, 100), effective, df)
+  # Strata and replicates change what a cluster adds, so a survey keeps its own variance.
   if (is.null(input$survey)) {
+    effective <- pmax(1 / found$concentration - 1, 1)
+    df <- ifelse(effective < pmin(0.75 * df, 100), effective, df)
     needed <- (1 - 1 / length(design$copies)) / pmax(1 - found$lost, 1e-3)
     inflation <- ifelse(needed > 1.1, needed, 1)
   }

@@ -51,10 +51,10 @@
 #'
 #' @section Weights and clusters:
 #' Standard errors come from the sandwich, and tests are Wald's. With G clusters, intervals use the
-#' t distribution on G - 1 degrees of freedom, and tests the F distribution. Where a few clusters
-#' hold most of the information on a coefficient, it gets fewer degrees of freedom, and with
-#' `cluster` its variance is raised by what the sandwich misses. A coefficient that rests on one
-#' cluster, such as that cluster's own dummy, gets no standard error.
+#' t distribution on G - 1 degrees of freedom, and tests the F distribution. A survey design has its
+#' own degrees of freedom. With `cluster`, a coefficient whose information lies mostly in a few
+#' clusters gets fewer, and its variance is raised by what the sandwich misses. A coefficient that
+#' rests on one cluster, such as that cluster's own dummy, gets no standard error.
 #'
 #' @section Controls:
 #' They are model terms as for [lm()], such as `factor(age)`, `poly(age, 2)` or `region * cohort`,

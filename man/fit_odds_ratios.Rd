@@ -51,9 +51,10 @@ the penalty only where many controls would bias the odds ratios.}
 }
 \value{
 A list of class \code{truemobility_odds_ratios}. Its coefficients are named \code{class: column},
-and \code{logLik()} is conditional on the origin and controls. \code{anova()} of one fit tests the origin,
-as \code{\link[=altham]{altham()}} does: by the likelihood ratio, which is penalised if the fit is, or with weights
-or clusters by Wald's test. It also compares nested fits, by Wald's test if any is penalised.
+and \code{logLik()} is conditional on the origin and controls. \code{anova()} of one fit tests the
+origin, as \code{\link[=altham]{altham()}} does: by the likelihood ratio, which is penalised if the fit is, or with
+weights or clusters by Wald's test. It also compares nested fits, by Wald's test if any is
+penalised.
 }
 \description{
 Fits a multinomial logit of the child's class on the parent's and on any controls (Modalsli
@@ -77,8 +78,8 @@ coefficients, the controls and the origins. For probabilities at given values of
 see \link[=predict.truemobility_odds_ratios]{predict()}.
 
 \code{\link[=altham]{altham()}} and \code{\link[=odds_ratios]{odds_ratios()}} use the coefficients. Averaging pulls odds ratios towards 1, even
-over a control that is independent of the origin, so they are not those of the averaged table. For
-the same reason, adding such a control raises the Altham statistic.
+over a control that is independent of the origin, so they are not those of the averaged table.
+For the same reason, adding such a control raises the Altham statistic.
 
 Fits saved by the first release applied the fitted odds ratios to the observed margins, which
 overstates persistence. Their measures of probabilities warn of that. Fit them again.
@@ -109,19 +110,19 @@ The fit prints these, and warns when one fails.
 \item Every cell of the table has the weight of five records or more.
 \item Any bias that the controls leave is under half a standard error.
 \item The odds ratios are the same at all values of the controls, by a score test of their
-interactions with the origin. If those are too many, it tests one multiplier of all the log odds
-ratios for each column of the controls. It fails if p < 0.005 and the log odds ratios vary by
-over a quarter of their size.
+interactions with the origin. If those are too many, it tests one multiplier of all the log
+odds ratios for each column of the controls. It fails if p < 0.005 and the log odds ratios vary
+by over a quarter of their size.
 }
 }
 
 \section{Weights and clusters}{
 
-Standard errors come from the sandwich, and tests are Wald's. With G clusters, intervals use the t
-distribution on G - 1 degrees of freedom, and tests the F distribution. Where a few clusters hold
-most of the information on a coefficient, it gets fewer degrees of freedom, and with \code{cluster} its
-variance is raised by what the sandwich misses. A coefficient that rests on one cluster, such as
-that cluster's own dummy, gets no standard error.
+Standard errors come from the sandwich, and tests are Wald's. With G clusters, intervals use the
+t distribution on G - 1 degrees of freedom, and tests the F distribution. A survey design has its
+own degrees of freedom. With \code{cluster}, a coefficient whose information lies mostly in a few
+clusters gets fewer, and its variance is raised by what the sandwich misses. A coefficient that
+rests on one cluster, such as that cluster's own dummy, gets no standard error.
 }
 
 \section{Controls}{
