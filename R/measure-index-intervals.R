@@ -35,6 +35,17 @@ refine_intervals <- function(rows, x, refiners, index, level, by_group, asked) {
   rows
 }
 
+# Whether each entry of the table has a sampling error of its own. In a table that a few parameters
+# describe, noise neither reorders the entries nor swamps the determinant.
+has_free_entries <- function(x) {
+  UseMethod("has_free_entries")
+}
+
+#' @export
+has_free_entries.truemobility <- function(x) {
+  TRUE
+}
+
 staying_measure <- function(x) {
   measure <- entry_measure(diag, function(p) list(classes = seq_len(nrow(p)), slopes = 1), c(0, 1))
   c(measure, list(proportion = transitions_measure(x)$proportion))
@@ -43,10 +54,6 @@ staying_measure <- function(x) {
 # The refiner of an index whose values each fall or rise with one probability of staying.
 staying_intervals <- function(of_staying) {
   function(columns, x, groups, level, staying) {
-    # Percentiles of draws already follow the function.
-    if (has_distribution(x)) {
-      return(columns)
-    }
     ends <- lapply(unname(staying[c("conf.low", "conf.high")]), of_staying)
     list(conf.low = do.call(pmin, ends), conf.high = do.call(pmax, ends))
   }
@@ -59,7 +66,7 @@ determinant_intervals <- function(columns, x, groups, level, staying) {
   root <- 1 - columns$estimate[2]
   relative_error <- power * columns$std.error[2] / root
   reach <- group_critical_value(x, groups, level) * relative_error
-  if (is.na(reach)) {
+  if (is.na(reach) || !has_free_entries(x)) {
     return(columns)
   }
   ends <- 1 - root * pmax(1 + c(reach, -reach), 0)^(1 / power)
@@ -91,7 +98,7 @@ anderson_intervals <- function(columns, x, groups, level, staying) {
   signs <- anderson_signs(p) / nrow(p)
   variance <- sum((rowSums(signs^2 * p) - rowSums(signs * p)^2) / rowSums(joint))
   errors <- columns$std.error * sqrt(p * (1 - p) / rowSums(joint) / variance)
-  if (!all(is.finite(errors))) {
+  if (!all(is.finite(errors)) || !has_free_entries(x)) {
     return(columns)
   }
   excess <- vapply(seq_len(ncol(p)), function(j) {

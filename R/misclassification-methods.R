@@ -85,3 +85,8 @@ summary.truemobility_misclassification <- function(object, level = 0.95, ...) {
 zero_cell_advice.truemobility_misclassification <- function(x) { # nolint
   "A fit with {.code method = \"bayes\"} has no exact zeros."
 }
+
+#' @export
+has_free_entries.truemobility_misclassification <- function(x) { # nolint
+  is.null(x$model$joint)
+}

@@ -97,7 +97,9 @@ test_that("the margins that the cuts fix have no variance", {
   expect_lt(margin_errors(fit)[1], 1e-6)
   expect_gt(margin_errors(linked_fit(by_hand(data)))[1], 0.008)
   expect_lt(margin_errors(linked_fit(data, quantiles = 3, replicates = 30))[1], 1e-3)
-  expect_lt(max(margin_errors(net_fit(y1 ~ x | z, data, quantiles = 3))), 1e-6)
+  # Averaged predictions keep the origins' shares, and without controls the destinations' too.
+  expect_lt(margin_errors(net_fit(y1 ~ x | z, data, quantiles = 3))[1], 1e-6)
+  expect_lt(max(margin_errors(net_fit(y1 ~ x, data, quantiles = 3))), 1e-6)
 })
 
 test_that("the observed table, and odds ratios with no controls, are those of mobility_table()", {

@@ -12,7 +12,8 @@ test_that("one group's zero cell gives it NA, and the others their own results",
   expect_identical(unique(unlist(rows[5:6, 3:9])), NA_real_)
   gaps <- expect_one_warning(compare_mobility(table, measure = altham), "group", "2 -> 1")
   expect_identical(is.na(gaps$p.value), gaps$country == "C")
-  expect_false(anyNA(expect_quiet(altham(table, by_group = TRUE, smoothing = 0.5))$estimate))
+  smoothed <- expect_one_warning(altham(table, by_group = TRUE, smoothing = 0.5), "sparse", "= C")
+  expect_false(anyNA(smoothed$estimate))
 })
 
 test_that("a group with too few records gets NA from every measure", {

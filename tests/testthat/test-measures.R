@@ -43,7 +43,7 @@ test_that("a zero cell is named, and smoothing is on request and recorded", {
   counts <- matrix(c(5, 0, 2, 7), 2)
   expect_refusal(altham(counts), "data", "zero cell at 2 -> 1")
   expect_refusal(odds_ratios(counts), "data", "zero cell at 2 -> 1")
-  smoothed <- altham(counts, smoothing = 0.5)
+  smoothed <- expect_one_warning(altham(counts, smoothing = 0.5), "sparse", "2 -> 1")
   expect_equal(smoothed$estimate[1], four_fold_altham(counts + 0.5))
   expect_identical(smoothed$smoothing[1], 0.5)
 })

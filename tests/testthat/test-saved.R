@@ -22,8 +22,9 @@ test_that("they print and plot, and keep their coefficients", {
     fit <- fits[[name]]
     bounded <- inherits(fit, "truemobility_bounds")
     headline <- switch(name, latent_ordinal = "Association", "Rank slope")
-    expect_output(print(summary(fit)), if (bounded) "Bounds on the transition" else headline)
-    expect_output(print(fit), "[0-9]")
+    headline <- if (bounded) "Bounds on the transition" else headline
+    expect_output(quietly(print(summary(fit))), headline)
+    expect_output(quietly(print(fit)), "[0-9]")
     expect_s3_class(quietly(autoplot(fit)), "ggplot")
     expect_identical(glance(fit)$nobs, nobs(fit))
     if (!bounded) expect_identical(quietly(tidy(fit))$term, names(coef(fit)))
@@ -44,7 +45,9 @@ for (name in names(fits)) {
     given <- function(part) lapply(then, `[[`, part)
     expect_equal(kept("shape"), given("shape"))
     expect_equal(kept("estimates"), given("estimates"), tolerance = 1e-6)
-    expect_equal(kept("inference"), given("inference"), tolerance = 1e-6)
+    # Altham intervals, and errors under smoothing, have been corrected. test-altham.R has them.
+    same <- !grepl("altham|smoothing", names(then))
+    expect_equal(kept("inference")[same], given("inference")[same], tolerance = 1e-6)
   })
 }
 
@@ -58,7 +61,7 @@ test_that("fits saved in format 2 give the figures that they gave then", {
   expect_equal(measured(rank_slope), second$slopes, tolerance = 1e-6)
   expect_equal(measured(tidy), second$terms, tolerance = 1e-6)
   for (fit in second$fits) {
-    expect_output(print(summary(fit)), "[0-9]")
+    expect_output(quietly(print(summary(fit))), "[0-9]")
     expect_s3_class(quietly(autoplot(fit)), "ggplot")
   }
 })
