@@ -4,7 +4,7 @@ use crate::args::Args;
 use crate::session::{guard, reply, run};
 use extendr_api::prelude::*;
 use truemobility_core::latent_ordinal::{
-    self as core, Cuts, Generation, OrderedLogitRows, OrdinalModel, Priors,
+    self as core, Cuts, Generation, OrderedLogitRows, OrdinalModel, PanelModel, People, Priors, SharePriors,
 };
 use truemobility_core::Result;
 
@@ -27,6 +27,19 @@ fn priors(args: &Args) -> Result<Priors> {
     })
 }
 
+fn people(args: &Args) -> Result<People<'_>> {
+    Ok(People { person: args.indices("person")?, time: args.optional_doubles("time")? })
+}
+
+fn share_priors(args: &Args) -> Result<SharePriors> {
+    Ok(SharePriors {
+        persistence: args.optional("persistence", Args::pair)?,
+        wave_share: args.optional("wave_share", Args::pair)?,
+        parent_correlation: args.optional("parent_correlation", Args::pair)?,
+        sibling_correlation: args.optional("sibling_correlation", Args::pair)?,
+    })
+}
+
 #[extendr]
 fn core_ordinal_sample(args: Robj) -> Robj {
     guard(args, |args| {
@@ -46,7 +59,13 @@ fn core_ordinal_sample(args: Robj) -> Robj {
             priors(&args.list("priors")?)?,
         )?;
         let schedule = args.list("schedule")?.schedule()?;
-        let completed = run(args, |control| core::sample(&model, schedule, control))?;
+        let completed = if args.has("shares") {
+            let people = [people(&parents)?, people(&children)?];
+            let model = PanelModel::new(&model, people, share_priors(&args.list("shares")?)?)?;
+            run(args, |control| core::sample_panel(&model, schedule, control))?
+        } else {
+            run(args, |control| core::sample(&model, schedule, control))?
+        };
         Ok(reply(completed, |draws| {
             list!(
                 parameters = draws.parameters,

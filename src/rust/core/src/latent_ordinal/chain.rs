@@ -1,6 +1,7 @@
-//! One sweep of the sampler, and the chains.
+//! One sweep of the sampler for the plain model.
 
 use super::cuts::{self, Affine, Moments};
+use super::draws::{run_chains, start, OrdinalDraws, Sampler, Sizes};
 use super::families::Families;
 use super::model::{Cuts, OrdinalModel, Parameters};
 use super::rows::{LatentOutcomes, LinearPredictor};
@@ -8,23 +9,9 @@ use super::{regression, variances};
 use crate::numeric::sampler::Schedule;
 use crate::numeric::vector::add_scaled;
 use crate::runtime::control::Control;
-use crate::runtime::memory::{at_once, reserve};
-use crate::runtime::random::{stream, Stream};
-use crate::runtime::tasks::{numbered, run_tasks, Completed};
+use crate::runtime::random::Stream;
+use crate::runtime::tasks::Completed;
 use crate::Result;
-use rand::Rng;
-use statrs::distribution::{ContinuousCDF, Normal};
-
-/// The pseudo R-squared takes a pass over the rows, so each chain gives about this many of it.
-const PREDICTIONS: usize = 50;
-
-pub struct OrdinalDraws {
-    /// Draw by draw within chain by chain, as `Parameters::append_to` writes them.
-    pub parameters: Vec<f64>,
-    pub pseudo_r_squared: Vec<f64>,
-    /// For each chain, the mean effect of every family's parents and then of its children.
-    pub effects: Vec<f64>,
-}
 
 struct OrdinalChain<'a> {
     model: &'a OrdinalModel<'a>,
@@ -49,30 +36,6 @@ fn predictor<'a>(
     }
 }
 
-/// Scattered, so that R-hat can tell if the chains have not met.
-fn start(model: &OrdinalModel, rng: &mut Stream) -> Parameters {
-    let [association, child, noise] = [(); 3].map(|_| rng.random_range(-1.0..1.0f64));
-    let cuts = match &model.cuts {
-        Cuts::Fixed(sets) => sets.clone(),
-        _ => {
-            let [parents, children] = model.generations.each_ref().map(|own| &own.counts);
-            let counts: Vec<f64> =
-                parents.iter().zip(children).map(|(a, b)| (a + b + 1) as f64).collect();
-            let share = |end: usize| counts[..end].iter().sum::<f64>() / counts.iter().sum::<f64>();
-            let cut = |end| (1.0 + noise.exp()).sqrt() * Normal::standard().inverse_cdf(share(end));
-            [(); 2].map(|_| (1..counts.len()).map(cut).collect())
-        }
-    };
-    let coefficients = [0, 1].map(|own| vec![0.0; model.means(own).len()]);
-    Parameters {
-        association,
-        child_variance: child.exp(),
-        noise_variance: noise.exp(),
-        coefficients,
-        cuts,
-    }
-}
-
 impl<'a> OrdinalChain<'a> {
     fn new(model: &'a OrdinalModel<'a>, mut rng: Stream) -> Self {
         let state = start(model, &mut rng);
@@ -80,7 +43,9 @@ impl<'a> OrdinalChain<'a> {
         let levels = [(); 2].map(|_| vec![0.0; model.families()]);
         OrdinalChain { model, state, rows, families: Families::new(model), levels, rng }
     }
+}
 
+impl Sampler for OrdinalChain<'_> {
     fn sweep(&mut self) -> Result<()> {
         let OrdinalChain { model, state, rows, families, levels, rng } = self;
         let categories = state.cuts[0].len() + 1;
@@ -118,69 +83,30 @@ impl<'a> OrdinalChain<'a> {
         Ok(())
     }
 
-    /// The squared Spearman correlation of the outcomes with a fresh draw of them.
-    fn pseudo_r_squared(&mut self) -> f64 {
-        let categories = self.state.cuts[0].len() + 1;
-        let mut table = vec![0.0; categories * categories];
-        for (own, rows) in self.rows.iter().enumerate() {
-            rows.predict(&predictor(&self.state, &self.levels, own), &mut table, &mut self.rng);
+    fn append_to(&self, values: &mut Vec<f64>) {
+        self.state.append_to(values);
+    }
+
+    fn add_effects(&self, weight: f64, means: &mut [f64]) {
+        for (means, effects) in means.chunks_mut(self.model.families()).zip(&self.families.effects) {
+            add_scaled(means, weight, effects);
         }
-        let class = |cell: usize, side: usize| [cell % categories, cell / categories][side];
-        let ranks = [0, 1].map(|side| {
-            let mut margin = vec![0.0; categories];
-            table.iter().enumerate().for_each(|(cell, count)| margin[class(cell, side)] += count);
-            let centred = |index: usize| {
-                margin[..index].iter().sum::<f64>() - margin[index + 1..].iter().sum::<f64>()
-            };
-            (0..categories).map(centred).collect::<Vec<f64>>()
-        });
-        let product = |a: usize, b: usize| -> f64 {
-            let term = |(cell, count)| ranks[a][class(cell, a)] * ranks[b][class(cell, b)] * count;
-            table.iter().copied().enumerate().map(term).sum()
-        };
-        product(0, 1).powi(2) / (product(0, 0) * product(1, 1)).max(1.0)
+    }
+
+    fn predict(&mut self, table: &mut [f64]) {
+        for (own, rows) in self.rows.iter().enumerate() {
+            rows.predict(&predictor(&self.state, &self.levels, own), table, &mut self.rng);
+        }
     }
 }
 
+/// The effects are those of every family's parents, and then of its children.
 pub fn sample(
     model: &OrdinalModel,
     schedule: Schedule,
     control: &Control,
 ) -> Result<Completed<OrdinalDraws>> {
-    let rows: usize = model.generations.iter().map(|own| own.family.len()).sum();
-    let widths =
-        model.means(0).len() + model.means(1).len() + 2 * model.generations[0].counts.len();
-    let kept = 6 * model.families() + 4 * schedule.draws * (3 + widths);
-    reserve(
-        at_once(schedule.chains) * (3 * rows + 30 * model.families()) + schedule.chains * kept,
-    )?;
-    control.plan(schedule.chains * (schedule.warmup + schedule.draws));
-    let run = |[number]: [usize; 1]| {
-        let mut chain = OrdinalChain::new(model, stream(schedule.seed, &[number]));
-        let effects = vec![0.0; 2 * model.families()];
-        let mut own =
-            OrdinalDraws { parameters: Vec::new(), pseudo_r_squared: Vec::new(), effects };
-        for step in 0..schedule.warmup + schedule.draws {
-            for _ in 0..schedule.thin {
-                control.check()?;
-                chain.sweep()?;
-            }
-            control.advance();
-            let Some(draw) = step.checked_sub(schedule.warmup) else { continue };
-            chain.state.append_to(&mut own.parameters);
-            for (means, effects) in
-                own.effects.chunks_mut(model.families()).zip(&chain.families.effects)
-            {
-                add_scaled(means, (schedule.draws as f64).recip(), effects);
-            }
-            if draw % schedule.draws.div_ceil(PREDICTIONS) == 0 {
-                own.pseudo_r_squared.push(chain.pseudo_r_squared());
-            }
-        }
-        Ok([own.parameters, own.pseudo_r_squared, own.effects])
-    };
-    Ok(run_tasks(numbered(schedule.chains), control, run)?.map(|chains| {
-        let join = |part: usize| chains.iter().flat_map(|own| &own[part]).copied().collect();
-        OrdinalDraws { parameters: join(0), pseudo_r_squared: join(1), effects: join(2) }
-    }))
+    let families = model.families();
+    let sizes = Sizes { working: 3 * model.rows() + 30 * families, effects: 2 * families };
+    run_chains(model, sizes, schedule, control, |rng| OrdinalChain::new(model, rng))
 }

@@ -106,6 +106,10 @@ impl<'a> OrdinalModel<'a> {
         self.sizes[0].len()
     }
 
+    pub(super) fn rows(&self) -> usize {
+        self.generations.iter().map(|own| own.family.len()).sum()
+    }
+
     pub(super) fn means(&self, generation: usize) -> std::slice::Chunks<'_, f64> {
         self.generations[generation].means.chunks(self.families())
     }
@@ -124,6 +128,12 @@ impl Parameters {
     /// The covariance of the two family effects (eq. 2): the parents', between, the children's.
     pub fn covariance(&self) -> [f64; 3] {
         [1.0, self.association, self.association.powi(2) + self.child_variance]
+    }
+
+    /// Multiplies the coefficients and the cut points.
+    pub fn scale_locations(&mut self, factor: f64) {
+        let locations = self.coefficients.iter_mut().chain(&mut self.cuts).flatten();
+        locations.for_each(|value| *value *= factor);
     }
 
     pub fn append_to(&self, values: &mut Vec<f64>) {

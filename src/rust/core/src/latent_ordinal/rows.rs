@@ -39,6 +39,19 @@ fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     rows.clone().step_by(CHUNK).map(move |first| first..rows.end.min(first + CHUNK))
 }
 
+/// A value within each category, for a chain to start from.
+pub fn middles(cuts: &[f64]) -> Vec<f64> {
+    let ends = [&[cuts[0] - 1.0], cuts, &[cuts[cuts.len() - 1] + 1.0]].concat();
+    ends.windows(2).map(|ends| (ends[0] + ends[1]) / 2.0).collect()
+}
+
+/// The category of a fresh latent outcome.
+#[inline]
+pub fn predicted_category(mean: f64, sd: f64, cuts: &[f64], rng: &mut Stream) -> usize {
+    let latent = mean + sd * rng.sample::<f64, _>(StandardNormal);
+    cuts.iter().filter(|&&cut| cut < latent).count()
+}
+
 impl LinearPredictor<'_> {
     fn limits(&self, category: usize) -> [f64; 2] {
         let cut = |index: usize| self.cuts.get(index).copied();
@@ -58,9 +71,9 @@ impl LinearPredictor<'_> {
 
 impl<'a> LatentOutcomes<'a> {
     pub fn new(generation: &'a Generation<'a>, cuts: &[f64]) -> Self {
-        let ends = [&[cuts[0] - 1.0], cuts, &[cuts[cuts.len() - 1] + 1.0]].concat();
+        let middles = middles(cuts);
         let middles = generation.categories().flat_map(|(category, rows)| {
-            let middle = (ends[category] + ends[category + 1]) / 2.0;
+            let middle = middles[category];
             rows.map(move |_| middle)
         });
         LatentOutcomes { generation, latent: middles.collect(), pending: Affine::IDENTITY }
@@ -103,8 +116,7 @@ impl<'a> LatentOutcomes<'a> {
             for rows in chunks(rows) {
                 predictor.fill(self.generation, rows.clone(), &mut means);
                 for mean in &means[..rows.len()] {
-                    let latent = mean + predictor.sd * rng.sample::<f64, _>(StandardNormal);
-                    let predicted = predictor.cuts.iter().filter(|&&cut| cut < latent).count();
+                    let predicted = predicted_category(*mean, predictor.sd, predictor.cuts, rng);
                     table[category + categories * predicted] += 1.0;
                 }
             }

@@ -20,6 +20,29 @@ pub struct Batch {
     bits: [BatchRow; 2],
 }
 
+/// From 0 to 1. Under the exponent of 1, 52 random bits are uniform from 1 to 2.
+#[inline(always)]
+fn uniform<S: Simd>(simd: S, bits: Lanes) -> Lanes {
+    simd.sub(simd.add_bits(bits, simd.splat(1.0)), simd.splat(1.0))
+}
+
+/// What a slice's squared half-width has beyond the value's squared distance from its mean.
+#[inline(always)]
+pub fn slice_depth<S: Simd>(simd: S, bits: Lanes, sd: f64) -> Lanes {
+    let height = simd.sub(simd.splat(2.0), simd.add_bits(bits, simd.splat(1.0)));
+    simd.mul(simd.splat(-2.0 * sd * sd), ln(simd, height))
+}
+
+/// A point of the slice of this `depth` that lies within `limits`, chosen by the random `bits`.
+#[inline(always)]
+pub fn slice_within<S: Simd>(simd: S, value: Lanes, mean: Lanes, depth: Lanes, bits: Lanes, limits: [Lanes; 2]) -> Lanes {
+    let noise = simd.sub(value, mean);
+    let reach = simd.sqrt(simd.max(simd.mul_add(noise, noise, depth), simd.splat(0.0)));
+    let lower = simd.max(limits[0], simd.sub(mean, reach));
+    let upper = simd.min(limits[1], simd.add(mean, reach));
+    simd.mul_add(uniform(simd, bits), simd.sub(upper, lower), lower)
+}
+
 impl Batch {
     pub fn new() -> Self {
         let row = [Lanes::default(); CHUNK / LANES];
@@ -41,20 +64,13 @@ impl Batch {
             flat_mut(&mut row[..len]).fill_with(|| f64::from_bits(rng.next_u64() >> 12));
         }
         *stream = rng;
-        let (zero, one, two) = (simd.splat(0.0), simd.splat(1.0), simd.splat(2.0));
-        let ([heights, places], scale) = (&mut self.bits, simd.splat(-2.0 * sd * sd));
-        // Under the exponent of 1, the bits are uniform from 1 to 2.
-        for height in &mut heights[..len] {
-            *height = simd.mul(scale, ln(simd, simd.sub(two, simd.add_bits(*height, one))));
+        let ([depths, places], limits) = (&mut self.bits, [simd.splat(limits[0]), simd.splat(limits[1])]);
+        for depth in &mut depths[..len] {
+            *depth = slice_depth(simd, *depth, sd);
         }
         for index in 0..len {
-            let (mean, place) =
-                (self.means[index], simd.sub(simd.add_bits(places[index], one), one));
-            let noise = simd.sub(self.values[index], mean);
-            let reach = simd.sqrt(simd.max(simd.mul_add(noise, noise, heights[index]), zero));
-            let lower = simd.max(simd.splat(limits[0]), simd.sub(mean, reach));
-            let upper = simd.min(simd.splat(limits[1]), simd.add(mean, reach));
-            self.values[index] = simd.mul_add(place, simd.sub(upper, lower), lower);
+            let (value, mean) = (self.values[index], self.means[index]);
+            self.values[index] = slice_within(simd, value, mean, depths[index], places[index], limits);
         }
     }
 
