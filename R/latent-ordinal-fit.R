@@ -74,23 +74,28 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
                                child_mediators = NULL, cuts = c("estimated", "ordered_logit"),
                                shared_cuts = TRUE, priors = list(), quantiles = 5, counts = NULL,
                                chains = 2, draws = 1000, warmup = 500, thin = NULL,
-                               threads = getOption("truemobility.threads", 2L)) {
+                               threads = getOption("truemobility.threads", 2L),
+                               person_id = NULL, time = NULL) {
   formulas <- ordinal_formulas(if (!missing(formula)) formula, parent_mediators, child_mediators)
   check_supplied(c("family_id", "parent"))
   cuts <- cut_choice(cuts, shared_cuts)
+  asked <- names(priors)
   priors <- ordinal_priors(priors)
   check_whole(quantiles, 2, 20)
   check_threads(threads)
   schedule <- sampler_schedule(chains, draws, warmup, thin)
   check_whole(chains * draws, 1, max_table_size %/% (quantiles^2 + 100), "chains * draws")
-  columns <- rlang::enquos(family_id = family_id, parent = parent, counts = counts)
+  columns <- rlang::enquos(
+    family_id = family_id, parent = parent, counts = counts, person_id = person_id, time = time
+  )
   panel <- read_panel(formulas, columns, data, environment(formula), threads)
   sample <- panel$sample
   model <- list(outcome = sample$classes$destination, cuts = cuts, priors = priors)
   model$categories <- modelled_categories(panel$records, model$outcome, cuts)
+  model$structure <- panel_structure(panel$records, panel$columns, asked)
   notes <- c(
     sample$notes, note_panel(panel$records, model$outcome),
-    check_panel(panel$records, cuts, length(model$categories))
+    check_panel(panel$records, cuts, length(model$categories), model$structure)
   )
   if (cuts$kind == "ordered_logit") {
     model$cuts$given <- logit_cuts(panel$records, model, threads)
@@ -108,7 +113,8 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
   uncertainty <- posterior_uncertainty(all, chains, schedule$thin)
   fit <- new_joint(
     array(rowMeans(tables), c(quantiles, quantiles, 1)), sample, uncertainty,
-    panel[c("records", "families")], drawn[c("pseudo_r_squared", "effects", "cuts")],
+    panel[c("records", "families")],
+    drawn[c("pseudo_r_squared", "effects", "person_effects", "cuts")],
     list(
       parameters = rowMeans(all), terms = rownames(drawn$parameters), model = model,
       reduced_form = reduced_form(panel$records), formula = formula,
@@ -117,7 +123,7 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
     ),
     class = "truemobility_latent_ordinal"
   )
-  fit <- check_mixing(fit)
+  fit <- check_mixing(check_assumptions(fit, panel$spare))
   signal_notes(fit$notes)
   fit
 }
@@ -139,18 +145,48 @@ sampler_generation <- function(records, cuts, categories) {
   )
 }
 
+# Rust's `People`.
+sampler_people <- function(records, gap) {
+  list(
+    person = row_people(records),
+    time = if (!is.null(gap)) (records$time - stats::median(records$time)) / gap
+  )
+}
+
 sample_ordinal <- function(records, model, schedule, threads) {
   given <- model$cuts$given %||% list(NULL)
   generations <- Map(sampler_generation, records, given, list(model$categories))
+  shares <- model$structure$shares
   families <- length(records$parent$sizes)
-  result <- call_core(ordinal_routines$sample, c(generations, list(
+  args <- list(
     families = families, shared = model$cuts$shared, priors = model$priors, schedule = schedule
-  )), threads, "Sampling")
+  )
+  if (length(shares) > 0) {
+    generations <- Map(c, generations, lapply(records, sampler_people, model$structure$gap))
+    args$shares <- model$priors[shares]
+  }
+  result <- call_core(ordinal_routines$sample, c(generations, args), threads, "Sampling")
   draws <- matrix(result$parameters, ncol = schedule$chains * schedule$draws)
+  means <- rowMeans(matrix(result$effects, ncol = schedule$chains))
+  effects <- matrix(means[seq_len(2 * families)], families)
   c(natural_draws(draws, generations, model), list(
-    pseudo_r_squared = result$pseudo_r_squared,
-    effects = matrix(rowMeans(matrix(result$effects, 2 * families)), families)
+    pseudo_r_squared = result$pseudo_r_squared, effects = effects,
+    person_effects = person_effects(records, effects, means[-seq_len(2 * families)])
   ))
+}
+
+# Each generation's, if there is a `person_id`. The plain sampler has no `own`, because it runs
+# only if each person is alone in their generation of the family.
+person_effects <- function(records, effects, own) {
+  if (is.null(records$parent$ids)) {
+    return(NULL)
+  }
+  homes <- lapply(records, person_families)
+  generation <- rep(1:2, lengths(homes))
+  if (length(own) == 0) {
+    own <- effects[cbind(unlist(homes), generation)]
+  }
+  stats::setNames(split(own, generation), generation_names)
 }
 
 # Rust's draws as named `parameters` in the columns' own units, with the mean `cuts`, and the
@@ -158,7 +194,8 @@ sample_ordinal <- function(records, model, schedule, threads) {
 natural_draws <- function(draws, generations, model) {
   widths <- lengths(lapply(generations, `[[`, "scales"))
   steps <- cut_names(model$outcome$labels[model$categories])
-  part <- rep(0:6, c(3, rbind(widths, 1), rep(length(steps), 2)))
+  shares <- model$structure$shares
+  part <- rep(-1:6, c(length(shares), 3, rbind(widths, 1), rep(length(steps), 2)))
   rows <- function(number, format, names) {
     `rownames<-`(draws[part == number, , drop = FALSE], sprintf(format, names))
   }
@@ -182,7 +219,9 @@ natural_draws <- function(draws, generations, model) {
   } else {
     do.call(rbind, cuts)
   }
-  variances <- rows(0, "%s", c("association", "child_variance", "noise_variance"))
+  variances <- rbind(
+    rows(0, "%s", c("association", "child_variance", "noise_variance")), rows(-1, "%s", shares)
+  )
   means <- lapply(model$cuts$given %||% lapply(cuts, rowMeans), stats::setNames, steps)
   list(
     parameters = do.call(rbind, c(list(variances), slopes, list(location))),

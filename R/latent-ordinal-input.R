@@ -26,13 +26,19 @@ ordinal_formulas <- function(formula, parent_mediators, child_mediators) {
   list(outcome = outcome, sides = sides)
 }
 
-# The columns `family_id` and `parent`, and from them each row's `generation` and family's `ids`.
+# Each row's `generation`, its family's `ids`, and any `person` and `time`, with the `names` of the
+# columns that gave them.
 find_relatives <- function(columns, data, rows) {
-  family_id <- find_argument_column(columns$family_id, data, rows)
-  parent <- find_argument_column(columns$parent, data, rows, find_column)
+  found <- list(
+    family_id = find_argument_column(columns$family_id, data, rows),
+    parent = find_argument_column(columns$parent, data, rows, find_column),
+    person_id = find_argument_column(columns$person_id, data, rows),
+    time = find_argument_column(columns$time, data, rows)
+  )
   list(
-    family_id = family_id, parent = parent, generation = read_generation(parent),
-    ids = read_family(family_id)
+    names = lapply(found, `[[`, "name"), generation = read_generation(found$parent),
+    ids = read_family(found$family_id), person = read_person(found$person_id),
+    time = read_time(found$time)
   )
 }
 
@@ -70,7 +76,8 @@ panel_data <- function(data, uses) {
   if (is_database(data)) collect_columns(data, uses) else plain_data(data)
 }
 
-# The `sample`, the `families`, and each generation's `records`.
+# The `sample`, the `families`, each generation's `records`, the `columns` that say who reported and
+# when, and the `spare` columns of the data, which the checks search.
 read_panel <- function(formulas, columns, data, envir, threads) {
   data <- panel_data(data, list(formulas, columns))
   rows <- length(raw_column(formulas$outcome[[1]], names(formulas$outcome), data, envir))
@@ -78,7 +85,7 @@ read_panel <- function(formulas, columns, data, envir, threads) {
   found <- read$value
   generation <- found$generation
   ids <- found$ids
-  origin <- stats::setNames(list(as_ordered(generation, generation_names)), found$parent$name)
+  origin <- stats::setNames(list(as_ordered(generation, generation_names)), found$names$parent)
   input <- read_columns(
     list(origin = origin, reports = formulas$outcome), envir, data, columns["counts"]
   )
@@ -88,7 +95,9 @@ read_panel <- function(formulas, columns, data, envir, threads) {
   input$notes <- unique(do.call(c, lapply(notes, `[[`, "notes")))
   frames <- lapply(terms, `[[`, "frame")
   frames[3:4] <- Map(only_for, frames[3:4], lapply(1:2, function(own) generation %in% own))
-  known <- stats::setNames(list(ifelse(is.na(ids), NA, 1)), found$family_id$name)
+  known <- lapply(list(ids, found$person), function(own) if (!is.null(own)) ifelse(is.na(own), NA, 1))
+  known <- c(known, list(found$time))[lengths(found$names[-2]) > 0]
+  names(known) <- unlist(found$names[-2])
   sample <- count_complete(input, c(known, do.call(c, lapply(frames, as.list))), threads)
   kept <- repeated_rows(input, sample)
   families <- sort(unique(ids[kept]), method = "radix")
@@ -99,14 +108,27 @@ read_panel <- function(formulas, columns, data, envir, threads) {
     if (length(at) == 0) {
       abort_input("data", c(
         "No usable row is a {generation_names[own]}'s, and the model needs both generations.",
-        i = "Check {.code parent = {found$parent$name}}."
+        i = "Check {.code parent = {found$names$parent}}."
       ))
     }
     used <- c(1, 2, 2 + own)
     parts <- Map(panel_columns, terms[used], frames[used], list(kept[at]))
-    sorted_records(kept[at], category[at], family[at], parts, length(families))
+    rows <- list(row = kept[at], category = category[at], family = family[at])
+    rows$time <- found$time[rows$row]
+    if (!is.null(found$person)) {
+      rows$person <- number_rows(list(rows$family, number_values(found$person[rows$row])), length(at))
+    }
+    records <- sorted_records(rows, parts, length(families))
+    if (!is.null(found$person)) {
+      records$ids <- found$person[records$row[first_of(records$person)]]
+    }
+    records
   })
-  list(sample = sample, families = families, records = records)
+  taken <- c(unlist(found$names), unlist(lapply(c(formulas$outcome, columns), all.vars)))
+  list(
+    sample = sample, families = families, records = records,
+    columns = found$names[c("person_id", "time")], spare = as.list(data)[!names(data) %in% taken]
+  )
 }
 
 # A mediator of one generation may be missing in the other's rows, so those copy a complete one.
@@ -146,12 +168,12 @@ panel_columns <- function(terms, frame, rows) {
 
 # Sorted by everything, so that the order of the data never changes a draw. In `design` the
 # mediators are their family's mean, and `aliased` names the columns that were left out.
-sorted_records <- function(rows, category, family, parts, families) {
+sorted_records <- function(rows, parts, families) {
   design <- do.call(cbind, parts)
   keys <- lapply(seq_len(ncol(design)), function(column) design[, column])
-  sorted <- do.call(order, c(list(category, family), keys, method = "radix"))
-  records <- list(row = rows[sorted], category = category[sorted], family = family[sorted])
-  records$sizes <- tabulate(family, families)
+  sorted <- do.call(order, c(unname(rows[-1]), keys, method = "radix"))
+  records <- lapply(rows, `[`, sorted)
+  records$sizes <- tabulate(rows$family, families)
   design <- design[sorted, , drop = FALSE]
   mediator <- seq_len(ncol(design)) > ncol(parts[[1]])
   twice <- mediator & colnames(design) %in% colnames(parts[[1]])

@@ -37,23 +37,41 @@ rank_curves <- function(x, ranks) {
   stats::pnorm(outer(stats::qnorm(ranks), effect_correlation(ordinal_draws(x))))
 }
 
-# Section 4's linear model of the families' mean categories, with a robust standard error.
+# Section 4's linear model of mean categories, with a robust standard error, and the correlations of
+# the same means. They are each person's, or without `person_id` each generation's of a family.
+# Every family counts once, however many pairs of a parent and a child it has.
 reduced_form <- function(records) {
   both <- has_both(records)
-  residuals <- lapply(records, function(own) {
-    means <- family_means(cbind(own$category, 1, own$design), own)[own$sizes > 0, , drop = FALSE]
-    left <- qr.resid(qr(means[, -1, drop = FALSE]), means[, 1])[both[own$sizes > 0]]
-    round(left - mean(left), 10)
+  people <- lapply(records, function(own) {
+    person <- row_people(own)
+    means <- family_means(
+      cbind(own$category, 1, own$design), list(family = person, sizes = tabulate(person))
+    )
+    family <- person_families(own)
+    left <- qr.resid(qr(means[, -1, drop = FALSE]), means[, 1])[both[family]]
+    family <- cumsum(both)[family[both[family]]]
+    list(left = left, family = family, sizes = tabulate(family))
   })
-  x <- residuals$parent
-  if (sum(both) < 3 || min(sum(x^2), sum(residuals$child^2)) == 0) {
-    return(list(estimate = NA_real_, error = NA_real_, rank_correlation = NA_real_))
+  # Each family's mean of the centred values, and of their squares.
+  moments <- function(own, transform) {
+    centred <- function(values) values - mean(family_means(cbind(values), own))
+    values <- centred(transform(round(centred(own$left), 10)))
+    family_means(cbind(values, values^2), own)
   }
-  slope <- sum(x * residuals$child) / sum(x^2)
-  scores <- x * (residuals$child - slope * x)
+  correlation <- function(x, y) sum(x[, 1] * y[, 1]) / sqrt(sum(x[, 2]) * sum(y[, 2]))
+  x <- moments(people$parent, identity)
+  y <- moments(people$child, identity)
+  if (sum(both) < 3 || min(sum(x[, 2]), sum(y[, 2])) == 0) {
+    return(list(
+      estimate = NA_real_, error = NA_real_, correlation = NA_real_, rank_correlation = NA_real_
+    ))
+  }
+  slope <- sum(x[, 1] * y[, 1]) / sum(x[, 2])
+  scores <- x[, 1] * y[, 1] - slope * x[, 2]
   list(
-    estimate = slope, error = sqrt(sum(scores^2) * length(x) / (length(x) - 2)) / sum(x^2),
-    rank_correlation = stats::cor(x, residuals$child, method = "spearman")
+    estimate = slope, error = sqrt(sum(scores^2) * sum(both) / (sum(both) - 2)) / sum(x[, 2]),
+    correlation = correlation(x, y),
+    rank_correlation = correlation(moments(people$parent, rank), moments(people$child, rank))
   )
 }
 

@@ -10,11 +10,22 @@ coefficient_names.truemobility_latent_ordinal <- function(x) { # nolint
   x$terms
 }
 
+# Each observed figure is the same statistic as the latent one, taken of mean reports.
+ordinal_headline <- function(x, level) {
+  rows <- latent_association(x, level)[c(1, 2, 2, 3, 4), ]
+  rows$term <- c(
+    "Association", "Correlation", "Rank correlation", "Slope of the rank curve", "Pseudo R-squared"
+  )
+  spearman <- draw_columns(cbind(6 / pi * asin(effect_correlation(ordinal_draws(x)) / 2)), level)
+  rows[3, names(spearman)] <- spearman
+  # A fit from the first release did not keep the correlation.
+  linear <- if (is.null(x$reduced_form$correlation)) reduced_form(x$records) else x$reduced_form
+  rows$observed <- c(linear$estimate, linear$correlation, linear$rank_correlation, NA, NA)
+  `rownames<-`(rows, NULL)
+}
+
 #' @export
 overview.truemobility_latent_ordinal <- function(x, level) { # nolint
-  headline <- latent_association(x, level)[c(1, 3, 4), ]
-  headline$term <- c("Association", "Slope of the rank curve", "Pseudo R-squared")
-  headline$observed <- c(x$reduced_form$estimate, x$reduced_form$rank_correlation, NA)
   alone <- lapply(x$records, function(own) colnames(own$design)[own$mediator])
   alone <- generation_terms(Map(setdiff, alone, rev(alone)))
   cuts <- x$model$cuts
@@ -30,9 +41,11 @@ overview.truemobility_latent_ordinal <- function(x, level) { # nolint
       ),
       paste0(
         "Cut points: ", source[[cuts$kind]], if (cuts$shared) ", shared" else ", by generation"
-      )
+      ),
+      describe_structure(x)
     ),
-    headline = headline, estimate_label = "Latent", status = describe_mixing(x)
+    headline = ordinal_headline(x, level), estimate_label = "Latent",
+    status = describe_mixing(x)
   )
 }
 
@@ -70,7 +83,35 @@ predict.truemobility_latent_ordinal <- function(object, ...) { # nolint
   if (...length() > 0) {
     abort_input("unsupported", "Effects are known only for the families that were fitted.")
   }
-  data.frame(family = object$families, parent = object$effects[, 1], child = object$effects[, 2])
+  if (is.null(object[["person_effects"]])) {
+    data.frame(family = object$families, parent = object$effects[, 1], child = object$effects[, 2])
+  } else {
+    pair_effects(object)
+  }
+}
+
+# A row for each parent with each child. A generation that a family lacks has one unseen person.
+pair_effects <- function(x) {
+  seen <- lapply(x$records, function(own) tabulate(person_families(own), length(x$families)))
+  sizes <- lapply(seen, pmax, 1)
+  pairs <- sizes$parent * sizes$child
+  if (sum(pairs) > max_panel_entries / 8) {
+    abort_input("size", "The families have {format_count(sum(pairs))} pairs of a parent and a
+                         child, which are too many to list.")
+  }
+  family <- rep(seq_along(pairs), pairs)
+  pair <- sequence(pairs) - 1
+  places <- list(pair %/% sizes$child[family], pair %% sizes$child[family])
+  people <- Map(function(seen, place) {
+    ifelse(seen[family] > 0, (cumsum(seen) - seen)[family] + place + 1, NA)
+  }, seen, places)
+  effects <- Map(function(own, person, side) {
+    ifelse(is.na(person), x$effects[family, side], own[person])
+  }, x$person_effects, people, 1:2)
+  data.frame(
+    family = x$families[family], effects, parent_id = x$records$parent$ids[people$parent],
+    child_id = x$records$child$ids[people$child]
+  )
 }
 
 #' @rdname predict.truemobility_latent_ordinal
@@ -80,18 +121,7 @@ simulate.truemobility_latent_ordinal <- function(object, nsim = 1, seed = NULL, 
   object <- as_latent_ordinal(object)
   check_whole(nsim, 1, max(2e8 %/% object$n, 1))
   local_seed(seed)
-  values <- stats::coef(object)
-  normals <- function(variance) {
-    matrix(stats::rnorm(length(object$families) * nsim, 0, sqrt(variance)), ncol = nsim)
-  }
-  parents <- normals(1)
-  children <- values[["association"]] * parents + normals(values[["child_variance"]])
-  categories <- Map(function(own, effects, cuts, name) {
-    slopes <- values[sprintf("%s[%s]", name, c("(Intercept)", colnames(own$design)))]
-    index <- drop(cbind(1, own$design) %*% replace(slopes, is.na(slopes), 0))
-    noise <- stats::rnorm(length(index) * nsim, 0, sqrt(values[["noise_variance"]]))
-    matrix(findInterval(index + effects[own$family, ] + noise, cuts) + 1L, ncol = nsim)
-  }, object$records, list(parents, children), object$cuts, generation_names)
+  categories <- simulate_categories(object, object$records, nsim)
   rows <- c(object$records$parent$row, object$records$child$row)
   drawn <- object$model$categories[do.call(rbind, categories)[order(rows), ]]
   list2DF(c(

@@ -2,7 +2,8 @@
 
 default_priors <- list(
   association = c(0, 2), child_variance = c(0.5, 0.25), noise_variance = c(0.5, 0.25),
-  coefficients = 5, cuts = 10
+  coefficients = 5, cuts = 10, persistence = c(1, 1), wave_share = c(1, 1),
+  parent_correlation = c(1, 1), sibling_correlation = c(1, 1)
 )
 
 ordinal_priors <- function(priors) {
@@ -13,7 +14,7 @@ ordinal_priors <- function(priors) {
   priors <- replace(default_priors, names(priors), priors)
   wanted <- c(
     "a mean and a positive standard deviation", rep("a positive shape and rate", 2),
-    rep("a positive standard deviation", 2)
+    rep("a positive standard deviation", 2), rep("two positive shapes", 4)
   )
   Map(function(prior, default, name, wanted) {
     fits <- is.numeric(prior) && length(prior) == length(default) &&
@@ -78,27 +79,34 @@ check_every_category <- function(seen, labels) {
 }
 
 # Stops if the model is not identified, and gives a note if it is so only by its assumptions.
-check_panel <- function(records, cuts, categories) {
+check_panel <- function(records, cuts, categories, structure) {
   if (!any(has_both(records))) {
     abort_input("identification", c(
       "No family has both a parent and a child, so nothing shows what passes between them.",
       i = "Check that {.arg family_id} is the same in both generations."
     ))
   }
-  single <- vapply(records, function(own) max(own$sizes) < 2, NA)
-  who <- enumerate(c("parents", "children")[single])
+  single <- structure$occasions < 2
+  timed <- !is.null(structure$columns$time)
+  unit <- if (is.null(structure$columns$person_id)) "family" else "person"
+  lack <- paste(
+    "Each", unit, "has at most one", if (timed) "wave" else "row",
+    if (unit == "family") "for its" else "among the", enumerate(c("parents", "children")[single])
+  )
   borrows <- categories > 2 && (cuts$shared || cuts$kind != "estimated")
   if (all(single) || (any(single) && !borrows)) {
     abort_input("identification", c(
-      paste("Each family has at most one row for its", who, "so the model is not identified: a",
-            "family's effect cannot be told from the noise."),
-      i = "It needs repeated reports, or several relatives in a generation."
+      "{lack}, so the model is not identified: a {unit}'s effect cannot be told from the noise.",
+      i = paste0(
+        "It needs repeated reports",
+        if (unit == "family" && !timed) ", or several relatives in a generation", "."
+      )
     ))
   }
   if (any(single)) {
     note(
-      "identification", "Each family has at most one row for its ", who, ". So the association ",
-      "rests on both generations having the same noise and cut points."
+      "identification", lack, ". So the association rests on both generations having the same ",
+      "noise and cut points."
     )
   }
 }

@@ -13,7 +13,7 @@ autoplot.truemobility_latent_ordinal <- function(object, # nolint: object_length
     return(transition_heat_map(object, "Latent"))
   }
   if (type %in% c("trace", "cusum")) {
-    return(trace_plot(object, object$terms[1:3], cusum = type == "cusum"))
+    return(trace_plot(object, c(object$terms[1:3], object$model$structure$shares), type == "cusum"))
   }
   if (!rlang::is_string(label)) {
     abort_argument("label", "a string", label)
@@ -53,6 +53,8 @@ rank_curve_plot <- function(fits) {
     cbind(rank_curve(fit, seq(0.01, 0.99, 0.01)), fit = sprintf("%s: slope %.2f", name, slope))
   }, fits, names(fits)))
   curves$fit <- factor(curves$fit, unique(curves$fit))
+  by_person <- vapply(fits, function(fit) !is.null(fit$model$structure$columns$person_id), NA)
+  whose <- if (all(by_person)) c("Parent's", "Child's") else c("Parents'", "Children's")
   ggplot2::ggplot(curves, ggplot2::aes(.data$rank, .data$estimate, fill = .data$fit)) +
     ggplot2::geom_abline(intercept = c(0, 0.5), slope = 1:0, linetype = 2, colour = "grey55") +
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high), alpha = 0.2) +
@@ -62,7 +64,8 @@ rank_curve_plot <- function(fits) {
     ) +
     ggplot2::coord_cartesian(xlim = 0:1, ylim = 0:1) +
     ggplot2::labs(
-      title = "Rank of the children's expected effect", x = "Parents' rank", y = "Children's rank",
+      title = sprintf("Rank of the %s expected effect", tolower(whose[2])),
+      x = paste(whose[1], "rank"), y = paste(whose[2], "rank"),
       caption = "With 95% bands. Dashed: full persistence, and none."
     )
 }

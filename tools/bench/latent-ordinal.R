@@ -78,6 +78,60 @@ calibration <- function() {
   }, cases$cuts, cases$categories))
 }
 
-run_cases(
-  list(speed = speed, nkps = nkps, coverage = coverage, calibration = calibration)
-)
+# The same for `person_id` and `time`. TRUEMOBILITY_SAMPLES caps the number of panels.
+panel_calibration <- function() {
+  samples <- min(400, as.double(Sys.getenv("TRUEMOBILITY_SAMPLES", "Inf")))
+  do.call(rbind, Map(function(case, model) {
+    ranks <- repeated(function() do.call(panel_ranks, case), samples)
+    p <- apply(ranks, 2, uniformity)
+    data.frame(
+      model, samples, tests = length(p), least_p = signif(min(p), 2),
+      under_5_percent = sum(p < 0.05), correlation_p = signif(p[["correlation"]], 2)
+    )
+  }, panel_cases, names(panel_cases)))
+}
+
+# CPU time for each effective draw of the association, over the plain model's on the same data.
+# Overrelaxed draws can have a bulk effective size above their number, so the tail's is given too.
+panel_cost <- function() {
+  cost <- function(data, ...) {
+    time <- system.time(fit <- ordinal_quietly(data, ..., draws = 1000, warmup = 500, threads = 1))
+    draws <- posterior::as_draws(fit)[, , "association"]
+    sizes <- suppressWarnings(c(posterior::ess_bulk(draws), posterior::ess_tail(draws)))
+    time[["user.self"]] / c(1, sizes)
+  }
+  row <- function(design, data, ..., formula = health ~ 1) {
+    ratios <- round(cost(data, ..., formula = formula) / cost(data, formula = formula), 2)
+    data.frame(design, rows = nrow(data), cpu = ratios[1], bulk = ratios[2], tail = ratios[3])
+  }
+  siblings <- draw_even(even_rows(2000, 1, 3), sibling_correlation = 0.43)
+  both <- draw_even(
+    even_rows(1000, 2, 2, c(0, 1, 3, 7)),
+    parent_correlation = 0.2, sibling_correlation = 0.43, persistence = 0.5
+  )
+  psid <- psid_rows(800)
+  psid$person <- cumsum(c(TRUE, diff(psid$family) != 0 | !diff(psid$age) %in% 1:2))
+  psid <- draw_uneven(transform(psid, time = age), c(
+    halliday_truth, parent_correlation = 0.3, sibling_correlation = 0.4, persistence = 0.5
+  ))
+  # The first fit loads packages and compiles functions.
+  cost(both[both$family <= 50, ], formula = health ~ 1, person_id = "person", time = "time")
+  rbind(
+    row("three siblings", siblings, person_id = "person"),
+    row("persistent noise", draw_even(even_rows(2000), persistence = 0.5), time = "time"),
+    row(
+      "three items a wave", draw_even(even_rows(700, items = 3), persistence = 0.5, wave_share = 0.6),
+      time = "time"
+    ),
+    row("both, uneven waves", both, person_id = "person", time = "time"),
+    row(
+      "both, shaped like the PSID", psid, person_id = "person", time = "time",
+      formula = health ~ age + female
+    )
+  )
+}
+
+run_cases(list(
+  speed = speed, nkps = nkps, coverage = coverage, calibration = calibration,
+  panel_calibration = panel_calibration, panel_cost = panel_cost
+))

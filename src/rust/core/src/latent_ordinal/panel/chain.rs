@@ -18,6 +18,10 @@ use crate::runtime::tasks::Completed;
 use crate::Result;
 use rand::Rng;
 
+/// The move of the coefficients and cut points is the costliest, and they mix the fastest. So it
+/// is made in one sweep of this many.
+const LOCATION_PERIOD: usize = 2;
+
 struct PanelChain<'a> {
     model: &'a PanelModel<'a>,
     state: Parameters,
@@ -29,6 +33,7 @@ struct PanelChain<'a> {
     effects: Effects,
     location: Location,
     directions: Directions,
+    sweeps: usize,
     rng: Stream,
 }
 
@@ -59,7 +64,7 @@ impl<'a> PanelChain<'a> {
             unseen: series.map(|own| vec![Lanes::default(); own.households.len()]),
         };
         let (location, directions) = (Location::new(model), Directions::new(model.shares.free(), warmup));
-        PanelChain { model, state, structure, outcomes, scale: 1.0, filters, effects, location, directions, rng }
+        PanelChain { model, state, structure, outcomes, scale: 1.0, filters, effects, location, directions, sweeps: 0, rng }
     }
 
     /// Calls `act` on each generation's outcomes.
@@ -81,8 +86,11 @@ impl Sampler for PanelChain<'_> {
     fn sweep(&mut self) -> Result<()> {
         self.each(Outcomes::draw);
         let PanelChain { model, state, structure, outcomes, filters, directions, rng, .. } = self;
-        let relatives = Relatives { filters, kinship: structure.kinship() };
-        self.location.draw(model, relatives, outcomes, state, rng)?;
+        if self.sweeps % LOCATION_PERIOD == 0 {
+            let relatives = Relatives { filters, kinship: structure.kinship() };
+            self.location.draw(model, relatives, outcomes, state, rng)?;
+        }
+        self.sweeps += 1;
         self.scale = Spread::new(model, outcomes, filters, state).draw(structure, directions, rng)?;
         directions.learn(structure);
         state.scale_locations(self.scale);

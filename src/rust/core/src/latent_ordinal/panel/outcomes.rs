@@ -65,7 +65,7 @@ impl Outcomes {
         Outcomes { residuals: latent.clone(), latent }
     }
 
-    /// Moves each outcome given the person's others. It leaves the residuals out of date.
+    /// Moves each outcome given the person's others.
     pub fn draw(&mut self, conditions: &Conditions, rng: &mut Stream) {
         dispatch((self, conditions, rng));
     }
@@ -141,15 +141,18 @@ impl SimdTask for (&mut Outcomes, &Conditions<'_>, &mut Stream) {
             let [mut scores, mut informations] = [[simd.all(0.0); WIDE]; 2];
             for (index, step) in steps.enumerate().rev() {
                 let (gains, latent) = (&filter.gains[step], &mut outcomes.latent[step]);
+                let residuals = &mut outcomes.residuals[step];
                 let category = &series.category[step];
                 let limits = [look_up(&lower, category), look_up(&upper, category)];
                 for part in 0..WIDE {
                     let (old, innovation) = (scale * simd.of(latent[part]), simd.of(noise[index][part]));
                     let (depth, place) = (depths[index][part], places[index][part]);
                     let limits = [limits[0][part], limits[1][part]];
+                    let fitted = old - scale * simd.of(residuals[part]);
                     if !series.is_serial {
                         let mean = (old - innovation).lanes;
                         latent[part] = slice_within(simd, old.lanes, mean, depth, place, limits);
+                        residuals[part] = (simd.of(latent[part]) - fitted).lanes;
                         continue;
                     }
                     let (gain, weight) = (simd.of(gains.gain[part]), simd.of(gains.weight[part]));
@@ -159,6 +162,7 @@ impl SimdTask for (&mut Outcomes, &Conditions<'_>, &mut Stream) {
                     let mean = old - (weight * innovation - gain * score) * variance;
                     let depth = (simd.of(depth) * variance).lanes;
                     latent[part] = slice_within(simd, old.lanes, mean.lanes, depth, place, limits);
+                    residuals[part] = (simd.of(latent[part]) - fitted).lanes;
                     let (change, kept) = (simd.of(latent[part]) - old, simd.of(gains.carry[part]) - gain);
                     scores[part] = (weight * innovation).plus(kept, score).plus(weight - kept * passed, change);
                     informations[part] = weight.plus(kept * kept, informations[part]);

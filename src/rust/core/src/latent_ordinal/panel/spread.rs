@@ -14,7 +14,6 @@ use super::relatives::Relatives;
 use super::structure::{Structure, NOISE_VARIANCE, WAVE_SHARE};
 use crate::latent_ordinal::model::Parameters;
 use crate::latent_ordinal::variances::scaled_terms;
-use crate::numeric::sampler::slice;
 use crate::runtime::random::Stream;
 use crate::{Error, Result};
 use rand::Rng;
@@ -27,8 +26,10 @@ pub struct Spread<'a, 'b> {
     filters: &'b mut [NoiseFilter<'a>; 2],
     /// `P` and `k`, unless fixed cut points set the scale.
     scaled: Option<[f64; 2]>,
-    /// What the filters were last run at, with its log density and its `Q`.
-    last: Option<(Structure, [f64; 2])>,
+    /// What the filters were last run at.
+    filtered: Option<Structure>,
+    /// Each structure so far, with its log density and its `Q`.
+    known: Vec<(Structure, [f64; 2])>,
 }
 
 impl<'a, 'b> Spread<'a, 'b> {
@@ -38,29 +39,34 @@ impl<'a, 'b> Spread<'a, 'b> {
         filters: &'b mut [NoiseFilter<'a>; 2],
         state: &Parameters,
     ) -> Self {
-        Spread { model, outcomes, filters, scaled: scaled_terms(model.base, state), last: None }
+        Spread { model, outcomes, filters, scaled: scaled_terms(model.base, state), filtered: None, known: Vec::new() }
+    }
+
+    fn filter(&mut self, at: Structure) {
+        if !self.filtered.is_some_and(|last| last.0[..=WAVE_SHARE] == at.0[..=WAVE_SHARE]) {
+            for (filter, outcomes) in self.filters.iter_mut().zip(self.outcomes) {
+                filter.run(&at, &outcomes.residuals);
+            }
+            self.filtered = Some(at);
+        }
     }
 
     /// The log density and `Q`.
     fn evaluate(&mut self, at: Structure) -> [f64; 2] {
-        if let Some((_, known)) = self.last.filter(|(last, _)| *last == at) {
+        if let Some(&(_, known)) = self.known.iter().rfind(|(before, _)| *before == at) {
             return known;
         }
         let prior = at.log_prior(&self.model.base.priors, &self.model.shares);
         if prior == f64::NEG_INFINITY || !at.is_possible(self.model.most_parents) {
             return [f64::NEG_INFINITY, f64::NAN];
         }
-        if !self.last.is_some_and(|(last, _)| last.0[..=WAVE_SHARE] == at.0[..=WAVE_SHARE]) {
-            for (filter, outcomes) in self.filters.iter_mut().zip(self.outcomes) {
-                filter.run(&at, &outcomes.residuals);
-            }
-        }
+        self.filter(at);
         let [log_determinant, form] =
             Relatives { filters: self.filters, kinship: at.kinship() }.likelihood();
         let (rows, form) = (self.model.base.rows() as f64, form / at.variance(NOISE_VARIANCE));
         let misfit = self.scaled.map_or(form, |[squares, terms]| (rows + terms) * (form + squares).ln());
         let known = [prior - 0.5 * (log_determinant + rows * at.0[NOISE_VARIANCE] + misfit), form];
-        self.last = Some((at, known));
+        self.known.push((at, known));
         known
     }
 
@@ -71,12 +77,9 @@ impl<'a, 'b> Spread<'a, 'b> {
         directions: &Directions,
         rng: &mut Stream,
     ) -> Result<f64> {
-        for direction in directions.each() {
-            let from = *structure;
-            let along = |step: f64| Structure(std::array::from_fn(|k| from.0[k] + step * direction[k]));
-            *structure = along(slice(0.0, 1.0, rng, |step| self.evaluate(along(step))[0]));
-        }
+        directions.advance(structure, rng, |at| self.evaluate(at)[0]);
         let [_, form] = self.evaluate(*structure);
+        self.filter(*structure);
         let Some([squares, terms]) = self.scaled else { return Ok(1.0) };
         let shape = 0.5 * (self.model.base.rows() as f64 + terms);
         let law = Gamma::new(shape, 2.0 / (form + squares)).map_err(|_| Error::Impossible)?;

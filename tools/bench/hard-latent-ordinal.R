@@ -1,0 +1,95 @@
+# Coverage and warnings of fit_latent_ordinal() under hard designs, all simulated.
+#
+# One parent's trait and one child's correlate by 0.338. The chains are shorter than by default, so
+# that the study takes minutes. A design that should warn needs fewer samples to show it.
+
+source("tools/bench/hard-common.R")
+
+correlation <- with(relatives_truth, association / sqrt(association^2 + child_variance))
+ranks <- seq(0.105, 0.895, 0.01)
+truth <- c(
+  association = relatives_truth$association, correlation = correlation,
+  rank_curve_slope = stats::cov(ranks, stats::pnorm(correlation * stats::qnorm(ranks))) /
+    stats::var(ranks),
+  rank_slope = rank_slope(mobility_table(round(1e9 * normal_joint(rep(1, 5), correlation))))$estimate
+)
+
+# `draw()` gives a panel, and `...` goes to the fit.
+design <- function(name, draw, ..., thin = 2, samples = 200, well_specified = FALSE) {
+  hard_design(name, truth, function() {
+    data <- draw()
+    fit <- fit_latent_ordinal(
+      health ~ 1, data, "family", data$generation == "parent", ..., chains = 1, draws = 500,
+      warmup = 100, thin = thin
+    )
+    ends <- c("conf.low", "conf.high")
+    rbind(latent_association(fit)[1:3, ends], rank_slope(fit)[ends])
+  }, samples, well_specified)
+}
+
+panel <- function(rows, ...) {
+  function() draw_even(rows, ...)
+}
+
+# With no column and no order that could tell people or waves apart.
+shuffled <- function(draw) {
+  function() {
+    data <- draw()
+    data[sample(nrow(data)), c("family", "generation", "health")]
+  }
+}
+
+plain <- function() {
+  rbind(
+    design("500 families", panel(even_rows(500)), well_specified = TRUE),
+    design("40 families", panel(even_rows(40))),
+    design("two reports each", panel(even_rows(200, times = 1:2)), thin = 4),
+    design("skewed: 75% in one category", panel(even_rows(150), cuts = c(0.9, 1.6, 2.3)), thin = 4),
+    design("two categories, one of 10%", panel(even_rows(200), cuts = 1.7), thin = 10),
+    design("rare categories, of 0.5%", panel(even_rows(150), cuts = c(-3.4, -0.5, 0.5, 0.52, 3.4)))
+  )
+}
+
+siblings <- function(families) {
+  panel(even_rows(families, 1, 3), sibling_correlation = 0.43)
+}
+
+persistent <- function(families) {
+  panel(even_rows(families), persistence = 0.5)
+}
+
+both <- function(families) {
+  panel(
+    even_rows(families, 2, 2, c(0, 1, 3, 7)),
+    parent_correlation = 0.2, sibling_correlation = 0.43, persistence = 0.5
+  )
+}
+
+modelled <- function() {
+  rbind(
+    design("siblings, person_id", siblings(200), person_id = "person", well_specified = TRUE),
+    design("persistent noise, time", persistent(400), time = "time", thin = 3, well_specified = TRUE),
+    design("both, with both", both(200), person_id = "person", time = "time", well_specified = TRUE),
+    design("both, with both, 40 families", both(40), person_id = "person", time = "time", thin = 3),
+    design(
+      "three items a wave, time", panel(even_rows(100, items = 3), persistence = 0.5, wave_share = 0.6),
+      time = "time"
+    )
+  )
+}
+
+ignored <- function() {
+  partly <- panel(even_rows(600, times = 1:8), persistence = 0.7, wave_share = 0.5)
+  rbind(
+    design("siblings, ignored", siblings(300), thin = 1, samples = 50),
+    design("siblings, ignored and shuffled", shuffled(siblings(1000)), thin = 1, samples = 50),
+    design("persistent noise, ignored", persistent(300), thin = 1, samples = 50),
+    design("persistent noise, ignored and shuffled", shuffled(persistent(1000)), samples = 50),
+    design("both, ignored", both(200), thin = 1, samples = 50),
+    design("both, only person_id", both(200), person_id = "person", thin = 1, samples = 50),
+    design("both, only time", both(200), time = "time", samples = 50),
+    design("half of the noise persists, time", partly, time = "time", thin = 1, samples = 50)
+  )
+}
+
+run_cases(list(plain = plain, modelled = modelled, ignored = ignored))
