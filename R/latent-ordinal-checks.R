@@ -3,10 +3,10 @@
 # A check fails if its test rejects, and if the misfit would also move the estimate by enough to
 # matter.
 
-check_level <- 0.005
+panel_check_level <- 0.002
 
 # Adds `checks`, and one warning if any fails. `spare` are the data's other columns.
-check_assumptions <- function(fit, spare) {
+check_panel_assumptions <- function(fit, spare) {
   panel <- residual_panel(fit)
   given <- lengths(fit$model$structure$columns) > 0
   columns <- if (!all(given)) telling_columns(panel, spare)
@@ -31,7 +31,7 @@ check_assumptions <- function(fit, spare) {
 }
 
 # The test with the lowest p-value, which is multiplied by their number, and its name as `where`.
-strongest <- function(tests) {
+strongest_test <- function(tests) {
   tests <- Filter(function(test) isTRUE(test$p_value >= 0), tests)
   if (length(tests) > 0) {
     best <- which.min(vapply(tests, `[[`, 0, "p_value"))
@@ -52,11 +52,11 @@ moves_correlation <- function(fit, share) {
 }
 
 # The `check`, and the `warning` if it fails. `matters` and the texts are only evaluated if needed.
-judge <- function(term, label, test, assumed, found, matters, warning) {
+panel_check <- function(term, label, test, assumed, found, matters, warning) {
   if (is.null(test)) {
     return(list(check = model_check(term, label, NA, assumed)))
   }
-  rejects <- test$p_value < check_level
+  rejects <- test$p_value < panel_check_level
   fails <- rejects && matters
   detail <- paste0(
     if (rejects) paste0(found, if (!fails) ", but by too little to matter", "; "),
@@ -89,19 +89,19 @@ searched <- function(panel, columns) {
 }
 
 check_relatives <- function(fit, panel, columns) {
-  test <- strongest(clump_tests(panel, columns))
-  if (!isTRUE(test$p_value < check_level)) {
+  test <- strongest_test(clump_tests(panel, columns))
+  if (!isTRUE(test$p_value < panel_check_level)) {
     # Noise that fades makes neighbours the most alike, and is for the next check to find.
     neighbours <- lag_likeness(panel, 1)$excess %||% 0
     lags <- lapply(alternation_tests(panel), function(lag) {
       if (isTRUE(lag$excess < neighbours)) replace(lag, "p_value", max(lag$p_value, 0.5)) else lag
     })
-    test <- strongest(c(stats::setNames(list(test), test$where %||% ""), lags))
+    test <- strongest_test(c(stats::setNames(list(test), test$where %||% ""), lags))
   }
   if (!is.null(test)) {
     test$seen <- searched(panel, columns)
   }
-  result <- judge(
+  result <- panel_check(
     "relatives", "Relatives of a generation share one effect", test,
     assumed = "assumed; if a family has siblings or two parents, give `person_id`",
     found = paste(test$where, "are more alike"), matters = moves_correlation(fit, test$excess),
@@ -135,11 +135,12 @@ check_persistence <- function(fit, panel, columns) {
     }
   })
   names(tests) <- c("neighbouring rows", sprintf("reports that are next in %s", names(ordered)))
-  test <- strongest(c(tests, if (by_person) c(clump_tests(panel, columns), alternation_tests(panel))))
+  waves <- if (by_person) c(clump_tests(panel, columns), alternation_tests(panel))
+  test <- strongest_test(c(tests, waves))
   if (!is.null(test)) {
     test$seen <- searched(panel, columns)
   }
-  judge(
+  panel_check(
     "persistence", "Noise is independent from report to report", test,
     assumed = "assumed; if reports come in waves, give `time`",
     found = paste(test$where, "are more alike"),
@@ -161,20 +162,20 @@ check_fading <- function(fit, panel) {
   shares <- fit$model$structure$shares
   if (!"persistence" %in% shares) {
     assumed <- "assumed, since two waves cannot tell it from a person's effect"
-    return(judge("fading", "No noise persists between waves", NULL, assumed))
+    return(panel_check("fading", "No noise persists between waves", NULL, assumed))
   }
   whole <- !"wave_share" %in% shares
   order <- order(panel$person, panel$time, sin(1e3 * panel$row))
   reports <- stats::median(panel$sizes[panel$person])
   lags <- if (reports > 3) unique(c(2, ceiling(reports / 3)))
-  test <- strongest(stats::setNames(
+  test <- strongest_test(stats::setNames(
     lapply(lags, lag_likeness, panel = panel, order = order, values = panel$time),
     sprintf("reports %d apart in time", lags)
   ))
   if (!is.null(test)) {
     test$seen <- "what outlasts the panel counts as the trait"
   }
-  judge(
+  panel_check(
     "fading", paste(if (whole) "All noise" else "A wave's noise", "fades at one rate"), test,
     assumed = "assumed, since the panel is too short to show it",
     found = paste(test$where, "are more alike"),
@@ -202,7 +203,7 @@ check_equal_noise <- function(fit, panel) {
   noisier <- if (isTRUE(test$ratio > 0)) "children's" else "parents'"
   # One person's extra noise reaches their effect divided by their number of reports.
   reports <- if (by_person) stats::median(panel$sizes) else 1
-  judge(
+  panel_check(
     "equal_noise", "Both generations are equally noisy", test,
     assumed = "assumed, since too few have repeated reports",
     found = sprintf("the %s reports vary %.2f times as much", noisier, exp(abs(test$ratio))),

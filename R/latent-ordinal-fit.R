@@ -5,12 +5,53 @@
 #'
 #' @section Assumptions:
 #' A report is the category into which a latent outcome falls. That outcome is the sum of
-#' covariates, the family's mediators, an effect of the family in that generation, and independent
-#' normal noise with `noise_variance`. Each generation has its own coefficients.
+#' covariates, the family's mediators, an effect, and normal noise with `noise_variance`. Each
+#' generation has its own coefficients.
 #'
-#' The parents' effect is standard normal, which sets the scale. The children's is `association`
-#' times it, plus a normal with `child_variance`. Relatives of one generation share their effect.
-#' Families that are seen in one generation only still inform that generation's parameters.
+#' The parent's effect is standard normal, which sets the scale. The child's is `association` times
+#' it, plus a normal with `child_variance`. Families that are seen in one generation only still
+#' inform that generation's parameters.
+#'
+#' By default, as in the paper, relatives of one generation share their effect and the noise is
+#' independent from report to report. If siblings differ, that overstates the correlation of a
+#' parent and a child. If a bad spell lasts from one wave to the next, that understates it.
+#'
+#' @section Relatives who differ:
+#' With `person_id`, each person has an effect of their own. `association` and `child_variance`
+#' then describe one parent and one child, and so does every measure, table and plot. The effects of
+#' two parents have the `parent_correlation`, and those of two children the `sibling_correlation`.
+#' Each is estimated if some family has two such people. A child may take after each parent, so
+#' parents need not resemble each other for both to resemble their child. Mediators remain means
+#' over a family's generation.
+#'
+#' @section Noise that persists:
+#' With `time`, the noise is a first-order autoregression in continuous time. Two reports of one
+#' person at the times \eqn{s} and \eqn{t} have noise with the correlation
+#' \deqn{w \rho^{|t - s| / g}.}{w * rho^(|t - s| / g).}
+#' Here \eqn{\rho} is `persistence` and \eqn{g} is the median gap between a person's waves, which
+#' the fit prints. So the unit of `time` does not matter. It takes three waves, or gaps of different
+#' lengths, to tell persistence from a person's effect.
+#'
+#' \eqn{w} is `wave_share`, the share of the noise that the reports of one wave have in common. It
+#' is estimated if a wave has several reports, such as several items, or if you give it a prior.
+#' Otherwise it is 1. Reports count as one wave if their gap is under 2% of the ninth decile of the
+#' gaps. Put the item among the covariates if items differ in level. With several items and only two
+#' waves, `persistence` is taken as 0. Without `person_id`, a family's generation is one person.
+#'
+#' @section Checks:
+#' The fit compares its residuals with those of data simulated from it, and prints these checks.
+#'
+#' * Relatives share one effect, unless reports are more alike when another column is equal, or when
+#'   they are 2 to 4 rows apart.
+#' * Noise is independent, unless reports are more alike when they are next in the rows' order, or
+#'   in another column's.
+#' * With `time`, noise fades at one rate, unless reports some waves apart are more alike than that.
+#' * Generations that share cut points are equally noisy, unless one's reports vary more.
+#'
+#' The checks search up to 12 other columns that change within a family's generation, and use about
+#' 20,000 rows. A check fails, and the fit warns, if its p-value is under 0.002 and the misfit would
+#' move the correlation by roughly a third of its standard error and by 0.01. Shuffled rows with no
+#' date cannot show that noise persists, so a check that passes says what it could see.
 #'
 #' @section Cut points:
 #' By default they are estimated, and children get an intercept. The paper fixes them from an
@@ -25,6 +66,10 @@
 #' | `child_variance`, `noise_variance` | Inverse gamma, by shape and rate | `c(0.5, 0.25)` |
 #' | `coefficients` | Normal around 0, for a step of one standard deviation in the column | `5` |
 #' | `cuts` | Normal around 0, for cut points and intercepts at the columns' means | `10` |
+#' | `persistence`, `wave_share` | Beta, by its two shapes | `c(1, 1)` |
+#' | `parent_correlation`, `sibling_correlation` | The same | `c(1, 1)` |
+#'
+#' The prior is zero where no family could have those correlations together.
 #'
 #' @section Estimation:
 #' A Gibbs sampler, from scattered starts. It draws the association, the variances, the coefficients
@@ -32,6 +77,10 @@
 #' the cut points. Each latent outcome moves by a slice of its truncated normal, which is exact
 #' however far out in a tail. The paper's step (A.5) does not scale its prior by the noise variance,
 #' and so samples another model: it is not used.
+#'
+#' With `person_id` or `time`, a Kalman filter integrates out the noise that persists, and the
+#' variances move along directions that the warm-up learns. Their draws are overrelaxed, so an
+#' effective size can exceed the number of draws.
 #'
 #' Estimates are posterior means, and intervals are central. The fit warns if R-hat is over 1.05 or
 #' an effective size is under 100. The model has no place for sampling weights.
@@ -56,8 +105,11 @@
 #' @param chains,draws,warmup The number of chains, and of draws that each keeps and first discards.
 #' @param thin The number of sweeps for each draw. By default up to 10, fewer as the rows grow, and
 #'   three times as many with two categories, which mix more slowly.
+#' @param person_id The column that tells a family's relatives apart. It need only differ within a
+#'   generation of a family.
+#' @param time The column that says when each report was made, as numbers or dates.
 #' @return A list of class `truemobility_latent_ordinal`. Its `mixing` has each R-hat and effective
-#'   size, and its `cuts` has each generation's cut points.
+#'   size, its `cuts` has each generation's cut points, and its `checks` has the checks.
 #' @references Halliday, T. J., Mazumder, B. and Wong, A. (2019). The intergenerational transmission
 #'   of health in the United States: a latent variables analysis. IZA Discussion Paper 12740.
 #' @seealso [latent_association()], [rank_curve()], [share_explained()], [plot()][plot.truemobility]
@@ -123,7 +175,7 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
     ),
     class = "truemobility_latent_ordinal"
   )
-  fit <- check_mixing(check_assumptions(fit, panel$spare))
+  fit <- check_mixing(check_panel_assumptions(fit, panel$spare))
   signal_notes(fit$notes)
   fit
 }

@@ -95,7 +95,7 @@ read_panel <- function(formulas, columns, data, envir, threads) {
   input$notes <- unique(do.call(c, lapply(notes, `[[`, "notes")))
   frames <- lapply(terms, `[[`, "frame")
   frames[3:4] <- Map(only_for, frames[3:4], lapply(1:2, function(own) generation %in% own))
-  known <- lapply(list(ids, found$person), function(own) if (!is.null(own)) ifelse(is.na(own), NA, 1))
+  known <- lapply(list(ids, found$person), function(own) ifelse(is.na(own), NA, 1))
   known <- c(known, list(found$time))[lengths(found$names[-2]) > 0]
   names(known) <- unlist(found$names[-2])
   sample <- count_complete(input, c(known, do.call(c, lapply(frames, as.list))), threads)
@@ -116,7 +116,8 @@ read_panel <- function(formulas, columns, data, envir, threads) {
     rows <- list(row = kept[at], category = category[at], family = family[at])
     rows$time <- found$time[rows$row]
     if (!is.null(found$person)) {
-      rows$person <- number_rows(list(rows$family, number_values(found$person[rows$row])), length(at))
+      person <- number_values(found$person[rows$row])
+      rows$person <- number_rows(list(rows$family, person), length(at))
     }
     records <- sorted_records(rows, parts, length(families))
     if (!is.null(found$person)) {

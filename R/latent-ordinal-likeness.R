@@ -120,7 +120,8 @@ telling_columns <- function(panel, spare, most = 12) {
   same <- which(diff(panel$person) == 0)
   probes <- same[unique(round(seq(1, length(same), length.out = min(length(same), 500))))]
   changes <- function(values) {
-    if (typeof(values) %in% c("logical", "integer", "double", "character") && is.null(dim(values))) {
+    plain <- typeof(values) %in% c("logical", "integer", "double", "character")
+    if (plain && is.null(dim(values))) {
       values <- unclass(values)
       any(values[panel$row[probes]] != values[panel$row[probes + 1]], na.rm = TRUE)
     }

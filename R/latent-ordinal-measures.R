@@ -90,6 +90,10 @@ reduced_form <- function(records) {
 #' | `reduced_form` | The association in a linear model of families' mean categories. |
 #' | `reduced_form_bias` | The share of the association that the linear model misses (eq. 6). |
 #'
+#' With `person_id`, all are about one parent and one child, and the linear model is of each
+#' person's mean category. A printed fit shows the slope, the correlation and Spearman's correlation
+#' of those means as "Observed", each beside the same statistic of the latent effects.
+#'
 #' `rank_curve()` gives the rank of the children's expected effect at each rank of the parents'
 #' (eq. 4). It is steeper than their expected rank, which [rank_slope()] describes.
 #'

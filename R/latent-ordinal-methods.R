@@ -64,7 +64,12 @@ glance.truemobility_latent_ordinal <- function(x, ...) { # nolint: object_length
 #'
 #' `predict()` gives the posterior mean of each family's two effects. These are shrunk towards each
 #' other and towards zero, so do not correlate them to measure mobility. `simulate()` draws new
-#' effects and reports for the rows that were fitted, at the posterior means.
+#' effects and reports for the rows that were fitted, at the posterior means, with any differences
+#' between relatives and any persistence of the noise.
+#'
+#' With `person_id`, `predict()` has a row for each parent with each of their children, and adds
+#' their `parent_id` and `child_id`. If a family lacks a generation, that identifier is missing, and
+#' the effect is the one expected of such a relative.
 #'
 #' @param object A fit from [fit_latent_ordinal()].
 #' @inheritParams simulate.truemobility_misclassification

@@ -86,6 +86,11 @@ check_panel <- function(records, cuts, categories, structure) {
       i = "Check that {.arg family_id} is the same in both generations."
     ))
   }
+  check_repeats(structure, borrows = categories > 2 && (cuts$shared || cuts$kind != "estimated"))
+}
+
+# A generation without repeated reports is identified only if it `borrows` the other's noise.
+check_repeats <- function(structure, borrows) {
   single <- structure$occasions < 2
   timed <- !is.null(structure$columns$time)
   unit <- if (is.null(structure$columns$person_id)) "family" else "person"
@@ -93,7 +98,6 @@ check_panel <- function(records, cuts, categories, structure) {
     "Each", unit, "has at most one", if (timed) "wave" else "row",
     if (unit == "family") "for its" else "among the", enumerate(c("parents", "children")[single])
   )
-  borrows <- categories > 2 && (cuts$shared || cuts$kind != "estimated")
   if (all(single) || (any(single) && !borrows)) {
     abort_input("identification", c(
       "{lack}, so the model is not identified: a {unit}'s effect cannot be told from the noise.",

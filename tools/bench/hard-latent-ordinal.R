@@ -7,16 +7,17 @@ source("tools/bench/hard-common.R")
 
 correlation <- with(relatives_truth, association / sqrt(association^2 + child_variance))
 ranks <- seq(0.105, 0.895, 0.01)
+quintiles <- mobility_table(round(1e9 * normal_joint(rep(1, 5), correlation)))
 truth <- c(
   association = relatives_truth$association, correlation = correlation,
   rank_curve_slope = stats::cov(ranks, stats::pnorm(correlation * stats::qnorm(ranks))) /
     stats::var(ranks),
-  rank_slope = rank_slope(mobility_table(round(1e9 * normal_joint(rep(1, 5), correlation))))$estimate
+  rank_slope = rank_slope(quintiles)$estimate
 )
 
 # `draw()` gives a panel, and `...` goes to the fit.
 design <- function(name, draw, ..., thin = 2, samples = 200, well_specified = FALSE) {
-  hard_design(name, truth, function() {
+  hard_design(name, truth, function() { # nolint: object_usage_linter.
     data <- draw()
     fit <- fit_latent_ordinal(
       health ~ 1, data, "family", data$generation == "parent", ..., chains = 1, draws = 500,
@@ -40,13 +41,14 @@ shuffled <- function(draw) {
 }
 
 plain <- function() {
+  rare <- c(-3.4, -0.5, 0.5, 0.52, 3.4)
   rbind(
     design("500 families", panel(even_rows(500)), well_specified = TRUE),
     design("40 families", panel(even_rows(40))),
     design("two reports each", panel(even_rows(200, times = 1:2)), thin = 4),
-    design("skewed: 75% in one category", panel(even_rows(150), cuts = c(0.9, 1.6, 2.3)), thin = 4),
-    design("two categories, one of 10%", panel(even_rows(200), cuts = 1.7), thin = 10),
-    design("rare categories, of 0.5%", panel(even_rows(150), cuts = c(-3.4, -0.5, 0.5, 0.52, 3.4)))
+    design("skewed: 75% in one category", panel(even_rows(150), cuts = c(0.9, 1.6, 2.3)), thin = 8),
+    design("two categories, one of 10%", panel(even_rows(200), cuts = 1.7), thin = 30),
+    design("rare categories, of 0.5%", panel(even_rows(150), cuts = rare), thin = 4)
   )
 }
 
@@ -66,15 +68,14 @@ both <- function(families) {
 }
 
 modelled <- function() {
+  items <- panel(even_rows(100, items = 3), persistence = 0.5, wave_share = 0.6)
+  large <- function(...) design(..., well_specified = TRUE)
   rbind(
-    design("siblings, person_id", siblings(200), person_id = "person", well_specified = TRUE),
-    design("persistent noise, time", persistent(400), time = "time", thin = 3, well_specified = TRUE),
-    design("both, with both", both(200), person_id = "person", time = "time", well_specified = TRUE),
+    large("siblings, person_id", siblings(200), person_id = "person"),
+    large("persistent noise, time", persistent(400), time = "time", thin = 3),
+    large("both, with both", both(200), person_id = "person", time = "time"),
     design("both, with both, 40 families", both(40), person_id = "person", time = "time", thin = 3),
-    design(
-      "three items a wave, time", panel(even_rows(100, items = 3), persistence = 0.5, wave_share = 0.6),
-      time = "time"
-    )
+    design("three items a wave, time", items, time = "time")
   )
 }
 

@@ -105,13 +105,15 @@ panel_cost <- function() {
     data.frame(design, rows = nrow(data), cpu = ratios[1], bulk = ratios[2], tail = ratios[3])
   }
   siblings <- draw_even(even_rows(2000, 1, 3), sibling_correlation = 0.43)
+  items <- draw_even(even_rows(700, items = 3), persistence = 0.5, wave_share = 0.6)
   both <- draw_even(
     even_rows(1000, 2, 2, c(0, 1, 3, 7)),
     parent_correlation = 0.2, sibling_correlation = 0.43, persistence = 0.5
   )
   psid <- psid_rows(800)
   psid$person <- cumsum(c(TRUE, diff(psid$family) != 0 | !diff(psid$age) %in% 1:2))
-  psid <- draw_uneven(transform(psid, time = age), c(
+  psid$time <- psid$age
+  psid <- draw_uneven(psid, c(
     halliday_truth, parent_correlation = 0.3, sibling_correlation = 0.4, persistence = 0.5
   ))
   # The first fit loads packages and compiles functions.
@@ -119,10 +121,7 @@ panel_cost <- function() {
   rbind(
     row("three siblings", siblings, person_id = "person"),
     row("persistent noise", draw_even(even_rows(2000), persistence = 0.5), time = "time"),
-    row(
-      "three items a wave", draw_even(even_rows(700, items = 3), persistence = 0.5, wave_share = 0.6),
-      time = "time"
-    ),
+    row("three items a wave", items, time = "time"),
     row("both, uneven waves", both, person_id = "person", time = "time"),
     row(
       "both, shaped like the PSID", psid, person_id = "person", time = "time",

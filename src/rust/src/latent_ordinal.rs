@@ -4,7 +4,8 @@ use crate::args::Args;
 use crate::session::{guard, reply, run};
 use extendr_api::prelude::*;
 use truemobility_core::latent_ordinal::{
-    self as core, Cuts, Generation, OrderedLogitRows, OrdinalModel, PanelModel, People, Priors, SharePriors,
+    self as core, Cuts, Generation, OrderedLogitRows, OrdinalModel, PanelModel, People, Priors,
+    SharePriors,
 };
 use truemobility_core::Result;
 

@@ -88,7 +88,8 @@ impl Sampler for OrdinalChain<'_> {
     }
 
     fn add_effects(&self, weight: f64, means: &mut [f64]) {
-        for (means, effects) in means.chunks_mut(self.model.families()).zip(&self.families.effects) {
+        for (means, effects) in means.chunks_mut(self.model.families()).zip(&self.families.effects)
+        {
             add_scaled(means, weight, effects);
         }
     }

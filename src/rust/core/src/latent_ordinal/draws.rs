@@ -65,20 +65,20 @@ pub fn start(model: &OrdinalModel, rng: &mut Stream) -> Parameters {
 fn pseudo_r_squared(chain: &mut impl Sampler, categories: usize) -> f64 {
     let mut table = vec![0.0; categories * categories];
     chain.predict(&mut table);
-        let class = |cell: usize, side: usize| [cell % categories, cell / categories][side];
-        let ranks = [0, 1].map(|side| {
-            let mut margin = vec![0.0; categories];
-            table.iter().enumerate().for_each(|(cell, count)| margin[class(cell, side)] += count);
-            let centred = |index: usize| {
-                margin[..index].iter().sum::<f64>() - margin[index + 1..].iter().sum::<f64>()
-            };
-            (0..categories).map(centred).collect::<Vec<f64>>()
-        });
-        let product = |a: usize, b: usize| -> f64 {
-            let term = |(cell, count)| ranks[a][class(cell, a)] * ranks[b][class(cell, b)] * count;
-            table.iter().copied().enumerate().map(term).sum()
+    let class = |cell: usize, side: usize| [cell % categories, cell / categories][side];
+    let ranks = [0, 1].map(|side| {
+        let mut margin = vec![0.0; categories];
+        table.iter().enumerate().for_each(|(cell, count)| margin[class(cell, side)] += count);
+        let centred = |index: usize| {
+            margin[..index].iter().sum::<f64>() - margin[index + 1..].iter().sum::<f64>()
         };
-        product(0, 1).powi(2) / (product(0, 0) * product(1, 1)).max(1.0)
+        (0..categories).map(centred).collect::<Vec<f64>>()
+    });
+    let product = |a: usize, b: usize| -> f64 {
+        let term = |(cell, count)| ranks[a][class(cell, a)] * ranks[b][class(cell, b)] * count;
+        table.iter().copied().enumerate().map(term).sum()
+    };
+    product(0, 1).powi(2) / (product(0, 0) * product(1, 1)).max(1.0)
 }
 
 pub fn run_chains<C: Sampler>(

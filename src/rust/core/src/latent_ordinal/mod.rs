@@ -26,6 +26,6 @@ mod variances;
 
 pub use chain::sample;
 pub use draws::OrdinalDraws;
-pub use panel::{sample_panel, PanelModel, People, SharePriors};
 pub use logit::{ordered_logit, OrderedLogitFit, OrderedLogitRows};
 pub use model::{Cuts, Generation, OrdinalModel, Priors};
+pub use panel::{sample_panel, PanelModel, People, SharePriors};

@@ -35,7 +35,14 @@ pub fn slice_depth<S: Simd>(simd: S, bits: Lanes, sd: f64) -> Lanes {
 
 /// A point of the slice of this `depth` that lies within `limits`, chosen by the random `bits`.
 #[inline(always)]
-pub fn slice_within<S: Simd>(simd: S, value: Lanes, mean: Lanes, depth: Lanes, bits: Lanes, limits: [Lanes; 2]) -> Lanes {
+pub fn slice_within<S: Simd>(
+    simd: S,
+    value: Lanes,
+    mean: Lanes,
+    depth: Lanes,
+    bits: Lanes,
+    limits: [Lanes; 2],
+) -> Lanes {
     let noise = simd.sub(value, mean);
     let reach = simd.sqrt(simd.max(simd.mul_add(noise, noise, depth), simd.splat(0.0)));
     let lower = simd.max(limits[0], simd.sub(mean, reach));
@@ -64,13 +71,15 @@ impl Batch {
             flat_mut(&mut row[..len]).fill_with(|| f64::from_bits(rng.next_u64() >> 12));
         }
         *stream = rng;
-        let ([depths, places], limits) = (&mut self.bits, [simd.splat(limits[0]), simd.splat(limits[1])]);
+        let ([depths, places], limits) =
+            (&mut self.bits, [simd.splat(limits[0]), simd.splat(limits[1])]);
         for depth in &mut depths[..len] {
             *depth = slice_depth(simd, *depth, sd);
         }
         for index in 0..len {
             let (value, mean) = (self.values[index], self.means[index]);
-            self.values[index] = slice_within(simd, value, mean, depths[index], places[index], limits);
+            self.values[index] =
+                slice_within(simd, value, mean, depths[index], places[index], limits);
         }
     }
 

@@ -12,8 +12,7 @@ const WIDTH: f64 = 2.0;
 pub fn log_prior(priors: &Priors, [association, child, noise]: [f64; 3]) -> f64 {
     let inverse_gamma = |[shape, rate]: [f64; 2], log: f64| -shape * log - rate * (-log).exp();
     let [mean, sd] = priors.association;
-    inverse_gamma(priors.child_variance, child)
-        + inverse_gamma(priors.noise_variance, noise)
+    inverse_gamma(priors.child_variance, child) + inverse_gamma(priors.noise_variance, noise)
         - 0.5 * ((association - mean) / sd).powi(2)
 }
 
@@ -75,7 +74,10 @@ pub fn rescale(
         let scale_factor = log.exp();
         let before = [scale_factor.powi(-2), covariance[1] / scale_factor, covariance[2]];
         families.log_likelihood(before, state.noise_variance)
-            + log_prior(&model.priors, [association * scale_factor, child + 2.0 * log, noise + 2.0 * log])
+            + log_prior(
+                &model.priors,
+                [association * scale_factor, child + 2.0 * log, noise + 2.0 * log],
+            )
             + dimensions * log
             - 0.5 * squares * scale_factor * scale_factor
     });

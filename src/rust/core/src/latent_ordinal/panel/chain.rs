@@ -63,8 +63,21 @@ impl<'a> PanelChain<'a> {
             people: series.map(|own| own.slots()),
             unseen: series.map(|own| vec![Lanes::default(); own.households.len()]),
         };
-        let (location, directions) = (Location::new(model), Directions::new(model.shares.free(), warmup));
-        PanelChain { model, state, structure, outcomes, scale: 1.0, filters, effects, location, directions, sweeps: 0, rng }
+        let (location, directions) =
+            (Location::new(model), Directions::new(model.shares.free(), warmup));
+        PanelChain {
+            model,
+            state,
+            structure,
+            outcomes,
+            scale: 1.0,
+            filters,
+            effects,
+            location,
+            directions,
+            sweeps: 0,
+            rng,
+        }
     }
 
     /// Calls `act` on each generation's outcomes.
@@ -91,7 +104,8 @@ impl Sampler for PanelChain<'_> {
             self.location.draw(model, relatives, outcomes, state, rng)?;
         }
         self.sweeps += 1;
-        self.scale = Spread::new(model, outcomes, filters, state).draw(structure, directions, rng)?;
+        self.scale =
+            Spread::new(model, outcomes, filters, state).draw(structure, directions, rng)?;
         directions.learn(structure);
         state.scale_locations(self.scale);
         state.association = structure.0[ASSOCIATION];
@@ -104,7 +118,8 @@ impl Sampler for PanelChain<'_> {
 
     fn append_to(&self, values: &mut Vec<f64>) {
         let shares = self.model.shares.each().into_iter().enumerate();
-        values.extend(shares.filter_map(|(index, prior)| prior.map(|_| self.structure.share(index))));
+        values
+            .extend(shares.filter_map(|(index, prior)| prior.map(|_| self.structure.share(index))));
         self.state.append_to(values);
     }
 

@@ -96,7 +96,9 @@ impl Directions {
                 };
             }
             let place = places.as_ref().map_or(0.0, |places| places[line]);
-            let at = |to: f64| Structure(std::array::from_fn(|k| from.0[k] + (to - place) * direction[k]));
+            let at = |to: f64| {
+                Structure(std::array::from_fn(|k| from.0[k] + (to - place) * direction[k]))
+            };
             let mut along = |to: f64| log_density(at(to));
             let overrelaxes = places.is_some() && self.is_settled() && !rng.random_bool(SLICES);
             let to = overrelaxes.then(|| overrelax(place, rng, &mut along)).flatten();

@@ -201,7 +201,11 @@ pub fn look_up<I: Copy + Into<u64>>(values: &[f64], indices: &[I; ABREAST]) -> S
 }
 
 impl<'a> PanelModel<'a> {
-    pub fn new(base: &'a OrdinalModel<'a>, people: [People; 2], shares: SharePriors) -> Result<Self> {
+    pub fn new(
+        base: &'a OrdinalModel<'a>,
+        people: [People; 2],
+        shares: SharePriors,
+    ) -> Result<Self> {
         require(base.generations[0].counts.len() < u8::MAX.into(), "categories")?;
         reserve(8 * base.rows())?;
         let [parents, children] =

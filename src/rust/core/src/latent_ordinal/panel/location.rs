@@ -67,7 +67,9 @@ impl Location {
             let block = outcomes[own].products(&relatives.filters[own], &ramps[own], sums);
             products.view_mut((columns.len(), columns.len()), block.shape()).copy_from(&block);
             columns.extend(self.coefficients[own].clone().map(|index| (index, -1.0)));
-            columns.extend(self.widenings[own].clone().chain([self.constant]).map(|index| (index, 1.0)));
+            columns.extend(
+                self.widenings[own].clone().chain([self.constant]).map(|index| (index, 1.0)),
+            );
         }
         relatives.integrate(&self.sums, &mut products);
         let mut form = DMatrix::zeros(self.constant + 1, self.constant + 1);
@@ -93,11 +95,15 @@ impl Location {
             }
             match (&model.cuts, own) {
                 (Cuts::Fixed(_), _) => add(&[(intercepts[own], 1.0)], model.priors.cuts),
-                (Cuts::Shared, 1) => add(&[(intercepts[1], 1.0), (intercepts[0], -1.0)], model.priors.cuts),
+                (Cuts::Shared, 1) => {
+                    add(&[(intercepts[1], 1.0), (intercepts[0], -1.0)], model.priors.cuts)
+                }
                 _ => {
                     for (below, &cut) in state.cuts[own].iter().enumerate() {
                         let mut terms = vec![(self.constant, cut), (intercepts[own], -1.0)];
-                        terms.extend(self.widenings[own].clone().take(below).map(|index| (index, 1.0)));
+                        terms.extend(
+                            self.widenings[own].clone().take(below).map(|index| (index, 1.0)),
+                        );
                         add(&terms, model.priors.cuts);
                     }
                 }
@@ -113,7 +119,8 @@ impl Location {
             let (width, slope) = (widths[index] + values[index], form.column(index).dot(&values));
             let log = slice(0.0, 1.0, rng, |log| {
                 let step = width * log.exp_m1();
-                (self.counts[index] + 1.0) * log - step * (slope + 0.5 * step * form[(index, index)])
+                (self.counts[index] + 1.0) * log
+                    - step * (slope + 0.5 * step * form[(index, index)])
             });
             values[index] += width * log.exp_m1();
         }
@@ -144,7 +151,11 @@ impl Location {
         let factor = form.view((0, 0), (first, first)).cholesky().ok_or(Error::Impossible)?;
         let cross = form.view((0, first), (first, rest));
         let pull = factor.solve(&cross);
-        let values = self.widen(&(form.view((first, first), (rest, rest)) - cross.tr_mul(&pull)), &widths, rng);
+        let values = self.widen(
+            &(form.view((first, first), (rest, rest)) - cross.tr_mul(&pull)),
+            &widths,
+            rng,
+        );
         let normals = DVector::from_fn(first, |_, _| rng.sample::<f64, _>(StandardNormal));
         let drawn = factor.solve(&(factor.l() * normals)) - pull * &values;
 
@@ -154,7 +165,8 @@ impl Location {
             let coefficients = &mut state.coefficients[own];
             coefficients.copy_from_slice(&drawn.as_slice()[self.coefficients[own].clone()]);
             *coefficients.last_mut().expect("there is an intercept") -= shift;
-            let widenings = &values.as_slice()[self.widenings[own].start - first..][..ramps[own].len()];
+            let widenings =
+                &values.as_slice()[self.widenings[own].start - first..][..ramps[own].len()];
             for (below, cut) in state.cuts[own].iter_mut().enumerate() {
                 *cut += widenings.iter().take(below).sum::<f64>() - shift;
             }

@@ -121,7 +121,8 @@ impl SimdTask for (&mut NoiseFilter<'_>, &Structure, &[Step]) {
                     let weight = simd.of(present[step][part]) / total;
                     let gain = carry * variance * weight;
                     (gains.gain[part], gains.weight[part]) = (gain.lanes, weight.lanes);
-                    variances[part] = share.plus(carry, carry * (variance - share) - gain * variance);
+                    variances[part] =
+                        share.plus(carry, carry * (variance - share) - gain * variance);
                     let unit = gains.innovate(simd, part, one, &mut means[part][0]);
                     let residual =
                         gains.innovate(simd, part, simd.of(residuals[part]), &mut means[part][1]);

@@ -145,7 +145,8 @@ impl SimdTask for (&mut Outcomes, &Conditions<'_>, &mut Stream) {
                 let category = &series.category[step];
                 let limits = [look_up(&lower, category), look_up(&upper, category)];
                 for part in 0..WIDE {
-                    let (old, innovation) = (scale * simd.of(latent[part]), simd.of(noise[index][part]));
+                    let (old, innovation) =
+                        (scale * simd.of(latent[part]), simd.of(noise[index][part]));
                     let (depth, place) = (depths[index][part], places[index][part]);
                     let limits = [limits[0][part], limits[1][part]];
                     let fitted = old - scale * simd.of(residuals[part]);
@@ -163,8 +164,11 @@ impl SimdTask for (&mut Outcomes, &Conditions<'_>, &mut Stream) {
                     let depth = (simd.of(depth) * variance).lanes;
                     latent[part] = slice_within(simd, old.lanes, mean.lanes, depth, place, limits);
                     residuals[part] = (simd.of(latent[part]) - fitted).lanes;
-                    let (change, kept) = (simd.of(latent[part]) - old, simd.of(gains.carry[part]) - gain);
-                    scores[part] = (weight * innovation).plus(kept, score).plus(weight - kept * passed, change);
+                    let (change, kept) =
+                        (simd.of(latent[part]) - old, simd.of(gains.carry[part]) - gain);
+                    scores[part] = (weight * innovation)
+                        .plus(kept, score)
+                        .plus(weight - kept * passed, change);
                     informations[part] = weight.plus(kept * kept, informations[part]);
                 }
             }
@@ -192,7 +196,9 @@ impl SimdTask for (&Outcomes, &NoiseFilter<'_>, &[Ramp], &mut [Vec<Lanes>]) {
                 if index < width {
                     column.copy_from_slice(&series.columns[index][steps.clone()]);
                 } else if let Some(ramp) = ramps.get(index - width) {
-                    for (value, &latent) in column.as_flattened_mut().iter_mut().zip(latent.as_flattened()) {
+                    for (value, &latent) in
+                        column.as_flattened_mut().iter_mut().zip(latent.as_flattened())
+                    {
                         *value = ramp.at(simd, latent).lanes;
                     }
                 } else {
@@ -208,7 +214,9 @@ impl SimdTask for (&Outcomes, &NoiseFilter<'_>, &[Ramp], &mut [Vec<Lanes>]) {
                 }
                 let ones = &columns[(width - 1) * length..][..length];
                 cohort.scatter(&by_person(simd, weighted, ones), &mut sums[i]);
-                for (product, other) in products[i * size..][..=i].iter_mut().zip(columns.chunks_exact(length)) {
+                for (product, other) in
+                    products[i * size..][..=i].iter_mut().zip(columns.chunks_exact(length))
+                {
                     let [a, b, c, d] = by_person(simd, weighted, other);
                     *product = simd.add(*product, simd.add(simd.add(a, b), simd.add(c, d)));
                 }

@@ -178,7 +178,8 @@ impl SimdTask for (Relatives<'_>, &[Vec<Vec<Lanes>>; 2], &mut DMatrix<f64>) {
                     products[(first + i, first + j)] -= variance * simd.dot(&shrunk, other);
                 }
                 let mut total = vec![zero; count];
-                for (total, slots) in total.iter_mut().zip(&relatives.filters[own].series.households)
+                for (total, slots) in
+                    total.iter_mut().zip(&relatives.filters[own].series.households)
                 {
                     for &value in &shrunk[slots.clone()] {
                         *total = simd.add(*total, value);
@@ -209,7 +210,8 @@ impl SimdTask for (Relatives<'_>, [f64; 2], &mut Effects) {
         let Kinship { own: variances, shared: [parents, between, children] } = relatives.kinship;
         // Given what the children share, two parents have this covariance, which may be negative.
         let left = simd.all(parents - between * between / children);
-        for index in 0..relatives.households() {
+        let [unseen_parents, unseen_children] = unseen;
+        for (index, (parent, child)) in unseen_parents.iter_mut().zip(unseen_children).enumerate() {
             let (mut shrinks, mut deviations) = (zero, zero);
             let household = relatives.household(
                 simd,
@@ -228,16 +230,18 @@ impl SimdTask for (Relatives<'_>, [f64; 2], &mut Effects) {
             let totals = [scale * household.totals[0], scale * household.totals[1]];
             let means = [household.weigh(0, totals), household.weigh(1, totals)];
             let spread = sd * household.covariance[2].at_least(0.0).sqrt();
-            let siblings = means[1].plus(spread, simd.of(unseen[1][index]));
-            (unseen[0][index], unseen[1][index]) = (means[0].lanes, means[1].lanes);
+            let siblings = means[1].plus(spread, simd.of(*child));
+            (*parent, *child) = (means[0].lanes, means[1].lanes);
 
             // The parents now have the covariance `diag(t d) + g d d'`. Adding to each `d` times a
             // multiple of their deviations' sum gives the second term, whatever the sign of `g`.
-            let (prior, precision) = (simd.all(between / children) * siblings, household.precisions[0]);
+            let (prior, precision) =
+                (simd.all(between / children) * siblings, household.precisions[0]);
             let g = left / one.plus(left, precision);
             let root = one.plus(g * shrinks, simd.all(variances[0].recip())).at_least(0.0).sqrt();
-            let couple =
-                prior.plus(g, totals[0] - precision * prior).plus((root - one) / shrinks, deviations);
+            let couple = prior
+                .plus(g, totals[0] - precision * prior)
+                .plus((root - one) / shrinks, deviations);
             for (own, common) in [couple, siblings].into_iter().enumerate() {
                 for slot in relatives.filters[own].series.households[index].clone() {
                     let part = common / relatives.inflation(simd, own, slot);

@@ -39,7 +39,14 @@ impl<'a, 'b> Spread<'a, 'b> {
         filters: &'b mut [NoiseFilter<'a>; 2],
         state: &Parameters,
     ) -> Self {
-        Spread { model, outcomes, filters, scaled: scaled_terms(model.base, state), filtered: None, known: Vec::new() }
+        Spread {
+            model,
+            outcomes,
+            filters,
+            scaled: scaled_terms(model.base, state),
+            filtered: None,
+            known: Vec::new(),
+        }
     }
 
     fn filter(&mut self, at: Structure) {
@@ -64,7 +71,8 @@ impl<'a, 'b> Spread<'a, 'b> {
         let [log_determinant, form] =
             Relatives { filters: self.filters, kinship: at.kinship() }.likelihood();
         let (rows, form) = (self.model.base.rows() as f64, form / at.variance(NOISE_VARIANCE));
-        let misfit = self.scaled.map_or(form, |[squares, terms]| (rows + terms) * (form + squares).ln());
+        let misfit =
+            self.scaled.map_or(form, |[squares, terms]| (rows + terms) * (form + squares).ln());
         let known = [prior - 0.5 * (log_determinant + rows * at.0[NOISE_VARIANCE] + misfit), form];
         self.known.push((at, known));
         known
