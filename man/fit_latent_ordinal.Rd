@@ -20,7 +20,9 @@ fit_latent_ordinal(
   draws = 1000,
   warmup = 500,
   thin = NULL,
-  threads = getOption("truemobility.threads", 2L)
+  threads = getOption("truemobility.threads", 2L),
+  person_id = NULL,
+  time = NULL
 )
 }
 \arguments{
@@ -55,10 +57,15 @@ shares, and give no standard errors.}
 three times as many with two categories, which mix more slowly.}
 
 \item{threads}{The number of threads. It never changes a result.}
+
+\item{person_id}{The column that tells a family's relatives apart. It need only differ within a
+generation of a family.}
+
+\item{time}{The column that says when each report was made, as numbers or dates.}
 }
 \value{
 A list of class \code{truemobility_latent_ordinal}. Its \code{mixing} has each R-hat and effective
-size, and its \code{cuts} has each generation's cut points.
+size, its \code{cuts} has each generation's cut points, and its \code{checks} has the checks.
 }
 \description{
 Estimates how a trait such as health passes from parents to children, when all that is seen is
@@ -67,12 +74,60 @@ repeated reports in ordered categories (Halliday, Mazumder and Wong 2019).
 \section{Assumptions}{
 
 A report is the category into which a latent outcome falls. That outcome is the sum of
-covariates, the family's mediators, an effect of the family in that generation, and independent
-normal noise with \code{noise_variance}. Each generation has its own coefficients.
+covariates, the family's mediators, an effect, and normal noise with \code{noise_variance}. Each
+generation has its own coefficients.
 
-The parents' effect is standard normal, which sets the scale. The children's is \code{association}
-times it, plus a normal with \code{child_variance}. Relatives of one generation share their effect.
-Families that are seen in one generation only still inform that generation's parameters.
+The parent's effect is standard normal, which sets the scale. The child's is \code{association} times
+it, plus a normal with \code{child_variance}. Families that are seen in one generation only still
+inform that generation's parameters.
+
+By default, as in the paper, relatives of one generation share their effect and the noise is
+independent from report to report. If siblings differ, that overstates the correlation of a
+parent and a child. If a bad spell lasts from one wave to the next, that understates it.
+}
+
+\section{Relatives who differ}{
+
+With \code{person_id}, each person has an effect of their own. \code{association} and \code{child_variance}
+then describe one parent and one child, and so does every measure, table and plot. The effects of
+two parents have the \code{parent_correlation}, and those of two children the \code{sibling_correlation}.
+Each is estimated if some family has two such people. A child may take after each parent, so
+parents need not resemble each other for both to resemble their child. Mediators remain means
+over a family's generation.
+}
+
+\section{Noise that persists}{
+
+With \code{time}, the noise is a first-order autoregression in continuous time. Two reports of one
+person at the times \eqn{s} and \eqn{t} have noise with the correlation
+\deqn{w \rho^{|t - s| / g}.}{w * rho^(|t - s| / g).}
+Here \eqn{\rho} is \code{persistence} and \eqn{g} is the median gap between a person's waves, which
+the fit prints. So the unit of \code{time} does not matter. It takes three waves, or gaps of different
+lengths, to tell persistence from a person's effect.
+
+\eqn{w} is \code{wave_share}, the share of the noise that the reports of one wave have in common. It
+is estimated if a wave has several reports, such as several items, or if you give it a prior.
+Otherwise it is 1. Reports count as one wave if their gap is under 2\% of the ninth decile of the
+gaps. Put the item among the covariates if items differ in level. With several items and only two
+waves, \code{persistence} is taken as 0. Without \code{person_id}, a family's generation is one person.
+}
+
+\section{Checks}{
+
+The fit compares its residuals with those of data simulated from it, and prints these checks.
+\itemize{
+\item Relatives share one effect, unless reports are more alike when another column is equal, or when
+they are 2 to 4 rows apart.
+\item Noise is independent, unless reports are more alike when they are next in the rows' order, or
+in another column's.
+\item With \code{time}, noise fades at one rate, unless reports some waves apart are more alike than that.
+\item Generations that share cut points are equally noisy, unless one's reports vary more.
+}
+
+The checks search up to 12 other columns that change within a family's generation, and use about
+20,000 rows. A check fails, and the fit warns, if its p-value is under 0.002 and the misfit would
+move the correlation by roughly a third of its standard error and by 0.01. Shuffled rows with no
+date cannot show that noise persists, so a check that passes says what it could see.
 }
 
 \section{Cut points}{
@@ -90,7 +145,12 @@ needs, so it moves the estimates. With fixed cut points both generations get an 
    \code{child_variance}, \code{noise_variance} \tab Inverse gamma, by shape and rate \tab \code{c(0.5, 0.25)} \cr
    \code{coefficients} \tab Normal around 0, for a step of one standard deviation in the column \tab \code{5} \cr
    \code{cuts} \tab Normal around 0, for cut points and intercepts at the columns' means \tab \code{10} \cr
+   \code{persistence}, \code{wave_share} \tab Beta, by its two shapes \tab \code{c(1, 1)} \cr
+   \code{parent_correlation}, \code{sibling_correlation} \tab The same \tab \code{c(1, 1)} \cr
 }
+
+
+The prior is zero where no family could have those correlations together.
 }
 
 \section{Estimation}{
@@ -100,6 +160,10 @@ and the scale with the family effects integrated out, and moves the latent outco
 the cut points. Each latent outcome moves by a slice of its truncated normal, which is exact
 however far out in a tail. The paper's step (A.5) does not scale its prior by the noise variance,
 and so samples another model: it is not used.
+
+With \code{person_id} or \code{time}, a Kalman filter integrates out the noise that persists, and the
+variances move along directions that the warm-up learns. Their draws are overrelaxed, so an
+effective size can exceed the number of draws.
 
 Estimates are posterior means, and intervals are central. The fit warns if R-hat is over 1.05 or
 an effective size is under 100. The model has no place for sampling weights.

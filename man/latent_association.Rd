@@ -37,6 +37,10 @@ Summaries of a fit from \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}.
 }
 
 
+With \code{person_id}, all are about one parent and one child, and the linear model is of each
+person's mean category. A printed fit shows the slope, the correlation and Spearman's correlation
+of those means as "Observed", each beside the same statistic of the latent effects.
+
 \code{rank_curve()} gives the rank of the children's expected effect at each rank of the parents'
 (eq. 4). It is steeper than their expected rank, which \code{\link[=rank_slope]{rank_slope()}} describes.
 

@@ -25,7 +25,13 @@ the outcome, its \code{.row} in the data, and the number of the data set as \cod
 \description{
 \code{predict()} gives the posterior mean of each family's two effects. These are shrunk towards each
 other and towards zero, so do not correlate them to measure mobility. \code{simulate()} draws new
-effects and reports for the rows that were fitted, at the posterior means.
+effects and reports for the rows that were fitted, at the posterior means, with any differences
+between relatives and any persistence of the noise.
+}
+\details{
+With \code{person_id}, \code{predict()} has a row for each parent with each of their children, and adds
+their \code{parent_id} and \code{child_id}. If a family lacks a generation, that identifier is missing, and
+the effect is the one expected of such a relative.
 }
 \examples{
 fit <- fit_latent_ordinal(
