@@ -35,6 +35,10 @@ residual_panel <- function(x) {
   records <- checked_records(x$records)
   join <- function(field) unlist(lapply(records, `[[`, field), use.names = FALSE)
   sets <- min(max(most_checked_rows %/% length(join("row")), 2), 6)
+  if (!is.null(records$parent$time)) {
+    # A misfit in how noise fades is faint, so the simulation must add little error of its own.
+    sets <- 12
+  }
   residuals <- Map(function(own, simulated) {
     seen <- match(own$category, x$model$categories)
     counts <- tabulate(seen, length(x$model$categories)) + 0.5
