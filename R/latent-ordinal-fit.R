@@ -69,7 +69,10 @@
 #' | `persistence`, `wave_share` | Beta, by its two shapes | `c(1, 1)` |
 #' | `parent_correlation`, `sibling_correlation` | The same | `c(1, 1)` |
 #'
-#' The prior is zero where no family could have those correlations together.
+#' The prior is zero where no family could have those correlations together. Where `persistence` is
+#' estimated, the default shape and rate of `noise_variance` are multiplied by three more than the
+#' number of free cut points, intercepts and coefficients, unless fixed cut points set the scale.
+#' The wide priors of those would otherwise draw a small panel towards effects of nothing.
 #'
 #' @section Estimation:
 #' A Gibbs sampler, from scattered starts. It draws the association, the variances, the coefficients
@@ -145,6 +148,9 @@ fit_latent_ordinal <- function(formula, data = NULL, family_id, parent, parent_m
   model <- list(outcome = sample$classes$destination, cuts = cuts, priors = priors)
   model$categories <- modelled_categories(panel$records, model$outcome, cuts)
   model$structure <- panel_structure(panel$records, panel$columns, asked)
+  if ("persistence" %in% model$structure$shares && !"noise_variance" %in% asked) {
+    model$priors$noise_variance <- persistent_noise_prior(panel$records, model)
+  }
   notes <- c(
     sample$notes, note_panel(panel$records, model$outcome),
     check_panel(panel$records, cuts, length(model$categories), model$structure)

@@ -65,7 +65,8 @@ glance.truemobility_latent_ordinal <- function(x, ...) { # nolint: object_length
 #' `predict()` gives the posterior mean of each family's two effects. These are shrunk towards each
 #' other and towards zero, so do not correlate them to measure mobility. `simulate()` draws new
 #' effects and reports for the rows that were fitted, at the posterior means, with any differences
-#' between relatives and any persistence of the noise.
+#' between relatives and any persistence of the noise. Where noise persists, the means are of the
+#' fifth of the draws nearest the median `noise_variance`, which fit the data together.
 #'
 #' With `person_id`, `predict()` has a row for each parent with each of their children, and adds
 #' their `parent_id` and `child_id`. If a family lacks a generation, that identifier is missing, and

@@ -26,6 +26,21 @@ ordinal_priors <- function(priors) {
   }, priors, default_priors, names(priors), wanted)
 }
 
+# The default prior of the noise variance if noise persists. Wide priors on k cut points and
+# coefficients favour a latent scale s in proportion to s^k. A small panel cannot then rule out that
+# all is slow noise and the effects are nothing, so this prior falls off faster by that power, and
+# by two more so that it does not itself pile up there. Its mode stays near where it was.
+persistent_noise_prior <- function(records, model) {
+  steps <- length(model$categories) - 1
+  slopes <- ncol(records$parent$design) + ncol(records$child$design)
+  free <- if (model$cuts$kind != "estimated") {
+    if (steps == 1) slopes + 2 else 0
+  } else {
+    slopes + steps + if (model$cuts$shared) 1 else steps
+  }
+  default_priors$noise_variance * (3 + free)
+}
+
 # `kind` is "estimated", "ordered_logit" or "given", and `given` has each generation's.
 cut_choice <- function(cuts, shared) {
   check_flag(shared, "shared_cuts")

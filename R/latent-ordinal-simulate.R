@@ -3,14 +3,31 @@
 # For each generation of `records`, the category of each row in each of `nsim` data sets, counted
 # among those that the model has.
 simulate_categories <- function(x, records, nsim) {
-  values <- rowMeans(ordinal_draws(x))
+  typical <- typical_parameters(x)
+  values <- typical$values
   effects <- simulate_effects(values, records, nsim)
   Map(function(own, effects, cuts, name) {
     slopes <- values[sprintf("%s[%s]", name, c("(Intercept)", colnames(own$design)))]
     index <- drop(cbind(1, own$design) %*% replace(slopes, is.na(slopes), 0))
     noise <- simulate_noise(values, own, x$model$structure$gap, nsim)
     matrix(findInterval(index + effects + noise, cuts) + 1L, ncol = nsim)
-  }, records, effects, x$cuts, generation_names)
+  }, records, effects, typical$cuts, generation_names)
+}
+
+# The posterior means, as `values` and each generation's `cuts`. If noise persists, the draws can
+# lie along a curve that their mean is far from, so only the fifth nearest the median noise count.
+typical_parameters <- function(x) {
+  draws <- ordinal_draws(x)
+  if (!"persistence" %in% x$model$structure$shares) {
+    return(list(values = rowMeans(draws), cuts = x$cuts))
+  }
+  places <- (rank(draws["noise_variance", ], ties.method = "first") - 0.5) / ncol(draws)
+  values <- rowMeans(draws[, abs(places - 0.5) <= 0.1, drop = FALSE])
+  cuts <- Map(function(cuts, name) {
+    prefix <- if (x$model$cuts$shared) "" else paste0(name, "_")
+    if (x$model$cuts$kind == "estimated") values[paste0(prefix, "cut[", names(cuts), "]")] else cuts
+  }, x$cuts, generation_names)
+  list(values = values, cuts = cuts)
 }
 
 normal_matrix <- function(rows, columns, variance) {

@@ -151,3 +151,13 @@ test_that("small, odd panels with people and times give a valid fit or a classed
   }
   expect_gt(fitted, 15)
 })
+
+test_that("the default priors do not turn a small panel's effects into slow noise", {
+  set.seed(9)
+  noise <- replicate(6, {
+    data <- draw_even(even_rows(100, items = 3), persistence = 0.5, wave_share = 0.6)
+    coef(people_fit(data, time = time, chains = 1, quantiles = 2))[["noise_variance"]]
+  })
+  # The truth is 0.8. Under the plain model's prior, most such fits give over 30.
+  expect_lt(median(noise), 2)
+})

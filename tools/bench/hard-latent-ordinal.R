@@ -72,10 +72,10 @@ modelled <- function() {
   large <- function(...) design(..., well_specified = TRUE)
   rbind(
     large("siblings, person_id", siblings(200), person_id = "person"),
-    large("persistent noise, time", persistent(400), time = "time", thin = 3),
-    large("both, with both", both(200), person_id = "person", time = "time"),
-    design("both, with both, 40 families", both(40), person_id = "person", time = "time", thin = 3),
-    design("three items a wave, time", items, time = "time")
+    large("persistent noise, time", persistent(400), time = "time", thin = 5),
+    large("both, with both", both(200), person_id = "person", time = "time", thin = 3),
+    design("both, with both, 40 families", both(40), person_id = "person", time = "time", thin = 6),
+    design("three items a wave, time", items, time = "time", thin = 4)
   )
 }
 
