@@ -150,7 +150,10 @@ needs, so it moves the estimates. With fixed cut points both generations get an 
 }
 
 
-The prior is zero where no family could have those correlations together.
+The prior is zero where no family could have those correlations together. Where \code{persistence} is
+estimated, the default shape and rate of \code{noise_variance} are multiplied by three more than the
+number of free cut points, intercepts and coefficients, unless fixed cut points set the scale.
+The wide priors of those would otherwise draw a small panel towards effects of nothing.
 }
 
 \section{Estimation}{

@@ -26,7 +26,8 @@ the outcome, its \code{.row} in the data, and the number of the data set as \cod
 \code{predict()} gives the posterior mean of each family's two effects. These are shrunk towards each
 other and towards zero, so do not correlate them to measure mobility. \code{simulate()} draws new
 effects and reports for the rows that were fitted, at the posterior means, with any differences
-between relatives and any persistence of the noise.
+between relatives and any persistence of the noise. Where noise persists, the means are of the
+fifth of the draws nearest the median \code{noise_variance}, which fit the data together.
 }
 \details{
 With \code{person_id}, \code{predict()} has a row for each parent with each of their children, and adds
