@@ -83,7 +83,9 @@ test_that("simulate() has the fitted correlations between all of a family's repo
     parent_correlation = 0.1, sibling_correlation = 0.4, persistence = 0.7, wave_share = 0.6
   )
   fit <- people_fit(do.call(draw_even, c(list(rows), truth)), person_id = person, time = time)
-  fitted <- as.list(coef(fit)[1:7])
+  typical <- truemobility:::typical_parameters(fit)
+  expect_within(typical$values, coef(fit), 0.15)
+  fitted <- c(as.list(typical$values[1:7]), list(cuts = typical$cuts$parent))
   fitted$persistence <- sqrt(fitted$persistence)
   twin <- do.call(draw_even, c(list(even_rows(20000, 2, 2, c(0, 1, 4), items = 2)), fitted))
   correlations <- function(health) cor(matrix(as.integer(health), ncol = 24, byrow = TRUE))
