@@ -84,7 +84,7 @@ test_that("simulate() has the fitted correlations between all of a family's repo
   )
   fit <- people_fit(do.call(draw_even, c(list(rows), truth)), person_id = person, time = time)
   typical <- truemobility:::typical_parameters(fit)
-  expect_within(typical$values, coef(fit), 0.15)
+  expect_within((typical$values - coef(fit)) / tidy(fit)$std.error, 0, 1)
   fitted <- c(as.list(typical$values[1:7]), list(cuts = typical$cuts$parent))
   fitted$persistence <- sqrt(fitted$persistence)
   twin <- do.call(draw_even, c(list(even_rows(20000, 2, 2, c(0, 1, 4), items = 2)), fitted))
