@@ -50,7 +50,7 @@ large_ties <- function(sorted, share, least) {
 }
 
 # A function for the effective number of records behind the share of `rows` that are `below`.
-effective_records <- function(input, weighted_count) {
+share_records <- function(input, weighted_count) {
   function(rows, below) {
     weights <- weighted_count[rows]
     independent <- sum(weights)^2 / sum(weights * (input$weights[rows] %||% 1))

@@ -15,7 +15,7 @@ cut_at_quantiles <- function(amounts, quantiles, input, within, exact = list(NUL
   )
   groups <- if (length(codes) > 0) split(rows, number_rows(codes, length(rows))) else list(rows)
   published <- isTRUE(input$shares) || isTRUE(input$published)
-  records_at <- effective_records(input, weighted_count)
+  records_at <- share_records(input, weighted_count)
   each <- Map(function(column, name, exact) {
     own <- if (length(amounts) > 2) lapply(groups, function(rows) rows[!is.na(column[rows])])
     if (any(lengths(own) == 0)) {
