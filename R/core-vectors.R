@@ -87,3 +87,12 @@ count_small_codes <- function(values) {
   others <- length(values) - sum(counts)
   if (others == 0 || others == sum(is.na(values))) counts[seq_len(max(which(counts > 0), 1))]
 }
+
+# For an array by origin, destination and group: a matrix of the sums over destinations.
+origin_totals <- function(joint) {
+  if (length(joint) == prod(dim(joint)[1:2])) {
+    cbind(rowSums(joint))
+  } else {
+    colSums(aperm(joint, c(2, 1, 3)))
+  }
+}

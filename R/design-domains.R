@@ -5,6 +5,7 @@
 # * `records`: the effective number of records;
 # * `df`: the degrees of freedom of a variance there, which is 0 if it rests on one cluster;
 # * `inflation`: what that variance is multiplied by, beyond the factor for the whole sample;
+# * `concentrated`, with clusters: whether it is an origin that lies in few of its group's;
 # * `effective_df`, for a survey, whose `df` is the survey package's and ignores its units' sizes.
 
 # From this many degrees of freedom, small-sample corrections change an interval by under 2.5%. They
@@ -31,9 +32,19 @@ with_domains <- function(design, patterns, shape, squares = design$weighted_coun
     rows <- (domains$row_df %||% domains$df)[-1, ]
     rows[rows >= ample_df] <- Inf
     domains$df[-1, ] <- pmin(rows, rep(domains$df[1, ], each = shape[1]))
-    domains$row_df <- NULL
+    domains$concentrated <- is_concentrated(domains$even_clusters, patterns, shape)
+    domains[c("row_df", "even_clusters")] <- NULL
   }
   replace(design, "domains", list(domains))
+}
+
+# Whether an origin has many records, but in far fewer clusters than its group. The residuals of
+# those clusters then hide most of the error in how that origin differs from the others.
+is_concentrated <- function(clusters, patterns, shape) {
+  count <- function(domain, count) list(sum_by(patterns$weighted_count, domain, count))
+  records <- for_each_domain(count, patterns, shape)[[1]]
+  of_group <- rep(clusters[1, ], each = nrow(clusters))
+  clusters < pmin(10, of_group / 2) & records >= pmax(20, 3 * clusters)
 }
 
 # The matrices of what `describe(domain, count)` gives, when `domain` numbers that of each pattern.
@@ -74,24 +85,25 @@ counted_clusters <- function(design, squares) {
 clustered_domains <- function(clusters, domain, class, count, survey) {
   args <- list(clusters = clusters, domain = domain, class = as.integer(class), count = count)
   found <- core_value(shared_routines$domains(args))
+  if (!is.null(survey) && is.null(survey$drawn)) {
+    # Only the replicates of the whole table were kept, which say nothing of any domain's units.
+    found[c("clusters", "even_clusters", "df")] <- lapply(survey$df + c(1, 1, 0), rep, count)
+  }
   if (!is.null(survey)) {
-    return(survey_domains(found, clusters$lonely, survey))
+    return(c(survey_domains(found, clusters$lonely, survey), found["even_clusters"]))
   }
   ample <- found$df >= ample_df
   whole_sample <- 1 - 1 / length(clusters$copies)
   list(
     records = found$effective_records, df = ifelse(ample, found$clusters - 1, found$df),
-    inflation = ifelse(ample, 1, found$correction * whole_sample)
+    inflation = ifelse(ample, 1, found$correction * whole_sample),
+    even_clusters = found$even_clusters
   )
 }
 
 # A domain has the degrees of freedom that `survey::degf()` gives for that subset of the design:
 # its units less its strata. Where no stratum has two of its units, they are counted as one stratum.
 survey_domains <- function(found, lonely, survey) {
-  if (is.null(survey$drawn)) {
-    # Only the replicates of the whole table were kept, which say nothing of any domain's units.
-    found[c("clusters", "df")] <- list(survey$df + 1 + 0 * found$df, survey$df + 0 * found$df)
-  }
   usable <- found$strata - found$lonely_strata
   most <- pmax(found$clusters - 1, 0) * (usable > 0 | identical(survey$lonely_remedy, "adjust"))
   df <- found$clusters - found$strata

@@ -43,3 +43,16 @@ note_dominated <- function(where = NULL) {
     "does. To widen them for the units' sizes, give the data frame, with `weights` and `cluster`."
   )
 }
+
+# `concentrated` says of each of the `origins` whether it lies in few clusters.
+note_concentrated <- function(concentrated, origins, where = NULL) {
+  if (any(concentrated)) {
+    note(
+      "clusters", "The records of ", origins$name, " ",
+      enumerate(quoted(origins$labels[concentrated])), " lie mostly in a few clusters", where,
+      ". So slopes, odds ratios and other comparisons of origins have intervals that are too ",
+      "narrow, and tests that reject too often. Transition probabilities allow for it. Merge that ",
+      "origin with another, or cluster at a finer level."
+    )
+  }
+}

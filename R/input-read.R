@@ -138,7 +138,8 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
     note_partial(lacking, input$report_columns, "a measure"), input$share_notes,
     if (shares) note_shares() else note_weights_as_counts(input, length(counted$count)),
     note_forgotten_counts(input, counted, lengths(lapply(sets, `[[`, "labels"))),
-    note_few_clusters(sample$design), note_heavy_weights(sample$design, sample$n)
+    note_few_clusters(sample$design), note_heavy_weights(sample$design, sample$n),
+    note_concentrated(sample$design$domains$concentrated[-1, 1], sample$classes$origin)
   )
   sample
 }

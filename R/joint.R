@@ -117,15 +117,6 @@ estimate_frame <- function(x, labels, columns, by_group = FALSE) {
   frame_around(lapply(labels, rep, nrow(x$cells)), lapply(x$cells, rep, each = rows), columns)
 }
 
-# A matrix of the sums over destinations, by origin and group.
-origin_totals <- function(joint) {
-  if (length(joint) == prod(dim(joint)[1:2])) {
-    cbind(rowSums(joint))
-  } else {
-    colSums(aperm(joint, c(2, 1, 3)))
-  }
-}
-
 note_empty_classes <- function(joint, classes) {
   absent <- function(empty, set, consequence) {
     if (any(empty)) {

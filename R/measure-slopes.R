@@ -42,7 +42,34 @@ score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_g
   }
   origin <- read_scores(origin, x$classes$origin, "origin")
   destination <- read_scores(destination, x$classes$destination, "destination")
-  slope_frame(x, score_measure(origin, destination), "score_slope", level, by_group)
+  measure <- score_measure(origin, destination)
+  result <- slope_frame(x, measure, "score_slope", level, by_group)
+  signal_notes(note_extreme_scores(x, measure, by_group))
+  result
+}
+
+# A rare class with an extreme score leaves the slope's variance to a handful of records. Their
+# effective number is the sample's over the kurtosis of the influences, which is 9 for normal
+# scores.
+note_extreme_scores <- function(x, measure, by_group) {
+  records <- fit_domains(x)$records[1, ]
+  if (!has_uncertainty(x) || !is_point_estimate(x) || length(records) <= nrow(x$cells)) {
+    return(NULL)
+  }
+  handful <- vapply(group_sets(x, by_group), function(groups) {
+    shares <- proportions(pooled_table(x, groups))
+    squares <- measure$gradients(shares)$value^2
+    kurtosis <- sum(shares * squares^2) / sum(shares * squares)^2
+    isTRUE(kurtosis > max(20, records[pooled_group(groups) + 1] / 25))
+  }, NA)
+  if (any(handful)) {
+    where <- if (length(handful) > 1) paste0("(", names(handful)[handful], ")")
+    note(
+      "rare", "The slope rests on a few records with extreme scores", if (length(where)) " where ",
+      enumerate(where), ", so its interval tends to be too narrow. Use logarithms of the scores, ",
+      "merge the rare classes, or use rank_slope()."
+    )
+  }
 }
 
 score_measure <- function(origin, destination) {

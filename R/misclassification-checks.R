@@ -29,7 +29,10 @@ check_misfit <- function(fit, test) {
   list(
     check = model_check(
       if (test$merged) "merged_fit" else "goodness_of_fit", label, !failed,
-      paste0(result, if (rejected && !failed) ", but the misfit is too small to matter"),
+      paste0(
+        result, if (rejected && !failed) ", but the misfit is too small to matter",
+        if (test$merged && !rejected) "; this test is conservative, and can miss a misfit"
+      ),
       test$deviance, test$df, test$p_value
     ),
     note = if (failed) {

@@ -2,7 +2,7 @@
 #
 # A test is a list of its `deviance`, `df` and `p_value`, whether it is on a `merged` table, and the
 # `size` of the misfit. That is Cohen's w: the root of the excess deviance for one record, which
-# does not grow with the sample. A merged table's deviance is divided by its design `effect`. Where
+# does not grow with the sample. The deviance is divided by its design `effect`. Where
 # there can be no test, there is only the `obstacle`.
 
 # A merged table has at most this many classes a side, and this many records an entry on average.
@@ -21,21 +21,34 @@ test_of_fit <- function(fit) {
   if (any(obstacles)) {
     return(list(obstacle = names(which(obstacles))[1]))
   }
-  plain <- alone && !fit$design$complex && fit$n > possible &&
-    !any(vapply(fit$patterns$reports, anyNA, NA))
-  (if (plain) saturated_test(fit)) %||% merged_test(fit)
+  whole <- alone && fit$n > possible && !any(vapply(fit$patterns$reports, anyNA, NA))
+  (if (whole && can_scale_deviance(fit)) saturated_test(fit)) %||% merged_test(fit)
+}
+
+# Rao and Scott's correction of the deviance is costly with many parameters, and fails with few
+# clusters or very unequal weights.
+can_scale_deviance <- function(fit) {
+  design <- fit$design
+  !design$complex || (
+    model_df(fit) <= 300 && design_df(design) >= ample_df &&
+      isTRUE(design$domains$records[1] > fit$n / 5)
+  )
 }
 
 # The test of `anova()`, or `NULL` if its chi-squared distribution is too far off. Small counts and
 # estimates on a boundary both raise the deviance above its degrees of freedom.
 saturated_test <- function(fit) {
   test <- goodness_of_fit(fit)
-  excess <- sum(pmin(0.15, 0.25 / fit$patterns$weighted_count)) +
+  if (test$df <= 0) {
+    return(list(obstacle = "no degrees of freedom"))
+  }
+  counts <- fit$patterns$weighted_count / max(test$scale, 1, na.rm = TRUE)^2
+  excess <- sum(pmin(0.15, 0.25 / counts)) +
     sum(has_status(fit, seq_along(fit$status), "boundary"))
   if (!is.na(test$p.value) && excess < sqrt(test$df)) {
     list(
-      deviance = test$deviance, df = test$df, p_value = test$p.value, merged = FALSE,
-      size = sqrt(max(test$deviance - test$df, 0) / fit$n)
+      deviance = test$deviance / test$scale, df = test$df, p_value = test$p.value, merged = FALSE,
+      effect = max(test$scale, 1), size = sqrt(max(test$deviance - test$scale * test$df, 0) / fit$n)
     )
   }
 }

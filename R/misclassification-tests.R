@@ -121,14 +121,30 @@ saturated_likelihood <- function(fit) {
   first <- !duplicated(stratum)
   possible <- sum(colSums(reported)[patterns$group[first]]^Reduce(`+`, seen)[first])
   df <- possible - sum(first) + sum(!duplicated(origin)) - nrow(fit$cells)
-  squares <- total_variances(fit$design, length(counts))
   list(
     value = sum(
       counts * log(counts / total_by(stratum) * total_by(origin) / total_by(patterns$group))
     ),
-    df = df, spread = mean(squares / counts) * (df + nrow(fit$cells)),
+    df = df, spread = mean(pattern_design_effects(fit)) * (df + nrow(fit$cells)),
     sparse = length(counts) < 0.9 * possible
   )
+}
+
+# Each pattern's variance over its count. For a rare one that ratio is too low, since it has seldom
+# met a large weight. So each is given the weight of ten more records of the average kind.
+pattern_design_effects <- function(fit) {
+  counts <- fit$patterns$weighted_count
+  squares <- total_variances(fit$design, length(counts))
+  if (!fit$design$weighted) {
+    return(squares / counts)
+  }
+  # Large clusters give common patterns larger effects, which say nothing of the rare ones.
+  average <- if (is.null(fit$design$unit)) {
+    sum(squares) / sum(counts)
+  } else {
+    stats::median(squares / counts)
+  }
+  (squares + 10 * average^2) / (counts + 10 * average)
 }
 
 likelihood_ratio <- function(inner, outer, testable) {
@@ -152,12 +168,13 @@ goodness_of_fit <- function(fit) {
     "shares, not counts" = is.na(fit$n), "no degrees of freedom" = !isTRUE(df > 0),
     "too sparse for a test" = saturated$sparse, "not converged" = !all(fit$search$converged)
   )
-  p <- NA_real_
+  test <- c(Scale = NA_real_, `Pr(>Chisq)` = NA_real_)
   if (!any(obstacles)) {
-    p <- likelihood_ratio(fitted_likelihood(fit), saturated, TRUE)[["Pr(>Chisq)"]]
+    test <- likelihood_ratio(fitted_likelihood(fit), saturated, TRUE)
   }
   list(
-    deviance = max(2 * (saturated$value - sum(fit$search$log_likelihood)), 0), df = df, p.value = p,
+    deviance = max(2 * (saturated$value - sum(fit$search$log_likelihood)), 0), df = df,
+    p.value = test[["Pr(>Chisq)"]], scale = test[["Scale"]],
     detail = c(names(which(obstacles)), "against the saturated table")[1]
   )
 }

@@ -99,9 +99,13 @@ correct_difference <- function(x, errors, group, theirs) {
   own <- if (length(inflation) > max(group)) inflation[group + 1] / inflation[1] else 1 + 0 * group
   variances <- errors^2 + errors[theirs]^2
   factor <- sqrt(variances / (errors^2 / own + (errors^2 / own)[theirs]))
-  # Groups that share their clusters have no more degrees of freedom together than apart.
+  # A small group whose error is low by chance would otherwise be given too many degrees of freedom.
+  records <- fit_domains(x)$records[1, ]
+  expected <- if (length(records) > max(group)) 1 / sqrt(records[group + 1]) else errors
+  welch <- function(errors) welch_df(errors, df, errors[theirs], df[theirs])
   list(
     factor = ifelse(df > 0 & df[theirs] > 0, replace(factor, is.na(factor), 1), NA),
-    df = pmin(welch_df(errors, df, errors[theirs], df[theirs]), pmax(domain_df(x), df, df[theirs]))
+    # Groups that share their clusters have no more degrees of freedom together than apart.
+    df = pmin(welch(errors), welch(expected), pmax(domain_df(x), df, df[theirs]))
   )
 }

@@ -19,6 +19,9 @@
 #' the standard error is the usual one for the whole sample, as in Stata or the survey package. A
 #' bootstrap's percentile interval is widened in the same proportion as a normal one would be.
 #'
+#' An origin can lie in a few of the clusters, as farmers do in rural counties. Its transition
+#' probabilities allow for that. Slopes and odds ratios do not, and so you get a warning.
+#'
 #' @section Survey designs:
 #' Standard errors are those of the survey package. The degrees of freedom are those that
 #' `survey::degf()` gives for the records in use, or for a group's own: the sampling units less the

@@ -12,9 +12,20 @@ checked_precision <- function(x, statistics) {
   clustered <- is.finite(design_df(x[["design"]]))
   signal_notes(c(
     if (clustered) note_clusters_in_domain(precision, in_group, where),
+    note_concentrated_in_groups(x, precision, in_group & precision$origin <= 0, where),
     note_rare_origin(precision, where)
   ))
   precision
+}
+
+# For the `comparing` statistics, which rest on several origins of one group.
+note_concentrated_in_groups <- function(x, precision, comparing, where) {
+  concentrated <- x$design$domains$concentrated[-1, , drop = FALSE]
+  affected <- if (!is.null(concentrated)) comparing & colSums(concentrated)[precision$group + 1] > 0
+  if (any(affected)) {
+    origins <- rowSums(concentrated[, precision$group[affected] + 1, drop = FALSE]) > 0
+    note_concentrated(origins, x$classes$origin, where(affected))
+  }
 }
 
 # `where(affected)` names the groups of some statistics. The whole sample had its warnings as it was

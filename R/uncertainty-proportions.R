@@ -8,7 +8,8 @@ proportion_columns <- function(columns, x, statistics, precision, level) {
   records <- precision$records
   # Korn and Graubard's (1998) allowance for few clusters.
   widening <- stats::qt(tail, pmax(precision$df, 1)) / stats::qt(tail, pmax(records - 1, 1))
-  implied <- p * (1 - p) / (columns$std.error * pmax(widening, 1))^2
+  widening[precision$df >= ample_df | widening < 1] <- 1
+  implied <- p * (1 - p) / (columns$std.error * widening)^2
   implied[!is.finite(implied) | implied <= 0] <- NA
   # A standard error says little where under five records are on one side.
   size <- pmin(implied, ifelse(pmin(p, 1 - p) * records < 5, records, Inf))

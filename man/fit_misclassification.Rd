@@ -114,7 +114,7 @@ The parent's class is taken as correct, and may have its own number of classes.
 Every fit prints these checks, and warns if one clearly fails. \code{\link[=diagnostics]{diagnostics()}} gives more detail.
 \itemize{
 \item \strong{Goodness of fit} tests Assumption 1 and the error models together. In a well-filled table it
-is the test of \link[=anova.truemobility_misclassification]{anova()}. With small counts, weights,
+is the test of \link[=anova.truemobility_misclassification]{anova()}. With small counts, few
 clusters, missing measures or stacked outcomes, it is a conservative test on a table with the
 cells pooled and the classes merged to six or fewer. It fails if p < 0.001 and the misfit is
 large enough to matter: \eqn{\sqrt{(G^2 - df) / n} > 0.05}{sqrt((G^2 - df) / n) > 0.05}, where
@@ -128,7 +128,11 @@ immobile share by over half a standard error.
 }
 
 A fit that passes can still be wrong. No test sees an error in the parent's class, or two links
-that find the same wrong person.
+that find the same wrong person. The test also has little power when some people are hard to link
+in both sources, as those with common names are. That leaves the slope and the false-link rates
+too low, so put the commonness of the name after \code{|}. And it needs about 10,000 records to see
+false links that resemble the parent, as in linking within counties, which make the slope too
+high. Put the county or region after \code{|} for that.
 }
 
 \section{Estimation}{

@@ -23,6 +23,9 @@ out from the clusters' sizes and the correlation within them, in the manner of B
 (2002) and Imbens and Kolesar (2016). With 50 or more degrees of freedom this hardly matters, and
 the standard error is the usual one for the whole sample, as in Stata or the survey package. A
 bootstrap's percentile interval is widened in the same proportion as a normal one would be.
+
+An origin can lie in a few of the clusters, as farmers do in rural counties. Its transition
+probabilities allow for that. Slopes and odds ratios do not, and so you get a warning.
 }
 
 \section{Survey designs}{

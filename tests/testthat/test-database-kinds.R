@@ -75,10 +75,8 @@ for (backend in c("RSQLite", "RPostgreSQL")) {
     limit <- truemobility:::max_computed_groups
     utils::assignInNamespace("max_computed_groups", 100, "truemobility")
     withr::defer(utils::assignInNamespace("max_computed_groups", limit, "truemobility"))
-    expect_warning(
-      fit <- suppressMessages(mobility_table(I(son %% 7L) ~ dad, table, quantiles = 2)),
-      class = "truemobility_warning_database"
-    )
+    kinds <- warning_kinds(fit <- mobility_table(I(son %% 7L) ~ dad, table, quantiles = 2))
+    expect_true("database" %in% kinds)
     expect_equal(fit$joint, quietly(mobility_table(I(son %% 7L) ~ dad, data, quantiles = 2))$joint)
   })
 

@@ -216,12 +216,13 @@ test_that("too few iterations give a warning, and a fit that says so", {
   expect_match(printed(fit), "Warning: The chains mix poorly")
 })
 
-test_that("a boundary or an aliased parameter is named, and has no ordinary interval", {
+test_that("a boundary or an aliased parameter is named, and has no standard error", {
   data <- plain_records()
   has_none <- function(fit, pattern, listed = TRUE) {
-    expect_match(paste(note_text(fit, "boundary"), note_text(fit, "collinear")), pattern)
+    said <- quietly(summary(fit))
+    expect_match(paste(note_text(said, "boundary"), note_text(said, "collinear")), pattern)
     rows <- tidy(fit)
-    limits <- field(rows, "conf.low")[grepl(pattern, rows$term)]
+    limits <- field(rows, "std.error")[grepl(pattern, rows$term)]
     if (listed) expect_all(is.na(limits)) else expect_length(limits, 0)
   }
   has_none(seeded_fit(estimators$misclassification, transform(data, y2 = y)), "error.y: lo -> mid")

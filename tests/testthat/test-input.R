@@ -142,7 +142,7 @@ test_that("labels stay text in messages, prints and plots", {
   odd <- c("100%s %n", "{stop('x')}", "O'Neil \"x\"")
   data <- relabel(function(x) factor(odd[x], odd))
   fit <- fit_quietly(transform(data, y2 = y1))
-  expect_match(printed(fit), odd[2], fixed = TRUE)
+  expect_match(printed(summary(fit)), odd[2], fixed = TRUE)
   expect_identical(levels(autoplot(fit)$data$row), odd)
   expect_refusal(score_slope(fit, c(a = 1), 1:3), "argument", odd[1])
   expect_refusal(score_slope(fit, c(a = 1), 1:3), "argument", odd[2])

@@ -61,7 +61,7 @@ test_that("the merged table's test has its size under weights and clusters", {
     fits <- quietly(list(
       fit_linkage(data, weights = w), fit_linkage(data[rep(1:3000, 4), ], cluster = id)
     ))
-    vapply(fits, function(fit) with(check_of(fit), value / df), 0)
+    vapply(fits, function(fit) with(merged_test(fit), deviance / df), 0)
   })
   # Without the design effects these would be 2 and 4.
   expect_within(rowMeans(deviances), 0.97, 0.12)
@@ -160,4 +160,17 @@ test_that("diagnostics() gives the checks of any other fit", {
   expect_identical(diagnostics(fit)$term, c("max_error", "shape"))
   expect_identical(diagnostics(fit)$holds, c(NA, TRUE))
   expect_identical(dim(diagnostics(mobility_table(occupationalStatus))), c(0L, 6L))
+})
+
+test_that("weights and clusters that change nothing leave the test of fit as it was", {
+  set.seed(1)
+  data <- linked_records(6000)
+  test <- function(...) {
+    quietly(fit_misclassification(y1 + y2 ~ x, data, error_linkage(), ...))$checks[[1]]
+  }
+  plain <- test()
+  for (same in list(test(cluster = seq_len(6000)), test(weights = rep(c(0.99, 1.01), 3000)))) {
+    expect_identical(same$df, plain$df)
+    expect_relative(same$value, plain$value, 0.05)
+  }
 })

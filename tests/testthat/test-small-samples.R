@@ -177,3 +177,22 @@ test_that("the size of a rare class has Wilson's interval", {
   ends <- suppressWarnings(stats::prop.test(3, 500, correct = FALSE))$conf.int
   expect_equal(c(sizes$conf.low[4], sizes$conf.high[4]), c(ends))
 })
+
+test_that("an origin that lies in few clusters is warned of, and a merely rare one is not", {
+  set.seed(8)
+  data <- state_records(rep(60, 40), divisions = 2)
+  rare <- transform(data, x = replace(x, sample(2400, 12), 4))
+  expect_length(warning_kinds(mobility_table(y ~ x, rare, cluster = cluster)), 0)
+  farms <- transform(data, x = replace(x, cluster %in% c(1, 3), 4))
+  expect_one_warning(mobility_table(y ~ x, farms, cluster = cluster), "clusters", "x \"4\" lie")
+  farms$x[farms$division == 0 & stats::runif(2400) < 0.6] <- 4
+  groups <- quietly(mobility_table(y ~ x | division, farms, cluster = cluster))
+  expect_one_warning(rank_slope(groups, by_group = TRUE), "clusters", "(division = 1)")
+})
+
+test_that("a slope that rests on a few extreme scores is warned of", {
+  table <- mobility_table(round(600 * normal_joint(c(0.5, 0.4, 0.09, 0.01), 0.5)))
+  incomes <- c(1, 2, 5, 30)
+  expect_one_warning(score_slope(table, incomes, incomes), "rare", "extreme scores")
+  expect_silent(score_slope(table, 1:4, 1:4))
+})

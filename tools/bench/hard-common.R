@@ -9,7 +9,7 @@ source("tools/bench/common.R")
 # One row for each measure of a design. `run()` draws a sample, fits it, and returns a data frame of
 # `conf.low` and `conf.high` with a row for each named `truth`. Intervals for `bounds` may cover
 # more often than 98%. TRUEMOBILITY_SAMPLES caps the number of samples, for a quick look.
-hard_design <- function(design, truth, run, samples = 1000, well_specified = FALSE,
+hard_design <- function(design, truth, run, samples = 500, well_specified = FALSE,
                         bounds = FALSE) {
   samples <- min(samples, as.double(Sys.getenv("TRUEMOBILITY_SAMPLES", "Inf")))
   results <- repeated(function() {

@@ -82,7 +82,13 @@ clusters <- function() {
     cluster_design("one cluster of 20 holds half", c(3800, rep(200, 19))),
     cluster_design("1 cluster in each group", rep(200, 48), groups = 48, samples = 100),
     cluster_design("2 clusters in each group", rep(200, 48), groups = 24),
-    cluster_design("4 clusters in each group", rep(200, 48), groups = 12)
+    cluster_design("4 clusters in each group", rep(200, 48), groups = 12),
+    hard_design("one origin in 2 of 40 clusters", c(`rank slope` = 0), function() {
+      cluster <- rep(1:40, each = 50)
+      status <- 0.4 * stats::rnorm(40)[cluster] + stats::rnorm(2000)
+      data <- data.frame(x = 1 + (cluster > 2), y = findInterval(status, c(-0.5, 0.5)))
+      rank_slope(mobility_table(y ~ x, data, cluster = cluster))
+    }, 100)
   )
 }
 

@@ -8,7 +8,7 @@ use truemobility_core::runtime::control::Control;
 use truemobility_core::runtime::memory::reserve;
 use truemobility_core::sample::crossings::{Crossings, QuantileCut, RankedColumn};
 use truemobility_core::sample::design::{Design, Units};
-use truemobility_core::sample::domains::{describe, Clusters, Domain};
+use truemobility_core::sample::domains::{describe, Clusters, Precision};
 use truemobility_core::sample::rake::rake;
 use truemobility_core::sample::tabulate::{tabulate, Column, PatternSums, Rows};
 use truemobility_core::Result;
@@ -132,9 +132,10 @@ fn core_domains(args: Robj) -> Robj {
         };
         let (domain, class) = (args.indices("domain")?, args.indices("class")?);
         let domains = describe(&clusters, &domain, &class, args.count("count")?)?;
-        let each = |field: fn(&Domain) -> f64| domains.iter().map(field).collect_robj();
+        let each = |field: fn(&Precision) -> f64| domains.iter().map(field).collect_robj();
         Ok(list!(
             clusters = each(|own| own.clusters),
+            even_clusters = each(|own| own.even_clusters),
             strata = each(|own| own.strata),
             lonely_strata = each(|own| own.lonely_strata),
             effective_records = each(|own| own.effective_records),

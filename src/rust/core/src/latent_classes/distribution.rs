@@ -25,7 +25,7 @@ pub enum Distribution {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum Shape {
+pub enum ClassShape {
     Normal,
     T(Student),
 }
@@ -58,37 +58,37 @@ pub fn updated_tails(tails: f64, by_df: f64) -> f64 {
     (inverse - LEAST_INVERSE) / (1.0 - LEAST_INVERSE)
 }
 
-impl Shape {
+impl ClassShape {
     pub fn t(tails: f64) -> Self {
-        Shape::T(Student::new(inverse_df(tails).recip()))
+        ClassShape::T(Student::new(inverse_df(tails).recip()))
     }
 
     pub fn log_density(&self, z: f64) -> f64 {
         match self {
-            Shape::Normal => -0.5 * z * z - LN_SQRT_2PI,
-            Shape::T(student) => student.log_density(z),
+            ClassShape::Normal => -0.5 * z * z - LN_SQRT_2PI,
+            ClassShape::T(student) => student.log_density(z),
         }
     }
 
     /// The probability above `z`.
     pub fn above(&self, z: f64) -> f64 {
         match self {
-            Shape::Normal => 0.5 * erfc(z * FRAC_1_SQRT_2),
-            Shape::T(student) => student.upper_tail(z).0.exp(),
+            ClassShape::Normal => 0.5 * erfc(z * FRAC_1_SQRT_2),
+            ClassShape::T(student) => student.upper_tail(z).0.exp(),
         }
     }
 
     /// The logarithm of the probability above `z`, and the density at `z` over that probability.
     pub fn upper_tail(&self, z: f64) -> (f64, f64) {
         match self {
-            Shape::Normal => normal::upper_tail(z),
-            Shape::T(student) => student.upper_tail(z),
+            ClassShape::Normal => normal::upper_tail(z),
+            ClassShape::T(student) => student.upper_tail(z),
         }
     }
 
     /// The derivative of that logarithm by the degrees of freedom, which has no closed form.
     pub fn upper_tail_by_df(&self, z: f64) -> f64 {
-        let Shape::T(Student { df, .. }) = self else { return 0.0 };
+        let ClassShape::T(Student { df, .. }) = self else { return 0.0 };
         let log = |steps: f64| Student::new((df.recip() + steps * STEP).recip()).upper_tail(z).0;
         -(8.0 * (log(1.0) - log(-1.0)) - (log(2.0) - log(-2.0))) / (12.0 * STEP * df * df)
     }
@@ -96,16 +96,18 @@ impl Shape {
     /// The weight of a value at `z` in its class's mean.
     pub fn precision(&self, z: f64) -> f64 {
         match self {
-            Shape::Normal => 1.0,
-            Shape::T(Student { df, .. }) => (df + 1.0) / (df + z * z),
+            ClassShape::Normal => 1.0,
+            ClassShape::T(Student { df, .. }) => (df + 1.0) / (df + z * z),
         }
     }
 
     /// The sum of the precisions of `count` records, from the sum of each times its `z^2`.
     pub fn total_precision(&self, count: f64, squares: f64) -> f64 {
         match self {
-            Shape::Normal => count,
-            Shape::T(Student { df, .. }) => (count + (count - squares) / df).max(1e-12 * count),
+            ClassShape::Normal => count,
+            ClassShape::T(Student { df, .. }) => {
+                (count + (count - squares) / df).max(1e-12 * count)
+            }
         }
     }
 }

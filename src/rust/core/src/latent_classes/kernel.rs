@@ -1,7 +1,7 @@
 //! The E-step, on a block of records at a time, with every loop running along the records.
 
 use super::data::{Block, IndicatorKind, LatentData, BLOCK, EXACT, FLOOR};
-use super::distribution::Shape;
+use super::distribution::ClassShape;
 use crate::numeric::elementary::{exp, ln};
 use crate::numeric::simd::{dispatch, flat, Lanes, Simd, SimdTask, LANES};
 use crate::numeric::student::Student;
@@ -28,7 +28,7 @@ pub struct IndicatorTerms {
     /// The expected sums of the value's distance from the mean, and of its square. Under a t, each
     /// record counts by its precision, `(df + 1) / (df + z^2)`, so that an outlier counts little.
     pub moments: Vec<[f64; 2]>,
-    pub shapes: Vec<Shape>,
+    pub shapes: Vec<ClassShape>,
     /// The gradient by a t's degrees of freedom.
     pub by_df: Vec<f64>,
 }
@@ -66,7 +66,7 @@ impl ExpectedStatistics {
             logs: vec![0.0; own.code_count() * classes],
             expected_counts: vec![0.0; own.code_count() * classes],
             moments: vec![[0.0; 2]; classes],
-            shapes: vec![Shape::Normal; classes],
+            shapes: vec![ClassShape::Normal; classes],
             by_df: vec![0.0; classes],
         });
         let log_kernels = data.tails.iter().map(|tails| vec![ZEROS; tails.len()]);
@@ -89,7 +89,7 @@ impl ExpectedStatistics {
         self.by_joint.fill(0.0);
         for (terms, tails) in self.terms.iter_mut().zip(&data.tails) {
             let each = terms.shapes.iter_mut().zip(&parameters[tails.clone()]);
-            each.for_each(|(shape, &tails)| *shape = Shape::t(tails));
+            each.for_each(|(shape, &tails)| *shape = ClassShape::t(tails));
         }
         for ((own, indices, classes), terms) in data.indicators().zip(&mut self.terms) {
             terms.prepare(&own.kind, &parameters[indices], classes);
@@ -247,7 +247,7 @@ impl ExpectedStatistics {
             for (class, row) in rows.iter_mut().enumerate() {
                 let mean = simd.splat(sweep.parameters[indices.start + class]);
                 let excess = sweep.parameters[indices.start + classes + class];
-                if let Shape::T(Student { df, .. }) = terms.shapes[class] {
+                if let ClassShape::T(Student { df, .. }) = terms.shapes[class] {
                     let scale = simd.splat((df * variance(excess)).recip());
                     let (one, power) = (simd.splat(1.0), simd.splat(-0.5 * (df + 1.0)));
                     for ((log, kernel), &value) in
@@ -350,7 +350,7 @@ impl ExpectedStatistics {
             let values = &values[block.lanes.clone()];
             for (class, row) in self.posteriors[own.generation].iter().enumerate() {
                 let mean = simd.splat(sweep.parameters[indices.start + class]);
-                let Shape::T(Student { df, log_peak_slope, .. }) = terms.shapes[class] else {
+                let ClassShape::T(Student { df, log_peak_slope, .. }) = terms.shapes[class] else {
                     let sums = moments(simd, row, values, mean, None);
                     add_scaled(&mut terms.moments[class], 1.0, &sums);
                     continue;

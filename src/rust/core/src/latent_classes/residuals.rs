@@ -13,7 +13,7 @@
 //! Each is averaged over the pattern's posterior classes.
 
 use super::data::{IndicatorKind, LatentData, EXACT};
-use super::distribution::Shape;
+use super::distribution::ClassShape;
 use super::kernel::{variance, weight};
 use crate::numeric::simd::{dispatch, flat_mut, Lanes, Simd, SimdTask, LANES};
 use crate::numeric::student::Student;
@@ -42,7 +42,7 @@ pub struct Residuals<'a> {
     parameters: &'a [f64],
     pairs: &'a [Vec<u32>],
     /// By indicator and class.
-    shapes: Vec<Vec<Shape>>,
+    shapes: Vec<Vec<ClassShape>>,
     /// For each indicator, by code and class. That of an exact value has only its log scale.
     by_code: Vec<Vec<Evidence>>,
     /// The share of each group.
@@ -64,11 +64,11 @@ fn tail_polynomials(x: f64) -> [f64; 3] {
 }
 
 impl Evidence {
-    fn exact(shape: &Shape, z: f64) -> Self {
+    fn exact(shape: &ClassShape, z: f64) -> Self {
         let (x, precision) = (1.0 - 2.0 * shape.above(z), shape.precision(z));
         let by_df = match shape {
-            Shape::Normal => 0.0,
-            Shape::T(Student { df, log_peak_slope, .. }) => {
+            ClassShape::Normal => 0.0,
+            ClassShape::T(Student { df, log_peak_slope, .. }) => {
                 log_peak_slope + 0.5 * (precision * z * z / df - (z * z / df).ln_1p())
             }
         };
@@ -82,7 +82,7 @@ impl Evidence {
     }
 
     /// Of a value that is beyond `z` on this `side`.
-    fn censored(shape: &Shape, z: f64, side: f64) -> Self {
+    fn censored(shape: &ClassShape, z: f64, side: f64) -> Self {
         let (log_density, hazard) = shape.upper_tail(side * z);
         let [first, third, fourth] = tail_polynomials(1.0 - 2.0 * log_density.exp());
         Evidence {
@@ -112,10 +112,10 @@ impl<'a> Residuals<'a> {
         let shapes = data.indicators().zip(&data.tails).map(|((.., classes), tails)| {
             let tails = &parameters[tails.clone()];
             (0..classes)
-                .map(|class| tails.get(class).copied().map_or(Shape::Normal, Shape::t))
+                .map(|class| tails.get(class).copied().map_or(ClassShape::Normal, ClassShape::t))
                 .collect()
         });
-        let shapes: Vec<Vec<Shape>> = shapes.collect();
+        let shapes: Vec<Vec<ClassShape>> = shapes.collect();
         let mut by_code = Vec::new();
         for ((indicator, indices, classes), shapes) in data.indicators().zip(&shapes) {
             let own = &parameters[indices];
@@ -236,7 +236,7 @@ impl<'a> Residuals<'a> {
         for (number, shapes) in self.shapes.iter().enumerate() {
             let each = posteriors[generation(number)].iter().zip(&evidence[number]).zip(shapes);
             for ((share, entry), shape) in each {
-                if let Shape::T(Student { df, .. }) = shape {
+                if let ClassShape::T(Student { df, .. }) = shape {
                     columns.push(share * df * df * entry.by_df);
                 }
             }

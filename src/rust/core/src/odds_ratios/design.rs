@@ -62,12 +62,12 @@ pub struct LogitRecords<'a> {
 }
 
 /// The weighted count of each class that occurs at each row of the design.
-pub(super) struct Outcomes {
+pub(super) struct Destinations {
     starts: Vec<u32>,
     pub entries: Vec<(u32, f64)>,
 }
 
-impl Outcomes {
+impl Destinations {
     #[inline(always)]
     pub fn of_row(&self, row: usize) -> Range<usize> {
         self.starts[row] as usize..self.starts[row + 1] as usize
@@ -118,7 +118,7 @@ impl LogitRecords<'_> {
     /// The `size` sums that `add(row, its outcomes, scratch, sums)` makes over the distinct rows.
     pub(super) fn sum_rows(
         &self,
-        outcomes: &Outcomes,
+        outcomes: &Destinations,
         (scratch, size): (usize, usize),
         control: &Control,
         add: impl Fn(DesignRow, &[(u32, f64)], &mut [f64], &mut [f64]) + Sync,
@@ -143,7 +143,7 @@ impl LogitRecords<'_> {
         Ok(total)
     }
 
-    pub(super) fn outcomes(&self) -> Result<Outcomes> {
+    pub(super) fn outcomes(&self) -> Result<Destinations> {
         let rows: usize = self.chunks.iter().map(|chunk| chunk.ends.len()).sum();
         let within = |codes: &[i32], most: usize| {
             codes.iter().all(|&code| code >= 1 && code as usize <= most)
@@ -153,7 +153,7 @@ impl LogitRecords<'_> {
             "records",
         )?;
         let records = self.row.iter().zip(self.class).zip(self.weighted_count);
-        let mut outcomes = Outcomes { starts: vec![0; rows + 1], entries: Vec::new() };
+        let mut outcomes = Destinations { starts: vec![0; rows + 1], entries: Vec::new() };
         if self.row.windows(2).all(|pair| pair[0] < pair[1]) && self.row.len() == rows {
             outcomes.starts = (0..=rows as u32).collect();
             outcomes.entries = records

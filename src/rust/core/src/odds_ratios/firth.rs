@@ -2,7 +2,7 @@
 //!
 //! Adding it to the log-likelihood removes the bias of order 1 / n, and keeps every estimate finite.
 
-use super::design::{coefficient_indices, row_total, LogitRecords, Outcomes};
+use super::design::{coefficient_indices, row_total, Destinations, LogitRecords};
 use super::factor::{InformationFactor, Partition};
 use super::likelihood::{even_sweep, predict, sweep, to_probabilities, LogitDerivatives};
 use crate::numeric::vector::add_scaled;
@@ -30,7 +30,7 @@ pub struct FirthFit {
 /// `p[m] (V[m,m] - p'diag(V) - 2 (Vp)[m] + 2 p'Vp) / 2` to the residual of class `m`.
 pub(super) fn penalty_gradient(
     records: &LogitRecords,
-    outcomes: &Outcomes,
+    outcomes: &Destinations,
     coefficients: &[f64],
     covariance: &DMatrix<f64>,
     control: &Control,
@@ -99,7 +99,7 @@ pub fn fit_firth(
 
 struct PenalisedLikelihood<'a> {
     records: &'a LogitRecords<'a>,
-    outcomes: Outcomes,
+    outcomes: Destinations,
     /// The columns whose information is in the penalty.
     partition: Partition<'a>,
     strength: f64,

@@ -1,6 +1,6 @@
 //! Newton's method on the columns that are not collinear.
 
-use super::design::{coefficient_indices, LogitRecords, Outcomes};
+use super::design::{coefficient_indices, Destinations, LogitRecords};
 use super::factor::Partition;
 use super::firth::penalty_gradient;
 use super::likelihood::{even_sweep, sweep, LogitDerivatives};
@@ -50,7 +50,7 @@ pub struct LogitFit {
 
 struct Newton<'a> {
     records: &'a LogitRecords<'a>,
-    outcomes: &'a Outcomes,
+    outcomes: &'a Destinations,
     /// The sums at even odds.
     even: &'a LogitDerivatives,
     signed: &'a [bool],

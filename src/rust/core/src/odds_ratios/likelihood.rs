@@ -3,7 +3,7 @@
 //! A row adds the same small covariance of its classes to the information of each pair of its
 //! columns, so only the lower triangles of both are summed.
 
-use super::design::{LogitRecords, Outcomes};
+use super::design::{Destinations, LogitRecords};
 use crate::numeric::simd::{self, dispatch, flat, flat_mut, Lanes, Simd, SimdTask};
 use crate::numeric::vector::add_scaled;
 use crate::runtime::control::Control;
@@ -53,7 +53,7 @@ pub fn predict(row: (&[i32], &[f64]), coefficients: &[f64], predictors: &mut [f6
 /// With a single coefficient for each column, all zero, the information is a quarter of X'X.
 pub fn sweep(
     records: &LogitRecords,
-    outcomes: &Outcomes,
+    outcomes: &Destinations,
     coefficients: &[f64],
     control: &Control,
 ) -> Result<LogitDerivatives> {
@@ -91,7 +91,7 @@ pub fn even_sweep(records: &LogitRecords, control: &Control) -> Result<LogitDeri
 
 struct LogitSweep<'a> {
     records: &'a LogitRecords<'a>,
-    outcomes: &'a Outcomes,
+    outcomes: &'a Destinations,
     coefficients: &'a [f64],
     chunks: std::ops::Range<usize>,
     control: &'a Control,

@@ -22,8 +22,10 @@ pub struct Clusters<'a> {
 }
 
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
-pub struct Domain {
+pub struct Precision {
     pub clusters: f64,
+    /// The number of clusters of equal weight that would be as concentrated.
+    pub even_clusters: f64,
     pub strata: f64,
     pub lonely_strata: f64,
     /// The number of independent records of equal weight that would be as precise.
@@ -35,18 +37,18 @@ pub struct Domain {
 }
 
 /// Sums by cluster, which can be cleared in time proportional to the clusters that were touched.
-struct Totals {
+struct ClusterSums {
     values: Vec<[f64; 2]>,
     touched: Vec<usize>,
 }
 
-impl Totals {
+impl ClusterSums {
     fn new(clusters: usize) -> Self {
-        Totals { values: vec![[0.0; 2]; clusters], touched: Vec::new() }
+        ClusterSums { values: vec![[0.0; 2]; clusters], touched: Vec::new() }
     }
 
     /// Replaces the sums with the weights and squared weights in the cells of `members`.
-    fn gather(&mut self, clusters: &Clusters, starts: &[usize], members: &[Member]) {
+    fn gather(&mut self, clusters: &Clusters, starts: &[usize], members: &[PlacedCell]) {
         self.touched.drain(..).for_each(|cluster| self.values[cluster] = [0.0; 2]);
         for entry in members.iter().flat_map(|member| starts[member.cell]..starts[member.cell + 1])
         {
@@ -68,7 +70,7 @@ impl Totals {
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Member {
+struct PlacedCell {
     domain: usize,
     class: u32,
     cell: usize,
@@ -81,7 +83,7 @@ pub fn describe(
     domain: &[u32],
     class: &[u32],
     count: usize,
-) -> Result<Vec<Domain>> {
+) -> Result<Vec<Precision>> {
     let Clusters { units, squares, stratum, lonely } = *clusters;
     units.validate(domain.len())?;
     require(class.len() == domain.len() && squares.len() == units.cell.len(), "domain lengths")?;
@@ -92,14 +94,14 @@ pub fn describe(
     let starts: Vec<usize> = (0..=domain.len())
         .map(|cell| units.cell.partition_point(|&other| (other as usize) < cell))
         .collect();
-    let mut members: Vec<Member> = (0..domain.len())
-        .map(|cell| Member { domain: domain[cell] as usize, class: class[cell], cell })
+    let mut members: Vec<PlacedCell> = (0..domain.len())
+        .map(|cell| PlacedCell { domain: domain[cell] as usize, class: class[cell], cell })
         .filter(|member| member.domain < count)
         .collect();
     members.sort_unstable();
 
-    let mut result = vec![Domain::default(); count];
-    let (mut whole, mut part) = (Totals::new(stratum.len()), Totals::new(stratum.len()));
+    let mut result = vec![Precision::default(); count];
+    let (mut whole, mut part) = (ClusterSums::new(stratum.len()), ClusterSums::new(stratum.len()));
     let mut last_seen_in = vec![usize::MAX; lonely.len()];
     for own in members.chunk_by(|a, b| a.domain == b.domain) {
         whole.gather(clusters, &starts, own);
@@ -120,8 +122,10 @@ pub fn describe(
                     [sum + weight, square + weight * weight, product + weight * all]
                 })
             });
-            let moments = Moments::new(&whole, total, correlation);
+            let moments = WorkingModel::new(&whole, total, correlation);
             summary.clusters = whole.touched.len() as f64;
+            summary.even_clusters =
+                total * total / whole.iter().map(|[weight, _]| weight * weight).sum::<f64>();
             summary.effective_records = total * total / moments.variance;
             if summary.clusters > 1.0 {
                 summary.correction = moments.variance / moments.residual;
@@ -136,10 +140,10 @@ pub fn describe(
 /// 1 where the data cannot tell. `sums` gives a class's total, the sum of its squared totals by
 /// cluster, and the sum of those totals times the clusters' own.
 fn correlation(
-    whole: &Totals,
+    whole: &ClusterSums,
     total: f64,
-    members: &[Member],
-    mut sums: impl FnMut(&[Member]) -> [f64; 3],
+    members: &[PlacedCell],
+    mut sums: impl FnMut(&[PlacedCell]) -> [f64; 3],
 ) -> f64 {
     let squared_sizes: f64 = whole.iter().map(|[weight, _]| weight * weight).sum();
     let (mut residual, mut diversity) = (0.0, 1.0);
@@ -149,7 +153,7 @@ fn correlation(
         residual += square - 2.0 * share * product + share * share * squared_sizes;
         diversity -= share * share;
     }
-    let [none, full] = [0.0, 1.0].map(|own| Moments::new(whole, total, own).residual);
+    let [none, full] = [0.0, 1.0].map(|own| WorkingModel::new(whole, total, own).residual);
     if diversity < 1e-9 || full - none <= 1e-9 * squared_sizes {
         return 1.0;
     }
@@ -158,14 +162,14 @@ fn correlation(
 
 /// Under the working model: the variance of the domain's total, and the trace of the covariance of
 /// the clusters' residuals and of its square.
-struct Moments {
+struct WorkingModel {
     variance: f64,
     residual: f64,
     residual_square: f64,
 }
 
-impl Moments {
-    fn new(whole: &Totals, total: f64, correlation: f64) -> Self {
+impl WorkingModel {
+    fn new(whole: &ClusterSums, total: f64, correlation: f64) -> Self {
         let clusters = whole.iter().map(|[weight, square]| {
             (weight / total, (1.0 - correlation) * square + correlation * weight * weight)
         });
@@ -181,7 +185,7 @@ impl Moments {
             uu += u * u;
         }
         let residual_square = ss - 4.0 * shu + 2.0 * (hu * hu + hh * uu);
-        Moments { variance, residual: variance - 2.0 * hu, residual_square }
+        WorkingModel { variance, residual: variance - 2.0 * hu, residual_square }
     }
 }
 
@@ -190,7 +194,7 @@ mod tests {
     use super::*;
 
     /// One domain of two classes, from each cluster's count of records in each.
-    fn one_domain(counts: &[[f64; 2]]) -> Domain {
+    fn one_domain(counts: &[[f64; 2]]) -> Precision {
         let size = counts.len();
         let cell: Vec<u32> = (0..2 * size).map(|entry| (entry / size) as u32).collect();
         let unit: Vec<u32> = (0..2 * size).map(|entry| (entry % size) as u32).collect();

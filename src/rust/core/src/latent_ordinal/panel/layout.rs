@@ -18,7 +18,7 @@ pub const WIDE: usize = 4;
 pub const ABREAST: usize = WIDE * LANES;
 
 /// One row of each of sixteen people.
-pub type Step = [Lanes; WIDE];
+pub type LaneStep = [Lanes; WIDE];
 
 /// Whose each of a generation's rows is, and when it was reported.
 pub struct People<'a> {
@@ -44,7 +44,7 @@ pub struct Series {
     /// Whether any noise carries on from one row to the next.
     pub is_serial: bool,
     /// The design. Its last column is 1 in every row but a blank.
-    pub columns: Vec<Vec<Step>>,
+    pub columns: Vec<Vec<LaneStep>>,
     /// For every four families, the vectors of slots that hold their people.
     pub households: Vec<Range<usize>>,
     pub person_slots: Vec<u32>,
@@ -131,7 +131,7 @@ impl Series {
             .flat_map(|(category, rows)| rows.map(move |_| category as u8))
             .collect();
         let (mut category, mut gap) = (vec![[u8::MAX; ABREAST]; steps], vec![[0; ABREAST]; steps]);
-        let mut columns = vec![vec![Step::default(); steps]; model.means(own).len()];
+        let mut columns = vec![vec![LaneStep::default(); steps]; model.means(own).len()];
         let (mut distinct, mut known) = (vec![0.0], HashMap::new());
         for (rank, &number) in order.iter().enumerate() {
             let (cohort, lane) = (&mut cohorts[rank / ABREAST], rank % ABREAST);
@@ -160,8 +160,8 @@ impl Series {
     }
 
     /// Zero for each row.
-    pub fn rows(&self) -> Vec<Step> {
-        vec![Step::default(); self.category.len()]
+    pub fn rows(&self) -> Vec<LaneStep> {
+        vec![LaneStep::default(); self.category.len()]
     }
 
     /// Zero for each slot, with a last vector that is in no family.
@@ -169,7 +169,7 @@ impl Series {
         vec![Lanes::default(); self.households.last().map_or(0, |last| last.end) + 1]
     }
 
-    pub fn present(&self) -> &[Step] {
+    pub fn present(&self) -> &[LaneStep] {
         self.columns.last().expect("there is an intercept")
     }
 
@@ -182,7 +182,7 @@ impl Series {
 impl Cohort {
     /// Puts each person's value in their slot.
     #[inline(always)]
-    pub fn scatter(&self, values: &Step, slots: &mut [Lanes]) {
+    pub fn scatter(&self, values: &LaneStep, slots: &mut [Lanes]) {
         let slots = flat_mut(slots);
         for (lane, &slot) in self.slots.iter().enumerate() {
             slots[slot as usize] = values[lane / LANES].0[lane % LANES];
@@ -192,8 +192,8 @@ impl Cohort {
 
 /// The `values` at sixteen `indices`.
 #[inline(always)]
-pub fn look_up<I: Copy + Into<u64>>(values: &[f64], indices: &[I; ABREAST]) -> Step {
-    let mut step = Step::default();
+pub fn look_up<I: Copy + Into<u64>>(values: &[f64], indices: &[I; ABREAST]) -> LaneStep {
+    let mut step = LaneStep::default();
     for (lane, &index) in indices.iter().enumerate() {
         step[lane / LANES].0[lane % LANES] = values[index.into() as usize];
     }

@@ -13,7 +13,7 @@
 //! Rows of one wave have `c = 1`.
 
 use super::four::{Four, Load, LogSum};
-use super::layout::{look_up, Series, Step, WIDE};
+use super::layout::{look_up, LaneStep, Series, WIDE};
 use super::structure::{Structure, PERSISTENCE, WAVE_SHARE};
 use crate::numeric::elementary::exp;
 use crate::numeric::simd::{dispatch, flat, Lanes, Simd, SimdTask};
@@ -27,9 +27,9 @@ const FADED: f64 = -40.0;
 /// A step of the filter: `c`, `k` and `1 / F`, which is zero in a blank.
 #[derive(Clone, Copy, Default)]
 pub struct Gains {
-    pub carry: Step,
-    pub gain: Step,
-    pub weight: Step,
+    pub carry: LaneStep,
+    pub gain: LaneStep,
+    pub weight: LaneStep,
 }
 
 pub struct NoiseFilter<'a> {
@@ -75,13 +75,13 @@ impl<'a> NoiseFilter<'a> {
     }
 
     /// Finds the gains under `structure`, and sums the `residuals`.
-    pub fn run(&mut self, structure: &Structure, residuals: &[Step]) {
+    pub fn run(&mut self, structure: &Structure, residuals: &[LaneStep]) {
         dispatch((self, structure, residuals));
     }
 
     /// Turns a cohort's `values`, which are of these `steps`, into their innovations.
     #[inline(always)]
-    pub fn innovations<S: Simd>(&self, simd: S, steps: Range<usize>, values: &mut [Step]) {
+    pub fn innovations<S: Simd>(&self, simd: S, steps: Range<usize>, values: &mut [LaneStep]) {
         if !self.series.is_serial {
             return;
         }
@@ -94,7 +94,7 @@ impl<'a> NoiseFilter<'a> {
     }
 }
 
-impl SimdTask for (&mut NoiseFilter<'_>, &Structure, &[Step]) {
+impl SimdTask for (&mut NoiseFilter<'_>, &Structure, &[LaneStep]) {
     type Output = ();
 
     #[inline(always)]
@@ -110,7 +110,7 @@ impl SimdTask for (&mut NoiseFilter<'_>, &Structure, &[Step]) {
         let (mut squares, mut logs) = (zero, LogSum::new(simd));
         for cohort in &series.cohorts {
             let (mut variances, mut means) = ([share; WIDE], [[zero; 2]; WIDE]);
-            let mut sums = [Step::default(); 2];
+            let mut sums = [LaneStep::default(); 2];
             for step in cohort.steps.clone() {
                 let (gains, residuals) = (&mut filter.gains[step], &residuals[step]);
                 gains.carry = look_up(flat(&filter.carries), &series.gap[step]);

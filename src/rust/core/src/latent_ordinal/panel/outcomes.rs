@@ -1,7 +1,7 @@
 //! The latent outcome of every row: the passes that take most of the time.
 
 use super::four::{Four, Load};
-use super::layout::{look_up, Series, Step, ABREAST, WIDE};
+use super::layout::{look_up, LaneStep, Series, ABREAST, WIDE};
 use super::noise::NoiseFilter;
 use crate::latent_ordinal::rows::{middles, predicted_category};
 use crate::latent_ordinal::truncated::{slice_depth, slice_within};
@@ -11,9 +11,9 @@ use nalgebra::DMatrix;
 use rand::RngCore;
 
 pub struct Outcomes {
-    latent: Vec<Step>,
+    latent: Vec<LaneStep>,
     /// The latent outcomes less the design times the coefficients.
-    pub residuals: Vec<Step>,
+    pub residuals: Vec<LaneStep>,
 }
 
 /// What one generation's latent outcomes are drawn given.
@@ -61,7 +61,8 @@ impl Outcomes {
     /// With all coefficients at zero.
     pub fn new(series: &Series, cuts: &[f64]) -> Self {
         let middles = by_category(middles(cuts).into_iter());
-        let latent: Vec<Step> = series.category.iter().map(|own| look_up(&middles, own)).collect();
+        let latent: Vec<LaneStep> =
+            series.category.iter().map(|own| look_up(&middles, own)).collect();
         Outcomes { residuals: latent.clone(), latent }
     }
 
@@ -118,7 +119,7 @@ impl SimdTask for (&mut Outcomes, &Conditions<'_>, &mut Stream) {
         let lower = by_category([-f64::MAX].into_iter().chain(cuts.iter().copied()));
         let upper = by_category(cuts.iter().copied().chain([f64::MAX]));
         let [mut noise, mut depths, mut places] =
-            [(); 3].map(|_| vec![Step::default(); series.longest()]);
+            [(); 3].map(|_| vec![LaneStep::default(); series.longest()]);
         for cohort in &series.cohorts {
             let (steps, effects) = (cohort.steps.clone(), look_up(flat(effects), &cohort.slots));
             for (index, residuals) in outcomes.residuals[steps.clone()].iter().enumerate() {
@@ -186,8 +187,8 @@ impl SimdTask for (&Outcomes, &NoiseFilter<'_>, &[Ramp], &mut [Vec<Lanes>]) {
         let (series, size) = (filter.series, sums.len());
         let (width, longest) = (series.columns.len(), series.longest());
         let mut products = vec![Lanes::default(); size * size];
-        let mut columns = vec![Step::default(); size * longest];
-        let mut weighted = vec![Step::default(); longest];
+        let mut columns = vec![LaneStep::default(); size * longest];
+        let mut weighted = vec![LaneStep::default(); longest];
         for cohort in &series.cohorts {
             let (steps, length) = (cohort.steps.clone(), cohort.steps.len());
             let (latent, gains) = (&outcomes.latent[steps.clone()], &filter.gains[steps.clone()]);
@@ -228,8 +229,8 @@ impl SimdTask for (&Outcomes, &NoiseFilter<'_>, &[Ramp], &mut [Vec<Lanes>]) {
 
 /// Each person's product of two columns.
 #[inline(always)]
-fn by_person<S: Simd>(simd: S, a: &[Step], b: &[Step]) -> Step {
-    let mut sums = Step::default();
+fn by_person<S: Simd>(simd: S, a: &[LaneStep], b: &[LaneStep]) -> LaneStep {
+    let mut sums = LaneStep::default();
     for (a, b) in a.iter().zip(b) {
         for part in 0..WIDE {
             sums[part] = simd.mul_add(a[part], b[part], sums[part]);
