@@ -7,10 +7,14 @@
 # if the model had a parameter for that moment.
 
 # A misfit fails its check if its p-value is under `level`, and allowing for it would move the rank
-# slope or a transition probability by this much. That step understates what heavy tails do to
-# normal classes, so their shape also fails if a moment's mean is this many standard deviations
-# from zero.
-misfit_limits <- c(level = 0.005, slope = 0.01, transition = 0.02, shape = 0.06)
+# slope or a transition probability by this much.
+misfit_limits <- c(level = 0.005, slope = 0.01, transition = 0.02)
+
+# That step is only a guide near the model, and can be nil for a misfit that halves the slope. So a
+# misfit also fails if its moment's mean is this many standard deviations from zero. For a pair of
+# indicators, that is about the correlation that is left between them. A t has more room,
+# since it gives sound estimates under outliers that it does not quite fit.
+departure_limits <- c(pair = 0.05, normal = 0.06, t_skewness = 0.12, t_tails = 0.2)
 
 misfit_labels <- c(
   within_generation = "Indicators independent within classes",
@@ -24,6 +28,7 @@ check_latent_classes <- function(fit, records, survey, threads) {
     return(NULL)
   }
   misfits <- test_misfits(fit, records$units, survey, threads)
+  misfits$shape <- test_strays(fit, records, survey) %||% misfits$shape
   failed <- Filter(function(one) !one$holds, misfits)
   outliers <- find_outlier_classes(fit, records$effective, length(failed) > 0)
   checks <- lapply(names(misfit_labels), function(term) misfit_check(term, misfits[[term]]))
@@ -81,9 +86,10 @@ test_misfits <- function(fit, units, survey, threads) {
   p_value <- function(z, tests, df = Inf) pmin(tests * wald_p_value(z^2, 1, df), 1)
   shift <- function(moment) {
     moved <- table_shift(fit, purged$steps[, moment])
-    of_normal_shape <- moments$term[moment] == "shape" && !is_student(fit$model)
-    distortion <- of_normal_shape * abs(purged$z[moment]) / sqrt(fit$n)
-    replace(moved, "size", max(moved$size, distortion / misfit_limits[["shape"]]))
+    shapes <- if (is_student(fit$model)) c("t_skewness", "t_tails") else c("normal", "normal")
+    kind <- if (moments$term[moment] == "shape") shapes[2 - moment %% 2] else "pair"
+    departure <- abs(purged$z[moment]) / sqrt(fit$n)
+    replace(moved, "size", max(moved$size, departure / departure_limits[[kind]]))
   }
   chosen <- vapply(families, function(own) {
     clear <- own[p_value(purged$z[own], length(own)) < misfit_limits[["level"]]]
@@ -153,7 +159,7 @@ design_z <- function(values, units, survey) {
 }
 
 # What a Newton `step`, which begins with the logarithms of the table's cells, does to the table.
-# Its `size` is 1 where it starts to matter, and its `text` says which way the fit is off.
+# Its `size` is 1 where it starts to matter, and only then has it a `text` of which way that is.
 table_shift <- function(fit, step) {
   joint <- joint_matrix(fit$joint)
   step <- step[seq_along(joint)]
@@ -169,8 +175,6 @@ table_shift <- function(fit, step) {
     paste("The rank slope", off(slope))
   } else if (sizes[2] >= 1) {
     paste("The transition from class", cell[1], "to class", cell[2], off(changes[cell]))
-  } else {
-    "Records are likely shared wrongly between neighbouring classes, which biases their transitions"
   }
   list(size = max(sizes), text = text)
 }
@@ -181,19 +185,23 @@ misfit_check <- function(term, test) {
   }
   detail <- paste0(
     format_p_value(test$p), if (!is.null(test$shift)) paste(" for", test$subject),
-    if (test$holds && !is.null(test$shift)) ", but too small to move the estimates"
+    if (test$holds && !is.null(test$shift)) ", but the misfit is small"
   )
   model_check(term, misfit_labels[[term]], test$holds, detail, test$z, test$df, test$p)
 }
 
-# One misfit shows in several tests, so only the gravest says which way the fit is off.
+# The step has the sign of the bias only for a direct link between parent and child, and only if no
+# other misfit could have caused that link. Otherwise no direction is claimed.
 note_misfits <- function(failed, fit) {
+  direction <- if (identical(names(failed), "across_generations")) failed[[1]]$shift$text
+  effect <- direction %||% "The rank slope and the transitions may be far off, in either direction"
   failed <- unname(failed[order(-vapply(failed, function(test) test$shift$size, 0))])
-  do.call(c, Map(note_misfit, failed, seq_along(failed) == 1, list(fit)))
+  effects <- ifelse(seq_along(failed) == 1, paste0(effect, ". "), "")
+  do.call(c, Map(note_misfit, failed, effects, list(fit)))
 }
 
-note_misfit <- function(test, gravest, fit) {
-  found <- paste0(" (", format_p_value(test$p), "). ", if (gravest) paste0(test$shift$text, ". "))
+note_misfit <- function(test, effect, fit) {
+  found <- paste0(" (", format_p_value(test$p), "). ", effect)
   switch(test$term,
     within_generation = note(
       "dependence", "Dependence is left within classes between ", test$subject, found,
@@ -207,8 +215,7 @@ note_misfit <- function(test, gravest, fit) {
     shape = note(
       "distribution", "The ", if (is_student(fit$model)) "t" else "normal",
       " distribution does not fit ", test$subject, " within classes", found,
-      if (is_student(fit$model)) "Transform" else "Use `distribution = \"t\"`, transform",
-      " the indicator (as by taking logs of incomes), or use more classes."
+      shape_remedy(test, fit)
     )
   )
 }

@@ -58,7 +58,7 @@ describe_tails <- function(fit) {
     }, "")
     paste0(
       "Classes have t distributions, with degrees of freedom ",
-      enumerate(paste0("(", each, ") for ", names(each))), "."
+      enumerate(paste0("(", each, ") for ", names(each)), most = Inf), "."
     )
   }
 }
@@ -75,8 +75,14 @@ summary.truemobility_latent_classes <- function(object, level = 0.95, ...) { # n
 #' @export
 logLik.truemobility_latent_classes <- function(object, ...) { # nolint: object_length_linter.
   check_unused(...)
-  own <- chosen_model(as_latent_classes(object))
-  structure(own$logLik, df = own$df, nobs = object$n, class = "logLik")
+  object <- as_latent_classes(object)
+  signal_notes(note_flawed_likelihood(object))
+  latent_log_likelihood(object)
+}
+
+latent_log_likelihood <- function(fit) {
+  own <- chosen_model(fit)
+  structure(own$logLik, df = own$df, nobs = fit$n, class = "logLik")
 }
 
 #' @export
@@ -84,7 +90,7 @@ glance.truemobility_latent_classes <- function(x, ...) { # nolint: object_length
   x <- as_joint(x)
   shared <- NextMethod()
   list2DF(c(
-    shared, likelihood_columns(logLik(x)),
+    shared, likelihood_columns(latent_log_likelihood(x)),
     chosen_model(x)[c("iterations", "starts", "agreeing", "flaw")],
     list(parent_entropy = x$entropy[[1]], child_entropy = x$entropy[[2]])
   ))
@@ -107,6 +113,7 @@ anova.truemobility_latent_classes <- function(object, ...) {
     ))
   }
   fits <- fits[order(vapply(fits, function(fit) chosen_model(fit)$df, 0))]
+  signal_notes(unique(do.call(c, lapply(fits, note_flawed_likelihood))))
   rows <- do.call(rbind, lapply(fits, chosen_model))
   nested <- mapply(function(inner, outer) {
     same_classes <- identical(class_counts(inner$model), class_counts(outer$model))

@@ -130,15 +130,9 @@ note_censored_classes <- function(fit) {
 
 note_flaw <- function(fit, flaw) {
   sizes <- c(class_shares(fit, 1), class_shares(fit, 2))
-  robust <- if (!is_student(fit$model) && length(continuous_indicators(fit$model)) > 0) {
-    " If a few outliers are the cause, use `distribution = \"t\"`."
-  }
+  robust <- if (may_try_t(fit)) " If a few outliers are the cause, use `distribution = \"t\"`."
   switch(flaw,
-    spike = note(
-      "spike", "Every start ended at a spike, where the likelihood has no maximum: ",
-      enumerate(spike_places(fit)),
-      ". Give a heap of values as `top_code` or `bottom_code`, or use fewer classes.", robust
-    ),
+    spike = note_spikes(find_spikes(fit), robust),
     empty = note(
       "empty", "At best, ", size_names(fit)[which.min(sizes)], " is only ", signif(min(sizes), 2),
       ", which is under five records. Use fewer classes.", robust
@@ -155,11 +149,47 @@ note_flaw <- function(fit, flaw) {
   )
 }
 
-spike_places <- function(fit) {
+# Each has its `place`, and the `heap` of values that it sits on.
+find_spikes <- function(fit) {
   indices <- indicator_index(fit$model)
-  unlist(lapply(names(continuous_indicators(fit$model)), function(name) {
-    floored <- which(fit$raw[indices[[name]][, 2]] == 0)
-    means <- signif(fit$parameters[indices[[name]][floored, 1]], 4)
-    sprintf("class %d of %s at %s", floored, name, means)
-  }))
+  unlist(lapply(continuous_indicators(fit$model), function(own) {
+    lapply(which(fit$raw[indices[[own$name]][, 2]] == 0), function(class) {
+      mean <- fit$parameters[indices[[own$name]][class, 1]]
+      list(
+        place = sprintf("class %d of %s at %s", class, own$name, signif(mean, 4)),
+        heap = find_indicator_heap(own, fit, mean)
+      )
+    })
+  }), recursive = FALSE)
+}
+
+# A spike on under five equal values is an accident of too many classes, and not a heap.
+note_spikes <- function(spikes, robust) {
+  heaps <- Filter(function(heap) heap$count >= 5, lapply(spikes, `[[`, "heap"))
+  remedy <- if (length(heaps) > 0) {
+    c("A class has collapsed onto a heap of equal values, so ", heap_remedies(heaps), ".")
+  } else {
+    c("Use fewer classes.", robust)
+  }
+  note(
+    "spike", "Every start ended at a spike, where the likelihood has no maximum: ",
+    enumerate(vapply(spikes, `[[`, "", "place")), ". ", paste(remedy, collapse = "")
+  )
+}
+
+# For whatever sets the likelihood of a flawed fit beside another's.
+note_flawed_likelihood <- function(fit) {
+  flaw <- chosen_model(fit)$flaw
+  if (flaw != "none") {
+    reason <- switch(flaw,
+      spike = "ended at a spike, which makes its likelihood arbitrarily high",
+      empty = "has an empty class",
+      unconverged = "did not converge",
+      unidentified = "has more classes than the data identify"
+    )
+    note(
+      "likelihood", "This fit ", reason, ". Do not compare its log-likelihood, AIC or BIC with ",
+      "another fit's. Print it to see the remedy."
+    )
+  }
 }

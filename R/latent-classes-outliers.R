@@ -95,7 +95,7 @@ note_outliers <- function(outliers, fit) {
       ". Nothing but its extreme values sets it apart. True ",
       "classes may have been merged to make room for it. So staying in that class is likely far ",
       "too rare, and the other transitions are off too. ",
-      if (is_student(fit$model)) "Give" else "Use `distribution = \"t\"`, give",
+      if (may_try_t(fit)) "Use `distribution = \"t\"`, give" else "Give",
       " the extremes as `bottom_code` or `top_code`, or set them to NA."
     )
   }

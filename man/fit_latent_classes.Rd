@@ -77,7 +77,8 @@ incomes. Groups have their own class sizes and transitions, and share the classe
 A few wild values can take over a normal class. With \code{distribution = "t"}, a continuous indicator
 in class \eqn{c} is \eqn{\mu_c + \sigma_c T}, where \eqn{T} has Student's t distribution with
 \eqn{\nu_c} degrees of freedom. Those are estimated for each class, from 1 to 1,000, so a class
-with no outliers stays as good as normal. \code{BIC()} compares the two distributions.
+with no outliers stays as good as normal. \code{BIC()} compares the two distributions. The t is
+symmetric, so it does not mend skewness, and it collapses onto a heap of equal values.
 
 Classes are numbered by the mean of their generation's first continuous indicator, or without one
 by the mean position of its first indicator's category. If that indicator is censored, the mean
@@ -97,10 +98,21 @@ ranks of values within their classes, which allow for weights, clusters and cens
 }
 
 
-A test fails, with a warning, if its p-value is under 0.005 and the misfit matters: allowing for
-it would move the rank slope by 0.01 or a transition probability by 0.02, or a normal shape is
-far off. The p-value is that of the gravest pair or indicator, times the number that were tested.
-In small samples the tests have little power, so a pass there says little.
+A test fails, with a warning, if its p-value is under 0.005 and the misfit is not small. It is
+small only if one Newton step towards allowing for it moves the rank slope by under 0.01 and
+every transition probability by under 0.02, and if \eqn{|z| / \sqrt{n}} is under 0.05 for a pair,
+0.06 for a normal shape, and 0.12 for a t's skewness or 0.2 for its tails. For a pair, that is
+about the correlation that is left.
+The p-value is that of the gravest pair or indicator, times the number that were tested. In small
+samples the tests have little power, so a pass there says little.
+
+Ranks hardly show a few wild values. So a normal distribution also fails if at least 0.5\% of the
+values, and significantly more than it allows, are three standard deviations above every class,
+or as far below. Wild values that fall among the classes cannot be told from true ones.
+
+A warning says which way the estimates are off only if a link between parent and child is the
+one failure. For other misfits the tests do not show the direction, and the bias can be large: a
+job that depends on income itself, and not on the class, can halve the rank slope.
 
 The fit also warns of a class with under 30 effective records, of one whose values are nearly all
 censored, and of a second maximum that fits about as well but has other transitions. \code{summary()}
@@ -114,7 +126,9 @@ labelled columns are categorical. A row that lacks some indicators is used for t
 which assumes that it lacks them at random, given the rest.
 
 A value at or past its \code{top_code} or \code{bottom_code} is censored: all that counts is that it is
-past that limit. Without this, top-coded incomes make a false class of their own.
+past that limit. Without this, top-coded incomes make a false class of their own. A heap in the
+middle of the range, as at 12 years of schooling, is not censoring. Make that indicator
+categorical, with \code{factor()} or \code{cut()}.
 }
 
 \section{Estimation}{
@@ -124,7 +138,8 @@ warns if fewer than two starts come within 0.001 of the best log-likelihood, unl
 maximum has much the same transitions.
 
 A maximum is flawed if it has one of these. It then loses to every sound start, and to every
-sound model in a search. If it is still the best, the fit warns and has no standard errors.\tabular{ll}{
+sound model in a search. If it is still the best, the fit warns and has no standard errors.
+\code{logLik()}, \code{AIC()}, \code{BIC()} and \code{anova()} then warn too, since a spike can beat any sound fit.\tabular{ll}{
    \code{flaw} \tab Meaning \cr
    \code{spike} \tab A class's spread is at its floor, 1\% of the indicator's, as at a heap of zeros. \cr
    \code{empty} \tab A class is expected to hold fewer than five records. \cr

@@ -100,6 +100,22 @@ draw_three_classes <- function(size, noise = identity, within = 0, across = 0,
   )
 }
 
+# Two classes that overlap, with a rank slope of 0.5. A job reflects the class, and with this
+# `weight` the rest of the income too. A share of each generation's incomes are `strays` around -4.
+draw_two_classes <- function(size, weight = 0, strays = 0) {
+  parent <- sample(2, size, TRUE)
+  child <- ifelse(stats::runif(size) < 0.75, parent, 3 - parent)
+  columns <- lapply(list(parent, child), function(class) {
+    noise <- stats::rnorm(size)
+    job <- findInterval(2 * class + weight * noise + stats::rnorm(size), c(2.3, 3.7))
+    centres <- replace(2 * class, sample(size, strays * size), -4)
+    list(centres + noise, factor(job))
+  })
+  stats::setNames(
+    list2DF(do.call(c, columns)), c("father_income", "father_job", "son_income", "son_job")
+  )
+}
+
 # Values of `noise` for `draw_three_classes()`, from normal draws `z`.
 with_outliers <- function(z, share = 0.02) {
   z - (stats::runif(length(z)) < share) * stats::rexp(length(z), 0.5) / 0.35

@@ -1,5 +1,6 @@
 verdicts <- function(fit) {
-  with(checks_frame(fit$checks), stats::setNames(holds, term))
+  checks <- checks_frame(fit$checks)
+  stats::setNames(checks$holds, checks$term)
 }
 
 test_that("good fits pass their checks, whose statistics are standard normal", {
@@ -46,12 +47,23 @@ test_that("dependence within classes is found where it is, with the direction of
   }
 })
 
+test_that("a large dependence fails whatever its one-step effect, and claims no direction", {
+  set.seed(10)
+  for (sample in 1:5) {
+    fit <- latent_quietly(draw_two_classes(4000, weight = 1), 2, starts = 2)
+    expect_lt(rank_slope(fit)$estimate, 0.35)
+    expect_false(verdicts(fit)[["within_generation"]])
+    expect_match(printed(fit), "in either direction")
+    expect_false(grepl("likely too", printed(fit)))
+  }
+})
+
 test_that("a misfit that is too small to matter passes", {
   set.seed(5)
   fit <- latent_quietly(draw_three_classes(60000, across = 0.04), 3, starts = 2)
   expect_lt(checks_frame(fit$checks)$p.value[2], 0.005)
   expect_length(latent_warnings(fit), 0)
-  expect_match(printed(fit), "too small to move")
+  expect_match(printed(fit), "but the misfit is small")
 })
 
 test_that("heavy tails fail the normal and pass the t", {

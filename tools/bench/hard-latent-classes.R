@@ -52,6 +52,7 @@ well_specified <- function() {
 }
 
 small_samples <- function() {
+  weight <- cluster <- NULL # These name columns.
   weighted <- function() cbind(draw_three_classes(1000), weight = stats::rlnorm(1000))
   grouped <- function() cbind(draw_three_classes(1000), group = 1:10)
   uneven <- rep(c(10, 70), c(30, 10))
@@ -81,6 +82,10 @@ broken_assumptions <- function() {
   broken <- function(name, ...) {
     design(name, function() draw_three_classes(3000, ...), replicates = 30, samples = 50)
   }
+  overlapping <- function(name, size, ...) {
+    draw <- function() draw_two_classes(size, ...)
+    design(name, draw, joint = (1 + 2 * diag(2)) / 8, replicates = 30, samples = 50)
+  }
   outliers <- function() draw_three_classes(3000, with_outliers)
   rbind(
     broken("2% outliers, fitted as normal", with_outliers),
@@ -88,7 +93,10 @@ broken_assumptions <- function() {
     broken("t with 4 df, fitted as normal", with_t_tails),
     broken("Skewed within classes", function(z) (exp(z / 2) - exp(1 / 8)) / 0.6),
     broken("Income and job correlate 0.4 in a class", within = 0.4),
-    broken("Incomes correlate 0.3 given the classes", across = 0.3)
+    broken("Incomes correlate 0.3 given the classes", across = 0.3),
+    overlapping("Two classes, job follows income", 2000, weight = 1),
+    overlapping("Two classes, job partly follows income", 10000, weight = 0.25),
+    overlapping("Two classes, 2% outliers in 600 pairs", 600, strays = 0.02)
   )
 }
 
