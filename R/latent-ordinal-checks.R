@@ -1,7 +1,9 @@
-# The checks of a latent ordinal fit: relatives who differ, noise that persists, and unequal noise.
+# Runs the checks of a latent ordinal fit, and has those within a generation: relatives who differ,
+# noise that persists, and unequal noise.
 #
 # A check fails if its test rejects, and if the misfit would also move the estimate by enough to
-# matter.
+# matter. Any column, or the rows' order, can fail a check. To pass, it must have had a column that
+# is known to show people or waves.
 
 panel_check_level <- 0.002
 
@@ -9,10 +11,16 @@ panel_check_level <- 0.002
 check_panel_assumptions <- function(fit, spare) {
   panel <- residual_panel(fit)
   given <- lengths(fit$model$structure$columns) > 0
-  columns <- if (!all(given)) telling_columns(panel, spare)
+  changing <- changing_columns(panel, spare)
+  neutral <- !vapply(changing, predicts_residuals, NA, panel = panel)
+  columns <- changing[neutral]
+  # A trend makes waves predict the residuals, which does the check of shocks no harm.
+  clocks <- vapply(changing, attr, "", "role") %in% c("wave", "age")
   # Rows that stand for several reports were tabulated, so their order is not that of the reports.
   panel$in_order <- !anyDuplicated(panel$row)
-  relatives <- if (!given[["person_id"]]) check_relatives(fit, panel, columns)
+  relatives <- if (!given[["person_id"]]) {
+    check_single_reports(fit, panel, changing) %||% check_relatives(fit, panel, columns)
+  }
   noise <- if (given[["time"]]) {
     check_fading(fit, panel)
   } else if (is.null(relatives$clump)) {
@@ -20,10 +28,14 @@ check_panel_assumptions <- function(fit, spare) {
   } else {
     check_persistence(fit, with_people(panel, relatives$clump), columns)
   }
-  results <- list(relatives, noise, check_equal_noise(fit, panel))
+  results <- list(
+    relatives, noise, check_equal_noise(fit, panel),
+    check_shocks(fit, panel, changing[neutral | clocks]), check_link(fit)
+  )
   fit$checks <- do.call(c, lapply(results, `[[`, "check"))
   # Either of the first two failures can also make one generation look noisier.
-  texts <- unlist(lapply(results[1:2], `[[`, "warning")) %||% results[[3]]$warning
+  warnings <- lapply(results, `[[`, "warning")
+  texts <- c(unlist(warnings[1:2]) %||% warnings[[3]], unlist(warnings[4:5]))
   if (length(texts) > 0) {
     fit$notes <- c(fit$notes, note("assumption", paste(texts, collapse = " ")))
   }
@@ -40,23 +52,29 @@ strongest_test <- function(tests) {
   }
 }
 
-# Whether the correlation would move by a third of its standard deviation, and by 0.01, if the
-# variance of one generation's effect were off by this share of the noise variance.
+# Whether a `shift` in the correlation is over 0.01, and over a third of the spread of its `draws`.
+is_material <- function(shift, draws) {
+  shift > max(stats::sd(draws) / 3, 0.01)
+}
+
+# Whether the correlation would move materially if the variance of one generation's effect were off
+# by this share of the noise variance.
 moves_correlation <- function(fit, share) {
   draws <- ordinal_draws(fit)
   correlations <- effect_correlation(draws)
   smaller <- min(1, mean(draws["association", ]^2 + draws["child_variance", ]))
   factor <- sqrt(1 + abs(share) * mean(draws["noise_variance", ]) / smaller) - 1
-  spread <- stats::sd(correlations)
-  factor * (abs(mean(correlations)) + spread) > max(spread / 3, 0.01)
+  is_material(factor * (abs(mean(correlations)) + stats::sd(correlations)), correlations)
 }
 
 # The `check`, and the `warning` if it fails. `matters` and the texts are only evaluated if needed.
-panel_check <- function(term, label, test, assumed, found, matters, warning) {
-  if (is.null(test)) {
+# A `blind` test may have had no way to see the fault, so it counts only if it rejects.
+panel_check <- function(term, label, test, assumed, found, matters, warning,
+                        level = panel_check_level) {
+  rejects <- isTRUE(test$p_value < level)
+  if (is.null(test) || (isTRUE(test$blind) && !rejects)) {
     return(list(check = model_check(term, label, NA, assumed)))
   }
-  rejects <- test$p_value < panel_check_level
   fails <- rejects && matters
   detail <- paste0(
     if (rejects) paste0(found, if (!fails) ", but by too little to matter", "; "),
@@ -83,13 +101,40 @@ alternation_tests <- function(panel, lags = 2:4) {
 }
 
 # What a passed check could see, since a panel's order and columns may hide people and dates.
-searched <- function(panel, columns) {
-  sources <- c(if (panel$in_order) "the rows' order", names(columns))
+searched <- function(panel, columns, time = NULL) {
+  sources <- c(time, if (panel$in_order) "the rows' order", names(columns))
   paste("assumed beyond what", enumerate(sources), "can show")
 }
 
+relatives_label <- "Relatives of a generation share one effect"
+
+# With one report each, all that sets relatives apart is taken for noise, and no test can show it.
+check_single_reports <- function(fit, panel, columns) {
+  shown <- single_report_columns(panel, columns)
+  if (length(shown) == 0 || !moves_correlation(fit, 1)) {
+    return(NULL)
+  }
+  apart <- lapply(fit$records, function(own) c(own, list(person = seq_along(own$row))))
+  single <- reduced_form(apart)$correlation
+  found <- paste(
+    "by", paste0(enumerate(shown), ","), "a generation's rows are different people, many of them",
+    "with one report"
+  )
+  list(
+    check = model_check("relatives", relatives_label, FALSE, found),
+    warning = paste0(
+      "To judge ", found, ". All that sets relatives apart then counts as noise, so the ",
+      "correlation is that of what they share, and is likely too strong for one parent and one ",
+      "child", if (!is.na(single)) sprintf(", whose single reports correlate by %.2f", single),
+      ". Give `person_id` if people have repeated reports, or else use `mobility_table()` on ",
+      "pairs of a parent and a child."
+    )
+  )
+}
+
 check_relatives <- function(fit, panel, columns) {
-  test <- strongest_test(clump_tests(panel, columns))
+  clumps <- clump_tests(panel, columns)
+  test <- strongest_test(clumps)
   if (!isTRUE(test$p_value < panel_check_level)) {
     # Noise that fades makes neighbours the most alike, and is for the next check to find.
     neighbours <- lag_likeness(panel, 1)$excess %||% 0
@@ -100,9 +145,11 @@ check_relatives <- function(fit, panel, columns) {
   }
   if (!is.null(test)) {
     test$seen <- searched(panel, columns)
+    marks <- names(columns) %in% names(with_role(columns, c("person", "trait")))
+    test$blind <- all(lengths(clumps[marks]) == 0)
   }
   result <- panel_check(
-    "relatives", "Relatives of a generation share one effect", test,
+    "relatives", relatives_label, test,
     assumed = "assumed; if a family has siblings or two parents, give `person_id`",
     found = paste(test$where, "are more alike"), matters = moves_correlation(fit, test$excess),
     warning = paste0(
@@ -139,6 +186,8 @@ check_persistence <- function(fit, panel, columns) {
   test <- strongest_test(c(tests, waves))
   if (!is.null(test)) {
     test$seen <- searched(panel, columns)
+    dated <- names(ordered) %in% names(with_role(ordered, c("wave", "age")))
+    test$blind <- all(lengths(tests[-1][dated]) == 0)
   }
   panel_check(
     "persistence", "Noise is independent from report to report", test,

@@ -43,15 +43,38 @@
 #'
 #' * Relatives share one effect, unless reports are more alike when another column is equal, or when
 #'   they are 2 to 4 rows apart.
+#' * That check also fails if a generation's rows are different people with one report each, such as
+#'   a father and a mother. The correlation is then that of what relatives share, and the warning
+#'   gives the correlation of one parent's report and one child's.
 #' * Noise is independent, unless reports are more alike when they are next in the rows' order, or
 #'   in another column's.
 #' * With `time`, noise fades at one rate, unless reports some waves apart are more alike than that.
 #' * Generations that share cut points are equally noisy, unless one's reports vary more.
+#' * A parent and a child share no noise, unless their residuals correlate within a wave, as when
+#'   they live together or one answers for both. The wave is taken from `time`, from another column,
+#'   or from a report's place among its person's. If this fails, keep different waves for the two.
+#' * The link between the effects is linear and normal, unless the ranks of the families' mean
+#'   reports show one that bends, or a spread of the children that changes with the parents' rank.
+#'   The transition matrix and the rank curve rest on this, since both come from one correlation.
 #'
 #' The checks search up to 12 other columns that change within a family's generation, and use about
 #' 20,000 rows. A check fails, and the fit warns, if its p-value is under 0.002 and the misfit would
-#' move the correlation by roughly a third of its standard error and by 0.01. Shuffled rows with no
-#' date cannot show that noise persists, so a check that passes says what it could see.
+#' move the correlation by roughly a third of its standard error and by 0.01. The check of the link
+#' uses about 200,000 rows, and fails if its p-value is under 0.01 and a corner of the quintile
+#' table would move by roughly 0.02. It needs several hundred families to find even a sharp bend.
+#'
+#' No statistic tells two people with one report each from one person with two. So the checks read
+#' what a column means from its name, its class or its labels:
+#'
+#' | A column shows | If it is, for example |
+#' |---|---|
+#' | People | `person`, `who`, `pid`, `role` or `child_id`, or has labels such as "father" |
+#' | Different people, where it differs | `sex`, `male`, `female`, `gender` or `birth_year` |
+#' | Waves | `time`, `t`, `wave`, `year` or `round`, or holds dates |
+#' | The order of one person's reports | Any of those for waves, or `age` |
+#'
+#' Any column, or the rows' order, can fail a check of people or waves, but only such a column can
+#' pass it. Without one the fit prints "not tested", and the assumption is yours to judge.
 #'
 #' @section Cut points:
 #' By default they are estimated, and children get an intercept. The paper fixes them from an

@@ -125,7 +125,9 @@ read_panel <- function(formulas, columns, data, envir, threads) {
     }
     records
   })
-  taken <- c(unlist(found$names), unlist(lapply(c(formulas$outcome, columns), all.vars)))
+  # The column that tells parents from children may also tell a father from a mother.
+  used <- c(formulas$outcome, columns[names(columns) != "parent"])
+  taken <- c(unlist(found$names), unlist(lapply(used, all.vars)))
   list(
     sample = sample, families = families, records = records,
     columns = found$names[c("person_id", "time")], spare = as.list(data)[!names(data) %in% taken]

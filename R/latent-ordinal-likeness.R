@@ -10,9 +10,9 @@ most_checked_rows <- 20000
 
 fewest_checked_families <- 20
 
-# The records of evenly spaced families, if there are many rows.
-checked_records <- function(records) {
-  share <- most_checked_rows / (length(records$parent$row) + length(records$child$row))
+# The records of evenly spaced families, if there are more rows than the `most`.
+checked_records <- function(records, most = most_checked_rows) {
+  share <- most / (length(records$parent$row) + length(records$child$row))
   kept <- diff(floor(seq(0, length(records$parent$sizes)) * min(share, 1))) > 0
   if (all(kept) || !any(kept & has_both(records))) {
     return(records)
@@ -28,6 +28,16 @@ checked_records <- function(records) {
   })
 }
 
+# For each generation, the normal scores of its reports, and then of `sets` of simulated ones.
+report_scores <- function(x, records, sets) {
+  Map(function(own, simulated) {
+    seen <- match(own$category, x$model$categories)
+    counts <- tabulate(seen, length(x$model$categories)) + 0.5
+    scores <- stats::qnorm((cumsum(counts) - counts / 2) / sum(counts))
+    matrix(scores[c(seen, simulated)], length(seen))
+  }, records, simulate_categories(x, records, sets))
+}
+
 # The checked rows, by person and then as in the data. The first column of `residuals` is of the
 # reports, and the others are of simulated ones. `contrast` takes the others' mean from the first.
 residual_panel <- function(x) {
@@ -39,12 +49,9 @@ residual_panel <- function(x) {
     # A misfit in how noise fades is faint, so the simulation must add little error of its own.
     sets <- 12
   }
-  residuals <- Map(function(own, simulated) {
-    seen <- match(own$category, x$model$categories)
-    counts <- tabulate(seen, length(x$model$categories)) + 0.5
-    scores <- stats::qnorm((cumsum(counts) - counts / 2) / sum(counts))
-    qr.resid(qr(cbind(1, own$design)), matrix(scores[c(seen, simulated)], length(seen)))
-  }, records, simulate_categories(x, records, sets))
+  residuals <- Map(function(own, scores) {
+    qr.resid(qr(cbind(1, own$design)), scores)
+  }, records, report_scores(x, records, sets))
   people <- lapply(records, row_people)
   person <- c(people$parent, max(people$parent) + people$child)
   sorted <- order(person, join("row"), method = "radix")
@@ -87,6 +94,12 @@ test_excess <- function(panel, rows, pairs, semivariances) {
   if (!is.null(test) && expected > 1e-9) c(test, list(excess = sum(gains) / expected))
 }
 
+# Whether these `steps` between categories mostly have one sign.
+moves_one_way <- function(steps) {
+  moves <- sum(steps != 0)
+  abs(sum(sign(steps))) >= min(max(0.4 * moves, 4 * sqrt(moves)), moves)
+}
+
 # Pairs that are `lag` apart when the rows are in this `order`, and that differ in any `values`.
 # There is no test if the outcome mostly moves one way, as when the rows were sorted by it.
 lag_likeness <- function(panel, lag, order = seq_along(panel$row), values = panel$row) {
@@ -95,9 +108,7 @@ lag_likeness <- function(panel, lag, order = seq_along(panel$row), values = pane
   paired <- which(panel$person[first] == panel$person[second] & values[first] != values[second])
   first <- first[paired]
   second <- second[paired]
-  steps <- sign(panel$category[second] - panel$category[first])
-  moves <- sum(abs(steps))
-  if (abs(sum(steps)) < min(max(0.4 * moves, 4 * sqrt(moves)), moves)) {
+  if (!moves_one_way(panel$category[second] - panel$category[first])) {
     gaps <- panel$residuals[first, , drop = FALSE] - panel$residuals[second, , drop = FALSE]
     test_excess(panel, first, 1, drop(gaps^2 %*% panel$contrast) / 2)
   }
@@ -117,10 +128,9 @@ clump_likeness <- function(panel, codes) {
   }
 }
 
-# The first `most` of the `spare` columns that change within a person, as codes in sorted order. A
-# column that predicts the residuals is another measure of the trait, and says nothing of who
-# reported or when.
-telling_columns <- function(panel, spare, most = 12) {
+# The first `most` of the `spare` columns that change within a person, as codes in sorted order.
+# Those with a `role` come first.
+changing_columns <- function(panel, spare, most = 12) {
   same <- which(diff(panel$person) == 0)
   probes <- same[unique(round(seq(1, length(same), length.out = min(length(same), 500))))]
   changes <- function(values) {
@@ -130,18 +140,21 @@ telling_columns <- function(panel, spare, most = 12) {
       any(values[panel$row[probes]] != values[panel$row[probes + 1]], na.rm = TRUE)
     }
   }
-  chosen <- utils::head(Filter(function(values) isTRUE(changes(values)), spare), most)
-  columns <- lapply(chosen, function(values) {
+  spare <- Filter(function(values) isTRUE(changes(values)), spare)
+  roles <- vapply(seq_along(spare), function(at) column_role(spare[[at]], names(spare)[at]), "")
+  chosen <- utils::head(order(roles == ""), most)
+  Map(function(values, role) {
     own <- as.vector(unclass(values))[panel$row]
     codes <- match(own, if (is.character(own)) unique(own) else sort(unique(own)))
     structure(
       replace(codes, is.na(codes), max(codes, na.rm = TRUE) + 1L),
-      ordered = is.ordered(values) || !(is.factor(values) || is.character(values))
+      ordered = is.ordered(values) || !(is.factor(values) || is.character(values)),
+      role = role, missing = is.na(own)
     )
-  })
-  Filter(function(codes) !predicts_residuals(panel, codes), columns)
+  }, spare[chosen], roles[chosen])
 }
 
+# Such a column may be another measure of the trait, which says nothing of who reported or when.
 predicts_residuals <- function(panel, codes) {
   bins <- if (max(codes) > 20) ceiling(codes * 20 / max(codes)) else c(codes)
   counts <- tabulate(bins)

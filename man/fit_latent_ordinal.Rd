@@ -118,16 +118,39 @@ The fit compares its residuals with those of data simulated from it, and prints 
 \itemize{
 \item Relatives share one effect, unless reports are more alike when another column is equal, or when
 they are 2 to 4 rows apart.
+\item That check also fails if a generation's rows are different people with one report each, such as
+a father and a mother. The correlation is then that of what relatives share, and the warning
+gives the correlation of one parent's report and one child's.
 \item Noise is independent, unless reports are more alike when they are next in the rows' order, or
 in another column's.
 \item With \code{time}, noise fades at one rate, unless reports some waves apart are more alike than that.
 \item Generations that share cut points are equally noisy, unless one's reports vary more.
+\item A parent and a child share no noise, unless their residuals correlate within a wave, as when
+they live together or one answers for both. The wave is taken from \code{time}, from another column,
+or from a report's place among its person's. If this fails, keep different waves for the two.
+\item The link between the effects is linear and normal, unless the ranks of the families' mean
+reports show one that bends, or a spread of the children that changes with the parents' rank.
+The transition matrix and the rank curve rest on this, since both come from one correlation.
 }
 
 The checks search up to 12 other columns that change within a family's generation, and use about
 20,000 rows. A check fails, and the fit warns, if its p-value is under 0.002 and the misfit would
-move the correlation by roughly a third of its standard error and by 0.01. Shuffled rows with no
-date cannot show that noise persists, so a check that passes says what it could see.
+move the correlation by roughly a third of its standard error and by 0.01. The check of the link
+uses about 200,000 rows, and fails if its p-value is under 0.01 and a corner of the quintile
+table would move by roughly 0.02. It needs several hundred families to find even a sharp bend.
+
+No statistic tells two people with one report each from one person with two. So the checks read
+what a column means from its name, its class or its labels:\tabular{ll}{
+   A column shows \tab If it is, for example \cr
+   People \tab \code{person}, \code{who}, \code{pid}, \code{role} or \code{child_id}, or has labels such as "father" \cr
+   Different people, where it differs \tab \code{sex}, \code{male}, \code{female}, \code{gender} or \code{birth_year} \cr
+   Waves \tab \code{time}, \code{t}, \code{wave}, \code{year} or \code{round}, or holds dates \cr
+   The order of one person's reports \tab Any of those for waves, or \code{age} \cr
+}
+
+
+Any column, or the rows' order, can fail a check of people or waves, but only such a column can
+pass it. Without one the fit prints "not tested", and the assumption is yours to judge.
 }
 
 \section{Cut points}{

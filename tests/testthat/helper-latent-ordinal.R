@@ -132,6 +132,22 @@ draw_even <- function(rows, ...) {
   cbind(rows, health = findInterval(latent, truth$cuts) + 1L, .simulation = 1L)
 }
 
+# A child's trait that follows the parent's only below the mean.
+kinked_child <- function(parent) 0.9 * pmin(parent, 0) + 0.36 + 0.85 * stats::rnorm(length(parent))
+
+normal_child <- function(parent) 0.3 * parent + stats::rnorm(length(parent), 0, sqrt(0.7))
+
+# One parent and one child, whose trait `child()` draws. A share of a wave's noise is `shared`.
+draw_linked <- function(families, child = normal_child, shared = 0, waves = 4) {
+  rows <- even_rows(families, times = seq_len(waves))[c("family", "generation", "time")]
+  parent <- stats::rnorm(families)
+  shocks <- matrix(stats::rnorm(families * waves), families)
+  latent <- cbind(parent, child(parent))[cbind(rows$family, rows$generation)] +
+    sqrt(shared) * shocks[cbind(rows$family, rows$time)] +
+    sqrt(1 - shared) * stats::rnorm(nrow(rows))
+  cbind(rows, health = findInterval(latent, -1.5:1.5) + 1L)
+}
+
 # Reports for any rows with a `person` and a `time`. `truth` is as in `draw_health()`.
 draw_uneven <- function(rows, truth) {
   side <- as.integer(rows$generation)

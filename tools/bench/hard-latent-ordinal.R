@@ -93,4 +93,37 @@ ignored <- function() {
   )
 }
 
-run_cases(list(plain = plain, modelled = modelled, ignored = ignored))
+# The link holds only below the parents' mean. The truth is from a million simulated families.
+kinked <- function() {
+  set.seed(1)
+  parent <- stats::rnorm(1e6)
+  quintile <- function(values) ceiling(5 * rank(values) / length(values))
+  stays <- diag(proportions(table(quintile(parent), quintile(kinked_child(parent))), 1))
+  corners <- c(stays_at_bottom = stays[[1]], stays_at_top = stays[[5]])
+  hard_design("a link only below the mean", corners, function() { # nolint: object_usage_linter.
+    data <- draw_linked(800, kinked_child)
+    transitions(fit_latent_ordinal(
+      health ~ 1, data, "family", data$generation == "parent", chains = 1, draws = 500,
+      warmup = 100, thin = 1
+    ))[c(1, 25), ]
+  }, 100)
+}
+
+between <- function() {
+  shocked <- function(waves) function() draw_linked(1000, shared = 0.5, waves = waves)
+  couples <- panel(
+    even_rows(200, 2, 3, times = 1), parent_correlation = 0.2, sibling_correlation = 0.43
+  )
+  by_sex <- function() transform(couples(), male = person %% 2, person = NULL)
+  broken <- function(...) design(..., samples = 50)
+  rbind(
+    broken("noise shared in a wave", shocked(4), thin = 1),
+    broken("noise shared in a wave, time", shocked(3), time = "time"),
+    broken("relatives with one report each", couples),
+    broken("relatives with one report each, known by sex", by_sex)
+  )
+}
+
+run_cases(list(
+  plain = plain, modelled = modelled, ignored = ignored, kinked = kinked, between = between
+))
