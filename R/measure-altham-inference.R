@@ -74,7 +74,8 @@ check_nearly_empty <- function(covariance, table, most = 20) {
 }
 
 # The rows for the distance between two `tables` of `log_shares()`, or one and independence.
-altham_rows <- function(term, tables, level, interval) {
+# Rows that are to be `compared` keep their `length_columns()`.
+altham_rows <- function(term, tables, level, interval, compared) {
   difference <- function(each) Reduce(`-`, lapply(tables, each))
   total <- function(field) Reduce(`+`, lapply(tables, `[[`, field))
   covariance <- total("covariance")
@@ -89,10 +90,12 @@ altham_rows <- function(term, tables, level, interval) {
       term = paste0(term, suffix), estimate = sqrt(sum(logs^2)), std.error = NA_real_,
       conf.low = NA_real_, conf.high = NA_real_, corrected = NA_real_
     )
+    lengths <- stats::setNames(as.list(rep(NA_real_, length(length_fields))), length_fields)
     noise <- if (!anyNA(covariance) && df > 0) part(t(part(covariance)))
     if (!is.null(noise)) {
       unbiased <- part(difference(function(one) one$logs - log_bias(one$x, one)))
       row$corrected <- sqrt(max(sum(unbiased^2) - sum(diag(noise)), 0))
+      sampled <- variance_along(logs, noise)
       if (any(omitted > 0)) {
         noise <- noise + part(t(part(diag(omitted))))
       }
@@ -101,13 +104,14 @@ altham_rows <- function(term, tables, level, interval) {
     if (!is.null(noise)) {
       row$std.error <- sqrt(variance_along(logs, noise))
       moments <- noise_moments(unbiased, noise, test$df, df, counted)
+      lengths <- length_columns(unbiased, moments, variance_along(logs, noise) - sampled)
       ends <- switch(interval,
         inverted = inverted_interval(unbiased, moments, level, df, row$estimate),
         percentile = percentile_interval(tables, part, row, level, df)
       )
       row[4:5] <- as.list(agree_with_test(ends, test, logs, noise, level))
     }
-    c(row, test_columns(test))
+    c(row, test_columns(test), if (compared) lengths)
   }, versions, names(versions))
   corrected <- rows[[1]]
   corrected[c("term", "estimate")] <- list(paste(term, "bias-corrected"), corrected$corrected)

@@ -9,6 +9,9 @@ variance_along <- function(x, noise) {
 #
 # A short vector is seldom estimated as shorter still, so the upper limit cannot use its half of the
 # error rate there. The lower limit takes what it leaves, as in Feldman and Cousins's intervals.
+# Nor does such a vector show that the truth is any nearer to 0 than the noise can resolve, so the
+# upper limit is at least that of a normal interval around 0. It cannot miss a length below that,
+# and there the lower limit takes the whole error rate.
 inverted_interval <- function(unbiased, moments, level, df, estimate) {
   square <- sum(unbiased^2)
   if (moments$trace <= 0) {
@@ -22,12 +25,15 @@ inverted_interval <- function(unbiased, moments, level, df, estimate) {
     if (excess(0) <= 0) 0 else stats::uniroot(excess, reach, extendInt = "downX", tol = 1e-9)$root
   }
   half <- (1 - level) / 2
-  shorter <- function(distance) stats::pnorm(length_score(distance^2, distance, moments))
+  resolved <- stats::qt(1 - half, df) * sqrt(moments$spread / moments$trace)
+  shorter <- function(distance) {
+    if (distance < resolved) 0 else stats::pnorm(length_score(distance^2, distance, moments))
+  }
   low <- end(function(distance) level + min(half, shorter(distance)))
   # A length that is short by chance tends to come with too low a variance, so the upper limit
   # keeps the tilt.
   moments$along <- moments$tilted
-  c(min(low, estimate), max(end(function(distance) half), estimate))
+  c(min(low, estimate), max(end(function(distance) half), estimate, resolved))
 }
 
 # What the distribution of a squared length needs of `noise`, which has this `rank` and `df`: its
@@ -102,6 +108,9 @@ agree_with_test <- function(ends, test, logs, noise, level) {
   if (test$p.value >= 1 - level) {
     return(c(0, ends[2]))
   }
+  if (!is.null(test$comparisons)) {
+    return(c(max(ends[1], shortest_in_box(logs, noise, test, level)), ends[2]))
+  }
   critical <- critical_value(test, level)
   ratio <- min(critical / test$statistic, 1 - 1e-9)
   # The ellipsoid reaches at least this far towards 0, so the search is seldom needed.
@@ -109,6 +118,14 @@ agree_with_test <- function(ends, test, logs, noise, level) {
     ends[1] <- max(ends[1], shortest_in_ellipsoid(logs, noise, critical, ratio))
   }
   ends
+}
+
+# The same for Bonferroni's `test`, whose confidence region is a box.
+shortest_in_box <- function(logs, noise, test, level) {
+  errors <- sqrt(pmax(diag(noise), 1e-12 * max(noise), 1e-300))
+  critical <- stats::qf(1 - (1 - level) / test$comparisons, 1, test$design_df)
+  reach <- sqrt(critical / test$statistic) * max(abs(logs) / errors)
+  sqrt(sum(pmax(abs(logs) - reach * errors, 0)^2))
 }
 
 # The ellipsoid holds the vectors within the `critical` Wald distance of `logs`, and the shortest of

@@ -9,6 +9,8 @@ effective_counts <- function(x, groups = seq_len(nrow(x$cells))) {
   if (!x$design$complex || length(table) > max_odds_entries) {
     return(table * x$n)
   }
+  # That a tie could fall in the next class says nothing of how many records a cell has.
+  x$uncertainty <- drop_class(x$uncertainty, "truemobility_jumps")
   shares <- row_shares(table)
   variances <- statistic_covariance(x, statistics_in(x, row_shares_measure(), groups))
   counts <- shares^2 * (1 - shares) / matrix(variances, nrow(table), byrow = TRUE)

@@ -10,6 +10,41 @@ chi_squared_test <- function(statistic, df, test, design_df = Inf) {
   )
 }
 
+# The test that `estimates` are all 0, where their `covariance` should have the rank `df` and has
+# `design_df`. Wald's test must invert it, which takes more clusters than restrictions, and has next
+# to no power with only one to spare. Bonferroni's test of the `contrasts` needs only variances.
+restrictions_test <- function(estimates, covariance, df, design_df, contrasts = NULL) {
+  wald <- chi_squared_test(wald_statistic(estimates, covariance, df), df, "Wald", design_df)
+  if (!is.finite(design_df) || (!is.na(wald$p.value) && (df == 1 || design_df >= df + 1))) {
+    return(wald)
+  }
+  if (!is.null(contrasts)) {
+    estimates <- drop(contrasts %*% estimates)
+    covariance <- contrasts %*% covariance %*% t(contrasts)
+  }
+  bonferroni_test(estimates, covariance, df, design_df)
+}
+
+# The largest squared t of the `estimates`, with its p-value times the number of `comparisons`.
+bonferroni_test <- function(estimates, covariance, df, design_df) {
+  variances <- diag(covariance)
+  if (anyNA(covariance) || design_df < 1 || max(variances) <= 0) {
+    return(chi_squared_test(NA, df, "Wald", design_df))
+  }
+  # With two classes on a side, each contrast comes twice.
+  squares <- (estimates^2 / variances)[variances > 1e-12 * max(variances)]
+  comparisons <- max(length(unique(signif(squares, 8))), df)
+  p <- comparisons * stats::pf(max(squares), 1, design_df, lower.tail = FALSE)
+  list(
+    statistic = max(squares), df = df, test = "Bonferroni", design_df = as.double(design_df),
+    p.value = min(p, 1), comparisons = comparisons
+  )
+}
+
+note_no_test <- function(reason) {
+  note("test", "There is no test, because ", reason, ".", warn = FALSE)
+}
+
 # The statistic at which `test` would have the p-value `1 - level`.
 critical_value <- function(test, level) {
   left <- test$design_df - test$df + 1
@@ -38,8 +73,15 @@ altham_test <- function(tables, diagonal, logs, noise, design_df) {
   has_few_draws <- function(one) {
     !inherits(one$x$uncertainty, "truemobility_delta") && NCOL(one$draws) %in% 2:(5 * df)
   }
-  known <- !is.null(noise) && !any(vapply(tables, has_few_draws, NA))
-  chi_squared_test(if (known) wald_statistic(logs, noise, df) else NA, df, "Wald", design_df)
+  if (!is.null(noise) && !any(vapply(tables, has_few_draws, NA))) {
+    return(restrictions_test(logs, noise, df, design_df))
+  }
+  signal_notes(if (design_df == 0) {
+    note_no_test("the records come from one cluster. Cluster at a finer level")
+  } else if (!is.null(noise)) {
+    note_no_test("it needs over five draws or replicates for each of its degrees of freedom")
+  })
+  chi_squared_test(NA, df, "Wald", design_df)
 }
 
 # A fit's own `chi_squared_test()` of the independence of origin and destination, or `NULL`.

@@ -15,11 +15,24 @@
 #' at this `level`, and the estimate itself. It allows for the bias, so it is not centred on the
 #' estimate. `"percentile"` gives Modalsli's interval from the draws of a fit, or a normal one where
 #' there are none. Either interval starts at 0 exactly when the test in its row does not reject 0.
+#' The inverted interval reaches at least as far as a normal one around 0 would, so an estimate that
+#' is next to 0 by chance does not pass for a precise one.
 #'
 #' Each test is of d = 0. It is a likelihood-ratio test for tables of plain counts. For d(P,J) of
 #' [fit_odds_ratios()] it is the test of `anova()`, and otherwise it is Wald's. With clusters,
-#' intervals use the t distribution and tests the F distribution, and there is no test unless the
-#' clusters outnumber its degrees of freedom. Two tables are taken to be independent samples.
+#' intervals use the t distribution and tests the F distribution. Two tables are taken to be
+#' independent samples.
+#'
+#' Wald's test needs the clusters to give more degrees of freedom than it has restrictions, and
+#' uneven clusters give fewer than their number. Otherwise the test is Bonferroni's. Each cell's log
+#' share, net of its row and column, gets a t test. The `statistic` is the largest squared t, and
+#' its p-value is multiplied by the number of distinct tests, which errs towards not rejecting.
+#' There is no test, and a message says so, if the odds ratios rest on one cluster, or if a
+#' covariance comes from no more than five draws for each restriction.
+#'
+#' A class with no records, as ties at a quantile can leave, has no odds ratios. It is left out of
+#' both tables, with a warning. There is no off-diagonal version if the origins and destinations
+#' then differ.
 #'
 #' The logarithm of a small count is far from normal. An observed table therefore gets a warning if
 #' any cell has fewer than five records, or under weights or clusters is no more precise than that.
@@ -49,7 +62,7 @@ altham <- function(x, other = NULL, level = 0.95, by_group = FALSE, smoothing = 
   check_fraction(level)
   interval <- match_choice(interval, c("inverted", "percentile"))
   tables <- odds_ratio_tables(x, other, by_group, smoothing)
-  result <- altham_frame(tables, level, by_group, smoothing, interval)
+  result <- once_each(altham_frame(tables, level, by_group, smoothing, interval))
   signal_notes(note_sparse_tables(tables, by_group, smoothing))
   record_smoothing(blank_groups(result, has_zero_cell(tables[[1]], by_group, smoothing)), smoothing)
 }
@@ -62,8 +75,15 @@ altham_frame <- function(tables, level, by_group, smoothing, interval) {
 altham_frame.truemobility_uncertainty <- function(tables, level, by_group, smoothing, # nolint
                                                   interval) {
   x <- tables[[1]]
+  compared <- isTRUE(x[["compared"]])
   if (!all(vapply(tables, is_point_estimate, NA)) || prod(dim(x$joint)[1:2]) > max_odds_entries) {
     measures <- altham_measures(tables, smoothing)
+    if (compared && is_point_estimate(x) && has_uncertainty(x)) {
+      signal_notes(note(
+        "bias", "In tables of over 2,500 entries, the comparison does not allow for the bias of ",
+        "the Altham statistic. The smaller sample will seem the less mobile. Merge some classes."
+      ))
+    }
     return(measure_frame(x, unname(measures), names(measures), level, by_group))
   }
   # A group with a zero cell is blanked afterwards, so another stands in for it here.
@@ -72,9 +92,9 @@ altham_frame.truemobility_uncertainty <- function(tables, level, by_group, smoot
   rows <- lapply(replace(sets, infinite, sets[!infinite][1]), function(groups) {
     logs <- matched_log_shares(tables, groups, smoothing)
     rbind(
-      if (length(logs) == 2) altham_rows("d(P,Q)", logs, level, interval),
-      altham_rows("d(P,J)", logs[1], level, interval),
-      if (length(logs) == 2) altham_rows("d(Q,J)", logs[2], level, interval)
+      if (length(logs) == 2) altham_rows("d(P,Q)", logs, level, interval, compared),
+      altham_rows("d(P,J)", logs[1], level, interval, compared),
+      if (length(logs) == 2) altham_rows("d(Q,J)", logs[2], level, interval, compared)
     )
   })
   result <- estimate_frame(x, rows[[1]]["term"], do.call(rbind, unname(rows))[-1], by_group)
@@ -118,6 +138,7 @@ odds_ratio_tables <- function(x, other, by_group, smoothing) {
     }
     check_same_classes(tables[[1]], tables[[2]])
   }
+  tables <- without_empty_classes(tables)
   Map(check_no_zeros, tables, c("x", "other")[seq_along(tables)], by_group, smoothing)
   tables
 }
@@ -201,9 +222,11 @@ margin_design <- function(table, diagonal = FALSE) {
 
 # Whether there is an off-diagonal version, by the suffix of each version's term.
 altham_versions <- function(classes) {
+  # Classes that are paired by position lose their pairs if only one side lacks one.
+  paired <- identical(has_own_class(classes$origin), has_own_class(classes$destination))
   classes <- own_classes(classes)
   versions <- stats::setNames(c(FALSE, TRUE), c("", " off-diagonal"))
-  versions[seq_len(1 + (is_square(classes) && length(classes$origin$labels) > 2))]
+  versions[seq_len(1 + (paired && is_square(classes) && length(classes$origin$labels) > 2))]
 }
 
 # A function that leaves the part of log shares, in columns, that makes up the distance.

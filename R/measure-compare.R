@@ -11,10 +11,18 @@
 #' [Bounds][fit_bounds] and confidence sets have no standard errors. Their difference has the range
 #' that the two allow, and an interval from both of theirs at the square root of the level.
 #'
+#' @section Altham statistics:
+#' Noise inflates an [altham()] statistic, and by more in a smaller sample, so the plain difference
+#' is biased. The interval and the test allow for that. They find the pairs of true statistics that
+#' the two samples do not reject, and the interval holds the differences of those pairs. So it is
+#' not centred on the plain difference, and may leave it out. The `statistic` is on the scale of a t
+#' statistic, but is not the estimate over its standard error. When both true statistics are near 0,
+#' the test rejects less often than its level. Tables of over 2,500 entries get a warning instead.
+#'
 #' @inheritSection transition_matrix Assumptions
 #' @param x A table or fit.
 #' @param other Another, to subtract from `x`. Without it, each group of `x` is compared with
-#'   `reference`.
+#'   `reference`. A fit from [fit_odds_ratios()] has controls and no groups, so it needs `other`.
 #' @param measure A function such as [rank_slope()], [altham()], [mobility_indices()],
 #'   [transitions()] or [false_link_rate()].
 #' @param reference The group to subtract: its position, or its value if there is one conditioning
@@ -34,13 +42,15 @@ compare_mobility <- function(x, other = NULL, measure = rank_slope, reference = 
   check_measure(measure)
   check_fraction(level)
   given <- !missing(reference)
+  x <- for_comparison(x)
   once_each({
     if (is.null(other)) {
       each_group <- function(x, ..., by_group) measure(x, level = sqrt(level), by_group = TRUE, ...)
       position <- find_reference(x, reference, given)
       compare_groups(x, function(x) each_group(x, ...), position, level)
     } else {
-      compare_fits(x, as_joint(other), function(x) measure(x, level = sqrt(level), ...), level)
+      other <- for_comparison(as_joint(other))
+      compare_fits(x, other, function(x) measure(x, level = sqrt(level), ...), level)
     }
   })
 }
@@ -76,7 +86,7 @@ have_same_records <- function(x, other) {
 find_reference <- function(x, reference, given) {
   groups <- nrow(x$cells)
   if (groups < 2) {
-    abort_input("argument", "Give {.arg other}, or a table or fit with groups after {.code |}.")
+    abort_input("argument", no_groups_message(x))
   }
   labels <- if (ncol(x$cells) == 1) as.character(x$cells[[1]]) else dimnames(x$joint)[[3]]
   single <- is.atomic(reference) && length(reference) == 1
@@ -95,6 +105,16 @@ find_reference <- function(x, reference, given) {
   if (is.na(by_position)) by_value else by_position
 }
 
+# Why `x` alone has nothing to compare, as cli markup.
+no_groups_message <- function(x) {
+  UseMethod("no_groups_message")
+}
+
+#' @export
+no_groups_message.truemobility <- function(x) {
+  "Give {.arg other}, or a table or fit with groups after {.code |}."
+}
+
 compare_groups <- function(x, measure, position, level) {
   groups <- nrow(x$cells)
   rows <- measure(x)
@@ -106,7 +126,7 @@ compare_groups <- function(x, measure, position, level) {
   group <- rep(seq_len(groups), each = each)
   small <- correct_difference(x, estimate_part(rows)$std.error, group, theirs)
   errors <- errors * small$factor
-  differences(rows[kept, ], rows[theirs[kept], ], errors[kept], small$df[kept], level)
+  differences(rows[kept, ], rows[theirs[kept], ], errors[kept], small$df[kept], level, TRUE)
 }
 
 label_columns <- function(rows) {
@@ -117,7 +137,7 @@ row_keys <- function(rows) {
   do.call(paste, c(unname(label_columns(rows)), sep = "\r"))
 }
 
-differences <- function(own, theirs, errors, df, level) {
+differences <- function(own, theirs, errors, df, level, in_one_fit = FALSE) {
   labels <- label_columns(own)
   own <- estimate_part(own)
   theirs <- estimate_part(theirs)
@@ -142,8 +162,8 @@ differences <- function(own, theirs, errors, df, level) {
   )
   statistic <- difference / replace(errors, fixed, NA)
   p_value <- 2 * stats::pt(-abs(statistic), replace(df, df <= 0, NA))
-  test <- list(statistic = statistic, p.value = p_value)
-  frame_around(list(), labels, c(columns, test))
+  columns <- c(columns, list(statistic = statistic, p.value = p_value))
+  frame_around(list(), labels, altham_differences(columns, own, theirs, df, level, in_one_fit))
 }
 
 estimate_part <- function(rows) {

@@ -68,7 +68,17 @@ log_bias.truemobility_odds_ratios <- function(x, table) { # nolint
 
 #' @export
 zero_cell_advice.truemobility_odds_ratios <- function(x) { # nolint
-  if (!is.na(x$n)) "Or fit again with {.code penalty = \"firth\"}."
+  if (!is.na(x$n) && !is_penalised(x)) "Or fit again with {.code penalty = \"firth\"}."
+}
+
+#' @export
+no_groups_message.truemobility_odds_ratios <- function(x) { # nolint
+  c(
+    "In {.fn fit_odds_ratios}, the terms after {.code |} are controls and not groups, so the fit has
+     one table and nothing to compare it with.",
+    i = "Fit each group apart and give one as {.arg other}, or use {.fn mobility_table}, where
+         {.code |} makes groups."
+  )
 }
 
 #' @export
@@ -76,7 +86,8 @@ overview.truemobility_odds_ratios <- function(x, level) { # nolint
   headline <- data.frame()
   if (x$finite) {
     rows <- function(fit) {
-      finite <- all(own_table(with_odds_ratios(fit)) > 0)
+      occupied <- without_notes(without_empty_classes(list(with_odds_ratios(fit))))[[1]]
+      finite <- all(own_table(occupied) > 0)
       first <- if (finite) without_notes(altham(fit, level = level))[1, 1:5]
       rbind(
         if (!is.null(first)) replace(first, "term", "Altham statistic"),
@@ -84,7 +95,8 @@ overview.truemobility_odds_ratios <- function(x, level) { # nolint
       )
     }
     headline <- once_each(rows(x))
-    headline$observed <- rows(without_uncertainty(x$observed))$estimate
+    observed <- rows(without_uncertainty(x$observed))
+    headline$observed <- observed$estimate[match(headline$term, observed$term)]
   }
   list(
     title = "Odds ratios, net of any controls",

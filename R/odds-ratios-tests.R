@@ -38,8 +38,16 @@ test_title <- function(tests) {
     Wald = "Wald tests", `likelihood ratio` = "Likelihood-ratio tests",
     `penalised likelihood ratio` = "Penalised likelihood-ratio tests"
   )
+  kinds <- vapply(tests, `[[`, "", "test")
+  if (any(kinds == "Bonferroni")) {
+    return(paste0(
+      "Bonferroni's test of model ", enumerate(which(kinds == "Bonferroni") + 1),
+      ", as the clusters are too few for Wald's. Its Chisq is the largest squared t.",
+      if (any(kinds == "Wald")) "\nThe others are Wald tests, with p-values from the F distribution"
+    ))
+  }
   finite <- any(is.finite(vapply(tests, `[[`, 0, "design_df")))
-  paste0(titles[[tests[[1]]$test]], if (finite) ", with p-values from the F distribution")
+  paste0(titles[[kinds[1]]], if (finite) ", with p-values from the F distribution")
 }
 
 # `altham()` and `anova()` both take their test from here.
@@ -47,7 +55,7 @@ test_title <- function(tests) {
 independence_test.truemobility_odds_ratios <- function(x) { # nolint
   own <- origin_coefficients(x$model)
   if (x$design$complex) {
-    return(coefficient_test(x, own, length(own)))
+    return(coefficient_test(x, own, length(own), interaction_map(x$model)))
   }
   deviance <- x$deviance %||% (2 * (x$log_likelihood - x$null_likelihood))
   chi_squared_test(
@@ -68,10 +76,21 @@ nested_test <- function(inner, outer, wald) {
   chi_squared_test(deviance, df, "likelihood ratio")
 }
 
-# Wald's test that the `df` coefficients at the positions `own` are zero.
-coefficient_test <- function(fit, own, df) {
-  statistic <- if (df > 0 && length(own) == df && fit$converged) {
-    wald_statistic(coef(fit)[own], vcov(fit)[own, own, drop = FALSE], df)
+# `restrictions_test()` that the `df` coefficients at the positions `own` are zero.
+coefficient_test <- function(fit, own, df, contrasts = NULL) {
+  design_df <- min(coefficient_correction(fit, "df")[own], Inf)
+  if (df <= 0 || length(own) != df || !fit$converged) {
+    return(chi_squared_test(NA, df, "Wald", design_df))
   }
-  chi_squared_test(statistic %||% NA, df, "Wald", min(coefficient_correction(fit, "df")[own], Inf))
+  if (anyNA(coefficient_correction(fit, "inflation")[own])) {
+    signal_notes(note_no_test("some of the tested coefficients rest on one cluster"))
+  }
+  restrictions_test(coef(fit)[own], vcov(fit)[own, own, drop = FALSE], df, design_df, contrasts)
+}
+
+# From the origin's coefficients to the vector whose length is the Altham statistic, which does not
+# depend on the reference classes.
+interaction_map <- function(model) {
+  even <- matrix(1, length(model$origins), length(model$classes))
+  2 * sqrt(length(even)) * log_odds_map(even)
 }

@@ -54,11 +54,24 @@ that out. By default the interval inverts a test: it holds the values of d that 
 at this \code{level}, and the estimate itself. It allows for the bias, so it is not centred on the
 estimate. \code{"percentile"} gives Modalsli's interval from the draws of a fit, or a normal one where
 there are none. Either interval starts at 0 exactly when the test in its row does not reject 0.
+The inverted interval reaches at least as far as a normal one around 0 would, so an estimate that
+is next to 0 by chance does not pass for a precise one.
 
 Each test is of d = 0. It is a likelihood-ratio test for tables of plain counts. For d(P,J) of
 \code{\link[=fit_odds_ratios]{fit_odds_ratios()}} it is the test of \code{anova()}, and otherwise it is Wald's. With clusters,
-intervals use the t distribution and tests the F distribution, and there is no test unless the
-clusters outnumber its degrees of freedom. Two tables are taken to be independent samples.
+intervals use the t distribution and tests the F distribution. Two tables are taken to be
+independent samples.
+
+Wald's test needs the clusters to give more degrees of freedom than it has restrictions, and
+uneven clusters give fewer than their number. Otherwise the test is Bonferroni's. Each cell's log
+share, net of its row and column, gets a t test. The \code{statistic} is the largest squared t, and
+its p-value is multiplied by the number of distinct tests, which errs towards not rejecting.
+There is no test, and a message says so, if the odds ratios rest on one cluster, or if a
+covariance comes from no more than five draws for each restriction.
+
+A class with no records, as ties at a quantile can leave, has no odds ratios. It is left out of
+both tables, with a warning. There is no off-diagonal version if the origins and destinations
+then differ.
 
 The logarithm of a small count is far from normal. An observed table therefore gets a warning if
 any cell has fewer than five records, or under weights or clusters is no more precise than that.

@@ -17,7 +17,7 @@ compare_mobility(
 \item{x}{A table or fit.}
 
 \item{other}{Another, to subtract from \code{x}. Without it, each group of \code{x} is compared with
-\code{reference}.}
+\code{reference}. A fit from \code{\link[=fit_odds_ratios]{fit_odds_ratios()}} has controls and no groups, so it needs \code{other}.}
 
 \item{measure}{A function such as \code{\link[=rank_slope]{rank_slope()}}, \code{\link[=altham]{altham()}}, \code{\link[=mobility_indices]{mobility_indices()}},
 \code{\link[=transitions]{transitions()}} or \code{\link[=false_link_rate]{false_link_rate()}}.}
@@ -46,6 +46,16 @@ that lies in one cluster has no standard error, and so no test.
 \link[=fit_bounds]{Bounds} and confidence sets have no standard errors. Their difference has the range
 that the two allow, and an interval from both of theirs at the square root of the level.
 }
+\section{Altham statistics}{
+
+Noise inflates an \code{\link[=altham]{altham()}} statistic, and by more in a smaller sample, so the plain difference
+is biased. The interval and the test allow for that. They find the pairs of true statistics that
+the two samples do not reject, and the interval holds the differences of those pairs. So it is
+not centred on the plain difference, and may leave it out. The \code{statistic} is on the scale of a t
+statistic, but is not the estimate over its standard error. When both true statistics are near 0,
+the test rejects less often than its level. Tables of over 2,500 entries get a warning instead.
+}
+
 \section{Assumptions}{
 
 A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the

@@ -79,7 +79,8 @@ test_that("cells with few records are warned of, under weights too", {
   expect_one_warning(altham(counts + 1, counts), "sparse", "of `other`")
   expect_quiet(altham(counts + 1))
   data <- data.frame(x = c(row(counts), 2), y = c(col(counts), 1), n = c(counts + 20, 1))
-  uneven <- mobility_table(y ~ x, cbind(data, w = c(1, 1, 1, 1, 40)), counts = n, weights = w)
+  data$w <- c(1, 1, 1, 1, 40)
+  uneven <- quietly(mobility_table(y ~ x, data, counts = n, weights = w))
   expect_one_warning(altham(uneven), "sparse", "2 -> 1")
   empty <- replace(counts, 2, 0)
   row <- expect_one_warning(altham(empty, smoothing = 0.5), "sparse", "2 -> 1")
@@ -100,4 +101,96 @@ test_that("intervals cover in small and in skewed tables", {
     })
     expect_within(mean(covers), 0.955, 0.035)
   }
+})
+
+test_that("an estimate next to 0 keeps the upper limit of a normal interval", {
+  counts <- matrix(c(200, 200, 200, 201), 2)
+  expect_within(altham(counts)$conf.high[1], 2 * stats::qnorm(0.975) * sqrt(sum(1 / counts)), 0.01)
+})
+
+test_that("a class with no records is left out, whatever the smoothing or penalty", {
+  set.seed(5)
+  data <- logit_pairs(2000, 4)
+  gaps <- transform(data, x = factor(c(1:3, 5)[x], 1:5), y = factor(c(1, 3:5)[y], 1:5))
+  for (penalty in c("none", "firth")) {
+    fits <- lapply(list(gaps, data), function(own) {
+      quietly(fit_odds_ratios(y ~ x | s, own, penalty = penalty))
+    })
+    for (smoothing in c(0, 0.5)) {
+      rows <- expect_one_warning(altham(fits[[1]], smoothing = smoothing), "empty", "x \"4\" and y")
+      expect_equal(rows, altham(fits[[2]], smoothing = smoothing)[-2, ], ignore_attr = TRUE)
+    }
+  }
+  expect_output(print(fits[[1]]), "Altham statistic")
+  full <- matrix(20:35, 4) + 30 * diag(4)
+  both <- expect_one_warning(altham(full, full * c(1, 0, 2, 1) + 0), "empty", "one of the tables")
+  expect_within(both$estimate[c(1, 3)], c(0, four_fold_altham(full[-2, ])), 1e-9)
+  # The second origin and the third destination are gone, so the rest have no common diagonal.
+  unpaired <- full * outer(c(1, 0, 1, 1), c(1, 1, 0, 1))
+  dimnames(unpaired) <- list(father = 1:4, son = 11:14)
+  expect_identical(nrow(quietly(altham(unpaired))), 2L)
+})
+
+test_that("a tie at the edge of a quantile is not taken for a sparse cell", {
+  set.seed(6)
+  data <- data.frame(x = stats::rnorm(2000), y = rep(1:4, c(660, 580, 160, 600)), w = 1:2)
+  table <- quietly(mobility_table(y ~ x, data, weights = w, quantiles = 3))
+  expect_s3_class(table$uncertainty, "truemobility_jumps")
+  expect_quiet(altham(table))
+  fit <- quietly(fit_odds_ratios(y ~ x, data, weights = w, quantiles = 3))
+  expect_false("sparse" %in% note_kinds(fit$notes))
+})
+
+test_that("clusters too few for Wald's test get Bonferroni's, and one cluster a message", {
+  set.seed(7)
+  data <- transform(logit_pairs(4000, 4, staying = function(s) 0.6), state = 1:5)
+  fit <- quietly(fit_odds_ratios(y ~ x | s, data, cluster = state))
+  centre <- (diag(4) - 1 / 4)[, -1]
+  contrasts <- centre %x% centre
+  variances <- diag(contrasts %*% vcov(fit)[4:12, 4:12] %*% t(contrasts))
+  largest <- max((contrasts %*% coef(fit)[4:12])^2 / variances)
+  expected <- c(largest, 16 * 2 * stats::pt(-sqrt(largest), 4))
+  expect_equal(unlist(anova(fit)[2, c(3, 5)]), expected, ignore_attr = TRUE)
+  expect_output(print(anova(fit)), "Bonferroni")
+  for (x in list(fit, fit$observed)) {
+    row <- quietly(altham(x))[1, ]
+    expect_identical(row$test, "Bonferroni")
+    for (level in 1 - row$p.value * c(0.98, 1.02)) {
+      expect_agreement(quietly(altham(x, level = level)), level)
+    }
+  }
+  data$state[data$x == 3] <- 6
+  lone <- quietly(fit_odds_ratios(y ~ x | s, data, cluster = state))
+  expect_message(anova(lone), "no test, because some of the tested coefficients rest on one")
+})
+
+test_that("a comparison allows for unequal bias, between tables and between groups", {
+  set.seed(8)
+  cells <- expand.grid(x = 1:6, y = 1:6, g = 1:2)
+  joint <- exp(0.4 * diag(6))
+  draw <- function() cbind(cells, n = c(sapply(c(20000, 700), stats::rmultinom, n = 1, joint)))
+  groups <- function(data, ...) {
+    quietly(compare_mobility(mobility_table(y ~ x | g, data, counts = n), measure = altham, ...))
+  }
+  rows <- do.call(rbind, replicate(40, groups(draw()), simplify = FALSE))
+  expect_gt(mean(rows$estimate[rows$term == "d(P,J)"]), 3)
+  expect_lt(mean(rows$p.value < 0.05), 0.12)
+  expect_identical(rows$p.value < 0.05, rows$conf.low > 0 | rows$conf.high < 0)
+
+  data <- draw()
+  apart <- lapply(split(data, data$g), function(own) mobility_table(y ~ x, own, counts = n))
+  first_row <- function(x, ...) altham(x, smoothing = 0.5, ...)[1, ]
+  expect_equal(
+    quietly(compare_mobility(apart[[2]], apart[[1]], first_row)),
+    groups(data, smoothing = 0.5)[1, -2], tolerance = 1e-3, ignore_attr = TRUE
+  )
+})
+
+test_that("in large tables of two classes a comparison is Woolf's", {
+  counts <- list(matrix(c(900, 400, 500, 1100), 2), matrix(c(700, 400, 500, 1000), 2))
+  row <- compare_mobility(mobility_table(counts[[1]]), mobility_table(counts[[2]]), altham)[1, ]
+  gap <- log(900 * 1100 / 700 / 1000)
+  error <- sqrt(sum(1 / unlist(counts)))
+  expected <- c(2 * (gap + c(-1, 1) * stats::qnorm(0.975) * error), gap / error)
+  expect_within(unlist(row[c("conf.low", "conf.high", "statistic")]), expected, 0.01)
 })
