@@ -1,9 +1,10 @@
 # What a fit of odds ratios checks. Each function gives its `checks`, and `notes` for a failure.
 
-logit_checks <- function(fit, fits, records, design_effect, threads) {
+logit_checks <- function(fit, fits, records, frame, design_effect, threads) {
   parts <- list(
     check_separation(fit, fits$plain), check_cell_sizes(fit, fits$plain),
-    check_dummy_bias(fit, fits), check_homogeneity(fit, fits, records, design_effect, threads)
+    check_dummy_bias(fit, fits), check_homogeneity(fit, fits, records, design_effect, threads),
+    check_curvature(fit, fits, records, frame, design_effect, threads)
   )
   gather <- function(field) do.call(c, lapply(parts, `[[`, field))
   list(checks = gather("checks"), notes = gather("notes"))

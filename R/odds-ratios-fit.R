@@ -48,13 +48,20 @@
 #'   interactions with the origin. If those are too many, it tests one multiplier of all the log
 #'   odds ratios for each column of the controls. It fails if p < 0.005 and the log odds ratios vary
 #'   by over a quarter of their size.
+#' * The continuous controls have the right form. The model is fitted again with their squares and,
+#'   for up to five controls, their cubes. It fails if those have p < 0.005 and move the log odds
+#'   ratios by over half a standard error and 5% of their size, and by more than chance would. A
+#'   large sample is checked on about 10,000 of its distinct rows. Interactions between controls are
+#'   not checked.
 #'
 #' @section Weights and clusters:
 #' Standard errors come from the sandwich, and tests are Wald's. With G clusters, intervals use the
 #' t distribution on G - 1 degrees of freedom, and tests the F distribution. A survey design has its
 #' own degrees of freedom. With `cluster`, a coefficient whose information lies mostly in a few
 #' clusters gets fewer, and its variance is raised by what the sandwich misses. A coefficient that
-#' rests on one cluster, such as that cluster's own dummy, gets no standard error.
+#' rests on one cluster, such as that cluster's own dummy, gets no standard error, and no test.
+#' Unless the degrees of freedom outnumber a test's restrictions, Bonferroni's test replaces Wald's,
+#' as [altham()] describes.
 #'
 #' @section Controls:
 #' They are model terms as for [lm()], such as `factor(age)`, `poly(age, 2)` or `region * cohort`,
@@ -162,7 +169,8 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
     kept_cuts(input$prepared),
     class = "truemobility_odds_ratios"
   )
-  checked <- logit_checks(fit, fits, records, odds_design_effect(fit, fits$chosen), threads)
+  design_effect <- odds_design_effect(fit, fits$chosen)
+  checked <- logit_checks(fit, fits, records, controls$frame, design_effect, threads)
   fit$checks <- checked$checks
   fit$notes <- c(
     observed$notes, note_logit(fit, fits$plain), checked$notes, note_lone_clusters(fit)

@@ -113,6 +113,11 @@ The fit prints these, and warns when one fails.
 interactions with the origin. If those are too many, it tests one multiplier of all the log
 odds ratios for each column of the controls. It fails if p < 0.005 and the log odds ratios vary
 by over a quarter of their size.
+\item The continuous controls have the right form. The model is fitted again with their squares and,
+for up to five controls, their cubes. It fails if those have p < 0.005 and move the log odds
+ratios by over half a standard error and 5\% of their size, and by more than chance would. A
+large sample is checked on about 10,000 of its distinct rows. Interactions between controls are
+not checked.
 }
 }
 
@@ -122,7 +127,9 @@ Standard errors come from the sandwich, and tests are Wald's. With G clusters, i
 t distribution on G - 1 degrees of freedom, and tests the F distribution. A survey design has its
 own degrees of freedom. With \code{cluster}, a coefficient whose information lies mostly in a few
 clusters gets fewer, and its variance is raised by what the sandwich misses. A coefficient that
-rests on one cluster, such as that cluster's own dummy, gets no standard error.
+rests on one cluster, such as that cluster's own dummy, gets no standard error, and no test.
+Unless the degrees of freedom outnumber a test's restrictions, Bonferroni's test replaces Wald's,
+as \code{\link[=altham]{altham()}} describes.
 }
 
 \section{Controls}{

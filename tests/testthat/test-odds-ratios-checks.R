@@ -66,6 +66,31 @@ test_that("a coefficient on one cluster has no standard error, and one on two a 
 
   data$state[data$x == 3] <- 41
   lone <- expect_one_warning(fit_odds_ratios(y ~ x | s, data, cluster = state), "clusters", "x3")
-  errors <- c(altham(lone)$std.error[1], quietly(rank_slope(lone))$std.error, anova(lone)$Chisq[2])
+  errors <- quietly(c(altham(lone)$std.error[1], rank_slope(lone)$std.error, anova(lone)$Chisq[2]))
   expect_identical(errors, rep(NA_real_, 3))
+})
+
+test_that("curvature in a control is warned of only if it moves the odds ratios", {
+  set.seed(5)
+  high <- function(effect) stats::rlogis(length(effect), effect) > 0
+  curved <- function(size) {
+    z <- stats::runif(size, -2, 2)
+    data.frame(z, u = stats::rnorm(size), x = high(z^2 - 1), y = high(z^2 - 1))
+  }
+  data <- curved(3000)
+  fit <- expect_one_warning(fit_odds_ratios(y ~ x | z, data), "assumption", "most clearly in z")
+  peers <- lapply(c(y ~ x + z, y ~ x + poly(z, 3)), stats::glm, stats::binomial(), data)
+  gain <- stats::deviance(peers[[1]]) - stats::deviance(peers[[2]])
+  expect_equal(check_of(fit, "curvature")$value, gain * (1 - 1 / 3000), tolerance = 1e-6)
+  expect_quiet(fit_odds_ratios(y ~ x | poly(z, 2), data))
+  expect_quiet(fit_odds_ratios(y ~ x | z + I(z^2), data))
+  expect_one_warning(fit_odds_ratios(y ~ x | u + z, curved(30000)), "assumption", "clearly in z")
+
+  data$x <- high(0 * data$z)
+  expect_lt(check_of(expect_quiet(fit_odds_ratios(y ~ x | z, data)), "curvature")$p.value, 1e-6)
+})
+
+test_that("a comparison of one fit says that its controls are not groups", {
+  fit <- fit_odds_ratios(son_1940 ~ father | region, simulated_census)
+  expect_refusal(compare_mobility(fit), "argument", "are controls and not groups")
 })

@@ -1,7 +1,8 @@
 # The coverage of `fit_odds_ratios()`, and of `altham()` on observed tables, under hard designs. All
 # the samples are simulated.
 #
-#   tools/bench/run hard-odds-ratios [tables] [sampled] [fits] [dummies] [clusters] [broken]
+#   tools/bench/run hard-odds-ratios [tables] [differences] [sampled] [fits] [dummies] [clusters]
+#                                    [broken]
 
 source("tools/bench/hard-common.R")
 
@@ -25,8 +26,8 @@ first_row <- function(...) {
 }
 
 tables <- function() {
-  one <- function(design, joint, size, samples = 700, ...) {
-    hard_design(design, c(`d(P,J)` = four_fold_altham(joint)), function() {
+  one <- function(design, joint, size, samples = 700, ..., truth = four_fold_altham(joint)) {
+    hard_design(design, c(`d(P,J)` = truth), function() {
       first_row(draw_counts(joint, size))
     }, samples, ...)
   }
@@ -39,6 +40,8 @@ tables <- function() {
     one("Even, 5,000 records", even, 5000, well_specified = TRUE),
     one("No association, 2,000", staying_table(rep(1, 4), 0), 2000, well_specified = TRUE),
     one("Weak association, 1,000", staying_table(rep(1, 4), 0.2), 1000, well_specified = TRUE),
+    one("2 by 2 and weak, 400", staying_table(c(1, 1), 0.15), 400, well_specified = TRUE),
+    one("An empty class, 2,000", staying_table(c(1, 1, 0, 1), 1), 2000, 100, truth = 2 * sqrt(18)),
     one("Even, 200", even, 200),
     one("Even, 60", even, 60),
     one("2 by 2, 50", staying_table(1:2, 1), 50),
@@ -51,6 +54,28 @@ tables <- function() {
     one("10 by 10, 400", staying_table(rep(1, 10), 1), 400, samples = 300),
     two("Two equal tables, 2,000", even, even, 2000, well_specified = TRUE),
     two("Two skewed tables, 2,000", skewed, staying_table(c(0.6, 0.25, 0.1, 0.05), 0.5), 2000)
+  )
+}
+
+# The difference between two Altham statistics, whose biases differ.
+differences <- function() {
+  pair <- function(design, joint, other, sizes, as_groups = FALSE, ...) {
+    truth <- c(`Difference in d(P,J)` = four_fold_altham(joint) - four_fold_altham(other))
+    cells <- expand.grid(x = seq_len(nrow(joint)), y = seq_len(nrow(joint)), g = 1:2)
+    hard_design(design, truth, function() {
+      data <- cbind(cells, n = c(draw_counts(other, sizes[2]), draw_counts(joint, sizes[1])))
+      tables <- lapply(if (as_groups) list(data) else rev(split(data, data$g)), function(own) {
+        mobility_table(y ~ x | g, own, counts = "n")
+      })
+      do.call(compare_mobility, c(unname(tables), measure = altham))[1, ]
+    }, 400, ...)
+  }
+  weak <- staying_table(rep(1, 6), 0.4)
+  rbind(
+    pair("Equal, 20,000 and 600", weak, weak, c(20000, 600)),
+    pair("The same as groups", weak, weak, c(20000, 600), as_groups = TRUE),
+    pair("Unequal, 1,000 and 3,000", even, staying_table(rep(1, 4), 0.5), c(1000, 3000),
+         well_specified = TRUE)
   )
 }
 
@@ -80,6 +105,7 @@ sampled <- function() {
     one("12 clusters", even, function() clustered(even, 12)),
     one("12 clusters, no association", none, function() clustered(none, 12)),
     one("5 clusters", even, function() clustered(even, 5)),
+    one("5 clusters, no association", none, function() clustered(none, 5)),
     hard_design("Twice 8 clusters", c(`d(P,Q)` = four_fold_altham(even / weaker)), function() {
       first_row(clustered(even, 8), clustered(weaker, 8))
     }, 500)
@@ -196,8 +222,16 @@ clusters <- function() {
   )
 }
 
+# Both generations follow the square of a control, and are otherwise independent.
+curved <- function(size) {
+  s <- stats::rnorm(size)
+  x <- max.col(outer(s^2 - 1, c(-0.6, -0.2, 0.2, 0.6)) - log(stats::rexp(4 * size)))
+  logit_sample(data.frame(x, s), outer(s^2 - 1, c(-0.6, -0.2, 0.2, 0.6)), 0)
+}
+
 broken <- function() {
   rbind(
+    fit_design("A curved control, entered as a line", curved, 3000, samples = 100),
     fit_design(
       "Staying differs with the control", controlled(staying = function(s) 0.4 + 1.2 * (s > 0)),
       3000, samples = 100
@@ -209,4 +243,4 @@ broken <- function() {
   )
 }
 
-run_cases(mget(c("tables", "sampled", "fits", "dummies", "clusters", "broken")))
+run_cases(mget(c("tables", "differences", "sampled", "fits", "dummies", "clusters", "broken")))
