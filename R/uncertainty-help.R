@@ -30,7 +30,8 @@
 #'
 #' A stratum with one unit follows `options(survey.lonely.psu)`. A subset of the design also follows
 #' `options(survey.adjust.domain.lonely)`, but the groups after `|` do not. You get a warning if a
-#' few units hold so much of the weight that the design's degrees of freedom mislead.
+#' few units hold so much of the weight that the design's degrees of freedom mislead, or if a group
+#' has fewer than five.
 #'
 #' @section Weights and small samples:
 #' Records with weights \eqn{w_i} are as precise as

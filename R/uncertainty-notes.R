@@ -33,7 +33,8 @@ note_concentrated_in_groups <- function(x, precision, comparing, where) {
 note_clusters_in_domain <- function(precision, in_group, where) {
   alone <- precision$group_df == 0
   confounded <- !alone & precision$df == 0 & precision$origin == each_origin
-  rough <- !alone & in_group & precision$group_df < 1.5
+  # A survey's standard error is the survey package's, with no correction for a small domain.
+  rough <- !alone & in_group & precision$group_df < if (is.null(precision$effective_df)) 1.5 else 5
   dominated <- !alone & in_group & is_dominated(precision$effective_df, precision$group_df)
   c(
     if (any(alone)) {
@@ -51,8 +52,9 @@ note_clusters_in_domain <- function(precision, in_group, where) {
     },
     if (any(rough)) {
       note(
-        "clusters", "The standard error has only one degree of freedom", where(rough), ". The ",
-        "interval is widened for that, but is rough. Cluster at a finer level, or merge groups."
+        "clusters", "The standard error has as few as ",
+        count_of(round(min(precision$group_df[rough])), "degree"), " of freedom", where(rough),
+        ". The interval is widened for that, but may still be a little narrow. Merge groups."
       )
     },
     if (any(dominated)) note_dominated(where(dominated))

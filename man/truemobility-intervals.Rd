@@ -37,7 +37,8 @@ was taken for certain counts as a stratum of its second-stage units.
 
 A stratum with one unit follows \code{options(survey.lonely.psu)}. A subset of the design also follows
 \code{options(survey.adjust.domain.lonely)}, but the groups after \code{|} do not. You get a warning if a
-few units hold so much of the weight that the design's degrees of freedom mislead.
+few units hold so much of the weight that the design's degrees of freedom mislead, or if a group
+has fewer than five.
 }
 
 \section{Weights and small samples}{

@@ -96,7 +96,7 @@ test_that("survey domains have the survey package's errors and degrees of freedo
   data$stratum <- ifelse(data$cluster == 30, 9, data$cluster %% 4)
   staying <- function(x, ...) custom_measure(x, function(joint) sum(diag(joint)), ...)
   agrees <- function(design) {
-    ours <- staying(quietly(mobility_table(y ~ x | division, design)), by_group = TRUE)
+    ours <- quietly(staying(mobility_table(y ~ x | division, design), by_group = TRUE))
     for (own in 0:2) {
       part <- design[design$variables$division == own, ]
       theirs <- suppressWarnings(survey::svymean(~ as.double(x == y), part))
@@ -129,7 +129,10 @@ test_that("a survey whose weight lies in a few units says so", {
   set.seed(5)
   design <- function(sizes) survey::svydesign(~cluster, weights = ~w, data = state_records(sizes))
   expect_one_warning(mobility_table(y ~ x, design(c(2000, rep(40, 39)))), "clusters", "most of the")
-  expect_length(warning_kinds(mobility_table(y ~ x, design(rep(40, 40)))), 0)
+  even <- design(rep(40, 40))
+  expect_length(warning_kinds(mobility_table(y ~ x, even)), 0)
+  domains <- mobility_table(y ~ x | I(cluster %% 10), even)
+  expect_one_warning(rank_slope(domains, by_group = TRUE), "clusters", "as few as 3 degrees")
 })
 
 test_that("an interval at zero rests on the effective number of records", {
