@@ -80,9 +80,9 @@ for (name in names(fits)) {
     given <- function(part) lapply(then, `[[`, part)
     expect_equal(kept("shape"), given("shape"))
     # With few clusters, the correction of the variance also reaches Altham's correction for bias.
-    recorrected <- name == "clustered" & grepl("altham", names(then))
-    expect_equal(kept("estimates")[!recorrected], given("estimates")[!recorrected], tolerance = 1e-6)
-    expect_equal(kept("estimates")[recorrected], given("estimates")[recorrected], tolerance = 1e-3)
+    moved <- name == "clustered" & grepl("altham", names(then))
+    expect_equal(kept("estimates")[!moved], given("estimates")[!moved], tolerance = 1e-6)
+    expect_equal(kept("estimates")[moved], given("estimates")[moved], tolerance = 1e-3)
     unchanged <- function(all) Map(uncorrected_inference, all, names(then), name %in% clustered)
     expect_equal(
       unchanged(kept("inference")), unchanged(given("inference")),
