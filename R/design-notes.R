@@ -48,7 +48,7 @@ note_dominated <- function(where = NULL) {
 note_concentrated <- function(concentrated, origins, where = NULL) {
   if (any(concentrated)) {
     note(
-      "clusters", "The records of ", origins$name, " ",
+      "concentrated", "The records of ", origins$name, " ",
       enumerate(quoted(origins$labels[concentrated])), " lie mostly in a few clusters", where,
       ". So slopes, odds ratios and other comparisons of origins have intervals that are too ",
       "narrow, and tests that reject too often. Transition probabilities allow for it. Merge that ",

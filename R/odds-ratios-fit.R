@@ -172,8 +172,11 @@ fit_odds_ratios <- function(formula, data = NULL, counts = NULL, weights = NULL,
   design_effect <- odds_design_effect(fit, fits$chosen)
   checked <- logit_checks(fit, fits, records, controls$frame, design_effect, threads)
   fit$checks <- checked$checks
+  # Outside a survey, `corrections` allow for an origin that lies in few clusters.
+  allowed_for <- is.null(input$survey) & note_kinds(observed$notes) == "concentrated"
   fit$notes <- c(
-    observed$notes, note_logit(fit, fits$plain), checked$notes, note_lone_clusters(fit)
+    observed$notes[!allowed_for], note_logit(fit, fits$plain), checked$notes,
+    note_lone_clusters(fit)
   )
   signal_notes(fit$notes)
   fit

@@ -20,7 +20,8 @@
 #' bootstrap's percentile interval is widened in the same proportion as a normal one would be.
 #'
 #' An origin can lie in a few of the clusters, as farmers do in rural counties. Its transition
-#' probabilities allow for that. Slopes and odds ratios do not, and so you get a warning.
+#' probabilities allow for that, and so does [fit_odds_ratios()] with `cluster`. Other slopes and
+#' odds ratios do not, and so you get a warning.
 #'
 #' @section Survey designs:
 #' Standard errors are those of the survey package. The degrees of freedom are those that

@@ -25,7 +25,8 @@ the standard error is the usual one for the whole sample, as in Stata or the sur
 bootstrap's percentile interval is widened in the same proportion as a normal one would be.
 
 An origin can lie in a few of the clusters, as farmers do in rural counties. Its transition
-probabilities allow for that. Slopes and odds ratios do not, and so you get a warning.
+probabilities allow for that, and so does \code{\link[=fit_odds_ratios]{fit_odds_ratios()}} with \code{cluster}. Other slopes and
+odds ratios do not, and so you get a warning.
 }
 
 \section{Survey designs}{

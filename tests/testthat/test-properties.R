@@ -56,7 +56,7 @@ test_that("small, odd tables give a valid fit or a classed error", {
     expect_all(fit$search$converged)
     expect_all(fit$joint >= 0)
     expect_within(sum(fit$joint), 1, 1e-12)
-    table <- rbind(rank_slope(fit)[-1], if (fit$identified) tidy(fit)[-1])
+    table <- quietly(rbind(rank_slope(fit)[-1], if (fit$identified) tidy(fit)[-1]))
     expect_false(any(is.nan(as.matrix(table))) || any(is.infinite(as.matrix(table))))
     expect_intervals(table)
     # An estimate lacks an interval only for a reason that the fit gives.

@@ -60,7 +60,7 @@ uncorrected_inference <- function(parts, call, has_clusters) {
   }
   of_shares <- grepl("transitions|mobility_indices|class_sizes|tidy|confint|summary", call)
   corrected <- c(
-    if (of_shares || has_clusters) interval_columns, if (has_clusters) "p.value",
+    if (of_shares || has_clusters) interval_columns, if (has_clusters) c("p.value", "Scale"),
     if (grepl("confint", call)) "result"
   )
   parts[!sub(".*[$]", "", names(parts)) %in% corrected]

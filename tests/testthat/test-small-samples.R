@@ -187,10 +187,10 @@ test_that("an origin that lies in few clusters is warned of, and a merely rare o
   rare <- transform(data, x = replace(x, sample(2400, 12), 4))
   expect_length(warning_kinds(mobility_table(y ~ x, rare, cluster = cluster)), 0)
   farms <- transform(data, x = replace(x, cluster %in% c(1, 3), 4))
-  expect_one_warning(mobility_table(y ~ x, farms, cluster = cluster), "clusters", "x \"4\" lie")
+  expect_one_warning(mobility_table(y ~ x, farms, cluster = cluster), "concentrated", "\"4\" lie")
   farms$x[farms$division == 0 & stats::runif(2400) < 0.6] <- 4
   groups <- quietly(mobility_table(y ~ x | division, farms, cluster = cluster))
-  expect_one_warning(rank_slope(groups, by_group = TRUE), "clusters", "(division = 1)")
+  expect_one_warning(rank_slope(groups, by_group = TRUE), "concentrated", "(division = 1)")
 })
 
 test_that("a slope that rests on a few extreme scores is warned of", {

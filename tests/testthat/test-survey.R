@@ -51,9 +51,9 @@ test_that("dropped rows leave a domain, and groups share their clusters", {
       as.integer(x) == as.integer(y)
     ), ~awards, subset(design, !is.na(y)), survey::svymean, covmat = TRUE
   )
-  ours <- compare_mobility(table, measure = function(x, ...) {
+  ours <- quietly(compare_mobility(table, measure = function(x, ...) {
     custom_measure(x, function(joint) sum(diag(joint)), ...)
-  })
+  }))
   expect_equal(ours$std.error, unname(survey::SE(survey::svycontrast(theirs, c(-1, 1))))[1])
 })
 
