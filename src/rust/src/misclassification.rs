@@ -5,9 +5,10 @@ use crate::session::{guard, reply, run};
 use crate::table::{crossings, DesignArgs};
 use extendr_api::prelude::*;
 use truemobility_core::misclassification::{
-    self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, ModelSpec, Outcome, Rate,
-    SearchOptions, SearchSummary, Status,
+    self as core, Counts, Custom, Draw, ErrorModel, Estimate, Generation, Linkage, ModelSpec,
+    Outcome, Rate, SearchOptions, SearchSummary, Status,
 };
+use truemobility_core::runtime::error::require;
 use truemobility_core::runtime::memory::reserve;
 use truemobility_core::Result;
 
@@ -42,10 +43,15 @@ fn error_model(args: &Args) -> Result<ErrorModel> {
 }
 
 pub fn outcome(args: &Args) -> Result<Outcome> {
+    let parts = args.lists("errors")?;
+    let is_origin = |part: &Args| part.word("side") == Some("origin");
+    let (child, parent) = parts.split_at(parts.partition_point(|part| !is_origin(part)));
+    require(parent.iter().all(is_origin), "order of the error models")?;
     Ok(Outcome {
         origins: args.count("origins")?,
         classes: args.count("classes")?,
-        errors: args.lists("errors")?.iter().map(error_model).collect::<Result<_>>()?,
+        errors: child.iter().map(error_model).collect::<Result<_>>()?,
+        origin_errors: parent.iter().map(error_model).collect::<Result<_>>()?,
         joint: args.optional("joint", Args::list)?.as_ref().map(custom).transpose()?,
     })
 }
@@ -170,12 +176,13 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
 #[extendr]
 fn core_misclass_predict(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
+        let of_parent = args.word("side") == Some("origin");
+        let generation = if of_parent { Generation::Parent } else { Generation::Child };
         if args.flag("probabilities")? {
-            reserve(
-                estimate.counts.weighted_count.len() * (2 * estimate.spec.outcomes[0].classes + 10),
-            )?;
+            let classes = estimate.spec.outcomes[0].classes_of(generation);
+            reserve(estimate.counts.weighted_count.len() * (2 * classes + 10))?;
             return Ok(run(args, |control| {
-                core::class_probabilities(estimate, control, <[f64]>::to_vec)
+                core::class_probabilities(estimate, generation, control, <[f64]>::to_vec)
             })?
             .concat()
             .into());
@@ -184,7 +191,10 @@ fn core_misclass_predict(args: Robj) -> Robj {
             let most = row.iter().fold(0.0, |most, &entry| if entry > most { entry } else { most });
             row.iter().position(|&entry| entry == most).map_or(i32::na(), |class| class as i32 + 1)
         };
-        Ok(run(args, |control| core::class_probabilities(estimate, control, likeliest))?.into())
+        Ok(run(args, |control| {
+            core::class_probabilities(estimate, generation, control, likeliest)
+        })?
+        .into())
     })
 }
 

@@ -1,6 +1,7 @@
 //! Mattheis's misclassification model: a regressor, and repeated reports of a latent class.
 //!
-//! Within a group, P(x, y1, y2) = sum over j of P(x, j) P(y1 | j) P(y2 | j) (eq. 1).
+//! Within a group, P(x, y1, y2) = sum over j of P(x, j) P(y1 | j) P(y2 | j) (eq. 1). The origin may be
+//! latent too. P(x, j) is then the sum over i of P(i, j) P(x1 | i) P(x2 | i).
 //!
 //! `model` says what is fitted, `likelihood` evaluates it, and `fit` maximises it. `inference`
 //! gives the uncertainty of that maximum, and `bayes` samples the posterior. Each imports only from
@@ -14,6 +15,8 @@ mod model;
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_both_generations;
 
 pub use bayes::{sample, PosteriorDraws};
 pub use fit::maximise::Status;
@@ -28,6 +31,6 @@ pub use likelihood::estimate::Estimate;
 pub use likelihood::score::{score, Scores};
 pub use model::layout::{block_offsets, BlockLayout, ErrorLayout};
 pub use model::spec::{
-    Counts, Custom, Draw, ErrorModel, Linkage, ModelSpec, Outcome, Rate, MISSING,
+    Counts, Custom, Draw, ErrorModel, Generation, Linkage, ModelSpec, Outcome, Rate, MISSING,
 };
 pub use model::support::MOST_DENSE_CLASSES;

@@ -8,7 +8,7 @@ use crate::numeric::optimize::{Domain, Em, SmoothObjective, Stopping};
 use crate::runtime::control::{supervise, Control, Role};
 use crate::runtime::random::{multinomial, stream};
 
-const OPTIONS: SearchOptions = SearchOptions {
+pub const OPTIONS: SearchOptions = SearchOptions {
     starts: 4,
     max_starts: 4,
     stopping: Stopping { max_iterations: 1000, tolerance: 1e-9 },
@@ -112,7 +112,13 @@ fn specs(origins: usize, classes: usize) -> Vec<ModelSpec> {
     let spec = |(first, second): (usize, usize)| {
         let errors = vec![models[first].clone(), models[second].clone()];
         ModelSpec {
-            outcomes: vec![Outcome { origins, classes, errors, joint: None }],
+            outcomes: vec![Outcome {
+                origins,
+                classes,
+                errors,
+                origin_errors: Vec::new(),
+                joint: None,
+            }],
             groups: 1,
             dominant: vec![true; 2],
             penalty: 0.0,

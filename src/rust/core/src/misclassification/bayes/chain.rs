@@ -5,7 +5,9 @@ use super::conjugate::CompleteCounts;
 use super::hierarchy::Hierarchy;
 use super::ridge::move_along_ridge;
 use crate::misclassification::fit::start::{blend, start};
-use crate::misclassification::likelihood::kernel::{FactorRows, Factors, Pass, Weights};
+use crate::misclassification::likelihood::kernel::{
+    FactorRows, Factors, OriginFactors, Pass, Weights,
+};
 use crate::misclassification::likelihood::objective::Likelihood;
 use crate::misclassification::likelihood::problem::Problem;
 use crate::misclassification::model::table::Table;
@@ -35,6 +37,7 @@ pub struct AugmentationChain<'a> {
     rows: Vec<Vec<usize>>,
     factors: Factors,
     allocated: FactorRows,
+    allocated_origins: OriginFactors,
     complete_counts: CompleteCounts,
     scratch: Vec<f64>,
 }
@@ -75,7 +78,7 @@ impl<'a> AugmentationChain<'a> {
             table
                 .source
                 .iter()
-                .flat_map(|&k| Factors::rows_of(table.outcome, problem.counts, k as usize))
+                .flat_map(|&k| Factors::rows_of(table, problem.counts, k as usize))
                 .collect()
         };
         AugmentationChain {
@@ -86,6 +89,7 @@ impl<'a> AugmentationChain<'a> {
             rows: problem.tables.iter().map(rows_of).collect(),
             factors: Factors::default(),
             allocated: FactorRows::default(),
+            allocated_origins: OriginFactors::default(),
             complete_counts: CompleteCounts::new(problem),
             scratch: values,
         }
@@ -115,6 +119,7 @@ impl<'a> AugmentationChain<'a> {
             (&mut probabilities[table.patterns.clone()], problem.weighted_count);
         let pass = Pass {
             table,
+            counts: problem.counts,
             parameters,
             weights: Weights::None,
             probabilities,
@@ -130,9 +135,14 @@ impl<'a> AugmentationChain<'a> {
         self.complete_counts.clear();
         for (number, table) in problem.tables.iter().enumerate() {
             self.allocate(number, table);
+            let latent = table.outcome.has_latent_origin();
+            if latent {
+                self.allocate_origins(table);
+            }
             self.complete_counts.add(
                 table,
                 &self.allocated,
+                latent.then_some(&self.allocated_origins),
                 &self.likelihood.parameters,
                 &mut self.rng,
             );
@@ -146,11 +156,11 @@ impl<'a> AugmentationChain<'a> {
     /// Fills `allocated` with the records of each true class that each factor row stands for.
     fn allocate(&mut self, number: usize, table: &Table) {
         let counts = self.likelihood.problem.counts;
-        self.factors.load(table, &self.likelihood.parameters);
-        self.allocated.clear(table.outcome);
+        self.factors.load(table, counts, &self.likelihood.parameters);
+        self.allocated.reset_like(&self.factors.rows);
         let product = &mut self.scratch[..table.classes];
         for (rows, &pattern) in
-            self.rows[number].chunks_exact(1 + table.parts.len()).zip(&table.source)
+            self.rows[number].chunks_exact(1 + table.outcome.errors.len()).zip(&table.source)
         {
             self.factors.rows.multiply(rows.iter().copied(), product);
             multinomial(
@@ -162,6 +172,30 @@ impl<'a> AugmentationChain<'a> {
                         .for_each(|&row| self.allocated.row_mut(row)[class] += records as f64);
                 },
             );
+        }
+    }
+
+    /// Shares the records of each true class and each run of the parent's reports among the true
+    /// origins.
+    fn allocate_origins(&mut self, table: &Table) {
+        let (factors, allocated) = (&self.factors.origin, &mut self.allocated_origins);
+        allocated.reset_like(factors);
+        let (chances, rest) = self.scratch.split_at_mut(table.outcome.origins);
+        let weights = &mut rest[..chances.len()];
+        for (run, rows) in factors.runs().enumerate() {
+            factors.reports.multiply(rows.iter().copied(), chances);
+            let occupied = self.allocated.row(run).iter().enumerate().filter(|own| *own.1 > 0.0);
+            for (class, &records) in occupied {
+                for (origin, weight) in weights.iter_mut().enumerate() {
+                    *weight = chances[origin] * factors.joint.row(origin)[class];
+                }
+                multinomial(records as u64, weights, &mut self.rng, |origin, records| {
+                    allocated.joint.row_mut(origin)[class] += records as f64;
+                    for &row in rows {
+                        allocated.reports.row_mut(row)[origin] += records as f64;
+                    }
+                });
+            }
         }
     }
 

@@ -1,9 +1,11 @@
 //! The conjugate draws, given every record's true class.
 
-use crate::misclassification::likelihood::kernel::{FactorRows, Factors};
+use crate::misclassification::likelihood::kernel::{
+    pair_rows, with_first_rows, FactorRows, Factors, OriginFactors,
+};
 use crate::misclassification::likelihood::problem::{Link, Problem, Simplex};
 use crate::misclassification::model::dominance::DominanceOrder;
-use crate::misclassification::model::spec::{ErrorModel, Linkage};
+use crate::misclassification::model::spec::{ErrorModel, Generation, Linkage};
 use crate::misclassification::model::table::{ErrorPart, Table};
 use crate::numeric::sampler::slice;
 use crate::numeric::vector::{add_scaled, normalise};
@@ -51,16 +53,35 @@ impl CompleteCounts {
         self.true_links.fill(0.0);
     }
 
-    /// Counts a table's `allocated` records, drawing what else is unseen at these `values`.
-    pub fn add(&mut self, table: &Table, allocated: &FactorRows, values: &[f64], rng: &mut Stream) {
-        let classes = table.classes;
-        for (origin, counts) in
-            self.counts[table.joint.clone()].chunks_exact_mut(classes).enumerate()
-        {
-            counts.copy_from_slice(allocated.row(origin));
+    /// Counts a table's `allocated` records, and those of any latent `origins`, drawing what else
+    /// is unseen at these `values`.
+    pub fn add(
+        &mut self,
+        table: &Table,
+        allocated: &FactorRows,
+        origins: Option<&OriginFactors>,
+        values: &[f64],
+        rng: &mut Stream,
+    ) {
+        let joint = origins.map_or(allocated, |origins| &origins.joint);
+        joint.unload_matrix(&mut self.counts[table.joint.clone()]);
+        let first = Factors::first_row(table, 0);
+        self.add_parts(table.parts_of(Generation::Child), first, allocated, values, rng);
+        if let Some(origins) = origins {
+            self.add_parts(table.parts_of(Generation::Parent), 0, &origins.reports, values, rng);
         }
-        for (number, part) in table.parts.iter().enumerate() {
-            let first = Factors::first_row(table.outcome, number);
+    }
+
+    fn add_parts(
+        &mut self,
+        parts: &[ErrorPart],
+        first: usize,
+        allocated: &FactorRows,
+        values: &[f64],
+        rng: &mut Stream,
+    ) {
+        for (part, first) in with_first_rows(parts, first) {
+            let classes = part.classes;
             let row = |row: usize| allocated.row(first + row);
             match part.model {
                 ErrorModel::Flexible => {
@@ -118,11 +139,11 @@ impl CompleteCounts {
         for (pair, counts) in
             self.counts[part.indices.clone()].chunks_exact_mut(classes).enumerate()
         {
-            add_scaled(counts, 1.0, row(Factors::pair_rows(pair, classes)[0]));
+            add_scaled(counts, 1.0, row(pair_rows(pair, classes)[0]));
         }
         for (which, known_stride, other_stride) in [(1, 1, classes), (2, classes, 1)] {
             for known in (0..classes).map(|reported| reported * known_stride) {
-                let partial = row(Factors::pair_rows(known, classes)[which]);
+                let partial = row(pair_rows(known, classes)[which]);
                 for (class, &records) in partial.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
                     let index =
                         |other: usize| offset + (known + other * other_stride) * classes + class;

@@ -11,6 +11,7 @@ use super::conjugate::{gamma, is_dominant, widest_gap, CompleteCounts, Shapes};
 use crate::misclassification::likelihood::problem::Problem;
 use crate::misclassification::model::dominance::DominanceOrder;
 use crate::misclassification::model::spec::Rate;
+use crate::misclassification::model::table::ErrorPart;
 use crate::numeric::sampler::Metropolis;
 use crate::numeric::vector::normalise;
 use crate::runtime::random::Stream;
@@ -109,8 +110,8 @@ fn gather(problem: &Problem) -> Vec<Vec<Member>> {
     let locate = |index: usize| {
         let table = &problem.tables[problem.tables.partition_point(|own| own.block.end <= index)];
         let part = table.parts.iter().position(|part| part.indices.contains(&index));
-        let class =
-            part.map_or(0, |part| (index - table.parts[part].indices.start) % table.classes);
+        let class_in = |part: &ErrorPart| (index - part.indices.start) % part.classes;
+        let class = part.map_or(0, |part| class_in(&table.parts[part]));
         (table, part.unwrap_or(0), class)
     };
     let mut add = |key: [usize; 3], place: Place, indices: Vec<usize>| {

@@ -27,7 +27,7 @@ impl Em for Likelihood<'_> {
             *expected = if count > NEGLIGIBLE { count } else { 0.0 };
         }
         let with_rates = problem.tables.iter().filter(|_| !problem.rates.is_empty());
-        let class_counts: Vec<Vec<f64>> = with_rates.map(|table| table.class_totals(to)).collect();
+        let class_counts: Vec<_> = with_rates.map(|table| table.class_totals(to)).collect();
         for ((next, &value), &estimated) in to.iter_mut().zip(from).zip(&problem.estimated) {
             *next = if estimated { *next } else { value };
         }
@@ -40,8 +40,9 @@ impl Em for Likelihood<'_> {
                 .for_each(|(share, lagrange_term)| *share /= 1.0 - lagrange_term.min(0.0));
         }
         for (links, slope) in problem.rates.iter().zip(rate_slopes) {
-            let expected_records: f64 =
-                links.iter().map(|link| class_counts[link.table][link.class]).sum();
+            let records =
+                |link: &Link| class_counts[link.table][link.generation as usize][link.class];
+            let expected_records: f64 = links.iter().map(records).sum();
             let rate = from[links[0].rate];
             // Expected false links over expected records, written through the slope.
             let next = rate + rate * (1.0 - rate) * slope / expected_records.max(NEGLIGIBLE);
@@ -56,7 +57,7 @@ impl Em for Likelihood<'_> {
         if let Some(tolerance) = self.refine_to {
             let refine = |table: &Table| match &problem.kernels[table.index] {
                 Kernel::Sparse(kernel) => kernel.refine(table, to, 0.5 * tolerance),
-                Kernel::Dense(_) => 0.0,
+                _ => 0.0,
             };
             self.max_gradient = problem.tables.iter().map(refine).fold(0.0, f64::max);
             let moved = |index: usize| (to[index].sqrt() - from[index].sqrt()).abs();

@@ -1,37 +1,47 @@
 //! Names the latent classes when nothing in the model does: flexible errors without dominance.
 
 use crate::misclassification::likelihood::problem::Problem;
-use crate::misclassification::model::spec::ErrorModel;
+use crate::misclassification::model::spec::{ErrorModel, Generation};
 use crate::misclassification::model::table::{ErrorPart, Table};
+use crate::numeric::layout::MatrixLayout;
 
 /// Permutes the true classes so that the error matrices have the largest possible diagonals.
 pub fn relabel(problem: &Problem, parameters: &mut [f64]) {
-    let unnamed = |table: &&Table| {
-        let free =
-            |error: &ErrorModel| matches!(error, ErrorModel::Flexible | ErrorModel::Dependent);
-        !problem.spec.dominant.contains(&true)
-            && problem.spec.penalty == 0.0
-            && table.outcome.joint.is_none()
-            && table.outcome.errors.iter().all(free)
+    let unnamed = |part: &ErrorPart| {
+        matches!(part.model, ErrorModel::Flexible | ErrorModel::Dependent)
+            && !problem.spec.dominant[part.report..][..part.model.reports()].contains(&true)
     };
-    for table in problem.tables.iter().filter(unnamed) {
-        let (present, classes) = (&table.present, table.classes);
-        let agreement = |class: usize, label: usize| {
-            let entry = |part: &ErrorPart| {
-                let reported =
-                    present[label] * if part.model.is_paired() { classes + 1 } else { 1 };
-                parameters[part.indices.start + reported * classes + present[class]]
-            };
-            table.parts.iter().map(entry).sum::<f64>()
-        };
-        let holder = assign(present.len(), agreement);
-        // Every row of the block, in the joint table and the matrices alike, runs over true
-        // classes.
-        for row in parameters[table.block.clone()].chunks_exact_mut(classes) {
-            let before = row.to_vec();
-            for (label, &class) in holder.iter().enumerate() {
-                row[present[label]] = before[present[class]];
+    for table in problem.tables.iter().filter(|table| table.outcome.joint.is_none()) {
+        for generation in [Generation::Child, Generation::Parent] {
+            let parts = table.parts_of(generation);
+            if problem.spec.penalty == 0.0 && !parts.is_empty() && parts.iter().all(unnamed) {
+                relabel_generation(table, generation, parameters);
             }
+        }
+    }
+}
+
+fn relabel_generation(table: &Table, generation: Generation, parameters: &mut [f64]) {
+    let (parts, present) = (table.parts_of(generation), table.present_in(generation));
+    let agreement = |class: usize, label: usize| {
+        let entry = |part: &ErrorPart| {
+            let step = if part.model.is_paired() { part.classes + 1 } else { 1 };
+            parameters[part.layout.matrix.index(present[class], present[label] * step)]
+        };
+        parts.iter().map(entry).sum::<f64>()
+    };
+    let holder = assign(present.len(), agreement);
+    let (start, origins) = (table.joint.start, table.outcome.origins);
+    let joint = match generation {
+        Generation::Child => MatrixLayout::by_column(start, table.classes, origins),
+        Generation::Parent => MatrixLayout::by_row(start, origins, table.classes),
+    };
+    // Each of these has a row for each of the generation's true classes.
+    for matrix in parts.iter().map(|part| part.layout.matrix).chain([joint]) {
+        for column in 0..matrix.columns {
+            let at = |class: usize| matrix.index(present[class], column);
+            let moved: Vec<f64> = holder.iter().map(|&class| parameters[at(class)]).collect();
+            moved.into_iter().enumerate().for_each(|(label, value)| parameters[at(label)] = value);
         }
     }
 }

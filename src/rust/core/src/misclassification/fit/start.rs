@@ -25,10 +25,10 @@ impl Perturbation {
         self.0.as_mut().map_or(1.0, |rng| 0.05 + rng.sample::<f64, _>(Exp1))
     }
 
-    /// A distribution over the classes of `table`, near `margin`.
-    fn around(&mut self, margin: &[f64], table: &Table) -> Vec<f64> {
+    /// A distribution over the `present` classes, near `margin`.
+    fn around(&mut self, margin: &[f64], present: &[usize]) -> Vec<f64> {
         let mut shares = vec![0.0; margin.len()];
-        for &class in &table.present {
+        for &class in present {
             shares[class] = (margin[class] + SMOOTHING / margin.len() as f64) * self.factor();
         }
         normalise(&mut shares);
@@ -45,8 +45,9 @@ pub fn start(problem: &Problem, rng: Option<Stream>) -> Vec<f64> {
         for part in &table.parts {
             match part.model {
                 ErrorModel::Linkage(_) => {
-                    let draw = perturbation.around(&table.margins[part.report].0, table);
-                    for (index, share) in (part.indices.start + table.classes..).zip(draw) {
+                    let present = table.present_in(part.generation);
+                    let draw = perturbation.around(&table.margins[part.report].0, present);
+                    for (index, share) in (part.indices.start + part.classes..).zip(draw) {
                         if problem.estimated[index] {
                             values[index] = share;
                         }
@@ -95,10 +96,11 @@ fn start_matrix(
     perturbation: &mut Perturbation,
     values: &mut [f64],
 ) {
-    for &class in &table.present {
+    let present = table.present_in(part.generation);
+    for &class in present {
         let mut reports = |report: usize| {
             let rate = perturbation.error_rate();
-            let mut shares = perturbation.around(&table.margins[report].0, table);
+            let mut shares = perturbation.around(&table.margins[report].0, present);
             shares.iter_mut().for_each(|share| *share *= rate);
             shares[class] += 1.0 - rate;
             shares
@@ -109,7 +111,7 @@ fn start_matrix(
         part.indices
             .clone()
             .skip(class)
-            .step_by(table.classes)
+            .step_by(part.classes)
             .zip(shares)
             .for_each(|(index, share)| values[index] = share);
     }
@@ -123,10 +125,10 @@ fn start_joint(
 ) {
     let (counts, classes) = (problem.counts, table.classes);
     let mut observed = vec![0.0; table.outcome.origins * classes];
+    let of_child = table.outcome.errors.iter().map(ErrorModel::reports).sum();
     for (&pattern, share) in table.source.iter().zip(&table.share) {
         let row = counts.origin[pattern as usize] as usize * classes;
-        for reported in counts
-            .reports
+        for reported in counts.reports[..of_child]
             .iter()
             .map(|reports| reports[pattern as usize])
             .filter(|&reported| reported != MISSING)

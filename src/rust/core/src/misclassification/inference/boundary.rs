@@ -62,11 +62,11 @@ fn multipliers(at_estimate: &Likelihood) -> Vec<f64> {
     let mut multipliers = vec![f64::INFINITY; problem.size()];
     for table in &problem.tables {
         multipliers[table.joint.clone()].fill(1.0);
-        let shares = table.class_totals(&at_estimate.parameters);
+        let totals = table.class_totals(&at_estimate.parameters);
         for part in table.parts.iter().filter(|part| part.model.linkage().is_none()) {
             multipliers[part.indices.clone()]
                 .iter_mut()
-                .zip(shares.iter().cycle())
+                .zip(totals[part.generation as usize].iter().cycle())
                 .for_each(|(multiplier, share)| *multiplier = *share);
         }
     }

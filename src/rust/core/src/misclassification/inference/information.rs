@@ -271,7 +271,7 @@ impl<'a> Information<'a> {
                     continue;
                 }
                 let (at, (margin, report_share)) =
-                    (part.indices.start + table.classes, &table.margins[part.report]);
+                    (part.indices.start + part.classes, &table.margins[part.report]);
                 let effect = |class: usize| gradient[at + class] - response[at + class];
                 let mean: f64 =
                     margin.iter().enumerate().map(|(class, share)| effect(class) * share).sum();

@@ -1,26 +1,39 @@
-//! The probability of each true class, given a record's origin and reports.
+//! The probability of each true class, given a record's reports.
 
 use crate::misclassification::likelihood::estimate::Estimate;
 use crate::misclassification::likelihood::kernel::Factors;
 use crate::misclassification::likelihood::problem::Problem;
+use crate::misclassification::model::spec::{Generation, Outcome};
+use crate::numeric::vector::dot;
 use crate::runtime::control::Control;
+use crate::runtime::error::require;
+use crate::runtime::memory::reserve;
 use crate::Result;
 use rayon::prelude::*;
 
-/// Passes each pattern's posterior to `keep`. It is `NaN` if the model rules the pattern out.
+/// Passes each pattern's posterior of the class of `generation` to `keep`. It is `NaN` if the model
+/// rules the pattern out.
 pub fn class_probabilities<T: Send>(
     estimate: &Estimate,
+    generation: Generation,
     control: &Control,
     keep: impl Fn(&[f64]) -> T + Sync,
 ) -> Result<Vec<T>> {
     estimate.validate()?;
+    let latent = estimate.spec.outcomes.iter().all(Outcome::has_latent_origin);
+    require(latent || generation == Generation::Child, "a latent origin")?;
     estimate.spec.reserve(estimate.counts, 1, 2)?;
     let mut kept = Vec::with_capacity(estimate.counts.weighted_count.len());
     let mut factors = Factors::default();
     for number in 0..estimate.spec.tables() {
         let problem = Problem::new(estimate.spec, estimate.counts, number..number + 1, control);
         let table = &problem.tables[0];
-        factors.load(table, &problem.import(&estimate.parameters[problem.blocks.clone()], 1.0));
+        let runs = table.origin_runs.as_ref().map_or(0, |runs| runs.starts.len());
+        reserve(runs * (table.classes + 3))?;
+        let parameters = problem.import(&estimate.parameters[problem.blocks.clone()], 1.0);
+        factors.load(table, estimate.counts, &parameters);
+        let parents: Vec<&[usize]> =
+            if runs > 0 { factors.origin.runs().collect() } else { vec![] };
         if table.support().is_some() {
             // The fit's joint table may have cells that these patterns do not report.
             let joint = estimate.parameters[problem.blocks.clone()].chunks_exact(table.classes);
@@ -28,19 +41,25 @@ pub fn class_probabilities<T: Send>(
                 .zip(joint)
                 .for_each(|(origin, row)| factors.rows.row_mut(origin).copy_from_slice(row));
         }
-        let one = |product: &mut Vec<f64>, pattern: usize| {
+        let one = |[child, parent]: &mut [Vec<f64>; 2], pattern: usize| {
             control.check()?;
-            factors
-                .rows
-                .multiply(Factors::rows_of(table.outcome, estimate.counts, pattern), product);
+            let mut rows = Factors::rows_of(table, estimate.counts, pattern);
+            let own = (generation == Generation::Parent).then(|| rows.next()).flatten();
+            factors.rows.multiply(rows, child);
+            if let Some(run) = own {
+                factors.origin.reports.multiply(parents[run].iter().copied(), parent);
+                for (origin, entry) in parent.iter_mut().enumerate() {
+                    *entry *= dot(factors.origin.joint.row(origin), child);
+                }
+            }
+            let product = if own.is_some() { parent } else { child };
             let scale = product.iter().sum::<f64>().recip();
             product.iter_mut().for_each(|entry| *entry *= scale);
             Ok(keep(product))
         };
+        let scratch = || [table.classes, table.outcome.origins].map(|classes| vec![0.0; classes]);
         let patterns = estimate.counts.of_tables(&(number..number + 1)).into_par_iter();
-        kept.extend(
-            patterns.map_init(|| vec![0.0; table.classes], one).collect::<Result<Vec<T>>>()?,
-        );
+        kept.extend(patterns.map_init(scratch, one).collect::<Result<Vec<T>>>()?);
     }
     Ok(kept)
 }

@@ -60,6 +60,7 @@ impl<'a> Likelihood<'a> {
             let probabilities = &mut self.probabilities[table.patterns.clone()];
             let pass = Pass {
                 table,
+                counts: self.problem.counts,
                 parameters: &self.parameters,
                 weights: weights(table),
                 probabilities,
@@ -167,9 +168,10 @@ impl SmoothObjective for Likelihood<'_> {
         let problem = self.problem;
         self.sweep(|table| Weights::Squared(&table.share), metric);
         for table in &problem.tables {
-            let (classes, shares) = (table.classes, table.class_totals(&self.parameters));
+            let totals = table.class_totals(&self.parameters);
             metric[table.joint.clone()].iter_mut().for_each(|entry| *entry += 1.0);
             for part in &table.parts {
+                let (classes, shares) = (part.classes, &totals[part.generation as usize]);
                 let own = &mut metric[part.indices.clone()];
                 if part.model.linkage().is_none() {
                     own.iter_mut()
@@ -178,7 +180,7 @@ impl SmoothObjective for Likelihood<'_> {
                     continue;
                 }
                 let (rates, draw) = self.parameters[part.indices.clone()].split_at(classes);
-                let false_links = dot(rates, &shares);
+                let false_links = dot(rates, shares);
                 for class in 0..classes {
                     own[class] = shares[class] / (rates[class] * (1.0 - rates[class])).max(0.1);
                     own[classes + class] = false_links / (draw[class] + 0.1 / classes as f64);

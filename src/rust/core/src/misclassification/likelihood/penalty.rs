@@ -14,12 +14,12 @@ pub fn penalise(problem: &Problem, parameters: &[f64], mut gradient: Option<&mut
         return 0.0;
     }
     let weight = problem.spec.penalty / problem.weighted_count;
-    let mut factors =
-        Factors { rows: FactorRows::default(), gradients: vec![FactorRows::default()] };
+    let mut factors = Factors::default();
+    factors.gradients.push(FactorRows::default());
     let mut total = 0.0;
     for table in problem.tables.iter().filter(|table| table.support().is_none()) {
-        factors.load(table, parameters);
-        factors.gradients[0].clear(table.outcome);
+        factors.load(table, problem.counts, parameters);
+        factors.gradients[0].reset_like(&factors.rows);
         total += squared_excess(table, &factors.rows, &mut factors.gradients[0]);
         if let Some(gradient) = &mut gradient {
             let mut slopes = vec![0.0; parameters.len()];
@@ -33,8 +33,8 @@ pub fn penalise(problem: &Problem, parameters: &[f64], mut gradient: Option<&mut
 /// One table's penalty, with its gradient by the `rows` added to `slopes`.
 fn squared_excess(table: &Table, rows: &FactorRows, slopes: &mut FactorRows) -> f64 {
     let (classes, paired) = (table.classes, table.parts.len() == 1);
-    let first = Factors::first_row(table.outcome, 0);
-    let second = Factors::first_row(table.outcome, 1);
+    let first = Factors::first_row(table, 0);
+    let second = Factors::first_row(table, 1);
     let mut total = 0.0;
     for &class in &table.present {
         for other in 0..classes {

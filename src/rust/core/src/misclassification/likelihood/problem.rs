@@ -3,7 +3,9 @@
 use super::kernel::Kernel;
 use crate::misclassification::model::custom::CustomMap;
 use crate::misclassification::model::dominance::DominanceOrder;
-use crate::misclassification::model::spec::{Counts, Draw, ErrorModel, Linkage, ModelSpec, Rate};
+use crate::misclassification::model::spec::{
+    Counts, Draw, ErrorModel, Generation, Linkage, ModelSpec, Rate,
+};
 use crate::misclassification::model::table::{ErrorPart, Table};
 use crate::runtime::control::Control;
 use std::collections::BTreeMap;
@@ -24,6 +26,7 @@ pub struct Link {
     /// Which of the problem's draws that is.
     pub draw: usize,
     pub table: usize,
+    pub generation: Generation,
     pub class: usize,
     /// Whether dominance limits the rate.
     pub capped: bool,
@@ -168,13 +171,14 @@ impl<'a> Problem<'a> {
     }
 
     fn add_rows(&mut self, table: &Table, part: &ErrorPart) {
-        let (present, classes, paired) = (&table.present, table.classes, part.model.is_paired());
+        let present = table.present_in(part.generation);
+        let (classes, paired) = (part.classes, part.model.is_paired());
         let pairs = || {
             present
                 .iter()
                 .flat_map(|second| present.iter().map(move |first| first + second * classes))
         };
-        let reports: Vec<usize> = if paired { pairs().collect() } else { present.clone() };
+        let reports: Vec<usize> = if paired { pairs().collect() } else { present.to_vec() };
         for (position, &class) in present.iter().enumerate() {
             let order = match self.spec.dominant[part.report..][..1 + usize::from(paired)] {
                 [true] => DominanceOrder::Mode(position),
@@ -199,7 +203,8 @@ impl<'a> Problem<'a> {
         linkage: &Linkage,
         rates: &mut BTreeMap<RateKey, Vec<Link>>,
     ) {
-        let (offset, classes) = (part.indices.start, table.classes);
+        let (offset, classes) = (part.indices.start, part.classes);
+        let (present, outcomes) = (table.present_in(part.generation), self.spec.outcomes.len());
         let draw = offset + classes..part.indices.end;
         let capped = self.spec.dominant[part.report]
             && linkage.change.is_none()
@@ -208,17 +213,19 @@ impl<'a> Problem<'a> {
             Draw::Observed => {
                 self.fixed[draw.clone()].copy_from_slice(&table.margins[part.report].0)
             }
-            Draw::Known(shares) => self.fixed[draw.clone()].copy_from_slice(shares),
+            Draw::Known(shares) => {
+                let own = &shares[number / outcomes * classes % shares.len()..][..classes];
+                self.fixed[draw.clone()].copy_from_slice(own)
+            }
             Draw::Estimated => self.simplexes.push(Simplex {
-                indices: table.present.iter().map(|class| draw.start + class).collect(),
+                indices: present.iter().map(|class| draw.start + class).collect(),
                 order: if capped { DominanceOrder::Limiting } else { DominanceOrder::Free },
             }),
         }
         if let Rate::Fixed(rates) = &linkage.rate {
             self.fixed[offset..draw.start].copy_from_slice(rates);
         } else {
-            let outcomes = self.spec.outcomes.len();
-            for &class in &table.present {
+            for &class in present {
                 let group = (!linkage.shared).then_some(number / outcomes);
                 let own_class =
                     (linkage.rate == Rate::ByClass).then_some((number % outcomes, class));
@@ -227,6 +234,7 @@ impl<'a> Problem<'a> {
                     own: draw.start + class,
                     draw: self.draws.len(),
                     table: self.tables.len(),
+                    generation: part.generation,
                     class,
                     capped,
                 };

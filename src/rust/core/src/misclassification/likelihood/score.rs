@@ -1,7 +1,7 @@
 //! The plain log-likelihood and its gradient, at parameters that need not obey any constraint.
 
 use super::kernel::{Factors, Kernel, Pass, Weights};
-use crate::misclassification::model::spec::{Counts, ModelSpec, Outcome};
+use crate::misclassification::model::spec::{Counts, ErrorModel, ModelSpec, Outcome};
 use crate::misclassification::model::table::Table;
 use crate::runtime::error::require;
 use crate::runtime::memory::reserve;
@@ -24,7 +24,9 @@ pub fn score(spec: &ModelSpec, counts: &Counts, points: &[f64]) -> Result<Scores
     let size = spec.blocks(&(0..spec.tables())).end;
     require(size > 0 && points.len() % size == 0, "parameters")?;
     let factor_rows = |outcome: &Outcome| {
-        Factors::first_row(outcome, outcome.errors.len()) * (outcome.classes + 3)
+        let rows = |(_, error): (_, &ErrorModel)| (outcome.classes + 1).pow(error.reports() as u32);
+        (outcome.origins + outcome.all_errors().map(rows).sum::<usize>()) * (outcome.classes + 3)
+            + outcome.origin_row_entries(counts.weighted_count.len())
     };
     let scratch = spec.outcomes.iter().map(factor_rows).max().unwrap_or(0);
     reserve(2 * (points.len() + scratch) + 6 * counts.weighted_count.len())?;
@@ -37,12 +39,13 @@ pub fn score(spec: &ModelSpec, counts: &Counts, points: &[f64]) -> Result<Scores
         // Any cell of the joint table may be positive here, so it is never sparse. With a total of
         // one, the table's shares are the counts themselves.
         let table = Table::new(spec.outcome(index), counts, patterns, 1.0, None, false);
-        let kernel = Kernel::without_threads(&table, counts);
+        let kernel = Kernel::of_whole_table(&table, counts, false);
         let mut probabilities = vec![0.0; table.share.len()];
         let outputs = scores.log_likelihood.iter_mut().zip(scores.score.chunks_exact_mut(size));
         for (point, (value, score)) in points.chunks_exact(size).zip(outputs) {
             let pass = Pass {
                 table: &table,
+                counts,
                 parameters: &point[block.clone()],
                 weights: Weights::Ratio(&table.share),
                 probabilities: &mut probabilities,
@@ -60,7 +63,7 @@ pub fn score(spec: &ModelSpec, counts: &Counts, points: &[f64]) -> Result<Scores
 mod tests {
     use super::*;
     use crate::misclassification::model::layout::{block_offsets, BlockLayout};
-    use crate::misclassification::model::spec::{Custom, Draw, ErrorModel, Linkage, Rate};
+    use crate::misclassification::model::spec::{Custom, Draw, Linkage, Rate};
     use crate::runtime::random::stream;
     use crate::Error;
     use rand::Rng;
@@ -103,7 +106,13 @@ mod tests {
             change: None,
         });
         let custom = Custom { function: 1, start: vec![0.0; 2] };
-        let outcome = |classes, errors, joint| Outcome { origins: 3, classes, errors, joint };
+        let outcome = |classes, errors, joint| Outcome {
+            origins: 3,
+            classes,
+            errors,
+            origin_errors: Vec::new(),
+            joint,
+        };
         let own_matrix = ErrorModel::Custom { model: custom.clone(), paired: false };
         let outcomes = vec![
             outcome(3, vec![ErrorModel::Flexible; 2], None),

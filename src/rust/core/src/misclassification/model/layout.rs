@@ -3,7 +3,7 @@
 //! There is one block for each table, outcome by outcome within group. [`BlockLayout`] gives the
 //! order within a block.
 
-use super::spec::{Counts, Custom, ErrorModel, ModelSpec, Outcome};
+use super::spec::{Counts, Custom, ErrorModel, Generation, ModelSpec, Outcome};
 use crate::numeric::layout::MatrixLayout;
 use crate::runtime::memory::{at_once, reserve};
 use crate::Result;
@@ -24,6 +24,7 @@ pub struct ErrorLayout {
 pub struct BlockLayout {
     /// A row for each origin and a column for each true class, as shares of all the counts.
     pub joint: MatrixLayout,
+    /// The child's error models, and then the parent's.
     pub errors: Vec<ErrorLayout>,
     /// The index of the joint table's total, which only a custom joint model stores.
     pub joint_total: usize,
@@ -42,8 +43,9 @@ impl BlockLayout {
         let column = |start: usize, custom: Option<&Custom>| {
             MatrixLayout::by_column(start, custom.map_or(0, |custom| custom.start.len()), 1)
         };
-        let (classes, mut end) = (outcome.classes, joint.end());
-        let place = |error: &ErrorModel| {
+        let mut end = joint.end();
+        let place = |(generation, error): (Generation, &ErrorModel)| {
+            let classes = outcome.classes_of(generation);
             let columns = match error {
                 ErrorModel::Linkage(_) => 2,
                 _ if error.is_paired() => classes * classes,
@@ -54,7 +56,7 @@ impl BlockLayout {
             end = parameters.end();
             ErrorLayout { matrix, parameters }
         };
-        let errors = outcome.errors.iter().map(place).collect();
+        let errors = outcome.all_errors().map(place).collect();
         let joint_parameters =
             column(end + usize::from(outcome.joint.is_some()), outcome.joint.as_ref());
         BlockLayout { joint, errors, joint_total: end, joint_parameters }
@@ -91,7 +93,9 @@ impl ModelSpec {
             components.iter().map(|component| counts.of_tables(component).len()).max().unwrap_or(0);
         let block = self.blocks(&components[0]).len();
         let dense = self.outcomes.iter().any(|outcome| !outcome.is_sparse());
-        let each = 10 * patterns + 32 * if dense { block } else { block.min(2 * patterns) };
+        let rows = self.outcomes.iter().map(|outcome| outcome.origin_row_entries(patterns)).max();
+        let each = 10 * (patterns + rows.unwrap_or(0))
+            + 32 * if dense { block } else { block.min(2 * patterns) };
         reserve(
             at_once(tasks) * each
                 + copies * block * components.len()

@@ -21,6 +21,7 @@ pub enum Draw {
     /// The report's own margin in the group, plugged in.
     Observed,
     Estimated,
+    /// One distribution for all groups, or one for each in turn.
     Known(Vec<f64>),
 }
 
@@ -56,12 +57,22 @@ pub enum ErrorModel {
     },
 }
 
-/// One origin and one latent class, with the reports of it.
+/// Whose class a report is of. It numbers arrays that have an entry for each.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Generation {
+    Child,
+    Parent,
+}
+
+/// A parent's class and a child's, with the reports of them.
 #[derive(Debug, Clone)]
 pub struct Outcome {
     pub origins: usize,
     pub classes: usize,
+    /// Of the child's reports.
     pub errors: Vec<ErrorModel>,
+    /// Of the parent's reports, which follow the child's. With none, the origin is observed.
+    pub origin_errors: Vec<ErrorModel>,
     /// A parametric model of the joint table. By default it is free.
     pub joint: Option<Custom>,
 }
@@ -82,6 +93,8 @@ pub struct ModelSpec {
 #[derive(Debug, Clone)]
 pub struct Counts<'a> {
     pub table: &'a [u32],
+    /// Where the origin is latent, this is any one of its reports, and only starts the search. The
+    /// patterns are then in the order of the parent's reports.
     pub origin: &'a [u32],
     pub reports: Vec<&'a [u32]>,
     /// Weighted counts, with the weights scaled to a mean of one.
@@ -92,6 +105,11 @@ impl ErrorModel {
     /// Whether it describes two reports at once.
     pub fn is_paired(&self) -> bool {
         matches!(self, ErrorModel::Dependent | ErrorModel::Custom { paired: true, .. })
+    }
+
+    /// How many reports it describes.
+    pub fn reports(&self) -> usize {
+        1 + usize::from(self.is_paired())
     }
 
     pub fn custom(&self) -> Option<&Custom> {
@@ -110,25 +128,42 @@ impl ErrorModel {
 }
 
 impl Outcome {
-    fn validate(&self, report_count: usize) -> Result<()> {
-        let described: usize =
-            self.errors.iter().map(|error| 1 + usize::from(error.is_paired())).sum();
+    pub fn has_latent_origin(&self) -> bool {
+        !self.origin_errors.is_empty()
+    }
+
+    pub fn classes_of(&self, generation: Generation) -> usize {
+        [self.classes, self.origins][generation as usize]
+    }
+
+    /// Every error model in order, with the generation that it is of.
+    pub fn all_errors(&self) -> impl Iterator<Item = (Generation, &ErrorModel)> {
+        let child = self.errors.iter().map(|error| (Generation::Child, error));
+        child.chain(self.origin_errors.iter().map(|error| (Generation::Parent, error)))
+    }
+
+    /// The generation of each report.
+    pub fn report_generations(&self) -> impl Iterator<Item = Generation> + '_ {
+        self.all_errors().flat_map(|(generation, error)| vec![generation; error.reports()])
+    }
+
+    fn validate(&self, report_count: usize, groups: usize) -> Result<()> {
+        let described = self.report_generations().count();
         require(report_count >= 2 && described == report_count, "number of reports")?;
-        let mut customs = self.errors.iter().filter_map(ErrorModel::custom).chain(&self.joint);
-        require(customs.all(|custom| custom.function > 0), "callback")?;
-        for linkage in self.errors.iter().filter_map(ErrorModel::linkage) {
-            require(
-                !matches!(&linkage.rate, Rate::Fixed(rates) if rates.len() != self.classes),
-                "rates",
-            )?;
-            require(
-                !matches!(&linkage.draw, Draw::Known(shares) if shares.len() != self.classes),
-                "draw",
-            )?;
-            require(
-                linkage.change.iter().all(|change| change.len() == self.classes.pow(2)),
-                "change",
-            )?;
+        require(!self.errors.is_empty(), "the child's reports")?;
+        let customs = self.all_errors().filter_map(|(_, error)| error.custom());
+        require(customs.chain(&self.joint).all(|custom| custom.function > 0), "callback")?;
+        for (generation, error) in self.all_errors() {
+            let (Some(linkage), classes) = (error.linkage(), self.classes_of(generation)) else {
+                continue;
+            };
+            if let Rate::Fixed(rates) = &linkage.rate {
+                require(rates.len() == classes, "rates")?;
+            }
+            if let Draw::Known(shares) = &linkage.draw {
+                require([classes, classes * groups].contains(&shares.len()), "draw")?;
+            }
+            require(linkage.change.iter().all(|change| change.len() == classes.pow(2)), "change")?;
         }
         Ok(())
     }
@@ -144,7 +179,7 @@ impl ModelSpec {
     }
 
     fn linkages(&self) -> impl Iterator<Item = &Linkage> {
-        self.outcomes.iter().flat_map(|outcome| &outcome.errors).filter_map(ErrorModel::linkage)
+        self.outcomes.iter().flat_map(Outcome::all_errors).filter_map(|(_, error)| error.linkage())
     }
 
     /// Whether a draw is an observed margin, which makes the fit a two-step estimator.
@@ -163,8 +198,11 @@ impl ModelSpec {
     pub fn validate(&self, counts: &Counts) -> Result<()> {
         require(self.tables() > 0, "tables")?;
         require(self.dominant.len() == counts.reports.len(), "dominant")?;
-        require(self.penalty == 0.0 || counts.reports.len() == 2, "penalty")?;
-        self.outcomes.iter().try_for_each(|outcome| outcome.validate(counts.reports.len()))?;
+        for outcome in &self.outcomes {
+            let two_of_the_child = counts.reports.len() == 2 && !outcome.has_latent_origin();
+            require(self.penalty == 0.0 || two_of_the_child, "penalty")?;
+            outcome.validate(counts.reports.len(), self.groups)?;
+        }
         let mut columns = counts.reports.iter().chain([&counts.table, &counts.origin]);
         require(columns.all(|codes| codes.len() == counts.weighted_count.len()), "lengths")?;
         require(counts.table.windows(2).all(|pair| pair[0] <= pair[1]), "order of tables")?;
@@ -182,8 +220,14 @@ impl ModelSpec {
                 counts.origin[patterns.clone()].iter().all(|&x| (x as usize) < outcome.origins),
                 "origins",
             )?;
-            let mut reports = counts.reports.iter().flat_map(|reports| &reports[patterns.clone()]);
-            require(reports.all(|&y| y == MISSING || (y as usize) < outcome.classes), "reports")
+            let in_range = |(reports, generation): (&&[u32], Generation)| {
+                let classes = outcome.classes_of(generation);
+                reports[patterns.clone()].iter().all(|&y| y == MISSING || (y as usize) < classes)
+            };
+            require(
+                counts.reports.iter().zip(outcome.report_generations()).all(in_range),
+                "reports",
+            )
         })
     }
 }

@@ -13,11 +13,26 @@ impl Outcome {
             &self.errors[..],
             [ErrorModel::Linkage(first), ErrorModel::Linkage(_)] if first.change.is_none()
         );
-        linked && self.joint.is_none()
+        linked && self.joint.is_none() && !self.has_latent_origin()
     }
 
     pub fn is_sparse(&self) -> bool {
         self.is_plain_linkage() && self.classes > MOST_DENSE_CLASSES
+    }
+
+    /// Whether the origin is latent, and false links are the only errors in either generation.
+    pub fn is_linked_on_both_sides(&self) -> bool {
+        let plain = |error: &ErrorModel| error.linkage().is_some_and(|own| own.change.is_none());
+        self.has_latent_origin() && self.all_errors().all(|(_, error)| plain(error))
+    }
+
+    /// The most numbers that the dense kernel holds for the parent's reports in these `patterns`.
+    pub fn origin_row_entries(&self, patterns: usize) -> usize {
+        if !self.has_latent_origin() || self.is_linked_on_both_sides() {
+            return 0;
+        }
+        let reports: usize = self.origin_errors.iter().map(ErrorModel::reports).sum();
+        patterns.min((self.origins + 1).saturating_pow(reports as u32)) * (self.classes + 3)
     }
 }
 

@@ -1,7 +1,7 @@
 //! One table's patterns, and where its parameters are within a problem.
 
 use super::layout::{BlockLayout, ErrorLayout};
-use super::spec::{Counts, ErrorModel, Outcome, MISSING};
+use super::spec::{Counts, ErrorModel, Generation, Outcome, MISSING};
 use super::support::Support;
 use crate::numeric::layout::MatrixLayout;
 use crate::numeric::vector::normalise;
@@ -16,6 +16,28 @@ pub struct ErrorPart<'a> {
     pub layout: ErrorLayout,
     /// The first report that it describes.
     pub report: usize,
+    pub generation: Generation,
+    /// The number of that generation's classes.
+    pub classes: usize,
+}
+
+/// The runs of a table's patterns that have the same reports of a latent origin.
+pub struct OriginRuns {
+    /// The position among the caller's counts of each run's first pattern.
+    pub starts: Vec<u32>,
+}
+
+impl OriginRuns {
+    fn new(reports: &[&[u32]], patterns: Range<usize>) -> Self {
+        let first = patterns.start;
+        let differs = |&k: &usize| k == first || reports.iter().any(|own| own[k] != own[k - 1]);
+        OriginRuns { starts: patterns.filter(differs).map(|k| k as u32).collect() }
+    }
+
+    /// The run that `pattern` is in.
+    pub fn of(&self, pattern: usize) -> usize {
+        self.starts.partition_point(|&start| start as usize <= pattern) - 1
+    }
 }
 
 pub struct Table<'a> {
@@ -29,15 +51,20 @@ pub struct Table<'a> {
     pub share: Vec<f64>,
     /// Where its patterns stand among all of the problem's.
     pub patterns: Range<usize>,
-    /// The share of each origin.
+    /// The share of each origin. That of a latent one is a guess, which is zero only if the model
+    /// leaves the class out.
     pub origins: Vec<f64>,
+    pub origin_runs: Option<OriginRuns>,
     /// The distribution of each report, and the share of the records that have it.
     pub margins: Vec<(Vec<f64>, f64)>,
-    /// The true classes in the model. Those that are never reported are left out where possible.
+    /// The child's true classes in the model. Those never reported are left out where possible.
     pub present: Vec<usize>,
+    /// The same of the parent's.
+    pub present_origins: Vec<usize>,
     pub block: Range<usize>,
     /// The cells of the joint table: all of them, or those of [`Self::support`].
     pub joint: Range<usize>,
+    /// The child's, and then the parent's.
     pub parts: Vec<ErrorPart<'a>>,
     /// Of a custom joint model: the index of its total, and those of its parameters.
     pub custom_joint: (usize, Range<usize>),
@@ -57,6 +84,11 @@ impl<'a> Table<'a> {
         sparse: bool,
     ) -> Self {
         let classes = outcome.classes;
+        let generations: Vec<Generation> = outcome.report_generations().collect();
+        let of_child = generations.partition_point(|&own| own == Generation::Child);
+        let origin_runs = outcome
+            .has_latent_origin()
+            .then(|| OriginRuns::new(&counts.reports[of_child..], patterns.clone()));
         let source: Vec<u32> =
             patterns.filter(|&k| counts.weighted_count[k] > 0.0).map(|k| k as u32).collect();
         let share: Vec<f64> =
@@ -70,20 +102,29 @@ impl<'a> Table<'a> {
             }
             totals
         };
-        let margin = |codes: &&[u32]| {
-            let mut margin = totals(codes, classes);
+        let margin = |(codes, &generation): (&&[u32], &Generation)| {
+            let mut margin = totals(codes, outcome.classes_of(generation));
             let weighted_count = normalise(&mut margin);
             (margin, weighted_count)
         };
-        let margins: Vec<_> = counts.reports.iter().map(margin).collect();
-        let structured = |error: &ErrorModel| match error {
-            ErrorModel::Linkage(linkage) => linkage.change.is_some(),
-            other => matches!(other, ErrorModel::Custom { .. }),
+        let margins: Vec<_> = counts.reports.iter().zip(&generations).map(margin).collect();
+        let modelled = |errors: &[ErrorModel], margins: &[(Vec<f64>, f64)]| {
+            if source.is_empty() {
+                Vec::new()
+            } else {
+                present_classes(outcome, errors, margins)
+            }
         };
-        let keep_all = !source.is_empty()
-            && (outcome.joint.is_some() || outcome.errors.iter().any(structured));
-        let is_present =
-            |&class: &usize| keep_all || margins.iter().any(|margin| margin.0[class] > 0.0);
+        let present = modelled(&outcome.errors, &margins[..of_child]);
+        let mut origins = totals(counts.origin, outcome.origins);
+        if outcome.has_latent_origin() {
+            let total: f64 = origins.iter().sum();
+            for origin in modelled(&outcome.origin_errors, &margins[of_child..]) {
+                origins[origin] += 1e-3 * total / outcome.origins as f64;
+            }
+            normalise(&mut origins);
+            origins.iter_mut().for_each(|share| *share *= total);
+        }
 
         let support = sparse.then(|| Arc::new(Support::new(outcome, counts, &source)));
         let (start, first_pattern) =
@@ -92,24 +133,29 @@ impl<'a> Table<'a> {
             support.as_ref().map_or(outcome.origins * classes, |support| support.class.len());
         let layout = BlockLayout::with_joint(outcome, MatrixLayout::by_row(start, cells, 1));
         let mut next_report = 0;
-        let place = |(model, &layout): (&'a ErrorModel, &ErrorLayout)| {
-            let report = next_report;
-            next_report += 1 + usize::from(model.is_paired());
-            ErrorPart {
-                model,
-                indices: layout.matrix.start..layout.parameters.end(),
-                layout,
-                report,
-            }
-        };
+        let place =
+            |((generation, model), &layout): ((Generation, &'a ErrorModel), &ErrorLayout)| {
+                let report = next_report;
+                next_report += model.reports();
+                ErrorPart {
+                    model,
+                    indices: layout.matrix.start..layout.parameters.end(),
+                    layout,
+                    report,
+                    generation,
+                    classes: outcome.classes_of(generation),
+                }
+            };
         Table {
             index: before.map_or(0, |table| table.index + 1),
             outcome,
             classes,
-            parts: outcome.errors.iter().zip(&layout.errors).map(place).collect(),
+            parts: outcome.all_errors().zip(&layout.errors).map(place).collect(),
             patterns: first_pattern..first_pattern + source.len(),
-            origins: totals(counts.origin, outcome.origins),
-            present: (0..classes).filter(is_present).collect(),
+            present_origins: (0..outcome.origins).filter(|&origin| origins[origin] > 0.0).collect(),
+            origins,
+            origin_runs,
+            present,
             block: start..layout.end(),
             joint: layout.joint.indices(),
             custom_joint: (layout.joint_total, layout.joint_parameters.indices()),
@@ -122,6 +168,15 @@ impl<'a> Table<'a> {
 
     pub fn support(&self) -> Option<&Support> {
         self.support.as_deref()
+    }
+
+    pub fn parts_of(&self, generation: Generation) -> &[ErrorPart<'a>] {
+        let (child, parent) = self.parts.split_at(self.outcome.errors.len());
+        [child, parent][generation as usize]
+    }
+
+    pub fn present_in(&self, generation: Generation) -> &[usize] {
+        [&self.present, &self.present_origins][generation as usize]
     }
 
     /// Its share of the problem's weighted count.
@@ -143,10 +198,32 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// The total of each true class in the joint table within `values`.
-    pub fn class_totals(&self, values: &[f64]) -> Vec<f64> {
-        let mut totals = vec![0.0; self.classes];
-        self.for_each_cell(|index, _, class| totals[class] += values[index]);
+    /// For each generation, the total of each true class in the joint table within `values`.
+    pub fn class_totals(&self, values: &[f64]) -> [Vec<f64>; 2] {
+        let mut totals = [self.classes, self.outcome.origins].map(|classes| vec![0.0; classes]);
+        let latent = self.outcome.has_latent_origin();
+        self.for_each_cell(|index, origin, class| {
+            totals[Generation::Child as usize][class] += values[index];
+            if latent {
+                totals[Generation::Parent as usize][origin] += values[index];
+            }
+        });
         totals
     }
+}
+
+/// The true classes of the generation whose reports have these `errors` and `margins`.
+fn present_classes(
+    outcome: &Outcome,
+    errors: &[ErrorModel],
+    margins: &[(Vec<f64>, f64)],
+) -> Vec<usize> {
+    let structured = |error: &ErrorModel| match error {
+        ErrorModel::Linkage(linkage) => linkage.change.is_some(),
+        other => matches!(other, ErrorModel::Custom { .. }),
+    };
+    let keep_all = outcome.joint.is_some() || errors.iter().any(structured);
+    let is_present =
+        |&class: &usize| keep_all || margins.iter().any(|margin| margin.0[class] > 0.0);
+    (0..margins[0].0.len()).filter(is_present).collect()
 }

@@ -2,10 +2,12 @@
 //!
 //! Patterns that differ only in their last row form a run, which shares the product of the others.
 
-use super::factors::{FactorRows, Factors};
+use super::factors::Factors;
 use super::pass::{Pass, Weights};
 use super::pieces::{balance, split_at_ends, start_of, PIECES};
-use crate::misclassification::model::spec::{Counts, Outcome};
+use super::rows::FactorRows;
+use crate::misclassification::model::spec::Counts;
+use crate::misclassification::model::table::Table;
 use crate::numeric::simd::{dispatch, flat, flat_mut, Lanes, Simd, SimdTask};
 use crate::numeric::vector::add_scaled;
 use rayon::prelude::*;
@@ -30,16 +32,17 @@ pub struct DenseKernel {
 }
 
 impl DenseKernel {
-    pub fn new(outcome: &Outcome, counts: &Counts, patterns: &[u32], threads: bool) -> Self {
+    pub fn new(table: &Table, counts: &Counts, threads: bool) -> Self {
+        let (outcome, patterns) = (table.outcome, &table.source);
         let (mut leading, mut ends, mut last) = (Vec::new(), Vec::new(), Vec::new());
         let large = threads && patterns.len() * outcome.classes > WORK_FOR_THREADS;
         let bands = if large { (16 * outcome.classes.pow(2)).div_ceil(BAND_BYTES) } else { 1 };
-        let first_row = Factors::first_row(outcome, outcome.errors.len() - 1);
+        let first_row = Factors::first_row(table, outcome.errors.len() - 1);
         let band = |row: u32| ((row as usize - first_row) * bands / outcome.classes).min(bands - 1);
         let mut rows = Vec::new();
         for &pattern in patterns {
             rows.clear();
-            rows.extend(Factors::rows_of(outcome, counts, pattern as usize).map(|row| row as u32));
+            rows.extend(Factors::rows_of(table, counts, pattern as usize).map(|row| row as u32));
             let row = rows.pop().expect("there is a report");
             if leading.ends_with(&rows) && last.last().map(|&row| band(row)) == Some(band(row)) {
                 ends.pop();
@@ -62,15 +65,15 @@ impl DenseKernel {
     }
 
     pub fn sweep(&self, pass: Pass, factors: &mut Factors) {
-        let Pass { table, parameters, weights, probabilities, gradient } = pass;
-        factors.load(table, parameters);
+        let Pass { table, counts, parameters, weights, probabilities, gradient } = pass;
+        factors.load(table, counts, parameters);
         if let Weights::Squared(_) = weights {
-            flat_mut(&mut factors.rows.lanes).iter_mut().for_each(|entry| *entry *= *entry);
+            factors.square();
         }
         factors.gradients.resize(self.pieces.len().max(1), FactorRows::default());
         let rows = &factors.rows;
         let run = |runs: Range<usize>, gradient: &mut FactorRows, probabilities: &mut [f64]| {
-            gradient.clear(table.outcome);
+            gradient.reset_like(rows);
             if !runs.is_empty() {
                 dispatch(DenseSweep { kernel: self, runs, rows, gradient, weights, probabilities });
             }

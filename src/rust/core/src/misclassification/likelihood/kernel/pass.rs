@@ -1,5 +1,6 @@
 //! What one pass over a table reads and writes.
 
+use crate::misclassification::model::spec::Counts;
 use crate::misclassification::model::table::Table;
 
 /// The weight of each pattern's gradient.
@@ -33,6 +34,7 @@ impl Weights<'_> {
 /// What one pass over a table reads and writes. `parameters` and `gradient` span the problem.
 pub struct Pass<'a> {
     pub table: &'a Table<'a>,
+    pub counts: &'a Counts<'a>,
     pub parameters: &'a [f64],
     pub weights: Weights<'a>,
     pub probabilities: &'a mut [f64],

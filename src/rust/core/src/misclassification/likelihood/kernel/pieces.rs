@@ -2,6 +2,8 @@
 
 /// A large table is swept in this many pieces. Fixed, so that sums never depend on the threads.
 pub const PIECES: usize = 8;
+/// From here threads pay, in a kernel whose cost is the patterns alone.
+pub const PATTERNS_FOR_THREADS: usize = 50_000;
 
 /// Cuts `values` into consecutive pieces that stop at `ends`.
 pub fn split_at_ends<T>(mut values: &mut [T], ends: impl Iterator<Item = usize>) -> Vec<&mut [T]> {

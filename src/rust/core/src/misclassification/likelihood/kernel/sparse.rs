@@ -11,7 +11,7 @@
 
 use super::class::{change_of, ClassParameters};
 use super::pass::{Pass, Weights};
-use super::pieces::{balance, split_at_ends, start_of, PIECES};
+use super::pieces::{balance, split_at_ends, start_of, PATTERNS_FOR_THREADS, PIECES};
 use super::real_change::RealChange;
 use crate::misclassification::model::spec::{Counts, MISSING};
 use crate::misclassification::model::support::Support;
@@ -19,8 +19,6 @@ use crate::misclassification::model::table::Table;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
-
-const PATTERNS_FOR_THREADS: usize = 50_000;
 
 pub struct SparseKernel {
     pub(super) support: Arc<Support>,
@@ -82,7 +80,7 @@ impl SparseKernel {
     }
 
     pub fn sweep(&self, pass: Pass) {
-        let Pass { table, parameters, weights, probabilities, gradient } = pass;
+        let Pass { table, parameters, weights, probabilities, gradient, .. } = pass;
         let [first, second] = [0, 1].map(|report| table.parts[report].indices.start);
         let classes = ClassParameters::all(table, parameters);
         let joint = &parameters[table.joint.clone()];
