@@ -96,3 +96,8 @@ origin_totals <- function(joint) {
     colSums(aperm(joint, c(2, 1, 3)))
   }
 }
+
+# In each row, the first of `columns` that is not `NA`.
+first_known <- function(columns) {
+  Reduce(function(known, more) if (anyNA(known)) ifelse(is.na(known), more, known) else known, columns)
+}

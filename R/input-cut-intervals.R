@@ -10,9 +10,12 @@ own_cuts_advice <- paste(
 # again, and matched by position if they are intervals.
 read_with_intervals <- function(read) {
   input <- tryCatch(read(NULL), truemobility_error_classes = function(cause) {
-    read(function(raw, input) match_intervals(raw) %||% stop(cause))
+    read(function(raw, input) match_intervals(raw, input$sides) %||% stop(cause))
   })
-  input$notes <- c(input$notes, note_overlapping(input))
+  input$notes <- c(
+    input$notes, note_overlapping(input$origin_columns, input$own_classes$origin$labels),
+    note_overlapping(input$report_columns, input$own_classes$destination$labels)
+  )
   input
 }
 
@@ -27,16 +30,28 @@ interval_ends <- function(labels) {
   }
 }
 
-# A `prepare` step that gives every report the first one's labels, or `NULL` if they are not all
-# intervals.
-match_intervals <- function(raw) {
-  reports <- raw[-1]
+# A `prepare` step that gives each generation's reports the labels of its first, or `NULL` if neither
+# has several that are all intervals.
+match_intervals <- function(raw, sides) {
+  prepared <- list(columns = raw, positions = vector("list", length(raw)))
+  for (side in which(tabulate(sides) > 1)) {
+    matched <- match_reports(raw[sides == side])
+    if (!is.null(matched)) {
+      prepared$columns[sides == side] <- matched$columns
+      prepared$positions[sides == side] <- matched$positions
+      prepared$notes <- c(prepared$notes, matched$notes)
+    }
+  }
+  if (!is.null(prepared$notes)) prepared
+}
+
+match_reports <- function(reports) {
   labels <- lapply(reports, function(values) {
     labels <- setdiff(if (is.character(values)) values else levels(values), c(NA, ""))
     ends <- interval_ends(labels)
     if (!is.null(ends)) labels[order(ends$lower, ends$upper)]
   })
-  if (any(lengths(labels) == 0)) {
+  if (any(lengths(labels) == 0) || length(unique(labels)) == 1) {
     return(NULL)
   }
   if (length(unique(lengths(labels))) > 1) {
@@ -45,10 +60,10 @@ match_intervals <- function(raw) {
       i = own_cuts_advice
     ))
   }
-  raw[-1] <- Map(function(values, own) as_ordered(match(values, own), labels[[1]]), reports, labels)
+  relabel <- function(values, own) as_ordered(match(values, own), labels[[1]])
   list(
-    columns = raw,
-    positions = c(list(NULL), lapply(labels, function(own) stats::setNames(seq_along(own), own))),
+    columns = Map(relabel, reports, labels),
+    positions = lapply(labels, function(own) stats::setNames(seq_along(own), own)),
     notes = note(
       "intervals", enumerate(names(reports)), " were cut at different points. Their classes were ",
       "matched from low to high, under the labels of the first, and the standard errors take the ",
@@ -58,9 +73,8 @@ match_intervals <- function(raw) {
 }
 
 # Reports that share only some of their intervals are matched by label, like any others.
-note_overlapping <- function(input) {
-  labels <- input$own_classes$destination$labels
-  own <- vapply(input$report_columns, function(column) sum(!is.na(column$labels)), 0)
+note_overlapping <- function(columns, labels) {
+  own <- vapply(columns, function(column) sum(!is.na(column$labels)), 0)
   ends <- if (length(labels) > max(own)) interval_ends(labels)
   if (!is.null(ends) && any(sort(ends$upper)[-length(labels)] > sort(ends$lower)[-1])) {
     note(

@@ -1,6 +1,6 @@
 # Keeps how a fit made classes of its columns, and makes the same classes of new data.
 
-# The fields of a fit, each with an element for the origin and then for each report: the `cuts`, and
+# The fields of a fit, each with an element for each of `class_columns()`: the `cuts`, and
 # the `positions` that the levels of any factors stood for.
 kept_cuts <- function(prepared) {
   cuts <- prepared$breaks %||% lapply(prepared$cuts, `[[`, "cuts")
@@ -12,13 +12,13 @@ kept_cuts <- function(prepared) {
 
 # The classes of new `values` of the fit's column with this `number`. Values that are the fit's own
 # classes already, as those from `simulate()` are, stay as they are.
-cut_as_in_fit <- function(values, name, fit, number) {
+cut_as_in_fit <- function(values, name, fit, number, side = min(number, 2)) {
   cuts <- fit[["cuts"]][[number]]
   positions <- fit[["positions"]][[number]]
   if (is.null(cuts) && is.null(positions)) {
     return(values)
   }
-  labels <- fit$classes[[min(number, 2)]]$labels
+  labels <- fit$classes[[side]]$labels
   if (is.factor(values) || is.character(values)) {
     column <- read_classes(values, name, max_groups)
     values <- column$labels[column$codes]

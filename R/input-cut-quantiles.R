@@ -1,7 +1,6 @@
 # Finds the quantiles of amounts, and the rows near them.
 
-# The first of `amounts` is the origin, and the others are reports. From a database, each has its
-# `exact` values.
+# `amounts` are in the order of `class_columns()`. From a database, each has its `exact` values.
 cut_at_quantiles <- function(amounts, quantiles, input, within, exact = list(NULL)) {
   count <- is_ranked(amounts, input) * (input$counts %||% 1)
   weighted_count <- if (is.null(input$weights)) count else count * input$weights
@@ -34,17 +33,23 @@ cut_at_quantiles <- function(amounts, quantiles, input, within, exact = list(NUL
   )
 }
 
-# Whether each row counts towards the origin's quantiles, and so towards those of the reports that
-# it has. A single report must be known. So must any controls, which `input$complete` marks.
+# Whether each row counts towards the quantiles of the amounts that it has. It needs an amount of the
+# parent, and one of the child unless only the child has several. It also needs any controls, which
+# `input$complete` marks.
 is_ranked <- function(amounts, input) {
-  ranked <- is.finite(amounts[[1]])
-  for (report in amounts[-1]) {
-    ranked <- ranked & if (length(amounts) > 2) !is.infinite(report) else is.finite(report)
+  sides <- input$sides %||% pmin(seq_along(amounts), 2)
+  ranked <- !Reduce(`|`, lapply(amounts, is.infinite))
+  for (side in needed_sides(sides)) {
+    ranked <- ranked & !Reduce(`&`, lapply(amounts[sides == side], is.na))
   }
   for (column in input$group_columns) {
     ranked <- ranked & !is.na(column$labels[column$codes])
   }
   if (is.null(input$complete)) ranked else ranked & input$complete
+}
+
+needed_sides <- function(sides) {
+  if (sum(sides == 1) == 1 && sum(sides == 2) > 1) 1 else 1:2
 }
 
 # The `column` of classes, the `cuts` with a row for each of several `groups`, the rows `near` them,

@@ -19,7 +19,7 @@ cut_step <- function(quantiles, breaks, line = NULL, within = NULL) {
   }
   function(raw, input) {
     amounts <- Map(read_amount_to_cut, raw, names(raw))
-    breaks <- if (given == "breaks") breaks_for_each(breaks)[pmin(seq_along(raw), 2)]
+    breaks <- if (given == "breaks") breaks_for_each(breaks)[input$sides]
     result <- switch(given,
       quantiles = cut_at_quantiles(amounts, quantiles, input, within, lapply(raw, attr, "exact")),
       breaks = list(columns = Map(cut_at_breaks, amounts, breaks), breaks = breaks),

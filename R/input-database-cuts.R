@@ -63,7 +63,7 @@ count_bins <- function(rows, job) {
 # Each break or line has its single-precision form beside it, for `as_stored()`.
 fixed_grids <- function(job) {
   limits <- if (is.null(job$cutting$breaks)) job$lines else breaks_for_each(job$cutting$breaks)
-  lapply(unname(limits)[pmin(seq_along(job$amounts), 2)], function(limits) {
+  lapply(unname(limits)[job$sides], function(limits) {
     points <- c(limits, single_precision(limits))
     sort(unique(points[is.finite(points)]))
   })

@@ -13,7 +13,8 @@ quantile_grids <- function(rows, job, known) {
   source <- job$source
   weighted <- product_sql(job, c("counts", "weights"))
   usable <- vapply(seq_along(job$amounts), function(own) {
-    sql_all(c(known, usable_sql(sql_aliases(source, job$amounts), own), paste(weighted, "> 0")))
+    amounts <- sql_aliases(source, job$amounts)
+    sql_all(c(known, usable_sql(amounts, job$sides, own), paste(weighted, "> 0")))
   }, "")
   panels <- names(grouping_keys(job, job$terms$groups[job$cutting$within]))
   # Bounds cut each panel apart, and have no use for the rows near a cut.
@@ -29,11 +30,13 @@ quantile_grids <- function(rows, job, known) {
   })
 }
 
-# A row needs its origin and its `own` amount, and may have no infinite one. It can lack the other
-# reports only if there are several.
-usable_sql <- function(amounts, own) {
-  needed <- length(amounts) == 2 | seq_along(amounts) %in% c(1, own)
-  ifelse(needed, sql_finite(amounts), paste(amounts, "IS NULL OR", sql_finite(amounts)))
+# A row needs its `own` amount and those that `is_ranked()` asks for, and may have no infinite one.
+usable_sql <- function(amounts, sides, own) {
+  finite <- sql_finite(amounts)
+  needed <- lapply(setdiff(needed_sides(sides), sides[own]), function(side) {
+    paste0("(", finite[sides == side], ")", collapse = " OR ")
+  })
+  c(finite[own], paste(amounts, "IS NULL OR", finite)[-own], unlist(needed))
 }
 
 count_usable <- function(rows, job, conditions) {

@@ -26,11 +26,11 @@ count_in_database <- function(table, sampling, terms, envir, cutting) {
 }
 
 # The `uses` are the terms that the input stage will evaluate. `amounts` and `lines` are in the
-# order of the origin and reports, and a line that is one of the `parts` is 0 here.
+# order of `class_columns()`, and a line that is one of the `parts` is 0 here.
 database_job <- function(table, sampling, terms, envir, cutting) {
   cut <- is_cut(cutting)
   uses <- leaves(if (cut) terms["groups"] else terms)
-  written <- if (cut) c(terms$origin, terms$reports)
+  written <- if (cut) class_columns(terms)
   amounts <- lapply(written, rlang::new_quosure, envir)
   names(amounts) <- sprintf("amount%d", seq_along(amounts))
   lines <- if (!is_absent(cutting$line)) database_lines(cutting$line, table)
@@ -43,6 +43,7 @@ database_job <- function(table, sampling, terms, envir, cutting) {
   job <- list(
     terms = terms, envir = envir, cutting = cutting, uses = uses, keys = keys, parts = parts,
     labels = labels, amounts = names(amounts), written = written,
+    sides = if (cut) column_sides(terms),
     lines = if (!is.null(lines)) replace(lines, names(varying), 0)
   )
   with_source(job, open_table(table, c(keys, table_columns(c(written, parts), table))))

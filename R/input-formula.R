@@ -67,3 +67,14 @@ check_formula_only <- function(arguments) {
     abort_input("argument", "{.arg {given}} can be used only when {.arg x} is a formula.")
   }
 }
+
+# The terms of classes in the order in which the input stage holds their columns: the parent's first
+# report, then the child's reports, and then the parent's others.
+class_columns <- function(terms) {
+  c(terms$origin[1], terms$reports, terms$origin[-1])
+}
+
+# For each of those, 1 if it is of the origin and 2 if it is of the destination.
+column_sides <- function(terms) {
+  rep(c(1L, 2L, 1L), c(1, length(terms$reports), length(terms$origin) - 1))
+}

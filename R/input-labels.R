@@ -55,7 +55,8 @@ check_overlap <- function(own, columns) {
         "{.field {columns[[1]]$name}} and {.field {columns[[other]]$name}} have no class in
          common.",
         x = "One has {enumerate(quoted(own[[1]]))}; the other {enumerate(quoted(own[[other]]))}.",
-        i = "Classes are matched by label, so recode them to the same labels."
+        i = "Classes are matched by label, so recode them to the same labels. A column that is no
+             measure of that class belongs after {.code |}."
       ))
     }
   }

@@ -8,6 +8,7 @@ max_groups <- 100000L
 read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) {
   found <- keeping_notes(find_columns(terms, envir, data, sampling))
   input <- found$value$input
+  input$sides <- column_sides(terms)
   raw <- found$value$raw
   records <- max(length(raw[[1]]), sum(input$counts))
   groups <- found$value$groups
@@ -16,11 +17,15 @@ read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) 
   if (!is.null(prepare)) {
     input$prepared <- prepare(raw, input)
     raw <- input$prepared$columns
+    input$sides <- input$prepared$sides %||% input$sides
   }
   columns <- Map(read_classes, raw, names(raw), max_classes, records)
   input$origin_column <- columns[[1]]
-  input$report_columns <- columns[-1]
-  input$own_classes <- align_classes(class_set(columns[1]), class_set(columns[-1]))
+  input$origin_columns <- columns[input$sides == 1]
+  input$report_columns <- columns[input$sides == 2]
+  input$own_classes <- align_classes(
+    class_set(input$origin_columns), class_set(input$report_columns)
+  )
   as_they_are <- !is.null(prepare) || is_verbatim(data)
   input$classes <- if (as_they_are) input$own_classes else common_classes(input$own_classes)
   input$group_classes <- lapply(input$group_columns, function(column) class_set(list(column)))
@@ -35,7 +40,8 @@ read_columns <- function(terms, envir, data, sampling = list(), prepare = NULL) 
       c, unname(lapply(input$group_classes, function(x) note_suspect_labels(x$labels, x$name)))
     ),
     if (!as_they_are) note_shifted_codes(input$own_classes, input$classes),
-    note_reordered(columns[-1], input$classes$destination),
+    note_reordered(input$origin_columns[-1], input$classes$origin),
+    note_reordered(input$report_columns, input$classes$destination),
     if (is.null(prepare)) note_alphabetical_classes(input$classes, test = is_missorted),
     input$prepared$notes, input$survey$notes
   )
@@ -61,7 +67,7 @@ is_verbatim <- function(data) {
 # The `raw` origin and reports, the columns of the `groups`, and the `input` that says how rows
 # count.
 find_columns <- function(terms, envir, data, sampling) {
-  main <- c(terms$origin, terms$reports)
+  main <- class_columns(terms)
   rows <- nrow(data) %||% length(raw_column(main[[1]], names(main)[1], data, envir))
   amounts <- given_by(data)$amounts
   if (rows == 0) {
@@ -86,15 +92,18 @@ find_columns <- function(terms, envir, data, sampling) {
 }
 
 # The occupied patterns of group, origin and reports, with the sampling design. A record with only
-# some of several reports is kept, with `NA` for the others.
+# some of a generation's reports is kept, with `NA` for the others. Where the parent has several,
+# they are the `origin_reports`, and `origin` is the first that the record has.
 count_patterns <- function(input, threads, index_rows = FALSE) {
-  columns <- c(input$group_columns, list(input$origin_column), input$report_columns)
-  reports <- length(input$report_columns)
-  sets <- c(input$group_classes, input$classes[c(1, rep(2, reports))])
+  reported <- c(input$origin_columns, input$report_columns)
+  columns <- c(input$group_columns, reported)
+  sizes <- lengths(input[c("group_columns", "origin_columns", "report_columns")], FALSE)
+  side <- rep(0:2, sizes)
+  sets <- c(input$group_classes, input$classes[side])
   if (prod(vapply(sets, function(set) length(set$labels) + 1, 0)) >= 2^62) {
     abort_input("size", "The columns have over 2^62 combinations of classes. Use fewer of them.")
   }
-  optional <- reports > 1 & seq_along(columns) > length(columns) - reports
+  optional <- side > 0 & sizes[side + 1] > 1
   keys <- Map(key_column, columns, sets, seq_along(columns), optional)
   counted <- tabulate_rows(
     keys, input, threads,
@@ -102,9 +111,10 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
     reasons = length(keys) * length(drop_reasons)
   )
   dropped <- describe_dropped(counted$dropped, vapply(columns, `[[`, "", "name"))
-  if (reports > 1) {
-    counted <- mark_missing(counted, optional, length(input$classes$destination$labels))
-    dropped <- add_dropped(dropped, "every measure", counted$unreported)
+  for (own in unique(side[optional])) {
+    counted <- mark_missing(counted, side == own, length(input$classes[[own]]$labels))
+    reports <- c("every measure of the parent", "every measure")[own]
+    dropped <- add_dropped(dropped, reports, counted$unreported)
   }
   n <- sum(counted$count)
   shares <- isTRUE(input$shares)
@@ -115,12 +125,12 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
   check_table_size(input$classes, nrow(groups$table))
   # Weights are scaled to a mean of one, so that their own scale never matters.
   input$scale <- n / sum(counted$weighted_count)
-  own <- counted$classes[length(conditioning) + seq_len(reports + 1)]
+  own <- stats::setNames(counted$classes[side > 0], names(reported))
+  origins <- own[seq_len(sizes[2])]
   sample <- list(
     classes = input$classes, groups = groups$table, n = if (shares) NA_real_ else n,
     patterns = list(
-      group = groups$number, origin = own[[1]],
-      reports = stats::setNames(own[-1], names(input$report_columns)),
+      group = groups$number, origin = first_known(origins), reports = own[-seq_len(sizes[2])],
       weighted_count = if (input$scale == 1) {
         counted$weighted_count
       } else {
@@ -131,11 +141,12 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
     simulated = input$simulated, from_database = input$from_database,
     replicates = input$survey$replicates
   )
+  sample$patterns$origin_reports <- if (length(origins) > 1) origins
   sample$design <- sampling_design(input, counted, threads, sample$patterns)
-  lacking <- vapply(sample$patterns$reports, function(codes) sum(counted$count[is.na(codes)]), 0)
+  lacking <- vapply(own, function(codes) if (anyNA(codes)) sum(counted$count[is.na(codes)]) else 0, 0)
   sample$notes <- c(
     merge_missing_notes(c(input$notes, note_dropped(dropped))),
-    note_partial(lacking, input$report_columns, "a measure"), input$share_notes,
+    note_partial(lacking, reported, "a measure"), input$share_notes,
     if (shares) note_shares() else note_weights_as_counts(input, length(counted$count)),
     note_forgotten_counts(input, counted, lengths(lapply(sets, `[[`, "labels"))),
     note_few_clusters(sample$design), note_heavy_weights(sample$design, sample$n),

@@ -24,6 +24,7 @@ read_codes_of <- function(quosures, data) {
 # serve to count the rows that have no indicator or an infinite one.
 indicator_step <- function(terms, codes) {
   function(raw, input) {
+    raw <- raw[order(input$sides)]
     if (anyDuplicated(names(raw))) {
       abort_input(
         "formula", "{.field {names(raw)[anyDuplicated(names(raw))]}} is in the formula twice."
@@ -40,7 +41,7 @@ indicator_step <- function(terms, codes) {
     columns <- list(ifelse(seen, 0, NA), ifelse(infinite, Inf, 0))
     columns <- lapply(columns, cut_column, numeric(), "any")
     list(
-      columns = stats::setNames(columns, c("every indicator", "an indicator")),
+      columns = stats::setNames(columns, c("every indicator", "an indicator")), sides = 1:2,
       indicators = indicators, notes = do.call(c, unname(lapply(indicators, `[[`, "notes")))
     )
   }

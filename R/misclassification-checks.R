@@ -8,8 +8,12 @@ misfit_size <- 0.05
 # `fit` is by maximum likelihood.
 with_checks <- function(fit) {
   test <- test_of_fit(fit)
-  found <- list(check_misfit(fit, test), check_origins(fit, test$effect %||% 1), check_modes(fit))
-  fit$checks <- do.call(c, lapply(found, `[[`, "check"))
+  found <- c(
+    list(check_misfit(fit, test)),
+    lapply(repeated_sides(fit$model), check_origins, fit, test$effect %||% 1),
+    list(check_modes(fit), check_agreement(fit))
+  )
+  fit$checks <- c(do.call(c, lapply(found, `[[`, "check")), fit[["checks"]])
   fit$notes <- c(fit$notes, do.call(c, lapply(found, `[[`, "note")))
   fit
 }
@@ -53,9 +57,19 @@ misfit_advice <- function(fit) {
       "too low. A wrong error model can move it either way. Merge classes or cells to tell which."
     ))
   }
-  kinds <- error_kinds(fit)
+  kinds <- error_kinds(fit)[!vapply(fit$model$errors, is_exact_error, NA)]
+  national <- function(error) {
+    is.numeric(error$draw) && length(error$draw) == side_size(fit$model, side_of(error)) &&
+      !is_known_error(error)
+  }
   plugged_in <- vapply(fit$model$errors, function(error) identical(error$draw, "observed"), NA)
   paste0(
+    if (nrow(fit$cells) > 1 && any(vapply(fit$model$errors, national, NA))) {
+      paste0(
+        "One known `draw` serves every cell. If false links come from the same cell, that biases ",
+        "the slope, so give each cell's margins as a data frame. "
+      )
+    },
     if (all(kinds == "linkage")) {
       paste0(
         "If wrong reports tend to be near the true class, as with noise or real change, a linkage ",
@@ -69,8 +83,11 @@ misfit_advice <- function(fit) {
     } else {
       "Errors that the measures share leave the slope too low. "
     },
+    if ("origin" %in% repeated_sides(fit$model)) {
+      "Errors that a parent's and a child's measure share, as in one interview, make it too high. "
+    },
     if (!is.null(fit$model$joint)) "The custom joint table may be wrong too; try a free one. ",
-    if (any(plugged_in) && any(vapply(fit$patterns$reports, anyNA, NA))) {
+    if (any(plugged_in) && has_missing_reports(fit)) {
       "Where measures are missing, an observed draw can be wrong too; try `draw = \"estimated\"`. "
     },
     "Errors that lean towards the parent's class make the slope too high. Put what predicts ",
@@ -78,10 +95,16 @@ misfit_advice <- function(fit) {
   )
 }
 
-# With two reports, of which one is flexible, only the origin says which report is the wrong one.
-# Like a weak instrument, an origin that is barely related to them leaves that to chance. `effect`
-# is the design effect.
-check_origins <- function(fit, effect) {
+has_missing_reports <- function(fit) {
+  any(vapply(report_codes(fit$model, fit$patterns), anyNA, NA))
+}
+
+# With two reports on one `side`, of which one is flexible, only the other generation says which is
+# the wrong one. Like a weak instrument, a class that is barely related to them leaves that to
+# chance. `effect` is the design effect.
+check_origins <- function(side, fit, effect) {
+  label <- paste0("Identification", if (side == "origin") " of the parent's errors")
+  fit <- one_sided_view(fit, side)
   kinds <- error_kinds(fit)
   if (length(fit$model$reports) > 2 || !"flexible" %in% kinds || is.na(fit$n)) {
     return(NULL)
@@ -94,30 +117,30 @@ check_origins <- function(fit, effect) {
   df <- sum(pmax(colSums(origins > 0) - 1, 0) * pmax(colSums(classes > 0) - 1, 0))
   # With one degree of freedom this is near the rule that a first-stage F should be over 10.
   weak <- statistic <= df + 5 * sqrt(2 * df)
-  alike <- if (!weak && all(kinds == "flexible")) alike_classes(fit, effect)
+  alike <- if (!weak && all(kinds == "flexible")) alike_classes(fit, effect, side)
   found <- alike %||% paste0(
     "the parent's class is ", if (weak) "barely" else "clearly", " related to the child's, ",
     "chi-squared ", format_count(round(statistic, 1)), " on ", format_count(df), " df"
   )
   holds <- !weak && is.null(alike)
   list(
-    check = model_check("identification", "Identification", holds, found, statistic, df),
+    check = model_check("identification", label, holds, found, statistic, df),
     note = if (!holds) {
       note(
         "weak", "The model is weakly identified: ", found, ". So the data hardly say which ",
         "measure is wrong where they disagree. Error rates and the chances of staying can be off ",
         "either way, by more than their intervals show. ",
         if (!weak) "Merge those classes, add" else "Add",
-        " a third measure, or use `error_linkage()` for both if they only have false links."
+        " a third measure", if (side == "origin") " of the parent", ", or use `error_linkage()` for both if they only have false links."
       )
     }
   )
 }
 
-# A phrase for two classes whose parents cannot be told apart, or `NULL`. It compares the records
+# A phrase for two classes whose relatives cannot be told apart, or `NULL`. It compares the records
 # whose reports agree, nearly all of which are in their true class. The likeness only matters if the
 # reports confuse the two classes far more often than sampling error would move a share.
-alike_classes <- function(fit, effect) {
+alike_classes <- function(fit, effect, side) {
   patterns <- fit$patterns
   size <- dim(fit$joint)
   first <- patterns$reports[[1]]
@@ -140,7 +163,8 @@ alike_classes <- function(fit, effect) {
     if (length(alike) > 0) {
       worst <- arrayInd(alike[which.max(confused[alike])], dim(confused))
       labels <- enumerate(quoted(fit$classes$destination$labels[worst]))
-      return(paste0("classes ", labels, in_group(fit, group), " have much the same parents"))
+      relatives <- if (side == "origin") "children" else "parents"
+      return(paste0("classes ", labels, in_group(fit, group), " have much the same ", relatives))
     }
   }
 }
@@ -156,14 +180,21 @@ class_distances <- function(counts) {
 # records. In a rare class it happens by chance.
 check_modes <- function(fit) {
   model <- fit$model
-  if (!any(model$dominant) || !fit$identified) {
+  if (!any(model$dominant) || !fit$identified || length(repeated_sides(model)) == 0) {
     return(NULL)
   }
-  held <- Reduce(`|`, lapply(seq_along(model$errors), function(part) {
-    indices <- error_index(model, part)
-    origin_totals(array(has_status(fit, indices, "dominance"), dim(indices))) > 0
-  }))
-  share <- if (any(held)) sum(colSums(fit$joint)[held]) else 0
+  sides <- error_sides(model)
+  each <- lapply(split(seq_along(sides), sides), function(parts) {
+    Reduce(`|`, lapply(parts, function(part) {
+      indices <- error_index(model, part)
+      origin_totals(array(has_status(fit, indices, "dominance"), dim(indices))) > 0
+    }))
+  })
+  share_of <- function(held, side) if (any(held)) sum(side_totals(fit$joint, side)[held]) else 0
+  shares <- mapply(share_of, each, names(each))
+  side <- names(which.max(shares))
+  held <- each[[side]]
+  share <- shares[[side]]
   holds <- share < 0.1
   found <- if (share == 0) {
     "each class is its own likeliest report"
@@ -173,13 +204,44 @@ check_modes <- function(fit) {
   list(
     check = model_check("dominance", "Dominance", holds, found, share),
     note = if (!holds) {
-      classes <- quoted(fit$classes$destination$labels[rowSums(held) > 0])
+      classes <- quoted(fit$classes[[side]]$labels[rowSums(held) > 0])
       note(
-        "dominance", "The true class would not be the likeliest report for ", enumerate(classes),
+        "dominance", "The true class would not be the likeliest report for ",
+        if (side == "origin") "parents in ", enumerate(classes),
         ", had `dominant = TRUE` not imposed it. If a measure is that poor, its error rate is too ",
         "low, and so is the correction. Merge classes, or compare with `dominant = FALSE`."
       )
     }
+  )
+}
+
+# A second term on the right of the formula is read as another report of the parent, but may have
+# been meant as a control, or be the other parent. Reports of one class agree far more than by chance:
+# two that are each false half the time have a Cohen's kappa of 0.25.
+check_agreement <- function(fit) {
+  reports <- fit$patterns$origin_reports
+  size <- fit$model$origins
+  kappas <- vapply(reports[-1], function(other) {
+    counts <- sum_by(fit$patterns$weighted_count, reports[[1]] + size * (other - 1L), size^2)
+    shares <- proportions(matrix(counts, size))
+    chance <- sum(rowSums(shares) * colSums(shares))
+    (sum(diag(shares)) - chance) / (1 - chance)
+  }, 0)
+  worst <- which.min(kappas)
+  if (length(worst) == 0 || kappas[worst] >= 0.25) {
+    return(NULL)
+  }
+  found <- sprintf(
+    "%s and %s agree little more than by chance, with a kappa of %.2f", names(reports)[1],
+    names(worst), kappas[worst]
+  )
+  list(
+    check = model_check("agreement", "Measures of the parent", FALSE, found, kappas[worst]),
+    note = note(
+      "agreement", found, ". Every term on the right of the formula is read as a measure of the ",
+      "same parent's class. If one is not, the correction is far too large. Conditioning columns ",
+      "go after `|`."
+    )
   )
 }
 

@@ -29,7 +29,7 @@ error_runs <- function(part, fit) {
   error <- fit$model$errors[[part]]
   owner <- names(fit$model$errors)[part]
   indices <- error_index(fit$model, part)
-  labels <- fit$classes$destination$labels
+  labels <- fit$classes[[side_of(error)]]$labels
   if (error$kind == "custom") {
     return(custom_run(fit, part, error, owner))
   }

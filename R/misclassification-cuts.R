@@ -39,10 +39,11 @@ crossing_columns <- function(outcome, indices, cells) {
   ranked <- ranked_sample(outcome$sample)
   prepared <- outcome$input$prepared
   classes <- outcome$model$classes
-  codes <- c(list(patterns$origin), unname(patterns$reports))
+  origins <- origin_codes(patterns)
+  codes <- unname(c(origins[1], patterns$reports, origins[-1]))
   keys <- lapply(codes, function(class) replace(class, is.na(class), classes + 1L))
   columns <- lapply(seq_along(codes), function(column) {
-    class <- if (column == 1) ranked$patterns$origin else codes[[column]]
+    class <- if (column == 1) origin_codes(ranked$patterns)[[1]] else codes[[column]]
     totals <- sum_by(ranked$patterns$weighted_count[seq_along(class)], class, classes)
     rest <- number_rows(c(list(patterns$group), keys[-column]), length(patterns$group))
     occupied <- which(patterns$weighted_count > 0)
@@ -84,16 +85,21 @@ note_unequal_classes <- function(fit) {
   if (length(fit$observed$cuts) == 0 || is.null(fit$variances)) {
     return(NULL)
   }
-  shares <- lapply(list(fit, fit$observed), function(x) colSums(joint_matrix(x$joint)))
+  each <- lapply(unique(error_sides(fit$model)), note_unequal_side, fit)
+  Find(Negate(is.null), each)
+}
+
+note_unequal_side <- function(side, fit) {
+  shares <- lapply(list(fit, fit$observed), function(x) rowSums(side_totals(x$joint, side)))
   gaps <- abs(shares[[1]] - shares[[2]])
   suspects <- which(gaps > 0.1 * shares[[2]] & shares[[2]] > 0)
   if (length(suspects) == 0) {
     return(NULL)
   }
-  errors <- sqrt(statistic_covariance(fit, class_share_statistics(fit, suspects)))
+  errors <- sqrt(statistic_covariance(fit, class_share_statistics(fit, suspects, side)))
   if (any(gaps[suspects] > 3.5 * errors, is.na(fit$n), na.rm = TRUE)) {
     note(
-      "unequal", "The fit's true classes hold ",
+      "unequal", "The fit's true classes", if (side == "origin") " of parents", " hold ",
       enumerate(sprintf("%.1f%%", 100 * shares[[1]]), most = 10), " of the records, so they are ",
       "not the quantile classes of the true amount. Noise in the amounts does that. The rank ",
       "slope tends to be only a little too high, but staying in the bottom class can seem far too ",
@@ -102,10 +108,11 @@ note_unequal_classes <- function(fit) {
   }
 }
 
-# The shares of the records in these true `classes`.
-class_share_statistics <- function(fit, classes) {
-  index <- as.vector(joint_index(fit))
-  within <- outer(as.vector(slice.index(fit$joint, 2)), classes, `==`)
+# The shares of the records in these true `classes` of one `side`.
+class_share_statistics <- function(fit, classes, side) {
+  index <- facing(joint_index(fit), side)
+  within <- outer(as.vector(slice.index(index, 2)), classes, `==`)
+  index <- as.vector(index)
   value <- function(parameters) colSums(within * parameters[index]) / sum(parameters[index])
   gradients <- function(parameters) {
     slopes <- sweep(within, 2, value(parameters)) / sum(parameters[index])

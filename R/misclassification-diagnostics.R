@@ -8,10 +8,10 @@ diagnostic_rows.truemobility_misclassification <- function(x, level) { # nolint
       diagnostic_row(
         "goodness_of_fit", 1L, test$detail, test$deviance, test$p.value > 1 - level, test$df,
         test$p.value
-      ),
-      check_distinct_origins(x, level)
+      )
     ),
-    do.call(c, lapply(seq_along(x$model$reports), check_dominance, x)),
+    lapply(repeated_sides(x$model), check_distinct_origins, x, level),
+    do.call(c, lapply(erring_reports(x), check_dominance, x)),
     lapply(Filter(function(check) check$term == "merged_fit", x[["checks"]]), function(check) {
       diagnostic_row(
         check$term, 1L, "on a merged table", check$value, check$p.value > 1 - level, check$df,
@@ -34,9 +34,10 @@ in_group <- function(fit, group) {
 }
 
 check_dominance <- function(report, fit) {
-  labels <- quoted(fit$classes$destination$labels)
+  side <- report_sides(fit$model)[[report]]
+  labels <- quoted(fit$classes[[side]]$labels)
   matrices <- error_matrices(fit, part_of(fit$model, report), report)
-  occurs <- colSums(fit$joint) > 0
+  occurs <- side_totals(fit$joint, side) > 0
   diagonal <- inflow <- array(NA_real_, dim(occurs))
   for (group in seq_len(ncol(occurs))) {
     own <- occurs[, group]
@@ -55,25 +56,28 @@ check_dominance <- function(report, fit) {
   )
 }
 
-# Wald tests for the few pairs of true classes that the chi-squared distance puts closest.
-check_distinct_origins <- function(fit, level, candidates = 3) {
-  pairs <- do.call(rbind, lapply(seq_len(nrow(fit$cells)), closest_classes, fit, candidates))
+# Wald tests for the few pairs of one `side`'s true classes whose relatives the chi-squared distance
+# puts closest.
+check_distinct_origins <- function(side, fit, level, candidates = 3) {
+  term <- c(destination = "distinct_origins", origin = "distinct_destinations")[[side]]
+  tables <- facing(fit$joint, side)
+  pairs <- do.call(rbind, lapply(seq_len(nrow(fit$cells)), closest_classes, tables, candidates))
   if (is.null(pairs)) {
-    return(diagnostic_row("distinct_origins", 2L, "no cell has two true classes", NA_real_, FALSE))
+    return(diagnostic_row(term, 2L, "no cell has two true classes", NA_real_, FALSE))
   }
   testable <- has_uncertainty(fit) && fit$identified && !is.null(fit$variances)
-  indices <- joint_index(fit)
+  indices <- facing(joint_index(fit), side)
   rows <- lapply(utils::head(order(pairs[, "apart"]), candidates), function(row) {
     group <- pairs[row, "group"]
     classes <- pairs[row, c("first", "second")]
-    joint <- joint_matrix(fit$joint, group)
+    joint <- joint_matrix(tables, group)
     origins <- rowSums(joint) > 0
     profiles <- proportions(joint[origins, classes, drop = FALSE], 2)
     difference <- profile_difference(matrix(indices[origins, classes, group], ncol = 2))
     test <- if (testable) wald_test(fit, difference) else list(df = NA_real_, p = NA_real_)
-    labels <- quoted(fit$classes$destination$labels[classes])
+    labels <- quoted(fit$classes[[side]]$labels[classes])
     diagnostic_row(
-      "distinct_origins", 2L, paste0(enumerate(labels), in_group(fit, group)),
+      term, 2L, paste0(enumerate(labels), in_group(fit, group)),
       sum(abs(profiles[, 1] - profiles[, 2])) / 2, if (testable) isTRUE(test$p < 1 - level) else NA,
       test$df, test$p
     )
@@ -82,8 +86,8 @@ check_distinct_origins <- function(fit, level, candidates = 3) {
   rows[[order(-vapply(rows, `[[`, 0, "p.value"), na.last = FALSE)[1]]]
 }
 
-closest_classes <- function(group, fit, candidates) {
-  joint <- joint_matrix(fit$joint, group)
+closest_classes <- function(group, tables, candidates) {
+  joint <- joint_matrix(tables, group)
   classes <- which(colSums(joint) > 0)
   if (length(classes) < 2) {
     return(NULL)

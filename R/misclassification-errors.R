@@ -55,13 +55,16 @@ error_flexible <- function() {
 #' @rdname error_models
 #' @export
 error_linkage <- function(rate = c("common", "by_class"), draw = c("observed", "estimated"),
-                          shared = FALSE, change = NULL) {
+                          shared = FALSE, change = NULL,
+                          linked_once = c("test", "own", "same")) {
   if (!is.numeric(rate)) {
     rate <- match_choice(rate, c("common", "by_class"))
   } else if (!isTRUE(all(rate >= 0, rate < 1, length(rate) > 0))) {
     abort_argument("rate", "at least 0 and below 1", rate)
   }
-  if (!is.numeric(draw)) {
+  if (is.data.frame(draw)) {
+    draw <- check_margins(draw)
+  } else if (!is.numeric(draw)) {
     draw <- match_choice(draw, c("observed", "estimated"))
   } else if (!all(is.finite(draw), draw >= 0, sum(draw) > 0)) {
     abort_argument("draw", "shares that are not negative or all zero", draw)
@@ -70,9 +73,12 @@ error_linkage <- function(rate = c("common", "by_class"), draw = c("observed", "
   if (!is.null(change)) {
     change <- check_change(change)
   }
-  new_error_model(
+  linked_once <- match_choice(linked_once, c("test", "own", "same"))
+  model <- new_error_model(
     "linkage", rate = rate, draw = draw, shared = shared && !is.numeric(rate), change = change
   )
+  model$linked_once <- if (linked_once != "test") linked_once
+  model
 }
 
 #' @rdname error_models
@@ -81,17 +87,35 @@ error_dependent <- function() {
   new_error_model("dependent", paired = TRUE)
 }
 
-check_change <- function(change) {
+check_change <- function(change, name = "change") {
   square <- is.numeric(change) && is.matrix(change) && nrow(change) == ncol(change)
   if (!square || !all(is.finite(change)) || any(change < 0)) {
-    abort_argument("change", "a square matrix of probabilities", change)
+    abort_argument(name, "a square matrix of probabilities", change)
   }
   worst <- which.max(abs(rowSums(change) - 1))
   if (abs(sum(change[worst, ]) - 1) > 0.011) {
-    abort_input("argument", "Each row of {.arg change} must sum to 1, but row {worst} sums to
-                             {signif(sum(change[worst, ]), 4)}.")
+    abort_input("argument", c(
+      "Each row of {.arg {name}} must sum to 1, but row {worst} sums to
+       {signif(sum(change[worst, ]), 4)}.",
+      i = "True classes go in rows, and reported ones in columns."
+    ))
   }
   unclass(change / rowSums(change))
+}
+
+# A known error matrix is fitted as a link that is never false, with the matrix as its change.
+# Without a matrix, the report is taken as correct.
+known_error <- function(matrix = NULL) {
+  replace(error_linkage(0, change = matrix), c("draw", "known"), list("even", TRUE))
+}
+
+is_known_error <- function(error) {
+  isTRUE(error[["known"]])
+}
+
+# Whether it describes a report that is taken as correct.
+is_exact_error <- function(error) {
+  is_known_error(error) && is.null(error$change)
 }
 
 new_error_model <- function(kind, ...) {
@@ -103,11 +127,14 @@ format.truemobility_error_model <- function(x, ...) {
   if (x$kind != "linkage") {
     return(x$kind)
   }
+  if (is_known_error(x)) {
+    return(if (is_exact_error(x)) "taken as correct" else "known matrix")
+  }
   rate <- if (is.numeric(x$rate)) "fixed" else x$rate
   rate <- c(fixed = "fixed rate", common = "common rate", by_class = "rate by class")[[rate]]
   parts <- c(
     paste0(rate, if (x$shared) " in all cells"),
-    paste(if (is.numeric(x$draw)) "known" else x$draw, "draw"),
+    paste(if (is.character(x$draw)) x$draw else "known", "draw"),
     if (!is.null(x$change)) "known change"
   )
   paste0("linkage (", toString(parts), ")")
@@ -124,47 +151,54 @@ is_error_model <- function(x) {
   inherits(x, "truemobility_error_model")
 }
 
-# `error` as a list, in the order of the reports if it names them.
-list_errors <- function(error, reports) {
-  models <- if (is_error_model(error)) list(error) else error
+# `error` as a list, in the order of the reports if it names them. `name` is the argument's.
+list_errors <- function(error, reports, name) {
+  models <- if (is_error_model(error) || is.matrix(error)) list(error) else error
+  if (is.list(models) && !is.data.frame(models)) {
+    known <- vapply(models, is.matrix, NA)
+    models[known] <- lapply(models[known], function(own) known_error(check_change(own, name)))
+  }
   if (!is.list(models) || length(models) == 0 || !all(vapply(models, is_error_model, NA))) {
-    abort_argument("error", "a model such as error_linkage(), or a list of them", error)
+    wanted <- "a model such as error_linkage(), a known matrix, or a list of them"
+    abort_argument(name, wanted, error)
   }
   if (is.null(names(models))) {
     return(models)
   }
   if (!identical(sort(names(models)), sort(reports))) {
-    abort_input("argument", "The names of {.arg error} must be {.field {reports}}, not
+    abort_input("argument", "The names of {.arg {name}} must be {.field {reports}}, not
                              {.val {names(models)}}.")
   }
   models[reports]
 }
 
-# The models, named by their reports, with their numbers in the order of the classes. Each has the
-# positions of its `reports`.
-resolve_errors <- function(error, reports, classes) {
-  models <- lapply(list_errors(error, reports), resolve_error, classes)
-  if (is_error_model(error) && !isTRUE(models[[1]]$paired)) {
+# The models of one `side`, named by their reports, with their numbers in the order of the classes.
+# Each has the positions of its `reports`, of which the model has this many `before`.
+resolve_errors <- function(error, reports, classes, side = "destination", before = 0L) {
+  name <- error_arguments[[side]]
+  models <- lapply(list_errors(error, reports, name), resolve_error, classes, name)
+  if ((is_error_model(error) || is.matrix(error)) && !isTRUE(models[[1]]$paired)) {
     models <- rep(models, length(reports))
   }
   owner <- rep(seq_along(models), 1 + vapply(models, function(model) isTRUE(model$paired), NA))
   if (length(owner) != length(reports)) {
-    abort_input("argument", "{.arg error} describes {length(owner)} measure{?s}, but the formula has
-                             {length(reports)}.")
+    abort_input("argument", "{.arg {name}} describes {length(owner)} measure{?s}, but the formula
+                             has {length(reports)} for the {generation_of(side)}.")
   }
   models <- Map(
-    function(model, own) replace(model, "reports", list(own)), models,
+    function(model, own) replace(model, c("reports", "side"), list(before + own, side)), models,
     split(seq_along(owner), owner)
   )
   stats::setNames(models, vapply(split(reports, owner), paste, "", collapse = " & "))
 }
 
-resolve_error <- function(model, classes) {
+resolve_error <- function(model, classes, name) {
   if (model$kind == "custom") {
     return(resolve_custom_error(model, classes))
   }
   if (!is.null(model$change)) {
-    order <- order_by_classes(model$change, list(classes, classes), "change")
+    name <- if (is_known_error(model)) name else "change"
+    order <- order_by_classes(model$change, list(classes, classes), name)
     model$change <- as.vector(model$change)[order]
   }
   if (is.numeric(model$rate)) {
@@ -177,6 +211,10 @@ resolve_error <- function(model, classes) {
   if (is.numeric(model$draw)) {
     # Classes that the data lack still take their share of the false links.
     model$draw <- match_to_classes(model$draw / sum(model$draw), classes, "draw")
+  } else if (is.data.frame(model$draw) || identical(model$draw, "even")) {
+    # `with_group_draws()` puts the margins in place, once the groups are known.
+    model$margins <- if (is.data.frame(model$draw)) model$draw
+    model$draw <- proportions(rep(1, length(classes$labels)))
   }
   model
 }
@@ -185,6 +223,9 @@ resolve_error <- function(model, classes) {
 is_nested_error <- function(inner, outer) {
   if (inner$kind != "linkage" || outer$kind != "linkage") {
     return(outer$kind %in% c("flexible", "dependent") || is_same_model(inner, outer))
+  }
+  if (is_exact_error(inner) && is.character(outer$rate) && is.null(outer$change)) {
+    return(TRUE)
   }
   one_rate <- is.numeric(inner$rate) && length(unique(inner$rate)) == 1
   all(

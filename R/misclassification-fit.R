@@ -193,7 +193,8 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
                                   replicates = 0, max_iterations = 2000, tolerance = 1e-9,
                                   chains = 2, draws = 1000, warmup = 500, thin = NULL, prior = 1,
                                   threads = getOption("truemobility.threads", 2L),
-                                  quantiles = NULL, breaks = NULL) {
+                                  quantiles = NULL, breaks = NULL,
+                                  origin_error = error_flexible()) {
   formulas <- outcome_formulas(if (!missing(formula)) formula)
   method <- match_choice(method, c("ml", "bayes"))
   check_whole(replicates, 0)
@@ -209,9 +210,14 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
   replicates <- count_replicates(replicates + wanted, survey)
 
   joints <- c(list(joint), vector("list", length(formulas) - 1))
-  outcomes <- Map(function(formula, error, joint) {
-    read_outcome(formula, data, sampling, error, joint, dominant, method, threads, prepare)
-  }, formulas, outcome_errors(error, formulas), joints)
+  errors <- outcome_errors(if (!missing(error)) error, formulas)
+  origin_errors <- outcome_errors(if (!missing(origin_error)) origin_error, formulas)
+  outcomes <- Map(function(formula, error, joint, origin_error) {
+    outcome <- read_outcome(
+      formula, data, sampling, error, joint, dominant, method, threads, prepare, origin_error
+    )
+    with_once_linked(outcome, stacked = length(formulas) > 1)
+  }, formulas, errors, joints, origin_errors)
   stack <- stack_outcomes(outcomes, threads)
   check_inference(stack, outcomes[[1]]$sample, replicates, schedule)
 
@@ -232,7 +238,15 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
 }
 
 outcome_terms <- function(formula) {
-  parse_formula(formula, c(2, max_reports), "measure1 + measure2 ~ parent")
+  example <- "measure1 + measure2 ~ parent"
+  terms <- parse_formula(formula, c(1, max_reports), example, max_reports)
+  if (length(terms$origin) != length(split_terms(formula_parts(formula, example)$rhs[[1]], "+"))) {
+    abort_formula("Join the parent's measures with `+`. Conditioning columns go after `|`.", example)
+  }
+  names <- make.unique(c(names(terms$reports), names(terms$origin)))
+  names(terms$reports) <- names[seq_along(terms$reports)]
+  names(terms$origin) <- names[-seq_along(terms$reports)]
+  terms
 }
 
 # `cutting` is `NULL` unless there are amounts to cut.
@@ -247,16 +261,17 @@ outcome_data <- function(data, sampling, formulas, cutting) {
 }
 
 read_outcome <- function(formula, data, sampling, error, joint, dominant, method, threads,
-                         prepare = NULL) {
+                         prepare = NULL, origin_error = NULL) {
   terms <- outcome_terms(formula)
-  names(terms$reports) <- make.unique(names(terms$reports))
+  reports <- list(origin = names(terms$origin), destination = names(terms$reports))
+  errors <- list(origin = origin_error, destination = error)
   read <- function(prepare) read_columns(terms, environment(formula), data, sampling, prepare)
   input <- if (is.null(prepare)) read_with_intervals(read) else read(prepare)
   input <- with_usable_classes(input, function(classes) {
-    misclassification_model(classes, names(terms$reports), error, joint, dominant, method)
+    misclassification_model(classes, reports, errors, joint, dominant, method)
   })
-  model <- input$checked
   sample <- count_patterns(input, threads, index_rows = TRUE)
+  model <- with_group_draws(input$checked, sample)
   model$groups <- nrow(sample$groups)
   check_model_data(model, sample)
   sample$ranked <- with_unreported(sample, input, threads)

@@ -11,7 +11,8 @@ least_merged_records <- 8
 
 test_of_fit <- function(fit) {
   model <- fit$model
-  possible <- as.double(model$groups) * model$origins * model$classes^length(model$reports)
+  possible <- model$groups * model$origins^length(origin_codes(fit$patterns)) *
+    model$classes^length(fit$patterns$reports)
   alone <- is.null(fit$stack)
   obstacles <- c(
     "shares, not counts" = is.na(fit$n), "not converged" = !all(fit$search$converged),
@@ -21,7 +22,7 @@ test_of_fit <- function(fit) {
   if (any(obstacles)) {
     return(list(obstacle = names(which(obstacles))[1]))
   }
-  whole <- alone && fit$n > possible && !any(vapply(fit$patterns$reports, anyNA, NA))
+  whole <- alone && fit$n > possible && !has_missing_reports(fit)
   (if (whole && can_scale_deviance(fit)) saturated_test(fit)) %||% merged_test(fit)
 }
 
@@ -53,16 +54,24 @@ saturated_test <- function(fit) {
   }
 }
 
-# Compares observed and fitted counts of the origin and two reports, with the groups pooled and
-# neighbouring classes merged. It takes the worst pair of reports, with Bonferroni's correction.
+# Compares observed and fitted counts of two reports of one generation and one of the other, with the
+# groups pooled and neighbouring classes merged. It takes the worst such table, with Bonferroni's
+# correction.
 #
 # Fitting brings the two closer by an amount that would be costly to find. The degrees of freedom
 # ignore that, so the test is conservative.
 merged_test <- function(fit) {
-  merged <- merge_classes(fit)
-  by_missing <- order(vapply(merged$reports, function(report) sum(is.na(report)), 0))
-  pairs <- utils::combn(by_missing, 2, simplify = FALSE)
-  tests <- Filter(function(test) test$df > 0, lapply(pairs, test_pair, fit, merged))
+  tests <- list()
+  for (side in repeated_sides(fit$model)) {
+    anchors <- min(max(sum(report_sides(fit$model) != side), 1), 2)
+    for (anchor in seq_len(anchors)) {
+      view <- one_sided_view(fit, side, anchor)
+      merged <- merge_classes(view)
+      by_missing <- order(vapply(merged$reports, function(report) sum(is.na(report)), 0))
+      pairs <- utils::combn(by_missing, 2, simplify = FALSE)
+      tests <- c(tests, Filter(function(test) test$df > 0, lapply(pairs, test_pair, view, merged)))
+    }
+  }
   if (length(tests) == 0) {
     return(list(obstacle = "too few records with two reports"))
   }

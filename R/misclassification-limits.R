@@ -5,20 +5,27 @@ max_reports <- 6L
 large_sweep <- 1e7
 
 check_model_size <- function(model, method) {
-  paired <- length(model$errors) < length(model$reports)
+  paired <- any(vapply(model$errors, function(error) isTRUE(error$paired), NA))
+  latent <- has_origin_errors(model)
+  classes <- max(model$classes, if (latent) model$origins)
   linkage <- "Two {.fn error_linkage} models take {format_count(max_classes)}, unless the first
-              has {.arg change}."
+              has {.arg change}, or the parent's class has errors. {.fn sensitivity} can allow for
+              those afterwards."
   limits <- list(
     list(paired, 20, "Two measures modelled jointly", "{.fn error_flexible} takes 400."),
     list(method == "bayes", 40, "The sampler", "Maximum likelihood takes more."),
     list(length(custom_parts(model)) > 0, 100, "A custom model", "{.fn error_flexible} takes 400."),
+    list(
+      "origin" %in% repeated_sides(model) && !is_linked_on_both_sides(model), 100,
+      "With several measures of the parent, this model",
+      "{.fn error_linkage} for every measure, with no {.arg change}, takes 400."
+    ),
     list(!model$layout$plain_linkage, 400, "This error model", linkage)
   )
   for (limit in limits) {
-    if (limit[[1]] && model$classes > limit[[2]]) {
+    if (limit[[1]] && classes > limit[[2]]) {
       abort_input("size", c(
-        "{limit[[3]]} can have up to {limit[[2]]} classes, and there are
-         {format_count(model$classes)}.",
+        "{limit[[3]]} can have up to {limit[[2]]} classes, and there are {format_count(classes)}.",
         i = paste(limit[[4]], "Or merge some classes.")
       ))
     }
@@ -34,8 +41,9 @@ check_model_data <- function(model, sample) {
       i = "If a column after {.code |} is an identifier, it belongs in {.arg cluster}."
     ))
   }
-  for (report in names(patterns$reports)) {
-    if (all(is.na(patterns$reports[[report]]))) {
+  reports <- c(patterns$reports, patterns$origin_reports)
+  for (report in names(reports)) {
+    if (all(is.na(reports[[report]]))) {
       abort_input("data", "{.field {report}} is missing in every row.")
     }
   }
@@ -88,7 +96,8 @@ check_inference <- function(stack, sample, replicates, schedule) {
 # The multiply-adds in one sweep, and the most parameters that are fitted together.
 stack_cost <- function(stack) {
   width <- function(model) {
-    min(model$classes, if (model$layout$plain_linkage) core_constant("most_dense_classes"))
+    sparse <- model$layout$plain_linkage || is_linked_on_both_sides(model)
+    min(model$classes, if (sparse) core_constant("most_dense_classes"))
   }
   first <- stack$models[[1]]
   shared <- any_error(stack, function(error) isTRUE(error$shared))

@@ -35,7 +35,7 @@ overview.truemobility_misclassification <- function(x, level) { # nolint
   shown <- if (slow) without_uncertainty(x) else x
   headline <- headline_with_observed(shown, level)
   linkage <- linked_reports(x)
-  others <- setdiff(seq_along(x$model$reports), linkage)
+  others <- setdiff(erring_reports(x), linkage)
   rates <- rbind(
     if (length(linkage) > 0) rate_frame(shown, "false_link_rate", linkage, FALSE, level, FALSE),
     if (length(others) > 0) rate_frame(shown, "error_rate", others, FALSE, level, FALSE)

@@ -24,6 +24,7 @@ maximise_likelihood <- function(stack, outcomes, options, threads) {
       kept_cuts(outcome$input$prepared),
       class = "truemobility_misclassification"
     )
+    fit$checks <- outcome$checks
     fit$crossings <- if (length(outcomes) == 1) stack$crossings
     if (identified && cost$together <= 2000) {
       fit$variances <- statistic_covariance(fit, coefficient_statistics(fit), threads = threads)

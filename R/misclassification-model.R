@@ -1,14 +1,22 @@
 # One outcome's model, and where its parameters are.
 
-misclassification_model <- function(classes, reports, error, joint, dominant, method) {
-  if (!is.logical(dominant) || anyNA(dominant) || !length(dominant) %in% c(1, length(reports))) {
-    abort_argument("dominant", "TRUE or FALSE, or one of them for each measure", dominant)
-  }
+# `reports` has the names of each side's reports, and `errors` the user's models of them.
+misclassification_model <- function(classes, reports, errors, joint, dominant, method) {
+  errors <- resolve_sides(errors, reports, classes, joint)
   model <- list(
     origins = length(classes$origin$labels), classes = length(classes$destination$labels),
-    reports = reports, errors = resolve_errors(error, reports, classes$destination),
-    joint = resolve_custom_joint(joint, classes), dominant = dominant
+    errors = errors, joint = resolve_custom_joint(joint, classes), dominant = dominant
   )
+  model$reports <- c(reports$destination, if (has_origin_errors(model)) reports$origin)
+  repeated <- report_sides(model) %in% repeated_sides(model)
+  if (!is.logical(dominant) || anyNA(dominant) ||
+        !length(dominant) %in% c(1, sum(repeated)[any(repeated)], length(repeated))) {
+    wanted <- "TRUE or FALSE, or one of them for each measure, with the child's first"
+    abort_argument("dominant", wanted, dominant)
+  }
+  if (!length(dominant) %in% c(1, length(repeated))) {
+    model$dominant <- replace(!repeated, repeated, dominant)
+  }
   model <- with_layouts(list(model))[[1]]
   check_model_size(model, method)
   model$notes <- unique(do.call(c, unname(lapply(custom_parts(model), `[[`, "notes"))))
@@ -16,7 +24,8 @@ misclassification_model <- function(classes, reports, error, joint, dominant, me
 }
 
 is_unidentified <- function(model) {
-  length(model$errors) == 1 && model$errors[[1]]$kind == "dependent" && is.null(model$joint)
+  sum(error_sides(model) == "destination") == 1 && model$errors[[1]]$kind == "dependent" &&
+    is.null(model$joint)
 }
 
 # `models` that are fitted together, each with Rust's `layout` of its parameters. Every group has
@@ -59,7 +68,7 @@ custom_index <- function(model, part) {
   in_groups(as.vector(block_index(blocks[[part]])), model)
 }
 
-# The number of the error model that describes `report`.
+# The number of the error model that describes `report`. Any for records linked once comes later.
 part_of <- function(model, report) {
   Position(function(error) report %in% error$reports, model$errors)
 }
@@ -70,12 +79,13 @@ error_matrices <- function(fit, part, report = NULL) {
   model <- fit$model
   error <- model$errors[[part]]
   indices <- error_index(model, part)
+  classes <- nrow(indices)
   function(group) {
-    own <- matrix(fit$parameters[indices[, , group]], model$classes)
+    own <- matrix(fit$parameters[indices[, , group]], classes)
     if (error$kind == "linkage") {
-      (1 - own[, 1]) * (error$change %||% diag(model$classes)) + outer(own[, 1], own[, 2])
+      (1 - own[, 1]) * (error$change %||% diag(classes)) + outer(own[, 1], own[, 2])
     } else if (isTRUE(error$paired) && !is.null(report)) {
-      apply(array(own, rep(model$classes, 3)), c(1, 1 + match(report, error$reports)), sum)
+      apply(array(own, rep(classes, 3)), c(1, 1 + match(report, error$reports)), sum)
     } else {
       own
     }

@@ -41,7 +41,7 @@ false_link_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE)
 #' @export
 error_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE) {
   x <- as_misclassification(x)
-  rate_frame(x, "error_rate", seq_along(x$model$reports), by_class, level, by_group)
+  rate_frame(x, "error_rate", erring_reports(x), by_class, level, by_group)
 }
 
 #' @rdname false_link_rate
@@ -53,9 +53,10 @@ error_matrix <- function(x, column = 1, by_group = FALSE) {
   if (!isTRUE(position > 0)) {
     abort_argument("column", paste("a position or one of", toString(quoted(reports))), column)
   }
-  sizes <- colSums(x$joint)
+  side <- report_sides(x$model)[[position]]
+  sizes <- side_totals(x$joint, side)
   in_group <- error_matrices(x, part_of(x$model, position), position)
-  labels <- x$classes$destination$labels
+  labels <- x$classes[[side]]$labels
   each <- lapply(group_sets(x, by_group), function(groups) {
     total <- 0
     for (group in groups) {
@@ -72,27 +73,46 @@ error_matrix <- function(x, column = 1, by_group = FALSE) {
 }
 
 linked_reports <- function(fit) {
-  linked <- Filter(function(error) error$kind == "linkage", fit$model$errors)
-  unlist(lapply(linked, `[[`, "reports"), use.names = FALSE)
+  is_link <- function(error) error$kind == "linkage" && !is_known_error(error)
+  unique(unlist(lapply(Filter(is_link, fit$model$errors), `[[`, "reports")))
 }
 
+# The reports that are not taken as correct.
+erring_reports <- function(fit) {
+  unique(unlist(lapply(Filter(Negate(is_exact_error), fit$model$errors), `[[`, "reports")))
+}
+
+# A report has a rate from each error model that describes it: two, if records that were linked once
+# have their own.
 rate_frame <- function(x, term, reports, by_class, level, by_group) {
   check_flag(by_class)
-  rates <- lapply(reports, class_rates, x, term)
+  errors <- x$model$errors
+  parts <- lapply(reports, function(report) {
+    which(vapply(errors, function(error) report %in% error$reports, NA))
+  })
+  reports <- rep(reports, lengths(parts))
+  parts <- unlist(parts, use.names = FALSE)
+  rates <- Map(class_rates, reports, parts, MoreArgs = list(fit = x, term = term))
   joint <- joint_index(x)
   sets <- lapply(group_sets(x, by_group), function(groups) {
-    Map(function(own, report) {
-      statistics <- mean_rate_statistics(own, x, joint[, , groups, drop = FALSE], groups, by_class)
-      shared <- isTRUE(x$model$errors[[part_of(x$model, report)]]$shared)
-      in_domains(statistics, if (shared) 0L else pooled_group(groups))
-    }, rates, reports)
+    Map(function(own, error) {
+      # Only some groups have records that were linked once.
+      some <- intersect(groups, error[["groups"]])
+      used <- if (length(some) > 0) some else groups
+      sizes <- facing(joint[, , used, drop = FALSE], side_of(error))
+      statistics <- mean_rate_statistics(own, x, sizes, used, by_class)
+      in_domains(statistics, if (isTRUE(error$shared)) 0L else pooled_group(groups))
+    }, rates, errors[parts])
   })
   columns <- estimate_columns(x, stack_statistics(do.call(c, sets)), level)
-  classes <- x$classes$destination$labels
-  report <- rep(x$model$reports[reports], each = if (by_class) length(classes) else 1)
+  classes <- lapply(errors[parts], function(error) x$classes[[side_of(error)]]$labels)
+  once <- vapply(errors[parts], is_once_error, NA, USE.NAMES = FALSE)
+  names <- ifelse(once, names(errors)[parts], x$model$reports[reports])
+  report <- rep(names, if (by_class) lengths(classes) else 1)
   labels <- list(term = rep(term, length(report)), measure = report)
   if (by_class) {
-    labels$class <- as_factor(rep(seq_along(classes), length(reports)), classes)
+    classes <- unlist(classes, use.names = FALSE)
+    labels$class <- factor(classes, unique(classes))
   }
   check_groups(estimate_frame(x, labels, columns, by_group), x, by_group)
 }
@@ -100,11 +120,11 @@ rate_frame <- function(x, term, reports, by_class, level, by_group) {
 # How each class's rate depends on the parameters: their `indices`, by class, parameter and group,
 # and functions of their values, a row for each class in each group, for the `rate` and its
 # `slopes`.
-class_rates <- function(report, fit, term) {
+class_rates <- function(report, part, fit, term) {
   model <- fit$model
-  error <- model$errors[[part_of(model, report)]]
-  indices <- error_index(model, part_of(model, report))
-  classes <- model$classes
+  error <- model$errors[[part]]
+  indices <- error_index(model, part)
+  classes <- nrow(indices)
   if (term == "false_link_rate") {
     return(
       list(

@@ -6,8 +6,9 @@
 #' @param nsim The number of data sets.
 #' @param seed A seed for this call alone, as in [stats::simulate()].
 #' @param n The number of records in each data set.
-#' @return A data frame with the columns of the formula, the true class as `.true`, and the number
-#'   of the data set as `.simulation`. Tables and fits made from data with that column say that
+#' @return A data frame with the columns of the formula, the child's true class as `.true`, the
+#'   parent's as `.true_origin` if that is latent too, and the number of the data set as
+#'   `.simulation`. Tables and fits made from data with that column say that
 #'   they are simulated when they print or plot.
 #' @examples
 #' fit <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)
@@ -19,15 +20,20 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
   object <- as_misclassification(object)
   at <- draw_entries(object, nsim, n, seed)
   classes <- object$classes
-  reports <- lapply(seq_along(object$model$errors), draw_reports, object, at[, 2], at[, 3])
-  reports <- lapply(do.call(c, reports), class_values, classes = classes$destination)
+  model <- object$model
+  true <- list(origin = at[, 1], destination = at[, 2])
+  reports <- lapply(which(!vapply(model$errors, is_once_error, NA)), function(part) {
+    side <- side_of(model$errors[[part]])
+    lapply(draw_reports(part, object, true[[side]], at[, 3]), class_values, classes = classes[[side]])
+  })
+  reports <- stats::setNames(do.call(c, unname(reports)), model$reports)
+  true <- Map(class_values, classes, true)
+  latent <- has_origin_errors(model)
   columns <- c(
-    stats::setNames(list(class_values(classes$origin, at[, 1])), classes$origin$name),
-    stats::setNames(reports, object$model$reports),
-    lapply(object$cells, `[`, at[, 3]),
-    list(
-      .true = class_values(classes$destination, at[, 2]), .simulation = rep(seq_len(nsim), each = n)
-    )
+    if (!latent) stats::setNames(true["origin"], classes$origin$name),
+    reports[order(report_sides(model) == "destination")], lapply(object$cells, `[`, at[, 3]),
+    if (latent) list(.true_origin = true$origin),
+    list(.true = true$destination, .simulation = rep(seq_len(nsim), each = n))
   )
   list2DF(columns)
 }
@@ -40,5 +46,5 @@ draw_reports <- function(part, fit, true, group) {
     column[rows] <- draw_from_rows(matrices(group[rows[1]]), true[rows])
   }
   reports <- length(fit$model$errors[[part]]$reports)
-  lapply(asplit(arrayInd(column, rep(fit$model$classes, reports)), 2), as.vector)
+  lapply(asplit(arrayInd(column, rep(nrow(matrices(1)), reports)), 2), as.vector)
 }

@@ -45,24 +45,25 @@ stack_outcomes <- function(outcomes, threads) {
   gather <- function(field) unlist(lapply(patterns, `[[`, field), use.names = FALSE)
   table <- (gather("group") - 1L) * length(patterns) + owner
   sorted <- order(table)
-  reports <- bind_fields(lapply(patterns, `[[`, "reports"))
+  reports <- function(field) lapply(bind_fields(lapply(patterns, `[[`, field)), `[`, sorted)
   indices <- split(order(sorted), owner)
   stack <- list(
     models = models, design = stacked_units(outcomes, indices, threads),
     patterns = list(
       group = table[sorted], origin = gather("origin")[sorted],
-      reports = lapply(reports, `[`, sorted),
-      weighted_count = gather("weighted_count")[sorted]
+      reports = reports("reports"), weighted_count = gather("weighted_count")[sorted]
     )
   )
+  if (!is.null(patterns[[1]]$origin_reports)) {
+    stack$patterns$origin_reports <- reports("origin_reports")
+  }
   with_crossings(stack, outcomes, indices, threads)
 }
 
 check_stackable <- function(models, samples) {
-  if (length(unique(lengths(lapply(models, `[[`, "reports")))) > 1) {
-    abort_input(
-      "formula", "Stacked outcomes must have the same number of measures: one for each link."
-    )
+  if (length(unique(lapply(models, function(model) unname(report_sides(model))))) > 1) {
+    abort_input("formula", "Stacked outcomes must have the same number of measures: one for each
+                            link. If the parent's class has errors in one, it must in all.")
   }
   if (length(unique(lapply(samples, `[[`, "groups"))) > 1) {
     abort_input("formula", "Stacked outcomes must have the same conditioning columns, and usable
@@ -124,11 +125,29 @@ misclassification_routines <- list(
   score = function(args) .Call(wrap__core_misclass_score, args)
 )
 
+# The `models` and `patterns` as Rust takes them, with a column of reports for each error model in
+# turn. Where records that were linked once have a model of their own, the two share out a column.
+core_arguments <- function(models, patterns) {
+  model <- models[[1]]
+  codes <- report_codes(model, patterns)
+  reports <- unlist(lapply(model$errors, `[[`, "reports"), use.names = FALSE)
+  once <- unlist(lapply(model$errors, function(error) {
+    rep(is_once_error(error), length(error$reports))
+  }))
+  patterns$reports <- codes[reports]
+  for (column in which(reports %in% reports[once])) {
+    alone <- is_only_report(codes, report_sides(model), reports[column])
+    patterns$reports[[column]][alone != once[column]] <- NA
+  }
+  models[[1]]$dominant <- rep_len(model$dominant, length(codes))[reports] & !once
+  list(models = models, patterns = patterns[names(patterns) != "origin_reports"])
+}
+
 # Calls one of the estimator's Rust routines on a fit, or on a stack that is yet to be fitted.
 call_misclassification <- function(routine, x, args, threads = default_threads(),
                                    task = "Working") {
   stack <- as_stack(x)
-  defaults <- list(models = stack$models, patterns = stack$patterns, parameters = x$parameters)
+  defaults <- c(core_arguments(stack$models, stack$patterns), list(parameters = x$parameters))
   args <- c(args, defaults[setdiff(names(defaults), names(args))])
   evaluate <- custom_evaluator(stack$models, with_prior = routine == "sample")
   call_core(misclassification_routines[[routine]], args, threads, task, evaluate)

@@ -81,16 +81,19 @@ model_df <- function(fit) {
 }
 
 is_nested_fit <- function(inner, outer) {
-  parts <- function(fit) lapply(fit$model$errors, `[[`, "reports")
-  holder <- lapply(
-    parts(inner), function(reports) outer$model$errors[[part_of(outer$model, reports[1])]]
-  )
-  covered <- mapply(
-    function(reports, error) all(reports %in% error$reports), parts(inner), holder
-  )
+  if (has_origin_errors(inner$model) != has_origin_errors(outer$model)) {
+    return(FALSE)
+  }
+  # Whichever model describes the same records in `outer`.
+  holder <- lapply(inner$model$errors, function(error) {
+    same <- Filter(function(own) error$reports[1] %in% own$reports, outer$model$errors)
+    if (is_once_error(error)) Find(is_once_error, same) else same[[1]]
+  })
+  nested <- function(error, holder) {
+    !is.null(holder) && all(error$reports %in% holder$reports) && is_nested_error(error, holder)
+  }
   all(
-    inner$model$dominant >= outer$model$dominant, covered,
-    mapply(is_nested_error, inner$model$errors, holder),
+    inner$model$dominant >= outer$model$dominant, mapply(nested, inner$model$errors, holder),
     is.null(outer$model$joint) | is_same_model(inner$model$joint$fn, outer$model$joint$fn)
   )
 }
@@ -106,20 +109,31 @@ fitted_likelihood <- function(fit) {
   list(value = sum(fit$search$log_likelihood), df = df, spread = effect * (df + nrow(fit$cells)))
 }
 
-# The origins are free in each group, and so are the reports of each origin and set of reports.
+# The origins are free in each group, and so are the reports of each origin and set of reports. The
+# parent's first report serves as the origin, if every record has it.
 saturated_likelihood <- function(fit) {
   patterns <- fit$patterns
   counts <- patterns$weighted_count
   total_by <- function(key) sum_by(counts, key, max(key))[key]
-  origin <- (patterns$group - 1L) * fit$model$origins + patterns$origin
-  seen <- lapply(patterns$reports, Negate(is.na))
-  stratum <- number_values(Reduce(function(key, seen) 2 * key + seen, seen, origin))
-  reported <- Reduce(`|`, lapply(patterns$reports, function(report) {
-    size <- fit$model$classes
-    matrix(tabulate(report + size * (patterns$group - 1L), size * nrow(fit$cells)) > 0, size)
-  }))
+  origins <- origin_codes(patterns)
+  origin <- patterns$group
+  if (!anyNA(origins[[1]])) {
+    origin <- (origin - 1L) * fit$model$origins + origins[[1]]
+  }
+  sides <- list(
+    destination = patterns$reports, origin = if (anyNA(origins[[1]])) origins else origins[-1]
+  )
+  seen <- lapply(do.call(c, unname(sides)), function(codes) if (anyNA(codes)) !is.na(codes))
+  stratum <- number_values(Reduce(function(key, seen) 2 * key + seen, leaves(seen), origin))
   first <- !duplicated(stratum)
-  possible <- sum(colSums(reported)[patterns$group[first]]^Reduce(`+`, seen)[first])
+  possible <- sum(Reduce(`*`, Map(function(reports, all, side) {
+    size <- side_size(fit$model, side)
+    reported <- Reduce(`|`, lapply(all, function(report) {
+      matrix(tabulate(report + size * (patterns$group - 1L), size * nrow(fit$cells)) > 0, size)
+    }))
+    known <- Reduce(`+`, lapply(reports, function(codes) !is.na(codes[first])), 0)
+    colSums(reported)[patterns$group[first]]^known
+  }, sides, list(patterns$reports, origins), names(sides))))
   df <- possible - sum(first) + sum(!duplicated(origin)) - nrow(fit$cells)
   list(
     value = sum(

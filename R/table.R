@@ -110,10 +110,11 @@ table_shape <- function(sample) {
 table_index <- function(sample) {
   size <- table_shape(sample)
   patterns <- sample$patterns
-  patterns$origin + size[1] * (patterns$reports[[1]] - 1L + size[2] * (patterns$group - 1L))
+  origin <- patterns$origin_reports[[1]] %||% patterns$origin
+  origin + size[1] * (patterns$reports[[1]] - 1L + size[2] * (patterns$group - 1L))
 }
 
-# The table of the origin against the first report.
+# The table of each generation's first report.
 observed_table <- function(sample, prepared = NULL) {
   size <- table_shape(sample)
   index <- table_index(sample)

@@ -155,8 +155,8 @@ test_that("bad models and arguments are refused", {
   )
   expect_refusal(fit_quietly(records, error_linkage(0)), "model", "probability of zero")
   expect_refusal(fit_quietly(transform(records, x = 1)), "data", "single class")
-  expect_refusal(fit_quietly(records, formula = y1 ~ x), "formula", "1 measure")
-  expect_refusal(fit_quietly(records, formula = y1 + y2 ~ x + true), "formula", "after `|`")
+  expect_refusal(fit_quietly(records, formula = y1 ~ x), "formula", "one measure")
+  expect_refusal(fit_quietly(records, formula = y1 + y2 ~ x * true), "formula", "after `|`")
   bad <- list(
     starts = 0, threads = NA, dominant = "yes", replicates = 1.5, tolerance = 0, method = "x"
   )

@@ -1,0 +1,161 @@
+# Records that were linked only once: those with one of a generation's several reports.
+#
+# A false link is less likely than a true one to be confirmed by a second. Such records then have
+# more false links than the others, and one rate for all corrects too little.
+
+# They get a rate of their own below the first p-value. Where they cannot, the fit warns below the
+# second, if the association that they lack is over `once_linked_bias` of the whole sample's.
+once_linked_p_values <- c(own = 0.01, warn = 0.001)
+once_linked_bias <- 0.02
+least_once_linked <- 30
+
+is_once_error <- function(error) {
+  isTRUE(error[["once"]])
+}
+
+# Whether each pattern has the report numbered `report`, and no other of the same side.
+is_only_report <- function(codes, sides, report) {
+  others <- codes[-report][sides[-report] == sides[report]]
+  Reduce(`&`, lapply(others, is.na), !is.na(codes[[report]]))
+}
+
+# `outcome` with a second error model for each report whose once-linked records call for one, and
+# with the `checks` and notes that say so.
+with_once_linked <- function(outcome, stacked) {
+  model <- outcome$model
+  sample <- outcome$sample
+  codes <- report_codes(model, sample$patterns)
+  if (!any(vapply(codes, anyNA, NA))) {
+    return(outcome)
+  }
+  tests <- lapply(seq_along(codes), test_once_linked, model, sample)
+  tests <- Filter(Negate(is.null), tests)
+  for (test in tests) {
+    test$p_value <- min(test$p_value * length(tests), 1)
+    error <- model$errors[[part_of(model, test$report)]]
+    obstacle <- own_rate_obstacle(error, model, stacked)
+    wanted <- identical(error$linked_once, "own")
+    own <- is.null(obstacle) && (wanted || isTRUE(test$p_value < once_linked_p_values[["own"]]))
+    if (own) {
+      model <- with_once_error(model, test$report, test$groups)
+    }
+    found <- judge_once_linked(test, model$reports[test$report], own, wanted, obstacle)
+    outcome$checks <- c(outcome$checks, found$check)
+    model$notes <- c(model$notes, found$note)
+  }
+  replace(outcome, "model", list(model))
+}
+
+# Why the records that have only this report cannot have a rate of their own, or `NULL`.
+own_rate_obstacle <- function(error, model, stacked) {
+  sparse <- model$layout$plain_linkage && model$classes > core_constant("most_dense_classes")
+  if (error$kind != "linkage" || !is.character(error$rate)) {
+    "give the measure an `error_linkage()` model with an estimated rate"
+  } else if (identical(error$linked_once, "same")) {
+    "set `linked_once = \"own\"`"
+  } else if (stacked) {
+    "fit one outcome at a time"
+  } else if (model$classes > 400) {
+    "merge to 400 classes or fewer"
+  } else if (sparse && is.null(error$linked_once)) {
+    "set `linked_once = \"own\"`, which is slow with this many classes"
+  }
+}
+
+# `groups` are those that have records with only this `report`.
+with_once_error <- function(model, report, groups) {
+  error <- model$errors[[part_of(model, report)]]
+  added <- list(replace(error, c("once", "groups"), list(TRUE, groups)))
+  names(added) <- paste(model$reports[report], "(linked once)")
+  model$errors <- append(model$errors, added, max(which(error_sides(model) == side_of(error))))
+  with_layouts(list(model))[[1]]
+}
+
+# A score test of whether `report` is as closely related to the other generation's class in the
+# records that have no other, as in those that do. It needs no fit, and allows the lack of another
+# report to depend on either class. `loss` is the share of the association that they lack.
+test_once_linked <- function(report, model, sample) {
+  patterns <- sample$patterns
+  codes <- report_codes(model, patterns)
+  sides <- report_sides(model)
+  alone <- is_only_report(codes, sides, report)
+  kept <- which(!is.na(codes[[report]]) & patterns$weighted_count > 0)
+  records <- sum(sample$count[alone])
+  if (!any(alone[kept]) || all(alone[kept])) {
+    return(NULL)
+  }
+  other <- if (sides[report] == "origin") first_known(patterns$reports) else patterns$origin
+  counts <- patterns$weighted_count[kept]
+  group <- patterns$group[kept]
+  within <- function(codes) number_rows(list(group, codes[kept]), length(kept))
+  margins <- list(within(other), within(codes[[report]]))
+  total <- function(key, values = counts) sum_by(values, key, max(key))[key]
+  # The score of a false-link rate at the pooled table, and what the margins leave of the indicator.
+  score <- 1 - total(margins[[1]]) * total(margins[[2]]) / total(group) /
+    total(number_rows(margins, length(kept)))
+  residual <- as.double(alone[kept])
+  for (key in rep(margins, 8)) {
+    residual <- residual - total(key, counts * residual) / total(key)
+  }
+  terms <- residual * score
+  args <- list(
+    design = variance_form(sample$design), gradients = triplets(1, kept, terms, 1), full = FALSE
+  )
+  variance <- call_core(shared_routines$table_covariance, args, task = "Checking")
+  testable <- !is.na(sample$n) && variance > 1e-12 &&
+    min(records, sum(sample$count[kept]) - records) >= least_once_linked
+  statistic <- if (testable) sum(counts * terms)^2 / variance else NA_real_
+  list(
+    report = report, records = records, groups = unique(patterns$group[alone]),
+    statistic = statistic,
+    p_value = stats::pf(statistic, 1, max(design_df(sample$design), 1), lower.tail = FALSE),
+    loss = -sum(counts * terms) / sum(counts * terms^2),
+    share = sum(counts[alone[kept]]) / sum(counts)
+  )
+}
+
+# The `check` and any `note`. They have their `own` rate, or else the `obstacle` has a remedy.
+judge_once_linked <- function(test, name, own, wanted, obstacle) {
+  failed <- !own && isTRUE(
+    test$p_value < once_linked_p_values[["warn"]] & abs(test$loss) * test$share > once_linked_bias
+  )
+  if (is.na(test$p_value) && !wanted) {
+    return(NULL)
+  }
+  differs <- isTRUE(test$p_value < once_linked_p_values[["own"]])
+  found <- paste0(
+    "the ", count_of(round(test$records), "record"), " with only ", name,
+    if (differs) {
+      paste(" show a", if (test$loss > 0) "weaker" else "stronger", "association than the others")
+    } else {
+      " are not clearly unlike the others"
+    },
+    if (!is.na(test$p_value)) paste0(", ", format_p_value(test$p_value))
+  )
+  outcome <- if (own) {
+    "; they have their own false-link rate"
+  } else if (differs && !failed) {
+    ", but that is too slight to matter"
+  }
+  list(
+    check = model_check(
+      "linked_once", "Records linked once", !failed, paste0(found, outcome), test$statistic, 1,
+      test$p_value
+    ),
+    note = if (own && !wanted) {
+      note(
+        "once", "Of the records that have ", name, ", those with no other measure differ, and got ",
+        "their own false-link rate. That takes their true mobility to be the same as the others'.",
+        warn = FALSE
+      )
+    } else if (failed || (wanted && !own)) {
+      note(
+        "once", "One error rate serves all records, but ", found, ". ",
+        if (failed) {
+          paste0("If their errors differ, the slope is too ", if (test$loss > 0) "low. " else "high. ")
+        },
+        "Drop them, or to give them their own rate, ", obstacle, "."
+      )
+    }
+  )
+}
