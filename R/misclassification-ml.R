@@ -6,6 +6,7 @@ maximise_likelihood <- function(stack, outcomes, options, threads) {
   rounds <- options$starts %||% if (cost$sweep > large_sweep) 1 else c(10, 50)
   options[c("starts", "max_starts")] <- as.list(range(rounds))
   result <- call_misclassification("fit", stack, list(options = options), threads, "Fitting")
+  result <- without_unused_rates(result, stack$models[[1]])
   search <- list2DF(result$search)
   identified <- !any(vapply(stack$models, is_unidentified, NA))
   Map(function(outcome, model, number) {

@@ -71,9 +71,30 @@ with_once_error <- function(model, report, groups) {
   with_layouts(list(model))[[1]]
 }
 
-# A score test of whether `report` is as closely related to the other generation's class in the
-# records that have no other, as in those that do. It needs no fit, and allows the lack of another
-# report to depend on either class. `loss` is the share of the association that they lack.
+# The core's `result`, in which a group with no once-linked records has no rate to estimate for them.
+# It takes the other records' values, which serve to predict new ones.
+without_unused_rates <- function(result, model) {
+  for (part in which(vapply(model$errors, is_once_error, NA))) {
+    error <- model$errors[[part]]
+    unused <- setdiff(seq_len(model$groups), error$groups)
+    indices <- error_index(model, part)[, , unused, drop = FALSE]
+    usual <- part_of(model, error$reports)
+    if (model$errors[[usual]]$kind == "linkage") {
+      result$parameters[indices] <- result$parameters[error_index(model, usual)[, , unused]]
+    }
+    free <- colSums(array(!has_status(result, indices, "fixed"), dim(indices)))
+    rates <- if (identical(error$rate, "common")) pmin(free[1, ], 1) else free[1, ]
+    counted <- rates * (!error$shared) + pmax(free[2, ] - 1, 0)
+    searches <- length(result$search$df)
+    result$search$df <- result$search$df - sum_by(counted, pmin(unused, searches), searches)
+    result$status[indices] <- as.raw(status_code("fixed"))
+  }
+  result
+}
+
+# A score test of whether `report` has the same odds ratios with the other generation's class in the
+# records that have no other report, as in those that do. It needs no fit, and allows the lack of
+# another report to depend on either class. `loss` is the share of the association that they lack.
 test_once_linked <- function(report, model, sample) {
   patterns <- sample$patterns
   codes <- report_codes(model, patterns)
@@ -86,18 +107,11 @@ test_once_linked <- function(report, model, sample) {
   }
   other <- if (sides[report] == "origin") first_known(patterns$reports) else patterns$origin
   counts <- patterns$weighted_count[kept]
-  group <- patterns$group[kept]
-  within <- function(codes) number_rows(list(group, codes[kept]), length(kept))
-  margins <- list(within(other), within(codes[[report]]))
-  total <- function(key, values = counts) sum_by(values, key, max(key))[key]
-  # The score of a false-link rate at the pooled table, and what the margins leave of the indicator.
-  score <- 1 - total(margins[[1]]) * total(margins[[2]]) / total(group) /
-    total(number_rows(margins, length(kept)))
-  residual <- as.double(alone[kept])
-  for (key in rep(margins, 8)) {
-    residual <- residual - total(key, counts * residual) / total(key)
-  }
-  terms <- residual * score
+  columns <- lapply(list(patterns$group, other, codes[[report]]), `[`, kept)
+  entry <- number_rows(columns, length(kept))
+  totals <- lapply(list(counts, counts * alone[kept]), sum_by, entry, max(entry))
+  null <- equal_odds_ratios(totals[[1]], totals[[2]], lapply(columns, `[`, first_of(entry)))
+  terms <- (alone[kept] - null$share[entry]) * null$score[entry]
   args <- list(
     design = variance_form(sample$design), gradients = triplets(1, kept, terms, 1), full = FALSE
   )
@@ -112,6 +126,27 @@ test_once_linked <- function(report, model, sample) {
     loss = -sum(counts * terms) / sum(counts * terms^2),
     share = sum(counts[alone[kept]]) / sum(counts)
   )
+}
+
+# Each entry of a table has `counts` records, of which `once` were linked once. `columns` are the
+# entries' group and two classes. This gives the `share` that would be, if the two kinds of record had
+# the same odds ratios, and the `score` of a false-link rate, net of what the margins explain.
+equal_odds_ratios <- function(counts, once, columns) {
+  margins <- lapply(columns[-1], function(class) number_rows(list(columns[[1]], class), length(once)))
+  total <- function(key, values) pmax(sum_by(values, key, max(key))[key], 1e-300)
+  share <- rep(0.5, length(counts))
+  for (key in rep(margins, 10)) {
+    scaled <- function(fitted, seen) fitted * total(key, seen) / total(key, counts * fitted)
+    linked_once <- scaled(share, once)
+    share <- linked_once / pmax(linked_once + scaled(1 - share, counts - once), 1e-300)
+  }
+  expected <- total(margins[[1]], counts) * total(margins[[2]], counts) / total(columns[[1]], counts)
+  score <- 1 - expected / counts
+  weights <- counts * share * (1 - share)
+  for (key in rep(margins, 5)) {
+    score <- score - sum_by(weights * score, key, max(key))[key] / total(key, weights)
+  }
+  list(share = share, score = score)
 }
 
 # The `check` and any `note`. They have their `own` rate, or else the `obstacle` has a remedy.
