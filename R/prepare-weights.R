@@ -5,7 +5,20 @@
 #' penalty is chosen by five-fold cross-validation. It needs the package glmnet.
 #'
 #' The weights mend selection on the given columns only, and later standard errors take them as
-#' known.
+#' known. Pass them as the `weights` of a fit.
+#'
+#' @section Categories in which nobody or everybody is linked:
+#' A plain logit has no estimate for such a category, but the lasso has. If everybody in it is
+#' linked, their chance is close to 1 and they get the smallest weights, as they should. If nobody
+#' is, there is no one to give their weight to, and the weighted sample stands only for the other
+#' categories. That brings a warning if such categories hold 1% of the rows, or if one of them is
+#' too large to have no links by chance. Otherwise it brings a message. The remedy is to merge them
+#' with similar categories, or to drop their rows and say whom the results describe.
+#'
+#' @section Size:
+#' Equal rows are counted together, and a factor takes one number in each row however many
+#' categories it has. So a million rows with hundreds of categories take seconds. The penalty is
+#' chosen among up to 100 values, or 20 if there are over 50,000 distinct rows.
 #'
 #' @section Assumptions:
 #' Given the columns, being linked has nothing to do with the outcome, and everyone has some chance
@@ -57,46 +70,65 @@ weigh_for_selection <- function(terms, formula, data) {
   }
   pattern <- number_rows(lapply(keys, function(key) number_values(key[rows])), length(rows))
   own$levels <- used_levels(own$frame, rows)
-  if (sum(term_widths(own, own$frame)) * max(pattern) > max_table_size) {
-    abort_input("size", c(
-      "The distinct rows of the design would hold over {format_count(max_table_size)} numbers.",
-      i = "Group a column, or weight one part of the data at a time."
-    ))
-  }
-  design <- term_matrix(own, own$frame, rows[first_of(pattern)])
-  chance <- lasso_chances(design, pattern, linked[rows])
-  unlikely <- sum(chance[pattern] < 0.02 * mean(linked[rows]))
-  if (unlikely > 0) {
-    signal_notes(note(
-      "overlap", "Hardly any linked row is like ", count_of(unlikely, "row"),
-      " of the data, so no weight can stand for them well."
-    ))
-  }
-  replace(numeric(nrow(data)), rows, linked[rows] * mean(linked[rows]) / chance[pattern])
+  design <- sparse_term_matrix(own, own$frame, rows[first_of(pattern)])
+  chance <- lasso_chances(design, pattern, linked[rows])[pattern]
+  signal_notes(note_overlap(own, rows, linked[rows], chance))
+  replace(numeric(nrow(data)), rows, linked[rows] * mean(linked[rows]) / chance)
 }
 
-# The chance for each row of `design`. Rows of the data enter only as counts by `pattern` and fold.
-lasso_chances <- function(design, pattern, linked, folds = 5) {
-  # With no column related to being linked, glmnet has no penalty to start from.
-  surplus <- sum_by(linked - mean(linked), pattern, nrow(design))
-  if (all(abs(surplus %*% design) <= 1e-9 * colSums(abs(design)))) {
-    return(rep(mean(linked), nrow(design)))
+# The `rows` that no linked row can stand for: those of a category with no links, and those whose
+# `chance` is tiny. The lasso hides the first kind where the category is small.
+note_overlap <- function(model, rows, linked, chance) {
+  empty <- unlinked_categories(model, rows, linked)
+  share <- mean(empty$rows)
+  serious <- share >= 0.01 || empty$p_value < 0.001
+  unlikely <- sum(chance < 0.02 * mean(linked) & !(serious & empty$rows))
+  c(
+    if (share > 0) {
+      note(
+        "overlap", "Nobody is linked where ", enumerate(empty$names), ". No weight can stand for ",
+        if (sum(empty$rows) > 1) "those " else "that ", count_of(sum(empty$rows), "row"), " (",
+        format(signif(100 * share, 2), scientific = FALSE), "% of the data), so weighted results ",
+        "describe only the rest. Merge each such category with a similar one, or drop its rows.",
+        warn = serious
+      )
+    },
+    if (unlikely > 0) {
+      note(
+        "overlap", "Hardly any linked row is like ", count_of(unlikely, "row"),
+        " of the data, so no weight can stand for them well."
+      )
+    }
+  )
+}
+
+# The categories, and the combinations of them in an interaction, that have no linked row: their
+# `names` from the largest down, which of `rows` are in one, and Bonferroni's `p_value` for the
+# largest if all rows had the same chance.
+unlinked_categories <- function(model, rows, linked) {
+  coding <- attr(model$terms, "factors")
+  found <- list(names = character(), sizes = integer(), rows = logical(length(rows)))
+  categories <- 0
+  for (term in seq_along(colnames(coding))) {
+    factors <- model$frame[coding[, term] > 0]
+    if (!all(vapply(factors, is.factor, NA))) {
+      next
+    }
+    category <- number_rows(lapply(factors, .subset, rows), length(rows))
+    categories <- categories + max(category)
+    # Rows that an earlier term has named are not named again.
+    sizes <- tabulate(category[!found$rows], max(category))
+    empty <- which(sizes > 0 & tabulate(category[linked], max(category)) == 0)
+    first <- rows[match(empty, category)]
+    parts <- Map(function(values, name) {
+      sprintf("%s is %s", name, quoted(as.character(values[first])))
+    }, factors, names(factors))
+    found$names <- c(found$names, do.call(paste, c(unname(parts), sep = " with ")))
+    found$sizes <- c(found$sizes, sizes[empty])
+    found$rows <- found$rows | category %in% empty
   }
-  fold <- integer(length(pattern))
-  # Dealt in turn from a random order of the patterns, so that every fold has both outcomes.
-  fold[order(linked, sample.int(max(pattern))[pattern], stats::runif(length(fold)))] <- rep_len(
-    seq_len(folds), length(fold)
+  list(
+    names = found$names[order(-found$sizes)], rows = found$rows,
+    p_value = max(categories, 1) * (1 - mean(linked))^max(found$sizes, 0)
   )
-  index <- pattern + nrow(design) * (fold - 1)
-  counts <- matrix(
-    tabulate(index + nrow(design) * folds * linked, 2 * nrow(design) * folds), ncol = 2
-  )
-  used <- which(rowSums(counts) > 0) - 1
-  # glmnet wants two columns at least.
-  design <- cbind(design, 0)
-  fit <- glmnet::cv.glmnet(
-    design[used %% nrow(design) + 1, ], counts[used + 1, ], family = "binomial",
-    foldid = used %/% nrow(design) + 1, grouped = length(used) >= 3 * folds
-  )
-  drop(stats::predict(fit, design, s = "lambda.min", type = "response"))
 }
