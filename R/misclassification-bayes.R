@@ -23,8 +23,7 @@ add_posterior <- function(fit, schedule, threads) {
   schedule$thin <- schedule$thin %||% default_thin(fit)
   # Where nothing identifies the table, a common mean would only hide that.
   schedule$hierarchical <- nrow(fit$cells) > 1 && fit$identified
-  result <- call_misclassification("sample", fit, list(schedule = schedule), threads, "Sampling")
-  draws <- matrix(result$parameters, length(fit$parameters))
+  posterior <- sample_posterior(fit, schedule, threads)
   kinds <- note_kinds(fit$notes)
   outdated <- c("boundary", "starts", "convergence", "identification", "cuts", "thin")
   # Dominance may hold back a small group's own maximum by chance, but not their joint posterior.
@@ -35,20 +34,58 @@ add_posterior <- function(fit, schedule, threads) {
     fit$notes[!kinds %in% outdated],
     note_unidentified(fit, "What the draws say of these comes from the prior."),
     if (flat) note("prior", "The custom parameters have a flat prior.", warn = FALSE),
-    note_known_cuts(fit, "The posterior takes")
+    note_known_cuts(fit, "The posterior takes"),
+    if (isTRUE(posterior$rescaled)) note_few_draws(fit, ncol(posterior$draws))
   )
   maximum <- fit$joint
   fit$maximum <- fit$parameters
-  fit$parameters <- rowMeans(draws)
+  fit$parameters <- rowMeans(posterior$draws)
   fit$joint[] <- fitted_joint(fit$model, fit$parameters)
   fit$status[!has_status(fit, seq_along(fit$status), "fixed")] <- as.raw(status_code("interior"))
-  posterior <- posterior_uncertainty(
-    draws, schedule$chains, schedule$thin, log_likelihood = result$log_likelihood,
-    history = result$history
-  )
   fit$uncertainty <- with_confidence_sets(posterior, fit$uncertainty$sets)
-  pull <- check_prior(fit, maximum, schedule$prior)
+  # The prior is weighed against the records that the sampler saw.
+  seen <- replace(fit, "n", fit$n / (posterior$design_effect %||% 1))
+  pull <- check_prior(seen, maximum, schedule$prior)
   fit$checks <- c(checks, pull$check)
   fit$notes <- c(fit$notes, pull$note)
   check_mixing(fit)
+}
+
+# With weights or clusters the result also has their mean `design_effect`, and says whether the
+# draws were `rescaled` to each parameter's own. Those of a model that is not identified are not:
+# their spread is mostly the prior's, and its intervals are confidence sets.
+sample_posterior <- function(fit, schedule, threads) {
+  effect <- mean_design_effect(fit)
+  designed <- has_design_effects(fit)
+  rescaled <- designed && fit$identified
+  if (rescaled) {
+    check_calibration_size(fit, schedule$chains * schedule$draws)
+  }
+  patterns <- fit$patterns
+  if (fit$design$complex) {
+    # The last digits depend on the scale of the weights, and would change the random stream.
+    patterns$weighted_count <- signif(patterns$weighted_count / effect, 10)
+  }
+  args <- list(schedule = schedule, patterns = patterns)
+  result <- call_misclassification("sample", fit, args, threads, "Sampling")
+  posterior <- posterior_uncertainty(
+    matrix(result$parameters, length(fit$parameters)), schedule$chains, schedule$thin,
+    log_likelihood = result$log_likelihood, history = result$history
+  )
+  if (designed) {
+    draws <- with_unit_total(fit, posterior$draws)
+    posterior$draws <- if (rescaled) calibrate_draws(fit, draws, effect, threads) else draws
+    posterior$log_likelihood <- profile_log_likelihoods(fit, posterior$draws)
+    posterior[c("design_effect", "rescaled")] <- list(effect, rescaled)
+  }
+  posterior
+}
+
+# The weighted log-likelihood of `draws` whose joint tables sum to one, on the scale of
+# `maximise_lagrangian()`.
+profile_log_likelihoods <- function(fit, draws) {
+  top <- maximise_lagrangian(fit, fit$parameters, 0 * fit$parameters)
+  args <- list(parameters = c(top$parameters, draws))
+  values <- call_misclassification("score", fit, args)$log_likelihood
+  top$log_likelihood + values[-1] - values[1]
 }

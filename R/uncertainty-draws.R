@@ -8,7 +8,8 @@ distribution_uncertainty <- function(draws, source, ..., chains = 1, class = NUL
   )
 }
 
-# The draws run chain by chain, and there were `thin` sweeps of the sampler for each.
+# The draws run chain by chain, and there were `thin` sweeps of the sampler for each. Draws that are
+# `rescaled` to a sandwich get its corrections for few clusters.
 posterior_uncertainty <- function(draws, chains, thin, ...) {
   distribution_uncertainty(
     draws, "posterior", chains = chains, thin = thin, ..., class = "truemobility_posterior"
@@ -71,7 +72,8 @@ estimate_columns.truemobility_distribution <- function(x, statistics, level, # n
   draws <- statistic_draws(x, statistics)
   error <- standard_errors(variance %||% statistic_covariance(x, statistics, draws = draws))
   columns <- draw_columns(draws, level, point_estimates(x, statistics), error)
-  if (is_frequentist(x) && !is.null(x[["design"]]$domains)) {
+  sandwich <- is_frequentist(x) || isTRUE(x$uncertainty[["rescaled"]])
+  if (sandwich && !is.null(x[["design"]]$domains)) {
     columns <- stretch_columns(columns, checked_precision(x, statistics), level)
   }
   within_limits(columns, x, statistics)

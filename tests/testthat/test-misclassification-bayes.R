@@ -152,7 +152,8 @@ test_that("chains that mix poorly are warned of", {
 })
 
 test_that("what the sampler cannot take is refused", {
-  expect_refusal(fit_bayes(records, weights = x), "unsupported", "weights")
+  stacked <- list(y1 + y2 ~ x, y1 + y2 ~ true)
+  expect_refusal(fit_bayes(records, error_linkage(), formula = stacked), "unsupported", "stacked")
   expect_refusal(fit_bayes(records, counts = x / 2), "unsupported", "whole")
   expect_refusal(fit_bayes(records, replicates = 5), "unsupported", "replicates")
   expect_refusal(fit_bayes(records, prior = 0), "argument", "prior")

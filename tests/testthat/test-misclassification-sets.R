@@ -76,10 +76,11 @@ test_that("a third measure identifies two dependent ones", {
   expect_lt(rank_slope(fit(error_flexible()))$conf.high, true_rank_slope(joint))
 })
 
-test_that("sets need a true likelihood", {
+test_that("sets need a sample size, and a projection needs draws", {
   set.seed(7)
-  data <- linked_records(500)
-  expect_refusal(confidence_sets(fit_quietly(data, weights = x)), "unsupported", "weights")
-  expect_refusal(confidence_sets(fit_quietly(data), "projection"), "unsupported", "bayes")
-  expect_true(is.na(rank_slope(fit_quietly(data, error_dependent(), weights = x))$conf.low))
+  shares <- fit_quietly(linked_population(), counts = share)
+  expect_refusal(confidence_sets(shares), "unsupported", "shares")
+  expect_refusal(
+    confidence_sets(fit_quietly(linked_records(500)), "projection"), "unsupported", "bayes"
+  )
 })

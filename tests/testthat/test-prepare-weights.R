@@ -1,19 +1,5 @@
 skip_if_not_installed("glmnet")
 
-# Simulated boys, whose true `chance` of being linked depends on every column.
-linkable_boys <- function(n, birthplaces, occupations) {
-  draw <- function(levels) sample.int(levels, n, TRUE, 1 / sqrt(seq_len(levels)))
-  boys <- data.frame(
-    birthplace = factor(draw(birthplaces)), occupation = factor(draw(occupations)),
-    age = sample(25:64, n, TRUE)
-  )
-  boys$chance <- stats::plogis(
-    -1 + stats::rnorm(birthplaces, 0, 0.5)[boys$birthplace] +
-      stats::rnorm(occupations, 0, 0.5)[boys$occupation] + (boys$age - 45) / 40
-  )
-  transform(boys, linked = stats::runif(n) < boys$chance)
-}
-
 test_that("the sparse design is R's own model matrix", {
   set.seed(1)
   boys <- transform(linkable_boys(200, 4, 3), z = stats::rnorm(200))

@@ -4,6 +4,7 @@
 use super::conjugate::CompleteCounts;
 use super::hierarchy::Hierarchy;
 use super::ridge::move_along_ridge;
+use super::rounding::round_at_random;
 use crate::misclassification::fit::start::{blend, start};
 use crate::misclassification::likelihood::kernel::{
     FactorRows, Factors, OriginFactors, Pass, Weights,
@@ -35,6 +36,8 @@ pub struct AugmentationChain<'a> {
     metropolis_blocks: Vec<MetropolisBlock>,
     /// For each table, the factor rows of each of its patterns.
     rows: Vec<Vec<usize>>,
+    /// The whole records of each pattern of the table that is being allocated.
+    records: Vec<u64>,
     factors: Factors,
     allocated: FactorRows,
     allocated_origins: OriginFactors,
@@ -53,6 +56,14 @@ impl<'a> AugmentationChain<'a> {
         let mut likelihood = Likelihood::new(problem);
         let random = start(problem, Some(Stream::seed_from_u64(rng.random())));
         let mut values = blend(problem, mode, &random, DISPERSION);
+        // A chain that began where a custom prior is zero might never leave. R has checked that it
+        // is positive at the user's own start.
+        for map in &problem.maps {
+            if !map.apply(&mut values, problem.control).is_finite() {
+                let plain = start(problem, None);
+                values[map.inputs.clone()].copy_from_slice(&plain[map.inputs.clone()]);
+            }
+        }
         likelihood.enforce_constraints(&mut values);
         likelihood.reparameterisation.encode(&mut values);
         let (_, metric) = likelihood.snap_to_bounds(&mut values);
@@ -87,6 +98,7 @@ impl<'a> AugmentationChain<'a> {
             rng,
             metropolis_blocks,
             rows: problem.tables.iter().map(rows_of).collect(),
+            records: Vec::new(),
             factors: Factors::default(),
             allocated: FactorRows::default(),
             allocated_origins: OriginFactors::default(),
@@ -158,20 +170,16 @@ impl<'a> AugmentationChain<'a> {
         let counts = self.likelihood.problem.counts;
         self.factors.load(table, counts, &self.likelihood.parameters);
         self.allocated.reset_like(&self.factors.rows);
+        let weighted = table.source.iter().map(|&pattern| counts.weighted_count[pattern as usize]);
+        round_at_random(weighted, &mut self.records, &mut self.rng);
         let product = &mut self.scratch[..table.classes];
-        for (rows, &pattern) in
-            self.rows[number].chunks_exact(1 + table.outcome.errors.len()).zip(&table.source)
+        for (rows, &records) in
+            self.rows[number].chunks_exact(1 + table.outcome.errors.len()).zip(&self.records)
         {
             self.factors.rows.multiply(rows.iter().copied(), product);
-            multinomial(
-                counts.weighted_count[pattern as usize] as u64,
-                product,
-                &mut self.rng,
-                |class, records| {
-                    rows.iter()
-                        .for_each(|&row| self.allocated.row_mut(row)[class] += records as f64);
-                },
-            );
+            multinomial(records, product, &mut self.rng, |class, records| {
+                rows.iter().for_each(|&row| self.allocated.row_mut(row)[class] += records as f64);
+            });
         }
     }
 

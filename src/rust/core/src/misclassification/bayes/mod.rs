@@ -6,12 +6,15 @@
 //!
 //! `chain` runs one sweep, `conjugate` draws the parameters given the true classes, `hierarchy`
 //! learns what the groups have in common, and `ridge` moves along the directions that dependent
-//! errors leave unidentified.
+//! errors leave unidentified. Weighted counts need not be whole, so `rounding` makes them so afresh
+//! in each sweep. `calibration` serves the caller's rescaling of the draws to a sampling design.
 
+mod calibration;
 mod chain;
 mod conjugate;
 mod hierarchy;
 mod ridge;
+mod rounding;
 
 use crate::misclassification::fit::relabel::relabel;
 use crate::misclassification::likelihood::estimate::Estimate;
@@ -21,6 +24,7 @@ use crate::runtime::error::require;
 use crate::runtime::random::stream;
 use crate::runtime::tasks::{numbered, run_tasks, Completed};
 use crate::Result;
+pub use calibration::{constrain, log_probabilities};
 use chain::AugmentationChain;
 
 #[derive(Default)]
@@ -43,15 +47,7 @@ pub fn sample(
     control: &Control,
 ) -> Result<Completed<PosteriorDraws>> {
     let total = estimate.validate()?;
-    require(
-        concentration > 0.0
-            && estimate
-                .counts
-                .weighted_count
-                .iter()
-                .all(|weighted_count| weighted_count.fract() == 0.0),
-        "whole counts",
-    )?;
+    require(concentration > 0.0, "prior")?;
     let mut components = estimate.spec.components();
     // A problem's likelihood includes the shares of its groups, which those of separate components
     // leave out.
