@@ -61,13 +61,12 @@ sample_posterior <- function(fit, schedule, threads) {
   if (rescaled) {
     check_calibration_size(fit, schedule$chains * schedule$draws)
   }
-  patterns <- fit$patterns
-  if (fit$design$complex) {
+  seen <- fit
+  if (isTRUE(fit$design$complex)) {
     # The last digits depend on the scale of the weights, and would change the random stream.
-    patterns$weighted_count <- signif(patterns$weighted_count / effect, 10)
+    seen$patterns$weighted_count <- signif(fit$patterns$weighted_count / effect, 10)
   }
-  args <- list(schedule = schedule, patterns = patterns)
-  result <- call_misclassification("sample", fit, args, threads, "Sampling")
+  result <- call_misclassification("sample", seen, list(schedule = schedule), threads, "Sampling")
   posterior <- posterior_uncertainty(
     matrix(result$parameters, length(fit$parameters)), schedule$chains, schedule$thin,
     log_likelihood = result$log_likelihood, history = result$history

@@ -8,7 +8,8 @@ has_design_effects <- function(fit) {
   stack <- as_stack(fit)
   design <- stack$design
   counts <- stack$patterns$weighted_count
-  design$complex && (!is.null(design$unit) || any(abs(design$squares - counts) > 1e-9 * counts))
+  isTRUE(design$complex) &&
+    (!is.null(design$unit) || any(abs(design$squares - counts) > 1e-9 * counts))
 }
 
 # The mean design effect of the patterns' shares within their groups, or 1 if that is more. Without
@@ -25,7 +26,9 @@ mean_design_effect <- function(fit) {
   form <- variance_form(stack$design)
   if (!is.null(form$squares)) {
     index <- seq_along(counts)
-    form <- list(index = index, unit = index, weighted_count = 1 + 0 * index, factors = form$squares)
+    form <- list(
+      index = index, unit = index, weighted_count = 1 + 0 * index, factors = form$squares
+    )
   }
   # Each unit's squared distance from the group's shares, at that unit's own total in the group.
   entry <- number_rows(list(form$unit, form$index), length(form$unit))

@@ -29,9 +29,25 @@ what \code{level} of the posterior draws stay within. It holds for all measures 
 wider.
 
 Each end is found by a local search from the maximum and from the most extreme posterior draw, if
-there are any, so it takes a dozen or so refits. The records must be independent and unweighted,
-and an observed \code{draw} is taken as known. So are any cuts at \code{quantiles}, with a message.
+there are any, so it takes a dozen or so refits. An observed \code{draw} is taken as known. So are any
+cuts at \code{quantiles}, with a message.
 }
+\section{Weights, clusters and survey designs}{
+
+A weighted log-likelihood overstates what the sample knows, so the loss that a profile set allows
+is multiplied by a design effect. Each end of each measure has its own. Let \eqn{d_i}{d} be a
+record's log probability at that end less that at the maximum, so that the loss is minus the
+weighted sum of \eqn{d_i}{d}. The design effect is the variance of that sum under the design,
+over its variance among independent records of equal weight. With weights of mean 1 and no
+clusters, that is \eqn{\sum w_i^2 d_i^2 / \sum w_i d_i^2}{sum(w^2 d^2) / sum(w d^2)}, after
+centring \eqn{d_i}{d}. This needs no identification. Where there is a standard error, the set
+agrees in large samples with the interval from the sandwich.
+
+A projection takes its loss from the posterior draws, which allow for the design already. With
+few clusters, both kinds are widened as Student's interval is. Equal weights give the unweighted
+sets, and the scale of the weights never matters.
+}
+
 \section{Assumptions}{
 
 The model holds and the sample is large. It need not be identified.

@@ -22,8 +22,25 @@ penalty is chosen by five-fold cross-validation. It needs the package glmnet.
 }
 \details{
 The weights mend selection on the given columns only, and later standard errors take them as
-known.
+known. Pass them as the \code{weights} of a fit.
 }
+\section{Categories in which nobody or everybody is linked}{
+
+A plain logit has no estimate for such a category, but the lasso has. If everybody in it is
+linked, their chance is close to 1 and they get the smallest weights, as they should. If nobody
+is, there is no one to give their weight to, and the weighted sample stands only for the other
+categories. That brings a warning if such categories hold 1\% of the rows, or if one of them is
+too large to have no links by chance. Otherwise it brings a message. The remedy is to merge them
+with similar categories, or to drop their rows and say whom the results describe.
+}
+
+\section{Size}{
+
+Equal rows are counted together, and a factor takes one number in each row however many
+categories it has. So a million rows with hundreds of categories take seconds. The penalty is
+chosen among up to 100 values, or 20 if there are over 50,000 distinct rows.
+}
+
 \section{Assumptions}{
 
 Given the columns, being linked has nothing to do with the outcome, and everyone has some chance

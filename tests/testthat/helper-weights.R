@@ -14,6 +14,16 @@ linked_population <- function(rates = c(0.2, 0.25), joint = weights_joint()) {
   patterns
 }
 
+# The same with false links to the parent too, whose reports are `x` and `x2`.
+twice_linked_population <- function(rates = c(0.2, 0.25), joint = weights_joint()) {
+  pairs <- function(margin) {
+    errors <- lapply(rates, linkage_matrix, margin)
+    errors[[1]][, rep(1:3, 3)] * errors[[2]][, rep(1:3, each = 3)]
+  }
+  shares <- crossprod(pairs(rowSums(joint)), joint %*% pairs(colSums(joint)))
+  cbind(expand.grid(x = 1:3, x2 = 1:3, y1 = 1:3, y2 = 1:3), share = as.vector(shares))
+}
+
 # About `n` records as counts. Those who seem to have moved, and those of the first origin, are far
 # less likely to be sampled, and so is a random half. The weights `w` differ up to 36-fold.
 selected_counts <- function(n, population = linked_population()) {

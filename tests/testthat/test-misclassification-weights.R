@@ -125,6 +125,29 @@ test_that("clusters that span the cells widen the posterior and the sets", {
   expect_within(limits(sets), limits(sandwich), 0.3 * sandwich$std.error)
 })
 
+test_that("errors in both generations get the same corrections", {
+  set.seed(13)
+  data <- selected_counts(50000, twice_linked_population())
+  once <- transform(selected_counts(20000, twice_linked_population(c(0.45, 0.25))), y2 = NA)
+  models <- list(
+    list(data, formula = y1 + y2 ~ x + x2, origin_error = error_flexible()),
+    list(data, formula = y1 + y2 ~ x, origin_error = error_linkage(0.2)),
+    list(
+      transform(rbind(data, once), g = luck), formula = y1 + y2 ~ x + x2 | g,
+      origin_error = error_linkage()
+    )
+  )
+  for (model in models) {
+    maximum <- do.call(weighted_fit, c(model, error = list(error_linkage())))
+    fit <- do.call(short_bayes, c(weighted_fit, model))
+    expect_within(stats::median(error_ratios(fit, maximum), na.rm = TRUE), 1, 0.12)
+    sandwich <- rank_slope(maximum)
+    expect_within(limits(rank_slope(fit)), limits(sandwich), 0.5 * sandwich$std.error)
+    sets <- rank_slope(confidence_sets(maximum))
+    expect_within(limits(sets), limits(sandwich), 0.2 * sandwich$std.error)
+  }
+})
+
 test_that("a stratified survey design gives a posterior and sets like its sandwich", {
   skip_if_not_installed("survey")
   set.seed(9)

@@ -46,6 +46,12 @@ designs <- list(
       y1 + y2 ~ x | cell, in_cells(8, 1000), error_linkage(), counts = n, weights = w, ...
     )
   },
+  `informative weights, errors in both generations` = function(...) {
+    fit_misclassification(
+      y1 + y2 ~ x + x2, selected_counts(10000, twice_linked_population()), error_linkage(),
+      counts = n, weights = w, origin_error = error_linkage(), ...
+    )
+  },
   `30 weighted clusters of 100` = function(...) {
     fit_misclassification(
       y1 + y2 ~ x, in_clusters(30), error_linkage(), counts = n, weights = w, cluster = place, ...
