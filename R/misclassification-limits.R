@@ -74,10 +74,10 @@ check_inference <- function(stack, sample, replicates, schedule) {
       replicates > 0 & is.na(sample$n),
     "{.arg replicates} is for identified models fitted by maximum likelihood." =
       replicates > 0 & (bayes | unidentified),
-    "The sampler takes no weights, clusters or stacked outcomes. Maximum likelihood does." =
-      bayes & stack$design$complex,
+    "The sampler takes no stacked outcomes. Maximum likelihood does." =
+      bayes & length(stack$models) > 1,
     "The sampler needs whole {.arg counts}. Maximum likelihood takes fractions." =
-      bayes && any(stack$patterns$weighted_count %% 1 != 0)
+      bayes && (is.na(sample$n) || any(sample$count %% 1 != 0))
   )
   if (any(refusals)) {
     abort_input("unsupported", names(which(refusals))[1])

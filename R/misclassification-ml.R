@@ -54,7 +54,7 @@ fitted_joint <- function(model, parameters) {
 # The delta method with the information matrix, unless the model is not identified.
 first_uncertainty <- function(stack, cost, identified) {
   if (!identified) {
-    return(with_confidence_sets(no_uncertainty(), if (!stack$design$complex) "profile"))
+    return(with_confidence_sets(no_uncertainty(), "profile"))
   }
   # Where Rust forms no matrix, it solves for each statistic apart, at about a hundred sweeps.
   apart <- cost$together > core_constant("most_factorised_parameters")

@@ -74,7 +74,7 @@ note_all_boundaries <- function(fit) {
 note_unidentified <- function(fit, consequence = NULL) {
   if (!fit$identified) {
     intervals <- if (is.null(fit$uncertainty$sets)) {
-      "With weights or clusters there are no intervals either."
+      "Shares have no sample size, so there are no intervals either."
     } else {
       "Intervals are confidence sets for the whole range."
     }

@@ -122,7 +122,9 @@ misclassification_routines <- list(
   predict = function(args) .Call(wrap__core_misclass_predict, args),
   sample = function(args) .Call(wrap__core_misclass_sample, args),
   profile = function(args) .Call(wrap__core_misclass_profile, args),
-  score = function(args) .Call(wrap__core_misclass_score, args)
+  score = function(args) .Call(wrap__core_misclass_score, args),
+  log_probabilities = function(args) .Call(wrap__core_misclass_log_probabilities, args),
+  constrain = function(args) .Call(wrap__core_misclass_constrain, args)
 )
 
 # The `models` and `patterns` as Rust takes them, with a column of reports for each error model in
@@ -149,6 +151,6 @@ call_misclassification <- function(routine, x, args, threads = default_threads()
   stack <- as_stack(x)
   defaults <- c(core_arguments(stack$models, stack$patterns), list(parameters = x$parameters))
   args <- c(args, defaults[setdiff(names(defaults), names(args))])
-  evaluate <- custom_evaluator(stack$models, with_prior = routine == "sample")
+  evaluate <- custom_evaluator(stack$models, with_prior = routine %in% c("sample", "constrain"))
   call_core(misclassification_routines[[routine]], args, threads, task, evaluate)
 }

@@ -13,7 +13,8 @@ error_linkage(
   rate = c("common", "by_class"),
   draw = c("observed", "estimated"),
   shared = FALSE,
-  change = NULL
+  change = NULL,
+  linked_once = c("test", "own", "same")
 )
 
 error_dependent()

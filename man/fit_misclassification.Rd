@@ -25,7 +25,8 @@ fit_misclassification(
   prior = 1,
   threads = getOption("truemobility.threads", 2L),
   quantiles = NULL,
-  breaks = NULL
+  breaks = NULL,
+  origin_error = error_flexible()
 )
 }
 \arguments{

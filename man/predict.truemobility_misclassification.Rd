@@ -4,7 +4,13 @@
 \alias{predict.truemobility_misclassification}
 \title{Predict each record's true class}
 \usage{
-\method{predict}{truemobility_misclassification}(object, newdata = NULL, type = c("class", "prob"), ...)
+\method{predict}{truemobility_misclassification}(
+  object,
+  newdata = NULL,
+  type = c("class", "prob"),
+  ...,
+  generation = c("child", "parent")
+)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=fit_misclassification]{fit_misclassification()}}.}
@@ -15,13 +21,16 @@ given to the fit.}
 \item{type}{\code{"class"} or \code{"prob"}.}
 
 \item{...}{Not used.}
+
+\item{generation}{Whose true class to predict: the \code{"child"}'s, or the \code{"parent"}'s if the fit
+allows for errors in it.}
 }
 \value{
 A factor, or a matrix with a column for each class. Each has one entry for each row of
 the data, which is \code{NA} if the row was dropped or the fit gives it no probability.
 }
 \description{
-The probability of each true class given a record's origin, cell and reports, or the likeliest
+The probability of each true class given a record's cell and all of its measures, or the likeliest
 class. A missing measure is left out of the calculation. If the fit cut amounts into classes,
 those of \code{newdata} are cut at the same points.
 }

@@ -18,8 +18,9 @@
 \item{...}{Not used.}
 }
 \value{
-A data frame with the columns of the formula, the true class as \code{.true}, and the number
-of the data set as \code{.simulation}. Tables and fits made from data with that column say that
+A data frame with the columns of the formula, the child's true class as \code{.true}, the
+parent's as \code{.true_origin} if that is latent too, and the number of the data set as
+\code{.simulation}. Tables and fits made from data with that column say that
 they are simulated when they print or plot.
 }
 \description{

@@ -146,7 +146,6 @@ test_that("what a design cannot do is said", {
   design <- stratified()
   expect_refusal(mobility_table(y ~ x, design, weights = w), "argument", "leave out `weights`")
   expect_refusal(estimators$latent_ordinal(design), "unsupported", "$variables")
-  expect_refusal(estimators$misclassification(design, method = "bayes"), "unsupported", "weights")
   phases <- survey::twophase(list(~1, ~1), subset = ~is_parent, data = plain_records())
   expect_refusal(mobility_table(y ~ x, phases), "unsupported", "two-phase")
   raked <- survey::postStratify(design, ~is_parent, data.frame(is_parent = c(FALSE, TRUE), n = 900))

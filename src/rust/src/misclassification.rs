@@ -234,6 +234,22 @@ fn core_misclass_score(args: Robj) -> Robj {
     })
 }
 
+#[extendr]
+fn core_misclass_log_probabilities(args: Robj) -> Robj {
+    with_estimate(args, |args, estimate| {
+        let points = args.doubles("points")?;
+        Ok(run(args, |control| core::log_probabilities(estimate, points, control))?.into())
+    })
+}
+
+#[extendr]
+fn core_misclass_constrain(args: Robj) -> Robj {
+    with_estimate(args, |args, estimate| {
+        let points = args.doubles("points")?;
+        Ok(run(args, |control| core::constrain(estimate, points, control))?.into())
+    })
+}
+
 extendr_module! {
     mod misclassification;
     fn core_misclass_fit;
@@ -244,4 +260,6 @@ extendr_module! {
     fn core_misclass_sample;
     fn core_misclass_score;
     fn core_misclass_profile;
+    fn core_misclass_log_probabilities;
+    fn core_misclass_constrain;
 }

@@ -18,7 +18,7 @@ mod tests;
 #[cfg(test)]
 mod tests_both_generations;
 
-pub use bayes::{sample, PosteriorDraws};
+pub use bayes::{constrain, log_probabilities, sample, PosteriorDraws};
 pub use fit::maximise::Status;
 pub use fit::search::SearchOptions;
 pub use fit::summary::{fit, MisclassificationFit, SearchSummary};
