@@ -19,6 +19,7 @@ mod misclassification;
 mod odds_ratios;
 mod session;
 mod table;
+mod trajectory;
 
 extendr_module! {
     mod truemobility;

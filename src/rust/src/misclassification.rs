@@ -3,6 +3,7 @@
 use crate::args::Args;
 use crate::session::{guard, reply, run};
 use crate::table::{crossings, DesignArgs};
+use crate::trajectory::trajectory;
 use extendr_api::prelude::*;
 use truemobility_core::misclassification::{
     self as core, Counts, Custom, Draw, ErrorModel, Estimate, Generation, Linkage, ModelSpec,
@@ -38,6 +39,8 @@ fn error_model(args: &Args) -> Result<ErrorModel> {
         Some("flexible") => ErrorModel::Flexible,
         Some("dependent") => ErrorModel::Dependent,
         Some("custom") => ErrorModel::Custom { model: custom(args)?, paired: args.flag("paired")? },
+        Some("trajectory") => ErrorModel::Trajectory(Box::new(trajectory(args)?)),
+        Some("trajectory_origin") => ErrorModel::TrajectoryOrigin(args.integers("reports")?.len()),
         _ => ErrorModel::Linkage(linkage(args)?),
     })
 }
@@ -110,7 +113,8 @@ fn core_misclass_fit(args: Robj) -> Robj {
                 gradient = each(|summary| summary.best.gradient),
                 iterations = each(|summary| summary.best.iterations as f64),
                 starts = each(|summary| summary.starts as f64),
-                agreeing = each(|summary| summary.agreeing as f64)
+                agreeing = each(|summary| summary.agreeing as f64),
+                evaluations = each(|summary| summary.sweeps as f64)
             );
             let status = fit.status.iter().map(|&status| status as u8).collect_robj();
             let traces = List::from_values(fit.searches.iter().map(|summary| &summary.trace));

@@ -17,6 +17,8 @@ mod model;
 mod tests;
 #[cfg(test)]
 mod tests_both_generations;
+#[cfg(test)]
+mod tests_trajectory;
 
 pub use bayes::{sample, PosteriorDraws};
 pub use fit::maximise::Status;
@@ -34,3 +36,4 @@ pub use model::spec::{
     Counts, Custom, Draw, ErrorModel, Generation, Linkage, ModelSpec, Outcome, Rate, MISSING,
 };
 pub use model::support::MOST_DENSE_CLASSES;
+pub use model::trajectory::{DatedLink, Miscoding, Setting, Strangers, Trajectory};

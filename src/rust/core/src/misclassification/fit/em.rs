@@ -32,16 +32,21 @@ impl Em for Likelihood<'_> {
             *next = if estimated { *next } else { value };
         }
 
-        for table in problem.tables.iter().filter(|table| table.outcome.joint.is_none()) {
+        let is_free =
+            |table: &&Table| table.outcome.joint.is_none() && table.outcome.known_joint().is_none();
+        for table in problem.tables.iter().filter(is_free) {
             let lagrange_term = problem.lagrange_term.get(table.joint.clone()).unwrap_or_default();
             to[table.joint.clone()]
                 .iter_mut()
                 .zip(lagrange_term)
                 .for_each(|(share, lagrange_term)| *share /= 1.0 - lagrange_term.min(0.0));
+            add_strangers(table, from, to);
         }
         for (links, slope) in problem.rates.iter().zip(rate_slopes) {
-            let records =
-                |link: &Link| class_counts[link.table][link.generation as usize][link.class];
+            let records = |link: &Link| {
+                let counts = &class_counts[link.table][link.generation as usize];
+                link.trials.map_or(counts[link.class], |n| n as f64 * counts.iter().sum::<f64>())
+            };
             let expected_records: f64 = links.iter().map(records).sum();
             let rate = from[links[0].rate];
             // Expected false links over expected records, written through the slope.
@@ -86,6 +91,17 @@ impl Em for Likelihood<'_> {
         }
         self.reparameterisation.encode(parameters);
         self.reparameterisation.decode(parameters);
+    }
+}
+
+/// Strangers that are drawn from a table's own population are counts of it too. Their gradient has
+/// their expected number taken off, because their distribution is normalised, and this puts it back.
+fn add_strangers(table: &Table, from: &[f64], to: &mut [f64]) {
+    if let Some(model) = table.outcome.trajectory() {
+        let drawn = model.drawn_from_population(&from[table.parts[0].layout.parameters.indices()]);
+        for index in table.joint.clone() {
+            to[index] = (to[index] + drawn * from[index]) / (1.0 + drawn);
+        }
     }
 }
 

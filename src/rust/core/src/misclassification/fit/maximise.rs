@@ -47,6 +47,8 @@ pub struct LocalMaximum {
     pub point: Vec<f64>,
     pub convergence: Convergence,
     pub trace: Vec<f64>,
+    /// How often the likelihood was evaluated on the way.
+    pub sweeps: usize,
 }
 
 /// A local maximum in the caller's layout.
@@ -88,7 +90,12 @@ pub fn maximise(
     stopping.max_iterations -= cycles;
     let mut convergence = newton(&mut likelihood, &mut values, stopping, problem.control)?;
     convergence.iterations += cycles;
-    Ok(LocalMaximum { point: values, convergence, trace: likelihood.trace })
+    Ok(LocalMaximum {
+        point: values,
+        convergence,
+        trace: likelihood.trace,
+        sweeps: likelihood.sweeps,
+    })
 }
 
 /// EM until it slows, in turns with any custom parameters. Returns the cycles.
@@ -143,6 +150,7 @@ fn maximise_by_em(
                 point: values,
                 convergence: Convergence { value, gradient, iterations, converged },
                 trace: likelihood.trace,
+                sweeps: likelihood.sweeps,
             });
         }
         if !problem.maps.is_empty() {
@@ -234,7 +242,7 @@ impl LocalMaximum {
             let joint = &mut parameters[table.joint.clone()];
             let scale = table.total_share() / joint.iter().sum::<f64>();
             joint.iter_mut().for_each(|share| *share *= scale);
-            df -= 1;
+            df -= usize::from(table.outcome.known_joint().is_none());
         }
         let parameters = problem.export(&parameters, problem.weighted_count / total);
         StoredMaximum { parameters, status: stored, df, by_table }

@@ -2,7 +2,7 @@
 //! agree.
 
 use super::maximise::{maximise, LocalMaximum};
-use super::start::start;
+use super::start::{start, take_given_start};
 use crate::misclassification::likelihood::problem::Problem;
 use crate::misclassification::model::spec::{Counts, ModelSpec};
 use crate::numeric::optimize::{Convergence, Stopping, AGREEMENT};
@@ -45,13 +45,15 @@ impl SearchResult {
 
 impl Transferable for SearchResult {
     fn pack(self) -> Vec<Vec<f64>> {
-        vec![self.best.point, self.best.convergence.to_numbers(), self.best.trace, self.values]
+        let LocalMaximum { point, convergence, trace, sweeps } = self.best;
+        vec![point, convergence.to_numbers(), trace, vec![sweeps as f64], self.values]
     }
 
     fn unpack(parts: Vec<Vec<f64>>) -> Option<Self> {
-        let [point, convergence, trace, values] = parts.try_into().ok()?;
+        let [point, convergence, trace, sweeps, values] = parts.try_into().ok()?;
         let convergence = Convergence::from_numbers(&convergence)?;
-        Some(SearchResult { best: LocalMaximum { point, convergence, trace }, values })
+        let sweeps = *sweeps.first()? as usize;
+        Some(SearchResult { best: LocalMaximum { point, convergence, trace, sweeps }, values })
     }
 }
 
@@ -115,6 +117,7 @@ fn from_start(
     let mut values = start(problem, rng);
     if number == 0 {
         problem.rates.iter().for_each(|links| values[links[0].rate] = options.first_rate);
+        take_given_start(problem, &mut values);
     }
     let best = maximise(problem, values, options.stopping)?;
     problem.control.advance();

@@ -41,7 +41,9 @@ pub fn start(problem: &Problem, rng: Option<Stream>) -> Vec<f64> {
     let mut perturbation = Perturbation(rng);
     let mut values = problem.fixed.clone();
     for table in &problem.tables {
-        start_joint(problem, table, &mut perturbation, &mut values);
+        if table.outcome.known_joint().is_none() {
+            start_joint(problem, table, &mut perturbation, &mut values);
+        }
         for part in &table.parts {
             match part.model {
                 ErrorModel::Linkage(_) => {
@@ -56,7 +58,12 @@ pub fn start(problem: &Problem, rng: Option<Stream>) -> Vec<f64> {
                 ErrorModel::Flexible | ErrorModel::Dependent => {
                     start_matrix(table, part, &mut perturbation, &mut values)
                 }
-                ErrorModel::Custom { .. } => {}
+                ErrorModel::Trajectory(model) if model.change.known().is_none() => {
+                    start_matrix(table, part, &mut perturbation, &mut values)
+                }
+                ErrorModel::Custom { .. }
+                | ErrorModel::Trajectory(_)
+                | ErrorModel::TrajectoryOrigin(_) => {}
             }
         }
     }
@@ -78,6 +85,29 @@ pub fn start(problem: &Problem, rng: Option<Stream>) -> Vec<f64> {
         }
     }
     values
+}
+
+/// Moves `values` to any that the trajectory models give for the first start.
+pub fn take_given_start(problem: &Problem, values: &mut [f64]) {
+    let free = problem.free();
+    for table in &problem.tables {
+        let Some(model) = table.outcome.trajectory() else { continue };
+        let layout = table.parts[0].layout;
+        let mut take = |first: usize, given: &[f64], scale: f64| {
+            for (index, given) in (first..).zip(given).filter(|&(index, _)| free[index]) {
+                values[index] += (1.0 - SMOOTHING) * (scale * given - values[index]);
+            }
+        };
+        if let Some(joint) = model.joint.first() {
+            take(table.joint.start, joint, table.total_share());
+        }
+        if let Some(change) = model.change.first() {
+            take(layout.matrix.start, change, 1.0);
+        }
+        for (index, rate) in layout.parameters.indices().zip(&model.rates) {
+            rate.first().iter().for_each(|&&rate| take(index, &[rate], 1.0));
+        }
+    }
 }
 
 /// `values` moved by `share` of the way to `other`, which takes them off their bounds. What is

@@ -24,6 +24,8 @@ pub struct SearchSummary {
     pub agreeing: usize,
     /// The log-likelihood after each iteration of the best start.
     pub trace: Vec<f64>,
+    /// How often that start evaluated the likelihood.
+    pub sweeps: usize,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -56,8 +58,12 @@ pub fn fit(
         let scaled = |value: &f64| problem.weighted_count * (value - sizes);
         let (log_likelihood, trace) =
             (scaled(&best.value), search.best.trace.iter().map(scaled).collect());
+        let sweeps = search.best.sweeps;
         let found = search.best.into_stored(&problem, total);
-        (SearchSummary { log_likelihood, df: found.df, best, starts, agreeing, trace }, found)
+        (
+            SearchSummary { log_likelihood, df: found.df, best, starts, agreeing, trace, sweeps },
+            found,
+        )
     };
     Ok(search(spec, counts, options, control)?.map(|searches| {
         let parts: Vec<_> = components.into_par_iter().zip(searches).map(into_stored).collect();

@@ -55,13 +55,16 @@ pub fn bound_statuses<'a>(
 }
 
 /// The Lagrange multipliers: what each coordinate's gradient subtracts from the sum of its scores,
-/// to keep totals in place. The few parameters of a linkage model draw on all records, which
-/// infinity stands for.
+/// to keep totals in place. The few parameters of a linkage or trajectory model draw on all
+/// records, which infinity stands for.
 fn multipliers(at_estimate: &Likelihood) -> Vec<f64> {
     let problem = at_estimate.problem;
     let mut multipliers = vec![f64::INFINITY; problem.size()];
     for table in &problem.tables {
         multipliers[table.joint.clone()].fill(1.0);
+        if table.outcome.trajectory().is_some() {
+            continue;
+        }
         let totals = table.class_totals(&at_estimate.parameters);
         for part in table.parts.iter().filter(|part| part.model.linkage().is_none()) {
             multipliers[part.indices.clone()]

@@ -1,7 +1,7 @@
 //! The probability of each true class, given a record's reports.
 
 use crate::misclassification::likelihood::estimate::Estimate;
-use crate::misclassification::likelihood::kernel::Factors;
+use crate::misclassification::likelihood::kernel::{Factors, TrajectoryKernel};
 use crate::misclassification::likelihood::problem::Problem;
 use crate::misclassification::model::spec::{Generation, Outcome};
 use crate::numeric::vector::dot;
@@ -31,6 +31,16 @@ pub fn class_probabilities<T: Send>(
         let runs = table.origin_runs.as_ref().map_or(0, |runs| runs.starts.len());
         reserve(runs * (table.classes + 3))?;
         let parameters = problem.import(&estimate.parameters[problem.blocks.clone()], 1.0);
+        if let Some(model) = table.outcome.trajectory() {
+            let patterns = estimate.counts.of_tables(&(number..number + 1));
+            let patterns: Vec<u32> = patterns.map(|pattern| pattern as u32).collect();
+            let width = table.outcome.classes_of(generation);
+            reserve(patterns.len() * width)?;
+            let kernel = TrajectoryKernel::new(model, table, estimate.counts, &patterns);
+            let posteriors = kernel.posteriors(&parameters, patterns.len(), generation);
+            kept.extend(posteriors.chunks_exact(width).map(&keep));
+            continue;
+        }
         factors.load(table, estimate.counts, &parameters);
         let parents: Vec<&[usize]> =
             if runs > 0 { factors.origin.runs().collect() } else { vec![] };

@@ -4,6 +4,7 @@ use super::kernel::{Factors, Pass, Weights};
 use super::penalty::penalise;
 use super::problem::Problem;
 use super::reparameterisation::Reparameterisation;
+use crate::misclassification::model::spec::ErrorModel;
 use crate::misclassification::model::table::Table;
 use crate::numeric::optimize::{Domain, SmoothObjective, Traced};
 use crate::numeric::vector::{add_scaled, dot};
@@ -26,6 +27,8 @@ pub struct Likelihood<'a> {
     pub max_gradient: f64,
     /// The objective after each iteration.
     pub trace: Vec<f64>,
+    /// How many sweeps have been made.
+    pub sweeps: usize,
     factors: Factors,
 }
 
@@ -39,6 +42,7 @@ impl<'a> Likelihood<'a> {
             refine_to: None,
             max_gradient: f64::INFINITY,
             trace: Vec::new(),
+            sweeps: 0,
             factors: Factors::default(),
         }
     }
@@ -56,6 +60,7 @@ impl<'a> Likelihood<'a> {
         weights: impl Fn(&'a Table<'a>) -> Weights<'w>,
         gradient: &mut [f64],
     ) {
+        self.sweeps += 1;
         for table in &self.problem.tables {
             let probabilities = &mut self.probabilities[table.patterns.clone()];
             let pass = Pass {
@@ -173,6 +178,10 @@ impl SmoothObjective for Likelihood<'_> {
             for part in &table.parts {
                 let (classes, shares) = (part.classes, &totals[part.generation as usize]);
                 let own = &mut metric[part.indices.clone()];
+                if let ErrorModel::Trajectory(model) = part.model {
+                    model.metric(&self.parameters[part.indices.clone()], shares, own);
+                    continue;
+                }
                 if part.model.linkage().is_none() {
                     own.iter_mut()
                         .zip(shares.iter().cycle())

@@ -7,6 +7,8 @@ use crate::misclassification::model::spec::{
     Counts, Draw, ErrorModel, Generation, Linkage, ModelSpec, Rate,
 };
 use crate::misclassification::model::table::{ErrorPart, Table};
+use crate::misclassification::model::trajectory::{Setting, Trajectory};
+use crate::numeric::vector::add_scaled;
 use crate::runtime::control::Control;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -30,6 +32,8 @@ pub struct Link {
     pub class: usize,
     /// Whether dominance limits the rate.
     pub capped: bool,
+    /// A trajectory's rate is of all classes at once, and applies this many times to each record.
+    pub trials: Option<usize>,
 }
 
 pub struct Problem<'a> {
@@ -141,6 +145,8 @@ impl<'a> Problem<'a> {
                 total: Some(total),
                 table: self.tables.len(),
             });
+        } else if let Some(shares) = table.outcome.known_joint() {
+            add_scaled(&mut self.fixed[table.joint.clone()], table.total_share(), shares);
         } else {
             let mut is_present = vec![false; table.classes];
             table.present.iter().for_each(|&class| is_present[class] = true);
@@ -154,6 +160,8 @@ impl<'a> Problem<'a> {
                 ErrorModel::Linkage(linkage) => {
                     self.add_linkage(table, number, part, linkage, rates)
                 }
+                ErrorModel::Trajectory(model) => self.add_trajectory(table, number, model, rates),
+                ErrorModel::TrajectoryOrigin(_) => {}
                 ErrorModel::Custom { model, .. } => {
                     let inputs = part.layout.parameters.indices();
                     self.fixed[inputs.clone()].copy_from_slice(&model.start);
@@ -237,11 +245,58 @@ impl<'a> Problem<'a> {
                     generation: part.generation,
                     class,
                     capped,
+                    trials: None,
                 };
                 rates.entry((part.report, group, own_class)).or_default().push(link);
             }
         }
         self.draws.push(draw);
+    }
+
+    fn add_trajectory(
+        &mut self,
+        table: &Table,
+        number: usize,
+        model: &Trajectory,
+        rates: &mut BTreeMap<RateKey, Vec<Link>>,
+    ) {
+        let (layout, outcomes) = (table.parts[0].layout, self.spec.outcomes.len());
+        if let Some(change) = model.change.known() {
+            self.fixed[layout.matrix.indices()].copy_from_slice(change);
+        } else {
+            for class in 0..table.classes {
+                let index = |&later: &usize| layout.matrix.index(class, later);
+                if table.present.contains(&class) {
+                    let indices = table.present.iter().map(index).collect();
+                    self.simplexes.push(Simplex { indices, order: DominanceOrder::Free });
+                } else {
+                    self.fixed[index(&class)] = 1.0;
+                }
+            }
+        }
+        for (position, (rate, setting)) in layout.parameters.indices().zip(&model.rates).enumerate()
+        {
+            if let Setting::Known(value) = setting {
+                self.fixed[rate] = *value;
+                continue;
+            }
+            let group = (!model.shared).then_some(number / outcomes);
+            let outcome =
+                (!model.link_rates().contains(&position)).then_some((number % outcomes, 0));
+            // With no cap and no class of its own, it needs no place in a draw.
+            let link = Link {
+                rate,
+                own: 0,
+                draw: 0,
+                table: self.tables.len(),
+                generation: Generation::Child,
+                class: 0,
+                capped: false,
+                trials: Some(model.trials(position)),
+            };
+            let beyond_reports = self.counts.reports.len() + position;
+            rates.entry((beyond_reports, group, outcome)).or_default().push(link);
+        }
     }
 
     /// Whether each parameter is estimated in any way.

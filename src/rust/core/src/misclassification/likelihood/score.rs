@@ -24,7 +24,9 @@ pub fn score(spec: &ModelSpec, counts: &Counts, points: &[f64]) -> Result<Scores
     let size = spec.blocks(&(0..spec.tables())).end;
     require(size > 0 && points.len() % size == 0, "parameters")?;
     let factor_rows = |outcome: &Outcome| {
-        let rows = |(_, error): (_, &ErrorModel)| (outcome.classes + 1).pow(error.reports() as u32);
+        let rows = |(_, error): (_, &ErrorModel)| {
+            (outcome.classes + 1).pow(1 + u32::from(error.is_paired()))
+        };
         (outcome.origins + outcome.all_errors().map(rows).sum::<usize>()) * (outcome.classes + 3)
             + outcome.origin_row_entries(counts.weighted_count.len())
     };

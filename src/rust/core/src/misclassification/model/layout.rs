@@ -13,9 +13,11 @@ use std::ops::Range;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ErrorLayout {
     /// A row for each true class, and a column for each reported class, or each pair of them with
-    /// the first moving fastest. A linkage model has two columns: its rates and its draw.
+    /// the first moving fastest. A linkage model has two columns: its rates and its draw. A
+    /// trajectory model has its matrix of change here.
     pub matrix: MatrixLayout,
-    /// The parameters of a custom model, in one column. Other models have none.
+    /// The parameters of a custom model, or the rates of a trajectory model, in one column. Other
+    /// models have none.
     pub parameters: MatrixLayout,
 }
 
@@ -48,11 +50,17 @@ impl BlockLayout {
             let classes = outcome.classes_of(generation);
             let columns = match error {
                 ErrorModel::Linkage(_) => 2,
+                ErrorModel::TrajectoryOrigin(_) => 0,
                 _ if error.is_paired() => classes * classes,
                 _ => classes,
             };
             let matrix = MatrixLayout::by_column(end, classes, columns);
-            let parameters = column(matrix.end(), error.custom());
+            let parameters = match error {
+                ErrorModel::Trajectory(model) => {
+                    MatrixLayout::by_column(matrix.end(), model.rates.len(), 1)
+                }
+                _ => column(matrix.end(), error.custom()),
+            };
             end = parameters.end();
             ErrorLayout { matrix, parameters }
         };

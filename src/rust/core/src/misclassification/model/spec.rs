@@ -1,5 +1,6 @@
 //! What is fitted: the model and the counts.
 
+use super::trajectory::Trajectory;
 use crate::runtime::error::require;
 use crate::Result;
 use std::ops::Range;
@@ -55,6 +56,10 @@ pub enum ErrorModel {
         model: Custom,
         paired: bool,
     },
+    /// Of all the child's reports.
+    Trajectory(Box<Trajectory>),
+    /// This many reports of the parent, which the child's trajectory model describes.
+    TrajectoryOrigin(usize),
 }
 
 /// Whose class a report is of. It numbers arrays that have an entry for each.
@@ -109,7 +114,11 @@ impl ErrorModel {
 
     /// How many reports it describes.
     pub fn reports(&self) -> usize {
-        1 + usize::from(self.is_paired())
+        match self {
+            ErrorModel::Trajectory(model) => model.links.len(),
+            ErrorModel::TrajectoryOrigin(reports) => *reports,
+            _ => 1 + usize::from(self.is_paired()),
+        }
     }
 
     pub fn custom(&self) -> Option<&Custom> {
@@ -132,6 +141,33 @@ impl Outcome {
         !self.origin_errors.is_empty()
     }
 
+    pub fn trajectory(&self) -> Option<&Trajectory> {
+        match self.errors.first()? {
+            ErrorModel::Trajectory(model) => Some(model),
+            _ => None,
+        }
+    }
+
+    /// The shares of a joint table that is not estimated, stored by row.
+    pub fn known_joint(&self) -> Option<&Vec<f64>> {
+        self.trajectory()?.joint.known()
+    }
+
+    /// A trajectory model must describe every report, and nothing else may describe any.
+    fn validate_trajectory(&self) -> Result<()> {
+        let Some(model) = self.trajectory() else {
+            let stray = |error: &ErrorModel| {
+                matches!(error, ErrorModel::Trajectory(_) | ErrorModel::TrajectoryOrigin(_))
+            };
+            return require(!self.all_errors().any(|(_, error)| stray(error)), "trajectory");
+        };
+        model.validate(self.origins, self.classes)?;
+        let parent = ErrorModel::TrajectoryOrigin(model.reports() - model.links.len());
+        let observed = model.has_exact_origin() && !self.has_latent_origin();
+        require(self.errors.len() == 1 && (observed || self.origin_errors == [parent]), "reports")?;
+        require(self.joint.is_none() || self.known_joint().is_none(), "joint")
+    }
+
     pub fn classes_of(&self, generation: Generation) -> usize {
         [self.classes, self.origins][generation as usize]
     }
@@ -151,6 +187,7 @@ impl Outcome {
         let described = self.report_generations().count();
         require(report_count >= 2 && described == report_count, "number of reports")?;
         require(!self.errors.is_empty(), "the child's reports")?;
+        self.validate_trajectory()?;
         let customs = self.all_errors().filter_map(|(_, error)| error.custom());
         require(customs.chain(&self.joint).all(|custom| custom.function > 0), "callback")?;
         for (generation, error) in self.all_errors() {
@@ -190,7 +227,8 @@ impl ModelSpec {
     /// The independent components of the likelihood: the runs of tables that are fitted together.
     /// All are equally long.
     pub fn components(&self) -> Vec<Range<usize>> {
-        let shared = self.linkages().any(|linkage| linkage.shared);
+        let shared = self.linkages().any(|linkage| linkage.shared)
+            || self.outcomes.iter().filter_map(Outcome::trajectory).any(|model| model.shared);
         let len = if shared { self.tables() } else { self.outcomes.len() };
         (0..self.tables()).step_by(len).map(|first| first..first + len).collect()
     }
@@ -200,7 +238,8 @@ impl ModelSpec {
         require(self.dominant.len() == counts.reports.len(), "dominant")?;
         for outcome in &self.outcomes {
             let two_of_the_child = counts.reports.len() == 2 && !outcome.has_latent_origin();
-            require(self.penalty == 0.0 || two_of_the_child, "penalty")?;
+            let penalisable = two_of_the_child && outcome.trajectory().is_none();
+            require(self.penalty == 0.0 || penalisable, "penalty")?;
             outcome.validate(counts.reports.len(), self.groups)?;
         }
         let mut columns = counts.reports.iter().chain([&counts.table, &counts.origin]);

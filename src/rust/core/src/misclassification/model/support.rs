@@ -26,8 +26,12 @@ impl Outcome {
         self.has_latent_origin() && self.all_errors().all(|(_, error)| plain(error))
     }
 
-    /// The most numbers that the dense kernel holds for the parent's reports in these `patterns`.
+    /// The most numbers that the dense kernel holds for the parent's reports in these `patterns`,
+    /// or that a trajectory's holds for its chain.
     pub fn origin_row_entries(&self, patterns: usize) -> usize {
+        if let Some(model) = self.trajectory() {
+            return model.scratch_entries(self.origins, self.classes, patterns);
+        }
         if !self.has_latent_origin() || self.is_linked_on_both_sides() {
             return 0;
         }

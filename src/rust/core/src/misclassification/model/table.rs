@@ -220,7 +220,8 @@ fn present_classes(
 ) -> Vec<usize> {
     let structured = |error: &ErrorModel| match error {
         ErrorModel::Linkage(linkage) => linkage.change.is_some(),
-        other => matches!(other, ErrorModel::Custom { .. }),
+        ErrorModel::Trajectory(model) => model.has_unreported_classes(),
+        other => matches!(other, ErrorModel::Custom { .. } | ErrorModel::TrajectoryOrigin(_)),
     };
     let keep_all = outcome.joint.is_some() || errors.iter().any(structured);
     let is_present =

@@ -4,7 +4,7 @@
 //! origin. `sparse` serves two linkage models with many classes, from the parameters in `class` and
 //! any `real_change`, and `refine` maximises its joint table. `linked` serves linkage models in both
 //! generations, from their `terms`. `pass` is the input and output of every kernel, and `pieces`
-//! cuts a table for threads.
+//! cuts a table for threads. `trajectory` serves the trajectory model.
 
 mod class;
 mod dense;
@@ -18,11 +18,13 @@ mod refine;
 mod rows;
 mod sparse;
 mod terms;
+mod trajectory;
 
 pub use factors::Factors;
 pub use origin::OriginFactors;
 pub use pass::{Pass, Weights};
 pub use rows::{pair_rows, with_first_rows, FactorRows};
+pub use trajectory::TrajectoryKernel;
 
 use crate::misclassification::model::spec::Counts;
 use crate::misclassification::model::table::Table;
@@ -35,6 +37,7 @@ pub enum Kernel {
     Dense(DenseKernel),
     Sparse(SparseKernel),
     Linked(Box<LinkedKernel>),
+    Trajectory(Box<TrajectoryKernel>),
 }
 
 impl Kernel {
@@ -48,7 +51,9 @@ impl Kernel {
     /// A kernel for a joint table that is not sparse. Without `threads`, it never leaves the calling
     /// thread.
     pub fn of_whole_table(table: &Table, counts: &Counts, threads: bool) -> Self {
-        if table.outcome.is_linked_on_both_sides() {
+        if let Some(model) = table.outcome.trajectory() {
+            Kernel::Trajectory(Box::new(TrajectoryKernel::new(model, table, counts, &table.source)))
+        } else if table.outcome.is_linked_on_both_sides() {
             Kernel::Linked(Box::new(LinkedKernel::new(table, counts, threads)))
         } else {
             Kernel::Dense(DenseKernel::new(table, counts, threads))
@@ -60,6 +65,7 @@ impl Kernel {
             Kernel::Dense(dense) => dense.sweep(pass, factors),
             Kernel::Sparse(sparse) => sparse.sweep(pass),
             Kernel::Linked(linked) => linked.sweep(pass),
+            Kernel::Trajectory(trajectory) => trajectory.sweep(pass),
         }
     }
 }
