@@ -206,6 +206,12 @@ link_result <- function(fits, tables, verbose) {
   rates <- vapply(
     1:2, function(part) max(first$parameters[error_index(first$model, part)[, 1, ]]), 0
   )
+  carrying(c(list(alpha = rates), tables, search_result(fits, verbose)), fits[1])
+}
+
+# The components that say how the search of independent `fits` went. If `verbose`, it reports `every`
+# so many iterations.
+search_result <- function(fits, verbose, every = 25) {
   search <- do.call(rbind, unname(lapply(fits, `[[`, "search")))
   steps <- max(search$iterations, 1)
   traces <- Map(function(trace, last) {
@@ -214,11 +220,11 @@ link_result <- function(fits, tables, verbose) {
   }, do.call(c, unname(lapply(fits, `[[`, "traces"))), search$log_likelihood)
   trace <- Reduce(`+`, traces)
   if (verbose) {
-    shown <- unique(c(seq_len(steps %/% 25) * 25, steps))
+    shown <- unique(c(seq_len(steps %/% every) * every, steps))
     rlang::inform(sprintf("Iteration %d: log-likelihood %.4f", shown, trace[shown]))
   }
-  carrying(c(list(alpha = rates), tables, list(
+  list(
     loglik = trace[steps], loglik_trace = trace, n_iter = as.integer(steps),
     converged = all(search$converged)
-  )), fits[1])
+  )
 }

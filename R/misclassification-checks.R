@@ -11,7 +11,7 @@ with_checks <- function(fit) {
   found <- c(
     list(check_misfit(fit, test)),
     lapply(repeated_sides(fit$model), check_origins, fit, test$effect %||% 1),
-    list(check_modes(fit), check_agreement(fit))
+    list(check_modes(fit), check_agreement(fit), check_same_false_link(fit))
   )
   fit$checks <- c(do.call(c, lapply(found, `[[`, "check")), fit[["checks"]])
   fit$notes <- c(fit$notes, do.call(c, lapply(found, `[[`, "note")))
@@ -56,6 +56,9 @@ misfit_advice <- function(fit) {
       "The bias of a thin table can do that by itself, and tends to leave a linkage model's slope ",
       "too low. A wrong error model can move it either way. Merge classes or cells to tell which."
     ))
+  }
+  if (!is.null(trajectory_of(fit$model))) {
+    return(trajectory_advice)
   }
   kinds <- error_kinds(fit)[!vapply(fit$model$errors, is_exact_error, NA)]
   national <- function(error) {

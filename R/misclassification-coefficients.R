@@ -27,6 +27,9 @@ custom_run <- function(fit, part, model, owner) {
 
 error_runs <- function(part, fit) {
   error <- fit$model$errors[[part]]
+  if (is_trajectory(error)) {
+    return(if (part == 1) trajectory_runs(fit))
+  }
   owner <- names(fit$model$errors)[part]
   indices <- error_index(fit$model, part)
   labels <- fit$classes[[side_of(error)]]$labels

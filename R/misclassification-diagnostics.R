@@ -11,7 +11,8 @@ diagnostic_rows.truemobility_misclassification <- function(x, level) { # nolint
       )
     ),
     lapply(repeated_sides(x$model), check_distinct_origins, x, level),
-    do.call(c, lapply(erring_reports(x), check_dominance, x)),
+    # A trajectory does not rest on dominance.
+    if (is.null(trajectory_of(x$model))) do.call(c, lapply(erring_reports(x), check_dominance, x)),
     lapply(Filter(function(check) check$term == "merged_fit", x[["checks"]]), function(check) {
       diagnostic_row(
         check$term, 1L, "on a merged table", check$value, check$p.value > 1 - level, check$df,

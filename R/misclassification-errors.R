@@ -24,7 +24,8 @@
 #' is a [confidence set][confidence_sets] for the whole range. With a third measure it can be
 #' identified, as in `list(error_dependent(), error_flexible())`.
 #'
-#' For a model of your own, see [error_custom()].
+#' With three or more links, [error_trajectory()] separates real change from false links, and lets
+#' the links find the same wrong person. For a model of your own, see [error_custom()].
 #'
 #' @param rate `"common"` for one false-link rate, `"by_class"` for one in each true class, or the
 #'   known rate: one number, or one for each class.
@@ -162,6 +163,10 @@ list_errors <- function(error, reports, name) {
     wanted <- "a model such as error_linkage(), a known matrix, or a list of them"
     abort_argument(name, wanted, error)
   }
+  if (any(vapply(models, is_trajectory, NA))) {
+    abort_input("argument", "{.fn error_trajectory} describes every measure of both generations, so
+                             give it alone, as {.code error = error_trajectory()}.")
+  }
   if (is.null(names(models))) {
     return(models)
   }
@@ -221,6 +226,9 @@ resolve_error <- function(model, classes, name) {
 
 # Whether every error matrix of `inner` is one of `outer`.
 is_nested_error <- function(inner, outer) {
+  if (is_trajectory(inner) || is_trajectory(outer)) {
+    return(is_nested_trajectory(inner, outer))
+  }
   if (inner$kind != "linkage" || outer$kind != "linkage") {
     return(outer$kind %in% c("flexible", "dependent") || is_same_model(inner, outer))
   }

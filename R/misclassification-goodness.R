@@ -62,8 +62,10 @@ saturated_test <- function(fit) {
 # ignore that, so the test is conservative.
 merged_test <- function(fit) {
   tests <- list()
-  for (side in repeated_sides(fit$model)) {
-    anchors <- min(max(sum(report_sides(fit$model) != side), 1), 2)
+  # A trajectory is tested on the child's links, with the parent's first report.
+  apart <- is.null(trajectory_of(fit$model))
+  for (side in if (apart) repeated_sides(fit$model) else "destination") {
+    anchors <- min(max(sum(report_sides(fit$model) != side), 1), 1 + apart)
     for (anchor in seq_len(anchors)) {
       view <- one_sided_view(fit, side, anchor)
       merged <- merge_classes(view)
@@ -79,8 +81,8 @@ merged_test <- function(fit) {
   replace(worst, "p_value", min(length(tests) * worst$p_value, 1))
 }
 
-# The merged class of each class (`of_class`), each pattern's merged `origin` and `reports`, and the
-# fitted `joint` table with its origins merged.
+# The merged class of each class (`of_class`) and origin (`of_origin`), each pattern's merged `origin`
+# and `reports`, and the fitted `joint` table with its origins merged.
 merge_classes <- function(fit) {
   squares <- fit$design$squares
   records <- if (is.null(squares)) fit$n else sum(fit$patterns$weighted_count)^2 / sum(squares)
@@ -94,7 +96,7 @@ merge_classes <- function(fit) {
   joint <- rowsum(joint, of_origin)
   of_class <- runs(.rowSums(colSums(joint), fit$model$classes, fit$model$groups))
   list(
-    of_class = of_class, joint = joint, origin = of_origin[fit$patterns$origin],
+    of_class = of_class, of_origin = of_origin, joint = joint, origin = of_origin[fit$patterns$origin],
     reports = lapply(fit$patterns$reports, function(report) of_class[report])
   )
 }
@@ -114,9 +116,7 @@ test_pair <- function(pair, fit, merged) {
   shape <- c(origins, classes, classes)
   observed <- array(.rowSums(by_group, rows * classes, fit$model$groups), shape)
   sizes <- origin_totals(array(by_group, c(origins, classes^2, fit$model$groups)))
-  fitted <- origin_totals(array(merged$joint, c(origins, fit$model$classes, fit$model$groups)))
-  scale <- (sizes / pmax(fitted, 1e-300))[, rep(seq_len(ncol(sizes)), each = fit$model$classes)]
-  expected <- array((merged$joint * scale) %*% merged_pairs(fit, pair, merged$of_class), shape)
+  expected <- array(expected_pairs(fit, pair, merged, sizes), shape)
 
   first <- rowSums(observed, dims = 2)
   second <- origin_totals(observed)
@@ -142,6 +142,17 @@ test_pair <- function(pair, fit, merged) {
     },
     size = sqrt(max(deviance - effect * df, 0) / sum(observed))
   )
+}
+
+# The fitted count of each merged origin and pair of reports, given the `sizes` of those origins in
+# each group.
+expected_pairs <- function(fit, pair, merged, sizes) {
+  if (!is.null(trajectory_of(fit$model))) {
+    return(expected_trajectory_pairs(fit, pair, merged, sizes))
+  }
+  fitted <- origin_totals(array(merged$joint, c(nrow(sizes), fit$model$classes, ncol(sizes))))
+  scale <- (sizes / pmax(fitted, 1e-300))[, rep(seq_len(ncol(sizes)), each = fit$model$classes)]
+  (merged$joint * scale) %*% merged_pairs(fit, pair, merged$of_class)
 }
 
 # The probability of each merged pair of reports, in columns, for each true class in each group.

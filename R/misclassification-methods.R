@@ -25,7 +25,11 @@ glance.truemobility_misclassification <- function(x, ...) {
 }
 
 describe_errors <- function(fit) {
+  error <- trajectory_of(fit$model)
   parts <- paste(names(fit$model$errors), vapply(fit$model$errors, format, ""))
+  if (!is.null(error)) {
+    parts <- format(error)
+  }
   paste(c(parts, if (!is.null(fit$model$joint)) "custom joint table"), collapse = "; ")
 }
 
@@ -42,6 +46,7 @@ overview.truemobility_misclassification <- function(x, level) { # nolint
   )
   kind <- ifelse(rates$term == "error_rate", "Wrong reports,", "False-link rate,")
   rates$term <- paste(kind, rates$measure)
+  rates <- rbind(rates, trajectory_headline(shown, level))
   rates$observed <- NA_real_
   list(
     title = "Mobility corrected for misclassification",
@@ -83,7 +88,11 @@ summary.truemobility_misclassification <- function(object, level = 0.95, ...) {
 
 #' @export
 zero_cell_advice.truemobility_misclassification <- function(x) { # nolint
-  "A fit with {.code method = \"bayes\"} has no exact zeros."
+  if (is.null(trajectory_of(x$model))) {
+    "A fit with {.code method = \"bayes\"} has no exact zeros."
+  } else {
+    NextMethod()
+  }
 }
 
 #' @export

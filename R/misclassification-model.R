@@ -17,6 +17,10 @@ misclassification_model <- function(classes, reports, errors, joint, dominant, m
   if (!length(dominant) %in% c(1, length(repeated))) {
     model$dominant <- replace(!repeated, repeated, dominant)
   }
+  check_trajectory(model, method)
+  if (!is.null(trajectory_of(model))) {
+    model$dominant <- FALSE
+  }
   model <- with_layouts(list(model))[[1]]
   check_model_size(model, method)
   model$notes <- unique(do.call(c, unname(lapply(custom_parts(model), `[[`, "notes"))))
@@ -62,7 +66,8 @@ error_index <- function(model, part) {
   in_groups(block_index(model$layout$errors[[part]]), model)
 }
 
-# Of the custom parameters of a `part`, by parameter and group. The joint model is the last part.
+# Of the custom parameters of a `part`, or a trajectory's rates, by parameter and group. The joint
+# model is the last part.
 custom_index <- function(model, part) {
   blocks <- c(model$layout$error_parameters, model$layout["joint_parameters"])
   in_groups(as.vector(block_index(blocks[[part]])), model)
@@ -78,6 +83,9 @@ part_of <- function(model, report) {
 error_matrices <- function(fit, part, report = NULL) {
   model <- fit$model
   error <- model$errors[[part]]
+  if (is_trajectory(error)) {
+    return(function(group) report_matrix(trajectory_in_group(fit, group), report))
+  }
   indices <- error_index(model, part)
   classes <- nrow(indices)
   function(group) {

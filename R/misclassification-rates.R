@@ -1,7 +1,7 @@
 #' Error rates and error matrices
 #'
 #' `false_link_rate()` gives the share of links that are false, for each measure with an
-#' [error_linkage()] model. `error_rate()` gives the share of records whose report differs from
+#' [error_linkage()] or [error_trajectory()] model. `error_rate()` gives the share of records whose report differs from
 #' their true class, under any model. It is the smaller of the two, because a false link can land
 #' on the right class. `error_matrix()` gives the probability of each report from each true class.
 #'
@@ -30,7 +30,8 @@ false_link_rate <- function(x, by_class = FALSE, level = 0.95, by_group = FALSE)
   reports <- linked_reports(x)
   if (length(reports) == 0) {
     abort_input("unsupported", c(
-      "Only {.fn error_linkage} tells false links from other errors, and this fit does not use it.",
+      "Only {.fn error_linkage} and {.fn error_trajectory} tell false links from other errors, and
+       this fit uses neither.",
       i = "{.fn error_rate} gives the share of wrong reports under any model."
     ))
   }
@@ -74,11 +75,19 @@ error_matrix <- function(x, column = 1, by_group = FALSE) {
 
 linked_reports <- function(fit) {
   is_link <- function(error) error$kind == "linkage" && !is_known_error(error)
+  error <- trajectory_of(fit$model)
+  if (!is.null(error)) {
+    return(setdiff(seq_along(fit$model$reports), length(error$links) + 1))
+  }
   unique(unlist(lapply(Filter(is_link, fit$model$errors), `[[`, "reports")))
 }
 
 # The reports that are not taken as correct.
 erring_reports <- function(fit) {
+  error <- trajectory_of(fit$model)
+  if (!is.null(error)) {
+    return(sort(union(linked_reports(fit), miscoded_reports(error))))
+  }
   unique(unlist(lapply(Filter(Negate(is_exact_error), fit$model$errors), `[[`, "reports")))
 }
 
@@ -123,6 +132,9 @@ rate_frame <- function(x, term, reports, by_class, level, by_group) {
 class_rates <- function(report, part, fit, term) {
   model <- fit$model
   error <- model$errors[[part]]
+  if (is_trajectory(error)) {
+    return(trajectory_rates(report, model, term))
+  }
   indices <- error_index(model, part)
   classes <- nrow(indices)
   if (term == "false_link_rate") {

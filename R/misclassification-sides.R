@@ -65,6 +65,9 @@ report_codes <- function(model, patterns) {
 # The error models of both sides. `given` has the user's own, by side, and `reports` their names.
 # By default several reports are flexible, and a single one is taken as correct.
 resolve_sides <- function(given, reports, classes, joint) {
+  if (is_trajectory(given$destination)) {
+    return(trajectory_parts(given, reports, classes))
+  }
   default <- function(side) if (length(reports[[side]]) > 1) error_flexible() else known_error()
   if (all(lengths(reports) == 1, lengths(given) == 0)) {
     abort_single_reports()

@@ -22,11 +22,14 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
   classes <- object$classes
   model <- object$model
   true <- list(origin = at[, 1], destination = at[, 2])
-  reports <- lapply(which(!vapply(model$errors, is_once_error, NA)), function(part) {
-    side <- side_of(model$errors[[part]])
-    lapply(draw_reports(part, object, true[[side]], at[, 3]), class_values, classes = classes[[side]])
-  })
-  reports <- stats::setNames(do.call(c, unname(reports)), model$reports)
+  reports <- if (is.null(trajectory_of(model))) {
+    do.call(c, lapply(which(!vapply(model$errors, is_once_error, NA)), function(part) {
+      draw_reports(part, object, true[[side_of(model$errors[[part]])]], at[, 3])
+    }))
+  } else {
+    draw_trajectories(object, at[, 1], at[, 2], at[, 3])[seq_along(model$reports)]
+  }
+  reports <- stats::setNames(Map(class_values, classes[report_sides(model)], reports), model$reports)
   true <- Map(class_values, classes, true)
   latent <- has_origin_errors(model)
   columns <- c(

@@ -31,10 +31,13 @@ outcome_errors <- function(error, formulas) {
 
 stack_outcomes <- function(outcomes, threads) {
   models <- lapply(outcomes, `[[`, "model")
+  samples <- lapply(outcomes, `[[`, "sample")
   if (length(models) > 1) {
+    if (any(vapply(models, has_origin_errors, NA))) {
+      models <- Map(with_latent_origin, models, lapply(samples, `[[`, "classes"))
+    }
     models <- with_layouts(models)
   }
-  samples <- lapply(outcomes, `[[`, "sample")
   if (length(outcomes) == 1) {
     stack <- c(list(models = models), samples[[1]][c("patterns", "design")])
     return(with_crossings(stack, outcomes, list(seq_along(stack$patterns$origin)), threads))
@@ -70,13 +73,18 @@ check_stackable <- function(models, samples) {
                             records in the same cells.")
   }
   common <- lapply(models, function(model) {
+    error <- trajectory_of(model)
+    if (!is.null(error)) {
+      return(paste("trajectory", error$shared))
+    }
     errors <- Filter(function(error) identical(error$rate, "common"), model$errors)
     vapply(errors, function(error) paste(error$reports, error$shared), "")
   })
   if (!anyDuplicated(unlist(common))) {
     abort_input("model", c(
       "The stacked outcomes share no false-link rate.",
-      i = "Give the same link an {.fn error_linkage} model with a common rate in two of them."
+      i = "Give the same link an {.fn error_linkage} model with a common rate in two of them, or
+           give them both {.fn error_trajectory}."
     ))
   }
 }

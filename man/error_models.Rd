@@ -13,7 +13,8 @@ error_linkage(
   rate = c("common", "by_class"),
   draw = c("observed", "estimated"),
   shared = FALSE,
-  change = NULL
+  change = NULL,
+  linked_once = c("test", "own", "same")
 )
 
 error_dependent()
@@ -61,7 +62,8 @@ identified}: many tables fit equally well, the estimate is only one of them, and
 is a \link[=confidence_sets]{confidence set} for the whole range. With a third measure it can be
 identified, as in \code{list(error_dependent(), error_flexible())}.
 
-For a model of your own, see \code{\link[=error_custom]{error_custom()}}.
+With three or more links, \code{\link[=error_trajectory]{error_trajectory()}} separates real change from false links, and lets
+the links find the same wrong person. For a model of your own, see \code{\link[=error_custom]{error_custom()}}.
 }
 \examples{
 error_flexible()

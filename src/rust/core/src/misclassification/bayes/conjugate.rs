@@ -94,7 +94,9 @@ impl CompleteCounts {
                     self.add_links(part, linkage, classes, row, values, rng)
                 }
                 ErrorModel::Dependent => self.add_pairs(part, classes, row, values, rng),
-                ErrorModel::Custom { .. } => {}
+                ErrorModel::Custom { .. }
+                | ErrorModel::Trajectory(_)
+                | ErrorModel::TrajectoryOrigin(_) => {}
             }
         }
     }

@@ -43,6 +43,7 @@ pub fn sample(
     control: &Control,
 ) -> Result<Completed<PosteriorDraws>> {
     let total = estimate.validate()?;
+    require(estimate.spec.outcomes.iter().all(|own| own.trajectory().is_none()), "error model")?;
     require(
         concentration > 0.0
             && estimate
