@@ -48,6 +48,7 @@ pub fn sample(
 ) -> Result<Completed<PosteriorDraws>> {
     let total = estimate.validate()?;
     require(concentration > 0.0, "prior")?;
+    require(estimate.spec.outcomes.iter().all(|own| own.trajectory().is_none()), "error model")?;
     let mut components = estimate.spec.components();
     // A problem's likelihood includes the shares of its groups, which those of separate components
     // leave out.
