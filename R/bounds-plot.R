@@ -43,23 +43,13 @@ autoplot.truemobility_sensitivity <- function(object, ...) { # nolint: object_le
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data[[low]], ymax = .data[[high]]), fill = fill)
   }
   rows <- as.data.frame(object)
-  panels <- if (is.null(rows$term)) {
-    levels(rows$origin) <- paste("From", levels(rows$origin))
-    levels(rows$destination) <- paste("To", levels(rows$destination))
-    ggplot2::facet_grid(ggplot2::vars(.data$origin), ggplot2::vars(.data$destination))
-  } else {
-    rows$term <- factor(rows$term, unique(rows$term))
-    ggplot2::facet_wrap("term", scales = "free_y")
-  }
   sampled <- !all(is.na(rows$conf.low))
-  ggplot2::ggplot(rows, ggplot2::aes(.data$max_error)) +
+  sensitivity_canvas(rows, "max_error") +
     (if (sampled) band("conf.low", "conf.high", interval_colour)) +
     band("lower", "upper", palette_ends[["positive"]]) +
     ggplot2::geom_rug(
-      data = rows[rows$refuted, ], colour = palette_ends[["negative"]], linewidth = 1
+      data = function(rows) rows[rows$refuted, ], colour = palette_ends[["negative"]], linewidth = 1
     ) +
-    panels +
-    ggplot2::scale_x_continuous(n.breaks = 4) +
     ggplot2::labs(
       title = "Bounds as the cap on errors rises", x = "Greatest share misclassified", y = NULL,
       subtitle = simulated_subtitle(attributes(object)),
@@ -68,11 +58,5 @@ autoplot.truemobility_sensitivity <- function(object, ...) { # nolint: object_le
         if (sampled) sprintf("Light: the %g%% interval.", 100 * attr(object, "level")),
         if (any(rows$refuted)) "Ticks: the data refute a restriction, which is left out."
       ), collapse = " ")
-    ) +
-    theme_truemobility()
-}
-
-#' @export
-plot.truemobility_sensitivity <- function(x, ...) {
-  plot.truemobility(x, ...)
+    )
 }

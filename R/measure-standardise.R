@@ -45,8 +45,7 @@ standardise_table <- function(x, to = NULL, origin_sizes = NULL, destination_siz
 
 #' @export
 pooled_table.truemobility_standardised <- function(x, groups = NULL) { # nolint
-  joint <- NextMethod()
-  joint * standard_factors(joint, x$margins)
+  raked_table(NextMethod(), x$margins)
 }
 
 #' @export
@@ -59,8 +58,14 @@ group_score_slope.truemobility_standardised <- function(x, scores, level, by_gro
   abort_input("unsupported", "A standardised table takes one score for each class.")
 }
 
+# An entry that a correction has left below zero counts as zero.
+raked_table <- function(joint, margins) {
+  pmax(joint, 0) * standard_factors(joint, margins)
+}
+
 standard_factors <- function(joint, margins) {
-  drop(rake_factors(cbind(as.vector(joint)), cbind(margins$origin), cbind(margins$destination), 1))
+  table <- cbind(pmax(as.vector(joint), 0))
+  drop(rake_factors(table, cbind(margins$origin), cbind(margins$destination), 1))
 }
 
 # What each entry of `tables` is multiplied by to get these margins. All have a column for each
@@ -78,7 +83,7 @@ rake_factors <- function(tables, rows, columns, threads) {
 # `measure` of the standardised table. Raking undoes any change that rows and columns can explain,
 # so a gradient keeps only its residual from a weighted fit of those.
 standardised_measure <- function(measure, margins) {
-  raked <- function(joint) joint * standard_factors(joint, margins)
+  raked <- function(joint) raked_table(joint, margins)
   gradients <- function(joint) {
     table <- raked(joint)
     part <- measure$gradients(table)

@@ -1,0 +1,187 @@
+# `sensitivity()` and `breakdown_point()` of a misclassification fit, over the two rates of error
+# that its reports cannot reveal.
+
+stranger_rate_labels <- c(
+  origin_error = "Share of parents with a stranger's class",
+  same_false_link = "Share whose links all find the same wrong person"
+)
+
+# The greatest rate that is searched.
+max_stranger_rate <- 0.99
+
+#' @export
+sensitivity_rows.truemobility_misclassification <- function(x, rates, measure, level) { # nolint
+  x <- as_misclassification(x)
+  if (!is.null(rates$max_error)) {
+    abort_input("argument", c(
+      "{.arg max_error} is for a fit from {.fn fit_bounds}.",
+      i = "Give {.arg origin_error} or {.arg same_false_link}, by name."
+    ))
+  }
+  if (length(rates) == 0) {
+    rates[[default_rate(x)]] <- seq(0, 30, 5) / 100
+  }
+  grid <- expand.grid(stranger_rates(x, rates, several = TRUE), KEEP.OUT.ATTRS = FALSE)
+  each <- lapply(seq_len(nrow(grid)), function(row) as.list(grid[row, ]))
+  refuted <- vapply(each, is_refuted_mixture, NA, fit = x, level = level)
+  rows <- Map(function(rates, refuted) {
+    rows <- rows_at_rates(x, rates, measure)
+    cbind(frame_around(lapply(rates, rep, nrow(rows)), rows, list()), refuted = refuted)
+  }, each, refuted)
+  if (any(refuted)) {
+    signal_notes(note(
+      "refuted", "The data refute the rates in the rows marked `refuted`, such as ",
+      group_names(grid[which(refuted)[1], ]), ". Strangers alone would put more records in some ",
+      "entry of the table than it has, so those rows overstate the association.",
+      warn = FALSE
+    ))
+  }
+  new_sensitivity(rows, x, level, "truemobility_rate_sensitivity")
+}
+
+#' @export
+breakdown_rows.truemobility_misclassification <- function(x, conclusion, rates, measure, # nolint
+                                                          level) {
+  x <- as_misclassification(x)
+  held <- rates[names(rates) != "vary"]
+  vary <- rates$vary %||% default_rate(x, names(held))
+  vary <- match_choice(vary, names(stranger_rate_labels))
+  if (vary %in% names(held)) {
+    abort_input("argument", "{.arg {vary}} is the rate to vary, so it cannot be given a value.")
+  }
+  check_uncorrected(x, vary)
+  held <- stranger_rates(x, held, several = FALSE)
+  rates_at <- function(rate) replace(held, vary, rate)
+  most <- bisect(function(rate) {
+    is_refuted_mixture(rates_at(min(rate, max_stranger_rate)), x, level)
+  })
+  if (most == 0) {
+    abort_input("data", "The data refute {group_names(list2DF(held))}. Hold a lower rate fixed.")
+  }
+  most <- min(most, max_stranger_rate)
+  labels <- label_columns(rows_at_rates(x, held, measure))
+  keys <- function(labels) do.call(paste, c(unname(labels), sep = "\r"))
+  rows_at <- remembering(function(rate) {
+    rows <- without_notes(rows_at_rates(x, rates_at(rate), measure))
+    estimate_part(rows)[match(keys(labels), row_keys(rows)), ]
+  })
+  fields <- c("estimate", if (conclusion$above) "conf.low" else "conf.high")
+  result <- breakdown_frame(labels, conclusion, function(row, interval) {
+    end <- function(rate) rows_at(rate)[[fields[1 + interval]]][row]
+    first_crossing(function(rate) conclusion_margin(end(rate), conclusion), most)
+  })
+  cbind(result, varied = rep(vary, nrow(result)), max_rate = rep(most, nrow(result)))
+}
+
+# The least rate up to `most` at which `margin(rate)` is not positive, to five decimals. It is `Inf`
+# if there is none, and `NA` if the margin is missing first.
+first_crossing <- function(margin, most) {
+  signed <- function(rate) {
+    value <- margin(rate)
+    if (is.na(value)) -1 else if (value > 0) min(value, 1e6) else max(value, -1e6) - 1e-12
+  }
+  steps <- seq(0, most, length.out = 9)
+  first <- Position(function(rate) signed(rate) < 0, steps)
+  if (is.na(first)) {
+    return(Inf)
+  }
+  rate <- if (first == 1) 0 else stats::uniroot(signed, steps[first - 1:0], tol = 2e-6)$root
+  beyond <- min(rate + 1e-5, steps[first])
+  if (is.na(margin(steps[first])) && is.na(margin(beyond))) NA_real_ else round(rate, 5)
+}
+
+# The rows of `measure`, which are `NA` if it needs an entry that the `rates` leave empty.
+rows_at_rates <- function(fit, rates, measure) {
+  x <- without_strangers(fit, rates)
+  if (all(x$joint >= 0)) {
+    return(measure(x))
+  }
+  blank <- function(cause) {
+    rows <- blank_groups(without_notes(measure(fit)), TRUE)
+    signal_notes(note(
+      "boundary", "The result is NA at rates that leave an entry of the table empty, because this ",
+      "measure needs every entry. Odds ratios grow without limit as that rate is neared. Use ",
+      "lower rates, or merge the rare classes."
+    ))
+    rows
+  }
+  tryCatch(measure(x), truemobility_error_data = blank)
+}
+
+# Both rates, from those that were `given`.
+stranger_rates <- function(fit, given, several) {
+  lapply(stats::setNames(nm = names(stranger_rate_labels)), function(name) {
+    rate <- given[[name]] %||% 0
+    sized <- length(rate) == 1 || (several && length(rate) > 0)
+    if (!is.numeric(rate) || !sized || !isTRUE(all(rate >= 0, rate < 1))) {
+      abort_argument(name, paste(if (several) "rates" else "one rate", "from 0 to below 1"), rate)
+    }
+    if (any(rate > 0)) {
+      check_uncorrected(fit, name)
+    }
+    as.double(rate)
+  })
+}
+
+# Whether the fit's own model allows for the error of each rate.
+corrected_rates <- function(fit) {
+  is_origin <- vapply(fit$model$errors, function(error) identical(error$side, "origin"), NA)
+  links <- fit$model$errors[!is_origin]
+  c(
+    origin_error = any(is_origin),
+    same_false_link = length(links) == 1 && length(links[[1]]$reports) > 1
+  )
+}
+
+# The first rate that can vary and is not `held`. With none, the checks of the last one say why.
+default_rate <- function(fit, held = NULL) {
+  free <- setdiff(names(stranger_rate_labels), held)
+  c(setdiff(free, names(which(corrected_rates(fit)))), free, "same_false_link")[1]
+}
+
+check_uncorrected <- function(fit, name) {
+  if (corrected_rates(fit)[[name]]) {
+    reasons <- c(
+      origin_error = "This fit already corrects the parent's class",
+      same_false_link = "This fit already lets all the links err together"
+    )
+    remedies <- c(
+      origin_error = "Use a fit that takes one report of the parent as correct.",
+      same_false_link = "Use a fit whose links err independently, as with `error_linkage()`."
+    )
+    abort_input("unsupported", c(
+      "{reasons[[name]]}, so {.arg {name}} would count those errors twice.", i = "{remedies[[name]]}"
+    ))
+  }
+}
+
+# Whether these `rates` leave an entry of the pooled table clearly below zero, by Bonferroni's test.
+# An entry that is fitted at or near zero has too small a variance, so each is given at least that
+# of its count under independence. Only the few that are low even so need a variance of their own.
+is_refuted_mixture <- function(rates, fit, level) {
+  check_fraction(level)
+  x <- unstandardised(without_strangers(fit, rates))
+  table <- joint_matrix(x$joint)
+  if (all(table > -1e-9) || is.na(fit$n)) {
+    return(any(table <= -1e-9))
+  }
+  parts <- mixture_parts(x$uncertainty$mixture, fit$parameters)
+  independent <- tcrossprod(parts$rows, parts$columns) / sum(parts$total)
+  least_errors <- sqrt(independent / fit_domains(fit)$records[1, 1]) / x$uncertainty$mixture$kept
+  tail <- (1 - level) / length(table)
+  critical <- stats::qt(tail, max(domain_df(fit), 1))
+  ratios <- table / least_errors
+  low <- utils::head(order(ratios), min(sum(ratios < critical, na.rm = TRUE), 5))
+  if (length(low) == 0) {
+    return(FALSE)
+  }
+  shares <- lapply(low, function(entry) mean_measure(replace(0 * table, entry, 1)))
+  statistics <- measure_statistics(x, stack_measures(shares, x))
+  statistics$limits <- c(-Inf, Inf)
+  ends <- without_notes(if (is_point_estimate(x)) {
+    table[low] - critical * standard_errors(statistic_covariance(x, statistics))
+  } else {
+    estimate_columns(x, statistics, 1 - 2 * min(tail, 0.25))$conf.high
+  })
+  any(ends < 0, na.rm = TRUE)
+}
