@@ -28,7 +28,7 @@ occupation_ranks(
 }
 \value{
 A data frame with a row for each occupation, cell and cohort, with its \code{records} in
-\code{data}, its \code{score} and its \code{rank}. The rows of one cohort can be given to \code{\link[=score_slope]{score_slope()}}.
+\code{data}, its \code{score} and its \code{rank}.
 }
 \description{
 The measure of status in Mattheis (2024, Appendix B). Each occupation in each demographic cell is
@@ -46,10 +46,49 @@ The outcome's means in \code{data} order the occupations as they stand in \code{
 cohort.
 }
 
+\section{Ranks in a slope}{
+
+\code{\link[=score_slope]{score_slope()}} takes the result as the scores of either generation, and matches its columns by
+name. It takes the ranks as known.
+\itemize{
+\item Columns that the table or fit is conditioned on need nothing more, and the fit may have others.
+For a \code{\link[=mobility_table]{mobility_table()}}, put every column of the ranks after \code{|}, which changes no estimate.
+\item A fit from \code{\link[=fit_misclassification]{fit_misclassification()}} can take the other columns, such as race or cohort, from
+its own rows. Pass those as \code{data}.
+\item Fathers and sons belong to different cohorts, and may live in different regions. Give each
+generation a copy of the ranks, with those columns renamed to its own, as in the example. If
+cohorts are also cells, keep the rows in which the two columns agree.
+}
+
+With \code{data}, each record's reports are turned into unbiased weights on its true class. If
+\eqn{B} is a report's fitted \code{\link[=error_matrix]{error_matrix()}} in the record's cell, a report of class \eqn{y} has
+the weights in row \eqn{y} of \eqn{B^{-1}}{the inverse of B}, and several reports are averaged by
+their precision. Those weights divide each entry of the fitted table among the races or cohorts,
+so scores that do not differ between them give the usual slope. The standard error allows for the
+fitted table, the error rates and that division, under the fit's weights, clusters or survey
+design. The interval is a normal one, even for a fit with draws.
+
+This assumes that, given the true class and the cell, those columns predict neither a report's
+errors nor whether it is missing. That fails for a column that was used in linking: if a false
+link finds a man of the same race, the gaps between races are overstated. Such a column belongs
+after \code{|} in the fit. \code{score_slope()} warns if the reports agree more in some races or cohorts
+than the fit expects.
+}
+
 \examples{
 census <- simulate_census(5000)
 census$job <- cut(census$status, c(-Inf, -0.5, 0.5, Inf), c("labourer", "artisan", "clerk"))
 head(occupation_ranks(schooling ~ job | birthplace, census, cohort = age \%/\% 10))
+
+# Ranks by race and cohort, for a fit whose cells are regions. The new columns are made up.
+men <- transform(simulated_census, race = 1:2, born = sample(3, nrow(simulated_census), TRUE))
+men$years <- as.integer(men$son_1940) + men$race + rnorm(nrow(men))
+sons <- fathers <- occupation_ranks(years ~ son_1940 | race, men, cohort = born)
+names(sons)[3] <- "born"
+names(fathers)[3] <- "father_born"
+men$father_born <- pmax(men$born - 1, 1)
+fit <- fit_misclassification(son_1940 + son_1930 ~ father | region, men)
+score_slope(fit, fathers, sons, data = men)
 }
 \references{
 Mattheis, R. (2024). \emph{Spurious Mobility in Imperfectly Linked Historical Data}. Job
