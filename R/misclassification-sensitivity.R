@@ -141,16 +141,15 @@ default_rate <- function(fit, held = NULL) {
 
 check_uncorrected <- function(fit, name) {
   if (corrected_rates(fit)[[name]]) {
-    reasons <- c(
-      origin_error = "This fit already corrects the parent's class",
-      same_false_link = "This fit already lets all the links err together"
-    )
-    remedies <- c(
-      origin_error = "Use a fit that takes one report of the parent as correct.",
-      same_false_link = "Use a fit whose links err independently, as with `error_linkage()`."
-    )
-    abort_input("unsupported", c(
-      "{reasons[[name]]}, so {.arg {name}} would count those errors twice.", i = "{remedies[[name]]}"
+    abort_input("unsupported", switch(name,
+      origin_error = c(
+        "This fit already corrects the parent's class, so {.arg {name}} would do so twice.",
+        i = "Use a fit that takes one report of the parent as correct."
+      ),
+      same_false_link = c(
+        "This fit already lets the links err together, so {.arg {name}} would count that twice.",
+        i = "Use a fit whose links err independently, as with {.fn error_linkage}."
+      )
     ))
   }
 }

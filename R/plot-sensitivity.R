@@ -19,5 +19,6 @@ sensitivity_canvas <- function(rows, rate) {
   ggplot2::ggplot(rows, ggplot2::aes(.data[[rate]])) +
     panels +
     ggplot2::scale_x_continuous(n.breaks = 4) +
-    theme_truemobility()
+    theme_truemobility() +
+    ggplot2::theme(strip.text.y = ggplot2::element_text(angle = 0, hjust = 0))
 }

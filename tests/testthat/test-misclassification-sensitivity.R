@@ -12,7 +12,7 @@ stranger_counts <- function(joint = sensitive_joint, origin = 0, link = 0, n = 1
 }
 
 fit_counts <- function(data, error = error_linkage(), ..., formula = y1 + y2 ~ x) {
-  fit_quietly(data, error, counts = n, starts = 2, threads = 1, ..., formula = formula)
+  fit_quietly(data, error, counts = "n", starts = 2, threads = 1, ..., formula = formula)
 }
 
 two_groups <- function(...) {

@@ -149,7 +149,8 @@ test_that("scores that do not differ give the usual slope, under every kind of s
   coarse <- unique(flat[c("class", "rank")])
   expect_identical(score_slope(fit, coarse, coarse, data = men), score_slope(fit, coarse, coarse))
   bayes <- quietly(fit_misclassification(by_place, men, method = "bayes", draws = 200, thin = 2))
-  expect_relative(varying_slope(bayes, men)$std.error, varying_slope(fits[[1]], men)$std.error, 0.15)
+  usual <- varying_slope(fits[[1]], men)$std.error
+  expect_relative(varying_slope(bayes, men)$std.error, usual, 0.15)
   skip_if_not_installed("survey")
   design <- survey::svydesign(~family, weights = ~w, data = men)
   clustered <- varying_slope(fits[[2]], men)$std.error
