@@ -27,9 +27,12 @@
 #' describes \eqn{F}, and not \eqn{T}.
 #'
 #' Strangers come from the record's own cell. If a link has a known `draw` and no `change`, the
-#' wrong person whom all links find comes from the first such `draw`. A fit that already corrects
-#' the parent's class takes no `origin_error`, and one whose links may all err together takes no
-#' `same_false_link`.
+#' wrong person whom all links find comes from the first such `draw`.
+#'
+#' With several measures of the parent, `origin_error` is the share of records in which all of them
+#' are the same stranger's. With one of the child, `same_false_link` is that link's false-link rate.
+#' A rate is refused if the fit allows for it already, as it does with a known rate for a single
+#' measure, or with one model for all of a generation's measures.
 #'
 #' An entry of \eqn{T} can fall below zero by chance. Slopes and other sums use it as it is, since
 #' raising it would bias them. Transition probabilities show it as 0, and [custom_measure()],
@@ -54,8 +57,8 @@
 #'   `origin_error` from 0 to 0.3, or `same_false_link` if the parent's class is already corrected.
 #'   `breakdown_point()` takes one value for the rate that it holds fixed.
 #' @param vary For a misclassification fit, the rate whose breakdown point to find:
-#'   `"origin_error"` or `"same_false_link"`. By default, the first that the fit takes and that is
-#'   not given a value.
+#'   `"origin_error"` or `"same_false_link"`. By default, the one that is not given a value, or
+#'   else the one that `sensitivity()` takes by default.
 #' @return `sensitivity()`: the measure's rows for each `max_error`, or for each `origin_error` and
 #'   `same_false_link`, and whether some assumption is `refuted` there.
 #'

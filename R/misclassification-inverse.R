@@ -2,20 +2,33 @@
 # probabilities of `predict()`, they are right on average among records of any kind, whatever their
 # true classes, so long as they have the errors of their group.
 
-# For the report at this position: its `codes` in each pattern, the `part` of the model that it has,
+# The inverses of one `side`: one for each report, and another for any records linked once.
+side_inverses <- function(fit, side) {
+  parts <- which(error_sides(fit$model) == side)
+  do.call(c, lapply(unname(parts), function(part) {
+    lapply(fit$model$errors[[part]]$reports, report_inverse, part, fit)
+  }))
+}
+
+# For a `report` under one `part` of the model: its `codes` in the patterns that the part describes,
 # the `inverse` of its matrix in each group, one under another, and the `precision` of each.
-report_inverse <- function(report, fit) {
-  part <- part_of(fit$model, report)
-  if (!fit$model$errors[[part]]$kind %in% c("flexible", "linkage", "custom", "dependent")) {
+report_inverse <- function(report, part, fit) {
+  error <- fit$model$errors[[part]]
+  if (!error$kind %in% c("flexible", "linkage", "custom", "dependent")) {
     abort_input("unsupported", "This error model takes scores only by its conditioning columns.")
   }
+  codes <- report_codes(fit$model, fit$patterns)
+  if (report %in% unlist(lapply(Filter(is_once_error, fit$model$errors), `[[`, "reports"))) {
+    alone <- is_only_report(codes, report_sides(fit$model), report)
+    codes[[report]][alone != is_once_error(error)] <- NA
+  }
   in_group <- error_matrices(fit, part, report)
-  sizes <- proportions(colSums(fit$joint), 2)
+  sizes <- proportions(side_totals(fit$joint, side_of(error)), 2)
   each <- lapply(seq_len(ncol(sizes)), function(group) {
     invert_errors(in_group(group), sizes[, group])
   })
   list(
-    report = report, part = part, codes = fit$patterns$reports[[report]],
+    report = report, part = part, codes = codes[[report]],
     inverse = do.call(rbind, lapply(each, `[[`, "inverse")),
     precision = vapply(each, `[[`, 0, "precision")
   )
@@ -28,7 +41,7 @@ invert_errors <- function(errors, sizes) {
   own <- errors[occurs, , drop = FALSE]
   inverse <- 0 * errors
   solved <- tryCatch(t(solve(tcrossprod(own), own, tol = 1e-12)), error = function(cause) NULL)
-  if (is.null(solved)) {
+  if (is.null(solved) || anyNA(solved)) {
     return(list(inverse = inverse, precision = 0))
   }
   inverse[, occurs] <- solved

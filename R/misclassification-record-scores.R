@@ -3,7 +3,8 @@
 # A *kind* of record is a group and a value of each such column. A *unit* is a kind and a pattern,
 # and a *stratum* is a group and an origin. In a stratum with the fitted transition probabilities p,
 # a unit with the `class_weights()` h is given the true classes p + h - mean(h). Those add up to the
-# fitted table, and are unbiased for each kind.
+# fitted table, and are unbiased for each kind. If the parent's class is latent, a unit has a *part*
+# in every stratum of its group, by its weights on the origins. Otherwise it has one part.
 
 #' @export
 record_score_slopes.truemobility_misclassification <- function(x, scores, data, columns, # nolint
@@ -12,17 +13,23 @@ record_score_slopes.truemobility_misclassification <- function(x, scores, data, 
   rows <- fit_rows(x, data, envir)
   units <- score_units(x, rows, columns)
   scores <- Map(scores_by_group, scores, x$classes[names(scores)], names(scores), list(units$kinds))
-  weights <- class_weights(x, lapply(seq_along(x$model$reports), report_inverse, x))
+  sides <- stats::setNames(nm = unique(error_sides(x$model)))
+  weights <- lapply(sides, function(side) class_weights(x, side_inverses(x, side)))
   terms <- if (by_group) seq_len(nrow(x$cells)) else rep(1L, nrow(x$cells))
-  line <- divided_slopes(x, units, weights$weights, scores, terms)
-  signal_notes(note_unlike_errors(x, units, weights$reports, scores$destination, columns))
+  line <- divided_slopes(x, units, lapply(weights, `[[`, "weights"), scores, terms)
+  unlike <- lapply(sides, function(side) {
+    note_unlike_errors(x, side, units, weights[[side]]$reports, scores[[side]], columns)
+  })
+  signal_notes(unique(c(do.call(c, unname(unlike)), note_thin_table(x, "This slope is"))))
   if (!has_uncertainty(x)) {
     return(line["estimate"])
   }
   index <- joint_index(x)
-  parts <- bind_fields(list(
-    list(index = c(index), value = line$by_joint, group = c(slice.index(index, 3))),
-    error_gradients(x, weights$reports, line$by_weights)
+  parts <- bind_fields(c(
+    list(list(index = c(index), value = line$by_joint, group = c(slice.index(index, 3)))),
+    lapply(sides, function(side) {
+      error_gradients(x, weights[[side]]$reports, line$by_weights[[side]])
+    })
   ))
   parts <- lapply(parts, `[`, order(parts$group))
   gradients <- triplets(terms[parts$group], parts$index, parts$value, max(terms))
@@ -41,8 +48,6 @@ check_divisible <- function(fit) {
     "confidence sets"
   } else if (!is.null(as_stack(fit)$crossings)) {
     "cuts at quantiles"
-  } else if (corrected_rates(fit)[["origin_error"]]) {
-    "errors in the parent's class"
   }
   if (!is.null(reason)) {
     abort_input("unsupported", c(
@@ -72,7 +77,8 @@ score_units <- function(fit, rows, columns) {
   group <- fit$patterns$group[pattern]
   kind <- number_rows(c(list(group), lapply(values, as.integer)), length(used))
   unit <- number_rows(list(kind, pattern), length(used))
-  check_measure_size(2 * as.double(max(unit)) * ncol(fit$joint))
+  parts <- as.double(max(unit)) * if (has_origin_errors(fit$model)) nrow(fit$joint) else 1
+  check_measure_size(2 * parts * ncol(fit$joint))
   first <- first_of(kind)
   total <- function(values) sum_by((values * (rows$sampling$counts %||% 1))[used], unit, max(unit))
   list(
@@ -83,33 +89,64 @@ score_units <- function(fit, rows, columns) {
   )
 }
 
+# The `unit`, `origin` and `stratum` of each part, and the `weight` of its unit on that origin.
+unit_parts <- function(fit, units, origin_weights) {
+  origins <- nrow(fit$joint)
+  unit <- seq_along(units$pattern)
+  before <- origins * (fit$patterns$group[units$pattern] - 1L)
+  if (is.null(origin_weights)) {
+    origin <- fit$patterns$origin[units$pattern]
+    return(list(unit = unit, origin = origin, stratum = origin + before, weight = 1))
+  }
+  weight <- c(origin_weights[units$pattern, ])
+  origin <- rep(seq_len(origins), each = length(unit))
+  stratum <- origin + before
+  # The weights on a rare origin can cancel by chance, and there only the positive ones are used.
+  fitted <- c(origin_totals(fit$joint))
+  counted <- sum_by(weight * units$weighted_count, stratum, length(fitted))
+  rare <- (counted <= fitted * sum(units$weighted_count) / 2)[stratum]
+  list(
+    unit = rep(unit, origins), origin = origin, stratum = stratum,
+    weight = ifelse(rare, pmax(weight, 1e-9), weight)
+  )
+}
+
 # The `estimate` of each slope, where `terms` numbers the slope of each group. Also its derivatives
-# `by_joint` parameter, `by_weights` of each pattern on the classes, and `by_unit`'s weighted count.
-divided_slopes <- function(fit, units, class_weights, scores, terms) {
+# `by_joint` parameter, `by_weights` of each pattern on each side's classes, and `by_unit`'s
+# weighted count.
+divided_slopes <- function(fit, units, weights, scores, terms) {
   shape <- dim(fit$joint)
-  origin <- fit$patterns$origin[units$pattern]
-  group <- fit$patterns$group[units$pattern]
-  stratum <- origin + shape[1] * (group - 1L)
+  parts <- unit_parts(fit, units, weights[["origin"]])
+  own <- lapply(units[c("pattern", "kind", "weighted_count")], `[`, parts$unit)
+  stratum <- parts$stratum
   strata <- shape[1] * shape[3]
   joint <- matrix(aperm(array(fit$parameters[joint_index(fit)], shape), c(1, 3, 2)), strata)
   fitted <- joint[stratum, , drop = FALSE]
   size <- rowSums(fitted)
-  counted <- sum_by(units$weighted_count, stratum, strata)[stratum]
-  share <- units$weighted_count / counted
+  counted <- sum_by(parts$weight * own$weighted_count, stratum, strata)[stratum]
+  share <- parts$weight * own$weighted_count / counted
   means <- function(values) sum_rows_by(share * as.matrix(values), stratum, strata)
   centred <- function(values) values - means(values)[stratum, ]
-  shifts <- size * centred(class_weights[units$pattern, , drop = FALSE])
+  shifts <- size * centred(weights$destination[own$pattern, , drop = FALSE])
   line <- regress_units(
-    share * (fitted + shifts), scores$origin[cbind(origin, units$kind)],
-    t(scores$destination)[units$kind, , drop = FALSE], terms[group], max(terms)
+    share * (fitted + shifts), scores$origin[cbind(parts$origin, own$kind)],
+    t(scores$destination)[own$kind, , drop = FALSE], terms[fit$patterns$group[own$pattern]],
+    max(terms)
   )
   deviations <- centred(line$gradient)
   shifted <- rowSums(shifts * deviations)
   by_joint <- means(line$gradient) + c(means(shifted / pmax(size, 1e-300)))
+  by_part <- (centred(shifted) + rowSums(fitted * deviations)) / counted
+  patterns <- nrow(weights$destination)
   list(
     estimate = line$slope, by_joint = c(aperm(array(by_joint, shape[c(1, 3, 2)]), c(1, 3, 2))),
-    by_weights = sum_rows_by(share * size * deviations, units$pattern, nrow(class_weights)),
-    by_unit = (centred(shifted) + rowSums(fitted * deviations)) / counted
+    by_weights = list(
+      destination = sum_rows_by(share * size * deviations, own$pattern, patterns),
+      origin = if (!is.null(weights[["origin"]])) {
+        sum_rows_by(matrix(own$weighted_count * by_part, ncol = shape[1]), units$pattern, patterns)
+      }
+    ),
+    by_unit = sum_by(parts$weight * by_part, parts$unit, length(units$pattern))
   )
 }
 
@@ -129,12 +166,13 @@ regress_units <- function(shares, origin, destination, term, terms) {
 # Two reports with independent errors give unbiased scores, whose product is unbiased for the
 # squared true score, as is the squared score that each gives alone. So the gap between the two has
 # a mean of zero at every value of a column, unless the errors differ by it.
-note_unlike_errors <- function(fit, units, reports, scores, columns) {
-  pair <- utils::head(reports[!duplicated(vapply(reports, `[[`, 0, "part"))], 2)
+note_unlike_errors <- function(fit, side, units, reports, scores, columns) {
+  first <- function(field) !duplicated(vapply(reports, `[[`, 0, field))
+  pair <- utils::head(reports[first("part") & first("report")], 2)
   if (length(pair) < 2 || is.na(fit$n)) {
     return(NULL)
   }
-  sizes <- colSums(joint_matrix(fit$joint))
+  sizes <- rowSums(side_totals(fit$joint, side))
   score <- drop(scores %*% sum_by(units$weighted_count, units$kind, ncol(scores)))
   score <- score - sum(sizes * score)
   score <- score / sqrt(sum(sizes * score^2))

@@ -23,6 +23,16 @@ sensitivity_rows.truemobility_misclassification <- function(x, rates, measure, l
   }
   grid <- expand.grid(stranger_rates(x, rates, several = TRUE), KEEP.OUT.ATTRS = FALSE)
   each <- lapply(seq_len(nrow(grid)), function(row) as.list(grid[row, ]))
+  if (any(grid > 0)) {
+    signal_notes(note_thin_table(x, "The results at rates above 0 are"))
+  }
+  if (any(grid$origin_error > 0) && "origin" %in% repeated_sides(x$model)) {
+    signal_notes(note(
+      "corrected", "The fit already corrects the errors that the parent's measures make apart. ",
+      "`origin_error` is the further share of records in which they are all the same stranger's.",
+      warn = FALSE
+    ))
+  }
   refuted <- vapply(each, is_refuted_mixture, NA, fit = x, level = level)
   rows <- Map(function(rates, refuted) {
     rows <- rows_at_rates(x, rates, measure)
@@ -59,6 +69,7 @@ breakdown_rows.truemobility_misclassification <- function(x, conclusion, rates, 
     abort_input("data", "The data refute {group_names(list2DF(held))}. Hold a lower rate fixed.")
   }
   most <- min(most, max_stranger_rate)
+  signal_notes(note_thin_table(x, "The results at rates above 0 are"))
   labels <- label_columns(rows_at_rates(x, held, measure))
   keys <- function(labels) do.call(paste, c(unname(labels), sep = "\r"))
   rows_at <- remembering(function(rate) {
@@ -123,34 +134,43 @@ stranger_rates <- function(fit, given, several) {
   })
 }
 
-# Whether the fit's own model allows for the error of each rate.
-corrected_rates <- function(fit) {
-  is_origin <- vapply(fit$model$errors, function(error) identical(error$side, "origin"), NA)
-  links <- fit$model$errors[!is_origin]
-  c(
-    origin_error = any(is_origin),
-    same_false_link = length(links) == 1 && length(links[[1]]$reports) > 1
-  )
-}
+# The generation whose reports each rate makes a stranger's.
+stranger_rate_sides <- c(origin_error = "origin", same_false_link = "destination")
 
-# The first rate that can vary and is not `held`. With none, the checks of the last one say why.
+# The first rate that is not `held`, and is not of a parent whose class is corrected. With none, the
+# checks of the last one say why.
 default_rate <- function(fit, held = NULL) {
   free <- setdiff(names(stranger_rate_labels), held)
-  c(setdiff(free, names(which(corrected_rates(fit)))), free, "same_false_link")[1]
+  exact <- vapply(fit$model$errors[error_sides(fit$model) == "origin"], is_exact_error, NA)
+  c(setdiff(free, if (!all(exact)) "origin_error"), free, "same_false_link")[1]
 }
 
+# An error model that covers all of a generation's reports already has the errors that they share.
 check_uncorrected <- function(fit, name) {
-  if (corrected_rates(fit)[[name]]) {
-    abort_input("unsupported", switch(name,
-      origin_error = c(
-        "This fit already corrects the parent's class, so {.arg {name}} would do so twice.",
-        i = "Use a fit that takes one report of the parent as correct."
-      ),
-      same_false_link = c(
-        "This fit already lets the links err together, so {.arg {name}} would count that twice.",
-        i = "Use a fit whose links err independently, as with {.fn error_linkage}."
-      )
+  side <- stranger_rate_sides[[name]]
+  reports <- sum(report_sides(fit$model) == side)
+  covers <- function(error) length(error$reports) == reports && !is_exact_error(error)
+  if (any(vapply(fit$model$errors[error_sides(fit$model) == side], covers, NA))) {
+    abort_input("unsupported", c(
+      "This fit already allows for every measure of the {generation_of(side)} being wrong at once,
+       so {.arg {name}} would count those errors twice.",
+      i = if (reports == 1) {
+        "Refit at each rate, or use a fit that takes this one measure as correct."
+      } else {
+        "Use a fit whose measures err independently, as with {.fn error_linkage}."
+      }
     ))
+  }
+}
+
+# Thin entries bias the fitted table, and so whatever is computed from it.
+note_thin_table <- function(fit, what) {
+  if (is.null(fit$mixing) && thin_share(fit) > 0) {
+    note(
+      "thin", what, " from the fitted table, which is thin. With linkage errors that makes slopes ",
+      "too low, and with flexible ones too high, by more than their intervals show. Merge classes ",
+      "or cells."
+    )
   }
 }
 

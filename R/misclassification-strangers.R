@@ -20,7 +20,7 @@ stranger_mixture <- function(fit, rates) {
 known_draw <- function(fit) {
   part <- Position(function(error) {
     error$kind == "linkage" && !is.character(error$draw) && is.null(error$change) &&
-      !identical(error$side, "origin")
+      side_of(error) == "destination" && !is_known_error(error)
   }, fit$model$errors)
   if (!is.na(part)) {
     proportions(matrix(fit$parameters[error_index(fit$model, part)[, 2, ]], ncol(fit$joint)), 2)

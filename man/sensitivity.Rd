@@ -50,8 +50,8 @@ that is not given is 0. \code{sensitivity()} takes every combination. Given neit
 all rows.}
 
 \item{vary}{For a misclassification fit, the rate whose breakdown point to find:
-\code{"origin_error"} or \code{"same_false_link"}. By default, the first that the fit takes and that is
-not given a value.}
+\code{"origin_error"} or \code{"same_false_link"}. By default, the one that is not given a value, or
+else the one that \code{sensitivity()} takes by default.}
 }
 \value{
 \code{sensitivity()}: the measure's rows for each \code{max_error}, or for each \code{origin_error} and
@@ -95,9 +95,12 @@ the fit's own kind, with the rates taken as known. A form from \code{\link[=join
 describes \eqn{F}, and not \eqn{T}.
 
 Strangers come from the record's own cell. If a link has a known \code{draw} and no \code{change}, the
-wrong person whom all links find comes from the first such \code{draw}. A fit that already corrects
-the parent's class takes no \code{origin_error}, and one whose links may all err together takes no
-\code{same_false_link}.
+wrong person whom all links find comes from the first such \code{draw}.
+
+With several measures of the parent, \code{origin_error} is the share of records in which all of them
+are the same stranger's. With one of the child, \code{same_false_link} is that link's false-link rate.
+A rate is refused if the fit allows for it already, as it does with a known rate for a single
+measure, or with one model for all of a generation's measures.
 
 An entry of \eqn{T} can fall below zero by chance. Slopes and other sums use it as it is, since
 raising it would bias them. Transition probabilities show it as 0, and \code{\link[=custom_measure]{custom_measure()}},

@@ -214,3 +214,26 @@ test_that("the default varies the parent's error, and the plots have a line for 
   by_position <- sensitivity(fit, NULL, score_slope, 0.9, origin = 1:4, same_false_link = 0)
   expect_identical(by_position$conf.low, score_slope(fit, 1:4, level = 0.9)$conf.low)
 })
+
+test_that("a rate gives what a refit with that rate known gives, and cannot be counted twice", {
+  set.seed(10)
+  data <- two_groups(origin = 0.15, n = 20000, sampled = TRUE)
+  grouped <- y1 + y2 ~ x | g
+  fit <- fit_counts(data, formula = grouped)
+  refit <- fit_counts(data, origin_error = error_linkage(rate = 0.15), formula = grouped)
+  for (measure in list(transitions, rank_slope)) {
+    found <- sensitivity(fit, measure = measure, origin_error = 0.15)
+    expect_within(found$estimate, measure(refit)$estimate, 1e-4)
+    expect_relative(found$std.error, measure(refit)$std.error, 0.01)
+  }
+  expect_within(
+    slopes_at(refit, same_false_link = 0.05)$estimate,
+    slopes_at(fit, origin_error = 0.15, same_false_link = 0.05)$estimate, 1e-4
+  )
+  expect_identical(max(quietly(slopes_at(refit))$same_false_link), 0.3)
+  expect_refusal(sensitivity(refit, origin_error = 0.1), "unsupported", "twice")
+  turned <- fit_quietly(data, counts = n, starts = 2, formula = x ~ y1 + y2)
+  expect_message(shared <- slopes_at(turned, origin_error = 0.05), "same stranger")
+  expect_equal(shared$estimate, rank_slope(turned)$estimate / 0.95)
+  expect_equal(slopes_at(turned, same_false_link = 0.05)$estimate, shared$estimate)
+})

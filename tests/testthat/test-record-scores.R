@@ -205,3 +205,33 @@ test_that("other rows, and fits that cannot be divided, are refused", {
   sets <- confidence_sets(quietly(fit_misclassification(by_place, men, error_linkage())))
   expect_refusal(varying_slope(sets, men), "unsupported", "confidence sets")
 })
+
+test_that("the parent's class may be latent, and records linked once may have their own rate", {
+  set.seed(9)
+  men <- subset(scored_population(), place == "a")
+  errors <- linkage_matrix(0.2, proportions(tapply(men$share, men$x, sum)))
+  both <- merge(men, expand.grid(x1 = 1:3, x2 = 1:3))
+  both$share <- with(both, share * errors[cbind(x, x1)] * errors[cbind(x, x2)])
+  both <- stats::aggregate(share ~ x1 + x2 + y1 + y2 + race + cohort, both, sum)
+  both <- transform(both, n = round(1e9 * share), w = 1, family = rep_len(1:31, nrow(both)))
+  fit_to <- function(both) {
+    quietly(fit_misclassification(
+      y1 + y2 ~ x1 + x2, both, counts = n, weights = w, cluster = family, starts = 2, threads = 1
+    ))
+  }
+  fit <- fit_to(both)
+  found <- quietly(varying_slope(fit, both))
+  expect_within(found$estimate, true_score_slope(men), 1e-5)
+  influences <- vapply(1:31, function(family) {
+    both$w[both$family == family] <- 1 + 1e-4
+    (quietly(varying_slope(fit_to(both), both))$estimate - found$estimate) / 1e-4
+  }, 0)
+  expected <- sqrt(sum(influences^2) * 31 / 30 * fit$design$domains$inflation[1, 1])
+  expect_relative(found$std.error, expected, 0.01)
+
+  once <- transform(men, y1 = y2, y2 = NA)
+  men <- transform(rbind(men, once), n = round(1e9 * share))
+  error <- error_linkage(linked_once = "own")
+  fit <- quietly(fit_misclassification(y1 + y2 ~ x, men, error, counts = n, starts = 2))
+  expect_within(varying_slope(fit, men)$estimate, true_score_slope(men), 1e-5)
+})
