@@ -20,7 +20,7 @@ record_score_slopes.truemobility_misclassification <- function(x, scores, data, 
   unlike <- lapply(sides, function(side) {
     note_unlike_errors(x, side, units, weights[[side]]$reports, scores[[side]], columns)
   })
-  signal_notes(unique(c(do.call(c, unname(unlike)), note_thin_table(x, "This slope is"))))
+  signal_notes(unique(c(do.call(c, unname(unlike)), note_thin_division(x))))
   if (!has_uncertainty(x)) {
     return(line["estimate"])
   }
@@ -54,6 +54,16 @@ check_divisible <- function(fit) {
       "A fit with {reason} takes scores only by its conditioning columns.",
       i = "Add the scores' other columns to those after {.code |}."
     ))
+  }
+}
+
+note_thin_division <- function(fit) {
+  if (is.null(fit$mixing) && thin_share(fit) > 0) {
+    note(
+      "thin", "This slope rests on the fitted table, which is thin. With linkage errors that ",
+      "makes it too low, and with flexible ones too high, by more than its interval shows. Merge ",
+      "classes or cells."
+    )
   }
 }
 

@@ -23,9 +23,6 @@ sensitivity_rows.truemobility_misclassification <- function(x, rates, measure, l
   }
   grid <- expand.grid(stranger_rates(x, rates, several = TRUE), KEEP.OUT.ATTRS = FALSE)
   each <- lapply(seq_len(nrow(grid)), function(row) as.list(grid[row, ]))
-  if (any(grid > 0)) {
-    signal_notes(note_thin_table(x, "The results at rates above 0 are"))
-  }
   if (any(grid$origin_error > 0) && "origin" %in% repeated_sides(x$model)) {
     signal_notes(note(
       "corrected", "The fit already corrects the errors that the parent's measures make apart. ",
@@ -69,7 +66,6 @@ breakdown_rows.truemobility_misclassification <- function(x, conclusion, rates, 
     abort_input("data", "The data refute {group_names(list2DF(held))}. Hold a lower rate fixed.")
   }
   most <- min(most, max_stranger_rate)
-  signal_notes(note_thin_table(x, "The results at rates above 0 are"))
   labels <- label_columns(rows_at_rates(x, held, measure))
   keys <- function(labels) do.call(paste, c(unname(labels), sep = "\r"))
   rows_at <- remembering(function(rate) {
@@ -160,17 +156,6 @@ check_uncorrected <- function(fit, name) {
         "Use a fit whose measures err independently, as with {.fn error_linkage}."
       }
     ))
-  }
-}
-
-# Thin entries bias the fitted table, and so whatever is computed from it.
-note_thin_table <- function(fit, what) {
-  if (is.null(fit$mixing) && thin_share(fit) > 0) {
-    note(
-      "thin", what, " from the fitted table, which is thin. With linkage errors that makes slopes ",
-      "too low, and with flexible ones too high, by more than their intervals show. Merge classes ",
-      "or cells."
-    )
   }
 }
 
