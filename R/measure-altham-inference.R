@@ -20,13 +20,11 @@ log_shares <- function(x, groups, smoothing, entries) {
   added <- added_share(x, smoothing)
   largest <- which.max(table)
   measure <- list(
-    value = function(joint) log((joint[order] + added) / (joint[largest] + added)),
+    value = function(joint) log((pmax(joint[order], 0) + added) / (joint[largest] + added)),
     gradients = function(joint) {
       indices <- c(order, rep(largest, length(order)))
-      triplets(
-        seq_along(order), indices, rep(c(1, -1), each = length(order)) / (joint[indices] + added),
-        length(order)
-      )
+      slopes <- rep(c(1, -1), each = length(order)) / (pmax(joint[indices], 0) + added)
+      triplets(seq_along(order), indices, slopes, length(order))
     }
   )
   statistics <- statistics_in(x, measure, groups)

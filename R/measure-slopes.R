@@ -21,6 +21,9 @@
 #'   take them by position. For a numeric column the default is its own values. Scores that differ
 #'   by cell go in a data frame with the class first, the score last, and conditioning columns
 #'   between, as [bin_outcomes()] and [occupation_ranks()] give them.
+#' @param data The data frame or survey design that a fit from [fit_misclassification()] was made
+#'   from, if the scores differ by columns of it that the fit is not conditioned on, such as race or
+#'   cohort. [occupation_ranks()] gives the method and what it assumes.
 #' @return A data frame of `term` and the [estimate columns][transitions].
 #' @examples
 #' britain <- mobility_table(occupationalStatus)
@@ -35,10 +38,12 @@ rank_slope <- function(x, level = 0.95, by_group = FALSE) {
 
 #' @rdname rank_slope
 #' @export
-score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_group = FALSE) {
+score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_group = FALSE,
+                        data = NULL) {
   x <- as_joint(x)
   if (is.data.frame(origin) || is.data.frame(destination)) {
-    return(group_score_slope(x, list(origin = origin, destination = destination), level, by_group))
+    scores <- list(origin = origin, destination = destination)
+    return(varying_score_slope(x, scores, level, by_group, data, parent.frame()))
   }
   origin <- read_scores(origin, x$classes$origin, "origin")
   destination <- read_scores(destination, x$classes$destination, "destination")
