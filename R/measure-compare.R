@@ -11,6 +11,9 @@
 #' [Bounds][fit_bounds] and confidence sets have no standard errors. Their difference has the range
 #' that the two allow, and an interval from both of theirs at the square root of the level.
 #'
+#' Each slope is the one that [rank_slope()] or [score_slope()] gives, so that of a thin
+#' misclassification fit is by the method of moments. Pass their `method` to choose.
+#'
 #' @section Altham statistics:
 #' Noise inflates an [altham()] statistic, and by more in a smaller sample, so the plain difference
 #' is biased. The interval and the test allow for that. They find the pairs of true statistics that

@@ -15,37 +15,116 @@
 #' compare groups, give the pooled mid-ranks to `score_slope()`. For K quantile classes those are
 #' `(1:K - 0.5) / K`.
 #'
+#' @section Thin tables:
+#' When many records are in entries of five or fewer, the table that [fit_misclassification()] finds
+#' by maximum likelihood is biased, and so is its slope. The slope of such a fit is therefore
+#' estimated by the method of moments, and its print says so. It then differs from the slope of the
+#' fit's [transition_matrix()].
+#'
+#' A false link is a stranger from the same cell. So a link \eqn{y_1}{y1} that is true with
+#' probability \eqn{t_1}{t1} has \eqn{Cov(x, y_1) = t_1 Cov(x, y^*)}{Cov(x, y1) = t1 Cov(x, y*)}
+#' within a cell, where \eqn{x} is the parent's rank or score and \eqn{y^*}{y*} the child's true one.
+#' Two links have \eqn{Cov(y_1, y_2) = t_1 t_2 Var(y^*)}{Cov(y1, y2) = t1 t2 Var(y*)}, and so
+#' \deqn{Cov(x, y^*)^2 = Cov(x, y_1) Cov(x, y_2) Var(y^*) / Cov(y_1, y_2).}{
+#'   Cov(x, y*)^2 = Cov(x, y1) Cov(x, y2) Var(y*) / Cov(y1, y2).}
+#' Errors in the parent's class are removed in the same way. Nothing here is held at zero, so thin
+#' entries do not bias it. The estimate is a little less precise than maximum likelihood.
+#'
+#' Each generation that has errors needs an [error_linkage()] model with a common or a single known
+#' rate, and no `change`. An unknown rate comes from a second such link. Failing that, it comes from
+#' another measure with errors of any kind, as in `list(error_linkage(), error_flexible())`: among
+#' records that the link puts in one class, that measure's covariance with the parent is on average
+#' \eqn{1 - t_1^2}{1 - t1^2} of what it is among all. That needs the two to be clearly related, and
+#' the link's `draw` to be observed or known. Other thin fits keep the slope of their table, and warn
+#' that it is biased. So do standardised tables and confidence sets.
+#'
+#' * **Cells** have their own rates, but those that are too small for that are given one rate
+#'   between them, which the fit reports. With `by_group`, only `shared` rates are pooled.
+#' * **Missing measures.** Records that were linked only once may have another false-link rate. So
+#'   the covariances are those of the records with every measure in use, weighted to the whole
+#'   sample's cells, parents' classes and, with an observed `draw`, children's classes.
+#' * **Standard errors** are by the delta method, even if the fit has bootstrap replicates. They
+#'   allow for weights, clusters, survey designs, estimated ranks and cuts at quantiles.
+#'
 #' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
 #' @param origin,destination A score for each class, named by label. Classes with an order may
 #'   take them by position. For a numeric column the default is its own values. Scores that differ
 #'   by cell go in a data frame with the class first, the score last, and conditioning columns
 #'   between, as [bin_outcomes()] and [occupation_ranks()] give them.
+#' @param method `"table"` gives the slope of the estimated table, which for a misclassification fit
+#'   is by maximum likelihood or Bayes. `"moments"` gives that of 'Thin tables' below. `"auto"` takes
+#'   moments for a thin fit by maximum likelihood, and otherwise the table.
 #' @return A data frame of `term` and the [estimate columns][transitions].
 #' @examples
 #' britain <- mobility_table(occupationalStatus)
 #' rank_slope(britain)
 #' score_slope(britain, origin = 8:1, destination = 8:1)
+#'
+#' # Simulated: 3,000 families in 50 classes, and two links that are each false one time in four.
+#' parent <- sample(50, 3000, replace = TRUE)
+#' child <- ifelse(runif(3000) < 0.8, parent, sample(parent))
+#' link <- function() ifelse(runif(3000) < 0.25, sample(child), child)
+#' thin <- data.frame(parent, first = link(), second = link())
+#' fit <- fit_misclassification(first + second ~ parent, thin, error_linkage(), starts = 1)
+#' rank_slope(fit) # The truth is 0.8.
+#' rank_slope(fit, method = "table")
 #' @export
-rank_slope <- function(x, level = 0.95, by_group = FALSE) {
+rank_slope <- function(x, level = 0.95, by_group = FALSE, method = c("auto", "table", "moments")) {
   x <- as_joint(x)
+  method <- match_choice(method, slope_methods)
   check_both_ordered(x$classes, "A rank", ", or give scores to {.fn score_slope}", slope = TRUE)
-  slope_frame(x, rank_measure(), "rank_slope", level, by_group)
+  moment_slope_frame(x, NULL, "rank_slope", level, by_group, method) %||%
+    slope_frame(x, rank_measure(), "rank_slope", level, by_group)
 }
 
 #' @rdname rank_slope
 #' @export
-score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_group = FALSE) {
+score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_group = FALSE,
+                        method = c("auto", "table", "moments")) {
   x <- as_joint(x)
+  method <- match_choice(method, slope_methods)
   if (is.data.frame(origin) || is.data.frame(destination)) {
-    return(group_score_slope(x, list(origin = origin, destination = destination), level, by_group))
+    scores <- list(origin = origin, destination = destination)
+    by_cell <- function() Map(scores_by_group, scores, x$classes[names(scores)], names(scores), list(x$cells))
+    moments <- moment_slope_frame(x, by_cell(), "score_slope", level, by_group, method)
+    return(moments %||% group_score_slope(x, scores, level, by_group))
   }
   origin <- read_scores(origin, x$classes$origin, "origin")
   destination <- read_scores(destination, x$classes$destination, "destination")
   measure <- score_measure(origin, destination)
-  result <- slope_frame(x, measure, "score_slope", level, by_group)
+  scores <- list(origin = origin, destination = destination)
+  result <- moment_slope_frame(x, scores, "score_slope", level, by_group, method) %||%
+    slope_frame(x, measure, "score_slope", level, by_group)
   signal_notes(note_extreme_scores(x, measure, by_group))
   result
+}
+
+slope_methods <- c("auto", "table", "moments")
+
+# The rows of a slope by the method of moments, or `NULL` if it is to be the slope of the table.
+# `scores` is `NULL` for ranks. Otherwise its `origin` and `destination` each have a score for every
+# class, or a matrix of them with a column for each group. It is evaluated only if it is needed.
+moment_slope_frame <- function(x, scores, term, level, by_group, method) {
+  columns <- if (method != "table") moment_slope_columns(x, scores, level, by_group, method)
+  if (!is.null(columns)) {
+    rows <- estimate_frame(x, list(term = term), columns, by_group)
+    blank_groups(rows, is_small_group(x, by_group))
+  }
+}
+
+moment_slope_columns <- function(x, scores, level, by_group, method) {
+  UseMethod("moment_slope_columns")
+}
+
+#' @export
+moment_slope_columns.truemobility <- function(x, scores, level, by_group, method) { # nolint
+  if (method == "moments") {
+    abort_input("unsupported", c(
+      "{.code method = \"moments\"} is for fits from {.fn fit_misclassification}.",
+      i = "Leave {.arg method} out to get the slope of this table."
+    ))
+  }
 }
 
 # A rare class with an extreme score leaves the slope's variance to a handful of records. Their

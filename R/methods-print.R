@@ -42,6 +42,9 @@ new_summary <- function(x, level, transitions) {
   ranked <- headline_labels[["rank_slope"]] %in% parts$headline$term
   order_notes <- if (ranked) note_alphabetical_classes(x$classes, slope = TRUE)
   result <- c(parts, list(level = level, notes = unique(c(x$notes, order_notes))))
+  if (ranked) {
+    result <- with_moment_slope(result, x)
+  }
   result$checks <- x[["checks"]]
   result$title <- paste0(result$title, margins_label(x), simulated_label(x))
   if (transitions && is.null(result$transitions) && !isTRUE(result$no_table)) {
@@ -49,6 +52,21 @@ new_summary <- function(x, level, transitions) {
     result$origin_shares <- rowSums(pooled_table(x))
   }
   structure(result, class = "truemobility_summary")
+}
+
+# The summary `result`, with the slope that `rank_slope()` gives where that is not the table's.
+with_moment_slope <- function(result, x) {
+  moments <- keeping_notes(moment_slope_columns(x, NULL, result$level, FALSE, "auto"))
+  result$notes <- unique(c(result$notes, moments$notes))
+  if (!is.null(moments$value)) {
+    row <- result$headline$term == headline_labels[["rank_slope"]]
+    result$headline[row, names(moments$value)] <- moments$value
+    result$status <- c(result$status, paste(
+      "The table is thin, so the rank slope is by the method of moments, which thin entries do not",
+      "bias. Every other estimate is from the fitted table."
+    ))
+  }
+  result
 }
 
 #' @export

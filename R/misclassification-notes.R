@@ -112,13 +112,7 @@ note_thin <- function(fit) {
   if (share > 0) {
     note(
       "thin", signif(100 * share, 2), "% of the records are in entries of the table that hold ",
-      "five or fewer. That biases ",
-      if (any(error_kinds(fit) == "linkage")) {
-        "slopes towards zero and false-link rates down"
-      } else {
-        "slopes upwards"
-      },
-      ", by more than the standard errors show. ",
+      "five or fewer. ", describe_thin_bias(fit),
       if (nrow(fit$cells) > 1) "Use `method = \"bayes\"`, which pools small cells. ",
       "Merge classes, or see 'Thin tables' in ?fit_misclassification."
     )
@@ -130,4 +124,30 @@ note_thin <- function(fit) {
       "the error model, or use `method = \"bayes\"`."
     )
   }
+}
+
+# Sentences on what thin entries bias in this fit, and on what the method of moments saves.
+describe_thin_bias <- function(fit) {
+  beyond <- ", by more than the standard errors show. "
+  if (!any(error_kinds(fit) == "linkage")) {
+    return(paste0("That biases the transition probabilities, and slopes upwards", beyond))
+  }
+  moments <- try_moment_slope(fit)
+  if (is.character(moments)) {
+    return(paste0(
+      "That biases slopes towards zero, and the chances of staying and false-link rates down",
+      beyond, "The method of moments cannot correct the slopes, because ", moments, ". "
+    ))
+  }
+  paste0(
+    "That biases the transition probabilities towards mobility, and false-link rates down", beyond,
+    "rank_slope() and score_slope() avoid the bias by the method of moments, but no other ",
+    "measure does. ",
+    if (moments$merged > 0) {
+      paste0(
+        "They take the false-link rates to be the same in the ", format_count(moments$merged),
+        " smallest cells, which leaves slopes a little low if those rates differ widely. "
+      )
+    }
+  )
 }

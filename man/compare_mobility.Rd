@@ -45,6 +45,9 @@ that lies in one cluster has no standard error, and so no test.
 
 \link[=fit_bounds]{Bounds} and confidence sets have no standard errors. Their difference has the range
 that the two allow, and an interval from both of theirs at the square root of the level.
+
+Each slope is the one that \code{\link[=rank_slope]{rank_slope()}} or \code{\link[=score_slope]{score_slope()}} gives, so that of a thin
+misclassification fit is by the method of moments. Pass their \code{method} to choose.
 }
 \section{Altham statistics}{
 

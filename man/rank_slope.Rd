@@ -5,14 +5,20 @@
 \alias{score_slope}
 \title{Slopes of the child's status on the parent's}
 \usage{
-rank_slope(x, level = 0.95, by_group = FALSE)
+rank_slope(
+  x,
+  level = 0.95,
+  by_group = FALSE,
+  method = c("auto", "table", "moments")
+)
 
 score_slope(
   x,
   origin = NULL,
   destination = NULL,
   level = 0.95,
-  by_group = FALSE
+  by_group = FALSE,
+  method = c("auto", "table", "moments")
 )
 }
 \arguments{
@@ -25,6 +31,10 @@ after \code{|}. A group that cannot have one gets \code{NA}, with a warning. Tha
 cell where the measure needs none, or too few records: under 10 for an observed table, and
 under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
 at any size.}
+
+\item{method}{\code{"table"} gives the slope of the estimated table, which for a misclassification fit
+is by maximum likelihood or Bayes. \code{"moments"} gives that of 'Thin tables' below. \code{"auto"} takes
+moments for a thin fit by maximum likelihood, and otherwise the table.}
 
 \item{origin, destination}{A score for each class, named by label. Classes with an order may
 take them by position. For a numeric column the default is its own values. Scores that differ
@@ -51,6 +61,40 @@ ranks are taken within each group. For ranks in the whole population, as Chetty 
 compare groups, give the pooled mid-ranks to \code{score_slope()}. For K quantile classes those are
 \code{(1:K - 0.5) / K}.
 }
+\section{Thin tables}{
+
+When many records are in entries of five or fewer, the table that \code{\link[=fit_misclassification]{fit_misclassification()}} finds
+by maximum likelihood is biased, and so is its slope. The slope of such a fit is therefore
+estimated by the method of moments, and its print says so. It then differs from the slope of the
+fit's \code{\link[=transition_matrix]{transition_matrix()}}.
+
+A false link is a stranger from the same cell. So a link \eqn{y_1}{y1} that is true with
+probability \eqn{t_1}{t1} has \eqn{Cov(x, y_1) = t_1 Cov(x, y^*)}{Cov(x, y1) = t1 Cov(x, y*)}
+within a cell, where \eqn{x} is the parent's rank or score and \eqn{y^*}{y*} the child's true one.
+Two links have \eqn{Cov(y_1, y_2) = t_1 t_2 Var(y^*)}{Cov(y1, y2) = t1 t2 Var(y*)}, and so
+\deqn{Cov(x, y^*)^2 = Cov(x, y_1) Cov(x, y_2) Var(y^*) / Cov(y_1, y_2).}{
+  Cov(x, y*)^2 = Cov(x, y1) Cov(x, y2) Var(y*) / Cov(y1, y2).}
+Errors in the parent's class are removed in the same way. Nothing here is held at zero, so thin
+entries do not bias it. The estimate is a little less precise than maximum likelihood.
+
+Each generation that has errors needs an \code{\link[=error_linkage]{error_linkage()}} model with a common or a single known
+rate, and no \code{change}. An unknown rate comes from a second such link. Failing that, it comes from
+another measure with errors of any kind, as in \code{list(error_linkage(), error_flexible())}: among
+records that the link puts in one class, that measure's covariance with the parent is on average
+\eqn{1 - t_1^2}{1 - t1^2} of what it is among all. That needs the two to be clearly related, and
+the link's \code{draw} to be observed or known. Other thin fits keep the slope of their table, and warn
+that it is biased. So do standardised tables and confidence sets.
+\itemize{
+\item \strong{Cells} have their own rates, but those that are too small for that are given one rate
+between them, which the fit reports. With \code{by_group}, only \code{shared} rates are pooled.
+\item \strong{Missing measures.} Records that were linked only once may have another false-link rate. So
+the covariances are those of the records with every measure in use, weighted to the whole
+sample's cells, parents' classes and, with an observed \code{draw}, children's classes.
+\item \strong{Standard errors} are by the delta method, even if the fit has bootstrap replicates. They
+allow for weights, clusters, survey designs, estimated ranks and cuts at quantiles.
+}
+}
+
 \section{Assumptions}{
 
 A measure corrects nothing itself. It is of the table in \code{x}, and so rests on whatever the
@@ -61,4 +105,13 @@ function that made \code{x} assumes. \link{truemobility-intervals} explains how 
 britain <- mobility_table(occupationalStatus)
 rank_slope(britain)
 score_slope(britain, origin = 8:1, destination = 8:1)
+
+# Simulated: 3,000 families in 50 classes, and two links that are each false one time in four.
+parent <- sample(50, 3000, replace = TRUE)
+child <- ifelse(runif(3000) < 0.8, parent, sample(parent))
+link <- function() ifelse(runif(3000) < 0.25, sample(child), child)
+thin <- data.frame(parent, first = link(), second = link())
+fit <- fit_misclassification(first + second ~ parent, thin, error_linkage(), starts = 1)
+rank_slope(fit) # The truth is 0.8.
+rank_slope(fit, method = "table")
 }

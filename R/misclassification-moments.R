@@ -1,0 +1,211 @@
+# When a misclassification fit's slope is by the method of moments, and that slope's interval.
+
+#' @export
+moment_slope_columns.truemobility_misclassification <- function(x, scores, level, by_group, # nolint
+                                                                method) {
+  check_flag(by_group)
+  wanted <- method == "moments"
+  if (!wanted && (is_posterior(x) || thin_share(x) == 0)) {
+    return(NULL)
+  }
+  sides <- moment_sides(x)
+  if (is.character(sides)) {
+    # A thin fit has warned of its slope already.
+    return(if (wanted) abort_moments(sides))
+  }
+  obstacle <- if (!is.null(x[["margins"]])) {
+    "it does not give a standardised table"
+  } else if (!is_point_estimate(x)) {
+    "confidence sets are those of the likelihood"
+  }
+  if (is.null(obstacle)) {
+    counts <- x$patterns$weighted_count
+    counts <- if (has_uncertainty(x)) trace_input(counts) else counts
+    found <- moment_slope(counts, x, sides, cell_scores(scores, x), by_group)
+    small <- by_group & nrow(x$cells) > 1 & (group_records(x) < least_records(x)) %in% TRUE
+    if (all(found$known | small) || (wanted && any(found$known))) {
+      signal_notes(note_groups(x, by_group & !found$known & !small, too_little_for_moments))
+      return(moment_columns(x, found, level, by_group))
+    }
+    obstacle <- too_little_for_moments
+  }
+  if (wanted) {
+    abort_moments(obstacle)
+  }
+  partly <- obstacle == too_little_for_moments && any(found$known)
+  signal_notes(note(
+    "thin", "This slope is that of the fitted table, whose thin entries bias it towards zero by ",
+    "more than its standard error shows. The method of moments cannot correct it, because ",
+    obstacle, ". Merge classes or cells",
+    if (partly) ", or give `method = \"moments\"` for the cells that allow it", "."
+  ))
+  NULL
+}
+
+too_little_for_moments <- "the records say too little of how often the links are true"
+
+abort_moments <- function(obstacle) {
+  abort_input("unsupported", c(
+    "The method of moments gives no slope here, because {obstacle}.",
+    i = "{.code method = \"table\"} gives the slope of the fitted table."
+  ))
+}
+
+is_posterior <- function(fit) {
+  !is.null(fit$mixing)
+}
+
+# Each side's scores by class and cell, about their mean so that no digits are lost.
+cell_scores <- function(scores, fit) {
+  Map(function(side, classes) {
+    own <- scores[[side]]
+    if (!is.null(own)) rep_len(own - mean(own), classes * nrow(fit$cells))
+  }, c("origin", "destination"), dim(fit$joint)[1:2])
+}
+
+# The two generations as `moment_slope()` takes them, or else a phrase that says why it cannot.
+# Each has its number of `classes`; its `links`; whether their rates are `shared` by the cells; and
+# a `witness`, if its only link has an unknown rate. A report has its `codes` in each pattern, and a
+# link also has its `draw` and any known `rate`.
+moment_sides <- function(fit) {
+  sides <- lapply(c(origin = "origin", destination = "destination"), moment_side, fit)
+  Find(is.character, sides) %||% sides
+}
+
+moment_side <- function(name, fit) {
+  model <- fit$model
+  classes <- length(fit$classes[[name]]$labels)
+  parts <- which(vapply(model$errors, function(error) (error$side %||% "destination") == name, NA))
+  codes <- if (name == "origin") list(fit$patterns$origin) else fit$patterns$reports
+  if (length(parts) == 0) {
+    exact <- list(codes = codes[[1]], rate = 0, draw = "observed")
+    return(list(classes = classes, links = list(exact), shared = TRUE))
+  }
+  links <- lapply(unname(Filter(function(part) is_plain_link(model$errors[[part]]), parts)), function(part) {
+    error <- model$errors[[part]]
+    draw <- if (is.numeric(error$draw)) {
+      indices <- error_index(model, part)[, 2, ]
+      as.vector(proportions(matrix(fit$parameters[indices], classes), 2))
+    }
+    list(
+      codes = codes[[error$reports]], report = error$reports, draw = draw %||% error$draw,
+      rate = if (is.numeric(error$rate)) error$rate[1], shared = error$shared
+    )
+  })
+  if (length(links) == 0) {
+    return("it needs a link with a common false-link rate, and no `change`, in each generation that has errors")
+  }
+  links <- usable_links(links, fit$patterns$weighted_count)
+  unknown <- Filter(function(link) is.null(link$rate), links)
+  side <- list(classes = classes, links = links, shared = all(vapply(unknown, `[[`, NA, "shared")))
+  if (length(links) > 1) {
+    return(side)
+  }
+  if (identical(links[[1]]$draw, "estimated")) {
+    return("with only one plain link it needs a `draw` that is observed or known")
+  }
+  if (length(unknown) == 0) {
+    return(side)
+  }
+  others <- codes[-links[[1]]$report]
+  if (length(others) == 0) {
+    return("a generation that is seen once needs a known false-link rate")
+  }
+  fullest <- which.min(vapply(others, function(own) sum(fit$patterns$weighted_count[is.na(own)]), 0))
+  c(side, list(witness = list(codes = others[[fullest]])))
+}
+
+# Whether a report is either the true class or, at one rate for all classes, a stranger's.
+is_plain_link <- function(error) {
+  one_rate <- identical(error$rate, "common") ||
+    (is.numeric(error$rate) && all(error$rate == error$rate[1]))
+  error$kind == "linkage" && one_rate && is.null(error$change)
+}
+
+# The two fullest `links`, and any others that cost under a fifth of the records that have both.
+# The first of them says the most of the true margin.
+usable_links <- function(links, counts) {
+  if (length(links) > 2 && any(vapply(links, function(link) anyNA(link$codes), NA))) {
+    links <- links[order(vapply(links, function(link) sum(counts[is.na(link$codes)]), 0))]
+    having <- Reduce(`&`, lapply(links, function(link) !is.na(link$codes)), accumulate = TRUE)
+    left <- vapply(having, function(has) sum(counts[has]), 0)
+    links <- links[left >= 0.8 * left[2]]
+  }
+  kinds <- vapply(links, function(link) if (is.numeric(link$draw)) "known" else link$draw, "")
+  links[order(match(kinds, c("observed", "known", "estimated")))]
+}
+
+# What `moment_slope()` makes of a fit's rank slope, or a phrase that says why it has none. Classes
+# with no order have no rank slope to try.
+try_moment_slope <- function(fit) {
+  sides <- moment_sides(fit)
+  if (is.character(sides)) {
+    return(sides)
+  }
+  found <- moment_slope(fit$patterns$weighted_count, fit, sides, cell_scores(NULL, fit), FALSE)
+  if (found$known || !is_ordered(fit$classes)) found else too_little_for_moments
+}
+
+# The estimate columns of the slopes that were `found`. Their standard errors are always by the
+# delta method, as functions of the counts of the patterns.
+moment_columns <- function(x, found, level, by_group) {
+  slopes <- replace(untraced(found$slope), !found$known, NA)
+  patterns <- seq_along(x$patterns$group)
+  terms <- length(slopes)
+  # Slopes that share no rate each depend on their own cell's patterns, so one pass serves them all.
+  apart <- terms == 1 || !found$coupled
+  gradients <- function(parameters) {
+    if (apart) {
+      own <- if (by_group) x$patterns$group else 1L
+      return(triplets(own, patterns, traced_gradient(found$slope, 1 * found$known), terms))
+    }
+    stack_triplets(lapply(seq_len(terms), function(term) {
+      triplets(1, patterns, traced_gradient(found$slope, 1 * (seq_len(terms) == term)), 1)
+    }))
+  }
+  statistics <- list(value = function(parameters) slopes, gradients = gradients, limits = c(-Inf, Inf))
+  if (has_uncertainty(x)) {
+    dense <- !apart || !is.null(as_stack(x)$crossings)
+    x$uncertainty <- same_contrast(x$uncertainty, delta_uncertainty(
+      max_terms = if (dense) max(12, 1e7 %/% length(patterns)), class = "truemobility_moments"
+    ))
+  }
+  estimate_columns(x, in_domains(statistics, if (by_group) seq_len(terms) else 0L), level)
+}
+
+# The `new` uncertainty, of differences between groups if the `old` one was.
+same_contrast <- function(old, new) {
+  if (!inherits(old, "truemobility_contrast")) {
+    return(new)
+  }
+  as_contrast(list(uncertainty = new), old$reference)$uncertainty
+}
+
+#' @export
+delta_covariance.truemobility_moments <- function(x, gradients, full, threads) { # nolint
+  stack <- as_stack(x)
+  design <- x$design
+  if (!is.null(stack$crossings)) {
+    offsets <- vapply(stack$models, function(model) as.double(model$layout$offset), 0)
+    outcome <- (stack$patterns$group - 1L) %% length(offsets) + 1L
+    gradients$index <- which(offsets[outcome] == x$model$layout$offset)[gradients$index]
+    gradients <- with_moving_cuts(gradients, stack$crossings)
+    design <- variance_design(stack)
+  }
+  args <- list(design = variance_form(design), gradients = gradients, full = full)
+  call_core(shared_routines$table_covariance, args, threads, "Standard errors")
+}
+
+# `gradients` by the counts at fixed cuts, when each record also pulls the quantiles towards itself.
+with_moving_cuts <- function(gradients, crossings) {
+  fixed <- slopes <- dense_gradients(gradients, crossings$cells)
+  for (column in crossings$columns) {
+    by_class <- Reduce(`+`, lapply(column$cuts, function(cut) {
+      effect <- colSums(cut$flow * fixed[cut$index, , drop = FALSE])
+      outer((seq_len(column$classes) <= cut$lower) - cut$share, effect)
+    }))
+    ranked <- which(!is.na(column$class))
+    slopes[ranked, ] <- slopes[ranked, ] + by_class[column$class[ranked], ]
+  }
+  triplets(col(slopes), row(slopes), slopes, gradients$terms)
+}
