@@ -5,7 +5,7 @@
 
 # The patterns that are `kept`, or `NULL` for all, with their `counts`, sums of `squares` of weights
 # and `cell`. Each cell has its `set`, its `size`, its `effective` number of records and their
-# `bessel` factor, and is `paired` if they give a covariance. Each set has `enough` such cells or not.
+# `bessel` factor, and is `paired` if they give a covariance. A set may not have `enough` of those.
 moment_records <- function(counts, fit, sides, by_group) {
   cells <- nrow(fit$cells)
   records <- list(

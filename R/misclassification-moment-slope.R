@@ -90,7 +90,8 @@ side_ranks <- function(totals, side, records) {
   sets <- max(records$set)
   pooled <- totals_at(totals, side$in_set, side$classes * sets)
   ranks <- values_at(mid_sums(pooled, side$classes), side$in_set)
-  ratio_of(ranks, values_at(totals_at(totals, records$set[side$cell], sets), records$set[side$cell]))
+  set <- records$set[side$cell]
+  ratio_of(ranks, values_at(totals_at(totals, set, sets), set))
 }
 
 # The `scores` of a side by class and cell, centred in each set; their true `means` in each cell;

@@ -74,45 +74,50 @@ moment_sides <- function(fit) {
 
 moment_side <- function(name, fit) {
   model <- fit$model
-  classes <- length(fit$classes[[name]]$labels)
-  parts <- which(vapply(model$errors, function(error) (error$side %||% "destination") == name, NA))
-  codes <- if (name == "origin") list(fit$patterns$origin) else fit$patterns$reports
-  if (length(parts) == 0) {
-    exact <- list(codes = codes[[1]], rate = 0, draw = "observed")
-    return(list(classes = classes, links = list(exact), shared = TRUE))
+  side <- list(classes = side_size(model, name))
+  reports <- which(report_sides(model) == name)
+  codes <- report_codes(model, fit$patterns)
+  if (length(reports) == 0) {
+    exact <- list(codes = fit$patterns$origin, rate = 0, draw = "observed")
+    return(c(side, list(links = list(exact), shared = TRUE)))
   }
-  links <- lapply(unname(Filter(function(part) is_plain_link(model$errors[[part]]), parts)), function(part) {
-    error <- model$errors[[part]]
-    draw <- if (is.numeric(error$draw)) {
-      indices <- error_index(model, part)[, 2, ]
-      as.vector(proportions(matrix(fit$parameters[indices], classes), 2))
-    }
-    list(
-      codes = codes[[error$reports]], report = error$reports, draw = draw %||% error$draw,
-      rate = if (is.numeric(error$rate)) error$rate[1], shared = error$shared
-    )
-  })
+  links <- Filter(Negate(is.null), lapply(reports, plain_link, fit, codes))
   if (length(links) == 0) {
-    return("it needs a link with a common false-link rate, and no `change`, in each generation that has errors")
+    return(paste0(
+      "no measure of the ", generation_of(name), " has a linkage model with one rate for all ",
+      "classes and no `change`"
+    ))
   }
-  links <- usable_links(links, fit$patterns$weighted_count)
+  side$links <- links <- usable_links(unname(links), fit$patterns$weighted_count)
   unknown <- Filter(function(link) is.null(link$rate), links)
-  side <- list(classes = classes, links = links, shared = all(vapply(unknown, `[[`, NA, "shared")))
-  if (length(links) > 1) {
-    return(side)
+  side$shared <- all(vapply(unknown, `[[`, NA, "shared"))
+  others <- codes[setdiff(reports, links[[1]]$report)]
+  if (length(links) == 1 && identical(links[[1]]$draw, "estimated")) {
+    "a generation's only plain link needs a `draw` that is observed or known"
+  } else if (length(links) > 1 || length(unknown) == 0) {
+    side
+  } else if (length(others) == 0) {
+    "a generation that is measured once needs a known false-link rate"
+  } else {
+    lacking <- vapply(others, function(own) sum(fit$patterns$weighted_count[is.na(own)]), 0)
+    c(side, list(witness = list(codes = others[[which.min(lacking)]])))
   }
-  if (identical(links[[1]]$draw, "estimated")) {
-    return("with only one plain link it needs a `draw` that is observed or known")
+}
+
+# The link that a `report` is, or `NULL` if it has errors of another kind.
+plain_link <- function(report, fit, codes) {
+  part <- part_of(fit$model, report)
+  error <- fit$model$errors[[part]]
+  if (!is_plain_link(error)) {
+    return(NULL)
   }
-  if (length(unknown) == 0) {
-    return(side)
+  rate <- if (is.numeric(error$rate)) error$rate[[1]]
+  draw <- if (isTRUE(rate == 0)) "observed" else error$draw
+  if (is.numeric(draw)) {
+    indices <- error_index(fit$model, part)
+    draw <- as.vector(proportions(matrix(fit$parameters[indices[, 2, ]], nrow(indices)), 2))
   }
-  others <- codes[-links[[1]]$report]
-  if (length(others) == 0) {
-    return("a generation that is seen once needs a known false-link rate")
-  }
-  fullest <- which.min(vapply(others, function(own) sum(fit$patterns$weighted_count[is.na(own)]), 0))
-  c(side, list(witness = list(codes = others[[fullest]])))
+  list(codes = codes[[report]], report = report, draw = draw, rate = rate, shared = error$shared)
 }
 
 # Whether a report is either the true class or, at one rate for all classes, a stranger's.
@@ -163,7 +168,9 @@ moment_columns <- function(x, found, level, by_group) {
       triplets(1, patterns, traced_gradient(found$slope, 1 * (seq_len(terms) == term)), 1)
     }))
   }
-  statistics <- list(value = function(parameters) slopes, gradients = gradients, limits = c(-Inf, Inf))
+  statistics <- list(
+    value = function(parameters) slopes, gradients = gradients, limits = c(-Inf, Inf)
+  )
   if (has_uncertainty(x)) {
     dense <- !apart || !is.null(as_stack(x)$crossings)
     x$uncertainty <- same_contrast(x$uncertainty, delta_uncertainty(

@@ -129,11 +129,17 @@ note_thin <- function(fit) {
 # Sentences on what thin entries bias in this fit, and on what the method of moments saves.
 describe_thin_bias <- function(fit) {
   beyond <- ", by more than the standard errors show. "
-  if (!any(error_kinds(fit) == "linkage")) {
-    return(paste0("That biases the transition probabilities, and slopes upwards", beyond))
-  }
   moments <- try_moment_slope(fit)
   if (is.character(moments)) {
+    linked <- error_kinds(fit) == "linkage" & !vapply(fit$model$errors, is_known_error, NA)
+    if (!any(linked)) {
+      way <- if (any(error_kinds(fit) != "linkage")) "slopes upwards" else "slopes towards zero"
+      return(paste0("That biases the transition probabilities, and ", way, beyond))
+    }
+    sides <- error_sides(fit$model)
+    if (!all(sides[error_kinds(fit) != "linkage"] %in% sides[linked])) {
+      return(paste0("That biases slopes either way, and the transition probabilities too", beyond))
+    }
     return(paste0(
       "That biases slopes towards zero, and the chances of staying and false-link rates down",
       beyond, "The method of moments cannot correct the slopes, because ", moments, ". "

@@ -9,9 +9,10 @@ test_that("the sparse kernel reaches the dense kernel's optimum in a thin table"
     dense <- fit_quietly(data, error_linkage(draw = draw, change = diag(45)), starts = 1)
     expect_true(glance(sparse)$converged)
     expect_within(as.numeric(logLik(sparse)), as.numeric(logLik(dense)), 1e-4)
-    expect_equal(rank_slope(sparse), rank_slope(dense), tolerance = 0.01)
+    table_slope <- function(fit) rank_slope(fit, method = "table")
+    expect_equal(table_slope(sparse), table_slope(dense), tolerance = 0.01)
     expect_equal(false_link_rate(sparse), false_link_rate(dense), tolerance = 0.01)
-    for (measure in list(rank_slope, false_link_rate)) {
+    for (measure in list(table_slope, false_link_rate)) {
       expect_relative(measure(sparse)$std.error, measure(dense)$std.error, 0.01)
     }
     expect_within(predict(sparse, data[1:50, ], "prob"), predict(dense, data[1:50, ], "prob"), 1e-3)
@@ -28,7 +29,8 @@ test_that("an interval without the covariance matrix matches the bootstrap", {
   }
   fit <- run(2)
   expect_identical(fit$parameters, field(run(1), "parameters"))
-  expect_within(rank_slope(fit)$std.error / rank_slope(run(2, replicates = 60))$std.error, 1, 0.25)
+  error <- function(fit) rank_slope(fit, method = "table")$std.error
+  expect_within(error(fit) / error(run(2, replicates = 60)), 1, 0.25)
   expect_message(table <- transitions(fit), "have none", class = "truemobility_message_size")
   expect_equal(table$estimate, as.vector(t(transition_matrix(fit))))
 })

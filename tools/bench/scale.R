@@ -199,6 +199,14 @@ moment_models <- function(joint = skewed_joint(50, stay = 0.3, reach = 8)) {
     "The same, and a known draw" = function() {
       rough_fit(changed(records(draw = draw)), list(error_linkage(draw = draw), error_flexible()))
     },
+    "Two links in each generation" = function() {
+      data <- records(origin_rates = c(0.15, 0.25))
+      rough_fit(data, formula = y1 + y2 ~ x1 + x2, origin_error = error_linkage())
+    },
+    "One link to the parent, at a known rate" = function() {
+      data <- records(origin_rates = 0.15)
+      rough_fit(data, formula = y1 + y2 ~ x1, origin_error = error_linkage(0.15))
+    },
     "Linked once, and worse" = function() {
       data <- records()
       once <- stats::runif(1e4) < 0.1 + as.integer(data$x) / 100
