@@ -23,7 +23,7 @@
 #'
 #' A false link is a stranger from the same cell. So a link \eqn{y_1}{y1} that is true with
 #' probability \eqn{t_1}{t1} has \eqn{Cov(x, y_1) = t_1 Cov(x, y^*)}{Cov(x, y1) = t1 Cov(x, y*)}
-#' within a cell, where \eqn{x} is the parent's rank or score and \eqn{y^*}{y*} the child's true one.
+#' within a cell, where \eqn{x} is the parent's rank or score and \eqn{y^*}{y*} the child's.
 #' Two links have \eqn{Cov(y_1, y_2) = t_1 t_2 Var(y^*)}{Cov(y1, y2) = t1 t2 Var(y*)}, and so
 #' \deqn{Cov(x, y^*)^2 = Cov(x, y_1) Cov(x, y_2) Var(y^*) / Cov(y_1, y_2).}{
 #'   Cov(x, y*)^2 = Cov(x, y1) Cov(x, y2) Var(y*) / Cov(y1, y2).}
@@ -35,14 +35,15 @@
 #' another measure with errors of any kind, as in `list(error_linkage(), error_flexible())`: among
 #' records that the link puts in one class, that measure's covariance with the parent is on average
 #' \eqn{1 - t_1^2}{1 - t1^2} of what it is among all. That needs the two to be clearly related, and
-#' the link's `draw` to be observed or known. Other thin fits keep the slope of their table, and warn
-#' that it is biased. So do standardised tables and confidence sets.
+#' the link's `draw` to be observed or known. Other thin fits keep the slope of their table, and
+#' warn that it is biased. So do standardised tables and confidence sets.
 #'
 #' * **Cells** have their own rates, but those that are too small for that are given one rate
 #'   between them, which the fit reports. With `by_group`, only `shared` rates are pooled.
 #' * **Missing measures.** Records that were linked only once may have another false-link rate. So
 #'   the covariances are those of the records with every measure in use, weighted to the whole
-#'   sample's cells, parents' classes and, with an observed `draw`, children's classes.
+#'   sample's cells, parents' classes and, with an observed `draw`, children's classes. That
+#'   leaves a small bias if those linked once differ both in their rate and in their classes.
 #' * **Standard errors** are by the delta method, even if the fit has bootstrap replicates. They
 #'   allow for weights, clusters, survey designs, estimated ranks and cuts at quantiles.
 #'
@@ -53,8 +54,8 @@
 #'   by cell go in a data frame with the class first, the score last, and conditioning columns
 #'   between, as [bin_outcomes()] and [occupation_ranks()] give them.
 #' @param method `"table"` gives the slope of the estimated table, which for a misclassification fit
-#'   is by maximum likelihood or Bayes. `"moments"` gives that of 'Thin tables' below. `"auto"` takes
-#'   moments for a thin fit by maximum likelihood, and otherwise the table.
+#'   is by maximum likelihood or Bayes. `"moments"` gives that of 'Thin tables' below. `"auto"`
+#'   takes moments for a thin fit by maximum likelihood, and otherwise the table.
 #' @return A data frame of `term` and the [estimate columns][transitions].
 #' @examples
 #' britain <- mobility_table(occupationalStatus)
@@ -86,8 +87,10 @@ score_slope <- function(x, origin = NULL, destination = NULL, level = 0.95, by_g
   method <- match_choice(method, slope_methods)
   if (is.data.frame(origin) || is.data.frame(destination)) {
     scores <- list(origin = origin, destination = destination)
-    by_cell <- function() Map(scores_by_group, scores, x$classes[names(scores)], names(scores), list(x$cells))
-    moments <- moment_slope_frame(x, by_cell(), "score_slope", level, by_group, method)
+    moments <- moment_slope_frame(
+      x, Map(scores_by_group, scores, x$classes[names(scores)], names(scores), list(x$cells)),
+      "score_slope", level, by_group, method
+    )
     return(moments %||% group_score_slope(x, scores, level, by_group))
   }
   origin <- read_scores(origin, x$classes$origin, "origin")
@@ -104,7 +107,8 @@ slope_methods <- c("auto", "table", "moments")
 
 # The rows of a slope by the method of moments, or `NULL` if it is to be the slope of the table.
 # `scores` is `NULL` for ranks. Otherwise its `origin` and `destination` each have a score for every
-# class, or a matrix of them with a column for each group. It is evaluated only if it is needed.
+# class, or a matrix of them with a column for each group. Scores of any other kind are a phrase
+# that says why moments cannot take them. They are evaluated only if they are needed.
 moment_slope_frame <- function(x, scores, term, level, by_group, method) {
   columns <- if (method != "table") moment_slope_columns(x, scores, level, by_group, method)
   if (!is.null(columns)) {

@@ -1,5 +1,8 @@
 # The share of links that are true, and the true size of each class, by the method of moments.
 
+# Dividing by a smaller estimate of that share would be unstable.
+least_true_share <- 0.15
+
 # `side` with, in each cell, the share of each of its links that is `true`, the true `totals` of its
 # classes, and whether the estimate `failed`. `in_means` is the covariance of anything with a
 # record's part in those totals, as a share of its covariance with the true class.
@@ -96,8 +99,9 @@ compare_links <- function(side, rates, instrument, records) {
   }
   found <- solve_with_margin(given_variance, side, pool, records)
   # The links' correlation must be well clear of its sampling error.
-  product <- untraced(found$true[[1]]) * untraced(found$true[[2]])
-  found$sound <- found$sound & product * sqrt(in_pools(records$effective)) > 2
+  true <- lapply(found$true, untraced)
+  clear <- true[[1]] * true[[2]] * sqrt(in_pools(records$effective)) > 2
+  found$sound <- found$sound & clear & do.call(pmin, true) > least_true_share
   found
 }
 
@@ -188,7 +192,7 @@ question_witness <- function(side, instrument, records) {
   true <- half + root_of(square)
   list(
     true = list(true), pool = pool,
-    sound = usable & strong & untraced(square) > 0 & untraced(true) > 0.1
+    sound = usable & strong & untraced(square) > 0 & untraced(true) > least_true_share
   )
 }
 

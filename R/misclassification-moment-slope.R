@@ -10,10 +10,17 @@
 
 # The `slope` of each cell if `by_group`, or else of all; whether each is `known`; and the number of
 # cells that were given `merged` rates. A side whose `scores` are `NULL` gets its true mid-ranks.
-moment_slope <- function(counts, fit, sides, scores, by_group) {
+# `coupled` is whether cells share a rate. Any `mixture` is of strangers that no report reveals.
+moment_slope <- function(counts, fit, sides, scores, by_group, mixture = NULL) {
   records <- moment_records(counts, fit, sides, by_group)
   sides <- Map(tabulate_side, sides, scores, list(records))
   sides <- Map(with_true_links, sides, rev(sides), list(records))
+  if (!is.null(mixture)) {
+    side <- sides$destination
+    strangers <- c(mixture$known) * values_at(records$size, side$cell)
+    sides$destination$totals <-
+      ratio_of(side$totals * (1 - mixture$independent) - strangers, mixture$kept)
+  }
   lines <- Map(true_scores, sides, scores, list(records))
   sums <- Map(function(side, line) {
     list(
@@ -26,16 +33,18 @@ moment_slope <- function(counts, fit, sides, scores, by_group) {
     cell_products(sums[[1]], sums[[2]], records), each_side(function(side) add_up(side$true))
   )
   # The noise in the cells' means already carries a little of the covariance within them.
-  within <- within * (1 - ratio_of(each_side(function(side) side$in_means), records$effective))
+  in_means <- ratio_of(each_side(function(side) side$in_means), records$effective)
+  within <- within * (1 / (mixture$kept %||% 1) - in_means)
   # A cell of one record has no covariance of its own, and takes that of the others.
   within <- in_sets(within, records) *
     ratio_of(in_sets(records$size, records), in_sets(records$size * records$paired, records))
   between <- in_sets(records$size * lines[[1]]$means * lines[[2]]$means, records)
   spread <- untraced(lines[[1]]$squares)
   failed <- sides[[1]]$failed | sides[[2]]$failed
+  slope <- ratio_of(within + between, lines[[1]]$squares)
+  known <- in_sets(failed, records) == 0 & records$enough & spread > 1e-12 * lines[[1]]$scale
   list(
-    slope = ratio_of(within + between, lines[[1]]$squares),
-    known = in_sets(failed, records) == 0 & records$enough & spread > 1e-12 * lines[[1]]$scale,
+    slope = slope, known = known %in% TRUE & is.finite(untraced(slope)),
     merged = max(sides[[1]]$merged, sides[[2]]$merged),
     coupled = sides[[1]]$coupled || sides[[2]]$coupled
   )

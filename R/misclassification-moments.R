@@ -3,9 +3,24 @@
 #' @export
 moment_slope_columns.truemobility_misclassification <- function(x, scores, level, by_group, # nolint
                                                                 method) {
+  fit_moment_columns(x, scores, level, by_group, method)
+}
+
+# The table that `sensitivity()` makes of a fit, which it keeps beside the strangers' `mixture`.
+#' @export
+moment_slope_columns.truemobility_unmixed <- function(x, scores, level, by_group, method) { # nolint
+  fit <- x$uncertainty[["fit"]]
+  if (is.null(fit)) {
+    return(NextMethod())
+  }
+  fit$uncertainty <- same_contrast(x$uncertainty, fit$uncertainty)
+  fit_moment_columns(fit, scores, level, by_group, method, x$uncertainty$mixture)
+}
+
+fit_moment_columns <- function(x, scores, level, by_group, method, mixture = NULL) {
   check_flag(by_group)
   wanted <- method == "moments"
-  if (!wanted && (is_posterior(x) || thin_share(x) == 0)) {
+  if (!wanted && !is_thin_maximum(x)) {
     return(NULL)
   }
   sides <- moment_sides(x)
@@ -13,26 +28,39 @@ moment_slope_columns.truemobility_misclassification <- function(x, scores, level
     # A thin fit has warned of its slope already.
     return(if (wanted) abort_moments(sides))
   }
-  obstacle <- if (!is.null(x[["margins"]])) {
+  obstacle <- request_obstacle(x, scores)
+  if (!is.null(obstacle)) {
+    return(decline_moments(obstacle, wanted))
+  }
+  counts <- x$patterns$weighted_count
+  counts <- if (has_uncertainty(x)) trace_input(counts) else counts
+  found <- moment_slope(counts, x, sides, cell_scores(scores, x), by_group, mixture)
+  lacking <- !found$known & !without_notes(is_small_group(x, by_group))
+  partly <- any(found$known)
+  if (any(lacking) && !all(wanted, partly)) {
+    return(decline_moments(too_little_for_moments, wanted, partly))
+  }
+  signal_notes(note_groups(x, lacking, too_little_for_moments))
+  moment_columns(x, found, level, by_group)
+}
+
+# Why moments cannot give what is asked of a model that they do take, or `NULL`.
+request_obstacle <- function(x, scores) {
+  if (!is.null(x[["margins"]])) {
     "it does not give a standardised table"
   } else if (!is_point_estimate(x)) {
     "confidence sets are those of the likelihood"
+  } else if (is.character(scores)) {
+    scores
   }
-  if (is.null(obstacle)) {
-    counts <- x$patterns$weighted_count
-    counts <- if (has_uncertainty(x)) trace_input(counts) else counts
-    found <- moment_slope(counts, x, sides, cell_scores(scores, x), by_group)
-    small <- by_group & nrow(x$cells) > 1 & (group_records(x) < least_records(x)) %in% TRUE
-    if (all(found$known | small) || (wanted && any(found$known))) {
-      signal_notes(note_groups(x, by_group & !found$known & !small, too_little_for_moments))
-      return(moment_columns(x, found, level, by_group))
-    }
-    obstacle <- too_little_for_moments
-  }
+}
+
+# An error if the user `wanted` moments, and otherwise a warning of the slope that they get instead.
+# Moments may be `partly` possible, in some groups.
+decline_moments <- function(obstacle, wanted, partly = FALSE) {
   if (wanted) {
     abort_moments(obstacle)
   }
-  partly <- obstacle == too_little_for_moments && any(found$known)
   signal_notes(note(
     "thin", "This slope is that of the fitted table, whose thin entries bias it towards zero by ",
     "more than its standard error shows. The method of moments cannot correct it, because ",
@@ -51,8 +79,9 @@ abort_moments <- function(obstacle) {
   ))
 }
 
-is_posterior <- function(fit) {
-  !is.null(fit$mixing)
+# A posterior has no entry at zero, and so is left as it is.
+is_thin_maximum <- function(fit) {
+  is.null(fit$mixing) && thin_share(fit) > 0
 }
 
 # Each side's scores by class and cell, about their mean so that no digits are lost.

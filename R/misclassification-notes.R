@@ -131,18 +131,10 @@ describe_thin_bias <- function(fit) {
   beyond <- ", by more than the standard errors show. "
   moments <- try_moment_slope(fit)
   if (is.character(moments)) {
-    linked <- error_kinds(fit) == "linkage" & !vapply(fit$model$errors, is_known_error, NA)
-    if (!any(linked)) {
-      way <- if (any(error_kinds(fit) != "linkage")) "slopes upwards" else "slopes towards zero"
-      return(paste0("That biases the transition probabilities, and ", way, beyond))
-    }
-    sides <- error_sides(fit$model)
-    if (!all(sides[error_kinds(fit) != "linkage"] %in% sides[linked])) {
-      return(paste0("That biases slopes either way, and the transition probabilities too", beyond))
-    }
+    linked <- any(error_kinds(fit) == "linkage")
     return(paste0(
-      "That biases slopes towards zero, and the chances of staying and false-link rates down",
-      beyond, "The method of moments cannot correct the slopes, because ", moments, ". "
+      "That biases ", thin_direction(fit), beyond,
+      if (linked) paste0("The method of moments cannot correct the slopes, because ", moments, ". ")
     ))
   }
   paste0(
@@ -156,4 +148,17 @@ describe_thin_bias <- function(fit) {
       )
     }
   )
+}
+
+# Linkage models correct a thin table too little, and flexible ones too much.
+thin_direction <- function(fit) {
+  errors <- Filter(Negate(is_exact_error), fit$model$errors)
+  kinds <- vapply(errors, `[[`, "", "kind")
+  if (all(tapply(kinds == "linkage", vapply(errors, side_of, ""), any))) {
+    "slopes towards zero, and the chances of staying and false-link rates down"
+  } else if (all(kinds %in% c("flexible", "dependent", "custom"))) {
+    "the transition probabilities, and slopes upwards"
+  } else {
+    "the transition probabilities, and slopes either way"
+  }
 }

@@ -33,8 +33,8 @@ under 10 to 25 for a fit, by the size of its table. Observed transition probabil
 at any size.}
 
 \item{method}{\code{"table"} gives the slope of the estimated table, which for a misclassification fit
-is by maximum likelihood or Bayes. \code{"moments"} gives that of 'Thin tables' below. \code{"auto"} takes
-moments for a thin fit by maximum likelihood, and otherwise the table.}
+is by maximum likelihood or Bayes. \code{"moments"} gives that of 'Thin tables' below. \code{"auto"}
+takes moments for a thin fit by maximum likelihood, and otherwise the table.}
 
 \item{origin, destination}{A score for each class, named by label. Classes with an order may
 take them by position. For a numeric column the default is its own values. Scores that differ
@@ -70,7 +70,7 @@ fit's \code{\link[=transition_matrix]{transition_matrix()}}.
 
 A false link is a stranger from the same cell. So a link \eqn{y_1}{y1} that is true with
 probability \eqn{t_1}{t1} has \eqn{Cov(x, y_1) = t_1 Cov(x, y^*)}{Cov(x, y1) = t1 Cov(x, y*)}
-within a cell, where \eqn{x} is the parent's rank or score and \eqn{y^*}{y*} the child's true one.
+within a cell, where \eqn{x} is the parent's rank or score and \eqn{y^*}{y*} the child's.
 Two links have \eqn{Cov(y_1, y_2) = t_1 t_2 Var(y^*)}{Cov(y1, y2) = t1 t2 Var(y*)}, and so
 \deqn{Cov(x, y^*)^2 = Cov(x, y_1) Cov(x, y_2) Var(y^*) / Cov(y_1, y_2).}{
   Cov(x, y*)^2 = Cov(x, y1) Cov(x, y2) Var(y*) / Cov(y1, y2).}
@@ -82,14 +82,15 @@ rate, and no \code{change}. An unknown rate comes from a second such link. Faili
 another measure with errors of any kind, as in \code{list(error_linkage(), error_flexible())}: among
 records that the link puts in one class, that measure's covariance with the parent is on average
 \eqn{1 - t_1^2}{1 - t1^2} of what it is among all. That needs the two to be clearly related, and
-the link's \code{draw} to be observed or known. Other thin fits keep the slope of their table, and warn
-that it is biased. So do standardised tables and confidence sets.
+the link's \code{draw} to be observed or known. Other thin fits keep the slope of their table, and
+warn that it is biased. So do standardised tables and confidence sets.
 \itemize{
 \item \strong{Cells} have their own rates, but those that are too small for that are given one rate
 between them, which the fit reports. With \code{by_group}, only \code{shared} rates are pooled.
 \item \strong{Missing measures.} Records that were linked only once may have another false-link rate. So
 the covariances are those of the records with every measure in use, weighted to the whole
-sample's cells, parents' classes and, with an observed \code{draw}, children's classes.
+sample's cells, parents' classes and, with an observed \code{draw}, children's classes. That
+leaves a small bias if those linked once differ both in their rate and in their classes.
 \item \strong{Standard errors} are by the delta method, even if the fit has bootstrap replicates. They
 allow for weights, clusters, survey designs, estimated ranks and cuts at quantiles.
 }

@@ -217,3 +217,32 @@ test_that("other fits keep the table's slope, and thin ones warn of it", {
   expect_refusal(rank_slope(mobility_table(full), method = "moments"), "unsupported")
   expect_refusal(rank_slope(full, method = "median"), "argument")
 })
+
+test_that("samples that say nothing of the rates get a warning, and never an error", {
+  set.seed(7)
+  data <- thin_records(1200, skewed_joint(48, 0.3, 8))
+  first <- stats::runif(1200) < 0.5
+  samples <- list(
+    transform(data, y1 = replace(y1, first, NA), y2 = replace(y2, !first, NA)),
+    transform(data, y2 = sample(y2))
+  )
+  for (sample in samples) {
+    for (draw in list("observed", "estimated", 48:1)) {
+      fit <- rough_fit(sample, error_linkage(draw = draw))
+      expect_match(note_text(fit, "thin"), "slopes towards zero.*too little")
+      expect_one_warning(rank_slope(without_uncertainty(fit)), "thin", "too little")
+    }
+  }
+})
+
+test_that("a cell with no moment slope is named, and does not mix the two kinds", {
+  set.seed(8)
+  data <- thin_cells(3000, tilted_joints(2, 45), matrix(0.2, 2, 2))
+  data$y2[data$cell == 2] <- sample(data$y2[data$cell == 2])
+  fit <- rough_fit(data, formula = y1 + y2 ~ x | cell)
+  slopes <- function(...) rank_slope(without_uncertainty(fit), by_group = TRUE, ...)
+  plain <- expect_one_warning(slopes(), "thin", "cells that allow")
+  expect_identical(plain, slopes(method = "table"))
+  some <- expect_one_warning(rank_slope(fit, by_group = TRUE, method = "moments"), "group", "2")
+  expect_identical(is.na(some$std.error), c(FALSE, TRUE))
+})

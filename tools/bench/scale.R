@@ -267,5 +267,6 @@ moment_coverage <- function() {
 
 run_cases(list(
   thin = thin, thin_coverage = thin_coverage, county_coverage = county_coverage,
-  moment_coverage = moment_coverage, counties = counties, occupations = occupations, kernel = kernel
+  moment_coverage = moment_coverage, counties = counties, occupations = occupations,
+  kernel = kernel
 ))
