@@ -32,8 +32,7 @@ fit_moment_columns <- function(x, scores, level, by_group, method, mixture = NUL
   if (!is.null(obstacle)) {
     return(decline_moments(obstacle, wanted))
   }
-  counts <- x$patterns$weighted_count
-  counts <- if (has_uncertainty(x)) trace_input(counts) else counts
+  counts <- trace_input(x$patterns$weighted_count)
   found <- moment_slope(counts, x, sides, cell_scores(scores, x), by_group, mixture)
   lacking <- !found$known & !without_notes(is_small_group(x, by_group))
   partly <- any(found$known)
