@@ -2,7 +2,7 @@
 
 # `scores` has those of the `origin` and the `destination`. Any `data` are the rows that made `x`,
 # and `envir` is where the user called from.
-varying_score_slope <- function(x, scores, level, by_group, data, envir) {
+varying_score_slope <- function(x, scores, level, by_group, method, data, envir) {
   if (!is_survey(data)) {
     check_data(data, wanted = "a data frame or a survey design")
   }
@@ -10,7 +10,17 @@ varying_score_slope <- function(x, scores, level, by_group, data, envir) {
   used <- lapply(Filter(is.data.frame, scores), function(side) names(score_keys(side, columns)))
   columns <- intersect(columns, unlist(used))
   if (length(columns) == 0) {
-    return(group_score_slope(x, scores, level, by_group))
+    moments <- moment_slope_frame(
+      x, Map(scores_by_group, scores, x$classes[names(scores)], names(scores), list(x$cells)),
+      "score_slope", level, by_group, method
+    )
+    return(moments %||% group_score_slope(x, scores, level, by_group))
+  }
+  if (method == "moments") {
+    abort_input("unsupported", c(
+      "The method of moments takes scores that differ only by the fit's conditioning columns.",
+      i = "Add {.field {columns}} to those after {.code |}, or leave {.arg method} out."
+    ))
   }
   slopes <- record_score_slopes(x, scores, data, columns, by_group, envir)
   # A comparison of groups takes differences of the slopes, as it does of any statistics.

@@ -112,13 +112,7 @@ note_thin <- function(fit) {
   if (share > 0) {
     note(
       "thin", signif(100 * share, 2), "% of the records are in entries of the table that hold ",
-      "five or fewer. That biases ",
-      if (any(error_kinds(fit) == "linkage")) {
-        "slopes towards zero and false-link rates down"
-      } else {
-        "slopes upwards"
-      },
-      ", by more than the standard errors show. ",
+      "five or fewer. ", describe_thin_bias(fit),
       if (nrow(fit$cells) > 1) "Use `method = \"bayes\"`, which pools small cells. ",
       "Merge classes, or see 'Thin tables' in ?fit_misclassification."
     )
@@ -129,5 +123,42 @@ note_thin <- function(fit) {
       "estimated at 0 when they are not, and intervals can be too narrow. Merge classes, simplify ",
       "the error model, or use `method = \"bayes\"`."
     )
+  }
+}
+
+# Sentences on what thin entries bias in this fit, and on what the method of moments saves.
+describe_thin_bias <- function(fit) {
+  beyond <- ", by more than the standard errors show. "
+  moments <- try_moment_slope(fit)
+  if (is.character(moments)) {
+    linked <- any(error_kinds(fit) == "linkage")
+    return(paste0(
+      "That biases ", thin_direction(fit), beyond,
+      if (linked) paste0("The method of moments cannot correct the slopes, because ", moments, ". ")
+    ))
+  }
+  paste0(
+    "That biases the transition probabilities towards mobility, and false-link rates down", beyond,
+    "rank_slope() and score_slope() avoid the bias by the method of moments, but no other ",
+    "measure does. ",
+    if (moments$merged > 0) {
+      paste0(
+        "They take the false-link rates to be the same in the ", format_count(moments$merged),
+        " smallest cells, which leaves slopes a little low if those rates differ widely. "
+      )
+    }
+  )
+}
+
+# Linkage models correct a thin table too little, and flexible ones too much.
+thin_direction <- function(fit) {
+  errors <- Filter(Negate(is_exact_error), fit$model$errors)
+  kinds <- vapply(errors, `[[`, "", "kind")
+  if (all(tapply(kinds == "linkage", vapply(errors, side_of, ""), any))) {
+    "slopes towards zero, and the chances of staying and false-link rates down"
+  } else if (all(kinds %in% c("flexible", "dependent", "custom"))) {
+    "the transition probabilities, and slopes upwards"
+  } else {
+    "the transition probabilities, and slopes either way"
   }
 }

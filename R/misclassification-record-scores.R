@@ -58,7 +58,7 @@ check_divisible <- function(fit) {
 }
 
 note_thin_division <- function(fit) {
-  if (is.null(fit$mixing) && thin_share(fit) > 0) {
+  if (is_thin_maximum(fit)) {
     note(
       "thin", "This slope rests on the fitted table, which is thin. With linkage errors that ",
       "makes it too low, and with flexible ones too high, by more than its interval shows. Merge ",
