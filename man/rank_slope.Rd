@@ -18,7 +18,8 @@ score_slope(
   destination = NULL,
   level = 0.95,
   by_group = FALSE,
-  method = c("auto", "table", "moments")
+  method = c("auto", "table", "moments"),
+  data = NULL
 )
 }
 \arguments{
@@ -40,6 +41,10 @@ takes moments for a thin fit by maximum likelihood, and otherwise the table.}
 take them by position. For a numeric column the default is its own values. Scores that differ
 by cell go in a data frame with the class first, the score last, and conditioning columns
 between, as \code{\link[=bin_outcomes]{bin_outcomes()}} and \code{\link[=occupation_ranks]{occupation_ranks()}} give them.}
+
+\item{data}{The data frame or survey design that a fit from \code{\link[=fit_misclassification]{fit_misclassification()}} was made
+from, if the scores differ by columns of it that the fit is not conditioned on, such as race or
+cohort. \code{\link[=occupation_ranks]{occupation_ranks()}} gives the method and what it assumes.}
 }
 \value{
 A data frame of \code{term} and the \link[=transitions]{estimate columns}.
