@@ -234,8 +234,9 @@ with_partial_rows <- function(outcome, records, child, parent) {
   sample$n <- sample$n + sum(counts)
   sample$dropped <- sample$dropped[0, ]
   sample$notes <- sample$notes[!note_kinds(sample$notes) %in% c("dropped", "missing")]
-  counted <- list(count = sample$count, weighted_count = sample$count)
-  sample$design <- sampling_design(outcome$input, counted, default_threads(), sample$patterns)
+  counted <- list(count = sample$count, weighted_count = sample$count, square = sample$count)
+  input <- replace(outcome$input, "scale", 1)
+  sample$design <- sampling_design(input, counted, default_threads(), sample$patterns)
   sample
 }
 

@@ -1,12 +1,14 @@
 #' Error rates and error matrices
 #'
 #' `false_link_rate()` gives the share of links that are false, for each measure with an
-#' [error_linkage()] or [error_trajectory()] model. `error_rate()` gives the share of records whose report differs from
-#' their true class, under any model. It is the smaller of the two, because a false link can land
-#' on the right class. `error_matrix()` gives the probability of each report from each true class.
+#' [error_linkage()] or [error_trajectory()] model. `error_rate()` gives the share of records whose
+#' report differs from their true class, under any model. It is the smaller of the two, because a
+#' false link can land on the right class. `error_matrix()` gives the probability of each report from
+#' each true class. The child's measures come first, and then any of the parent's that have errors.
 #'
 #' Classes and cells are averaged by their estimated size. A rate that is fixed or on the boundary
-#' has no standard error.
+#' has no standard error. If records that were linked only once have a rate of their own, it gets a
+#' row marked "(linked once)", and the measure's first row is then of the other records.
 #'
 #' @inheritSection transition_matrix Assumptions
 #' @param x A fit from [fit_misclassification()].
@@ -117,7 +119,12 @@ rate_frame <- function(x, term, reports, by_class, level, by_group) {
   classes <- lapply(errors[parts], function(error) x$classes[[side_of(error)]]$labels)
   once <- vapply(errors[parts], is_once_error, NA, USE.NAMES = FALSE)
   names <- ifelse(once, names(errors)[parts], x$model$reports[reports])
-  report <- rep(names, if (by_class) lengths(classes) else 1)
+  rows <- if (by_class) lengths(classes) else 1
+  lacking <- lapply(group_sets(x, by_group), function(groups) {
+    rep(once & !vapply(errors[parts], function(error) any(groups %in% error[["groups"]]), NA), rows)
+  })
+  columns[] <- lapply(columns, replace, unlist(lacking), NA)
+  report <- rep(names, rows)
   labels <- list(term = rep(term, length(report)), measure = report)
   if (by_class) {
     classes <- unlist(classes, use.names = FALSE)

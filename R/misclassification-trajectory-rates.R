@@ -88,13 +88,21 @@ check_same_false_link <- function(fit) {
     return(NULL)
   }
   groups <- if (error$shared) 1 else fit$model$groups
-  errors <- sqrt(pmax(fit$variances[length(fit$joint) + seq_len(groups)], 0))
+  # An estimate of zero is reported with no standard error, but it has the information for one.
+  rates <- parameter_statistics(custom_index(fit$model, 1)[1, seq_len(groups)])
+  errors <- sqrt(pmax(statistic_covariance(fit, rates), 0))
   sizes <- if (groups == 1) 1 else colSums(fit$joint, dims = 2)
   typical <- sum(sizes * pmin(errors, 1, na.rm = TRUE))
   holds <- typical <= vague_same_false_link
+  precision <- if (all(is.na(errors))) {
+    "is not identified"
+  } else if (typical == 0) {
+    "is held firmly at zero"
+  } else {
+    paste("has a standard error of", signif(typical, 2))
+  }
   found <- paste0(
-    "the chance that all links find the same wrong person ",
-    if (all(is.na(errors))) "is not identified" else paste("has a standard error of", signif(typical, 2)),
+    "the chance that all links find the same wrong person ", precision,
     if (groups > 1) " in the average cell"
   )
   list(

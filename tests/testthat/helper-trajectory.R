@@ -1,5 +1,7 @@
 # The trajectory model, written without the package. The benchmarks use it too.
 
+`%||%` <- rlang::`%||%`
+
 # A population with a known truth. `draws` is `NULL` where strangers come from the population, and
 # otherwise has a matrix for each link, with a row for each origin. `miscoded` has a rate for each
 # report, the child's first.

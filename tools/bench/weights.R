@@ -1,7 +1,7 @@
 # Coverage of posteriors and confidence sets under weights and clusters, on simulated data, and the
 # cost of selection_weights().
 #
-#   Rscript tools/bench/weights.R [case ...]
+#   tools/bench/run weights [bayes] [sets] [dependent] [selection]
 
 source("tools/bench/hard-common.R")
 
