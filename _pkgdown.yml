@@ -11,6 +11,7 @@ reference:
       - starts_with("fit_")
       - as_mobility
       - error_models
+      - error_trajectory
       - error_custom
       - truemobility-columns
       - truemobility-intervals
@@ -32,9 +33,9 @@ reference:
       - truemobility-methods
       - matches("[.]truemobility")
   - title: Around misclassification
-    contents: [false_link_rate, diagnostics, confidence_sets]
+    contents: [false_link_rate, diagnostics, confidence_sets, sensitivity]
   - title: Around bounds
-    contents: [sensitivity, suggest_max_error, equivalised_income]
+    contents: [suggest_max_error, equivalised_income]
   - title: Around latent fits
     contents: [class_profiles, latent_association, cut_point_test]
   - title: Linking and preparing records

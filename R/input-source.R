@@ -20,7 +20,7 @@
 #'
 #' A stratum with one unit follows the option `survey.lonely.psu`. Calibrated weights are taken as
 #' fixed, with a message, unless the design has replicate weights. Two-phase designs and PPS without
-#' replacement are refused, and so is any design by [fit_latent_ordinal()] and the Bayesian fit.
+#' replacement are refused, and so is any design by [fit_latent_ordinal()].
 #'
 #' @section Database tables:
 #' The database groups the rows by the columns that the formula names, and sends their counts. It

@@ -283,8 +283,8 @@ check_prior <- function(fit, maximum, prior) {
     check = model_check("prior", "Weight of the prior", holds, paste("it", found), pulls[worst]),
     note = if (!holds) {
       note(
-        "prior", "The prior ", found, ". It counts as ", format_count(round(weight)), " records ",
-        "spread evenly over the table. Lower `prior`, merge classes, or use `method = \"ml\"`."
+        "prior", "The prior ", found, ". It adds ", format_count(round(weight)), " records, spread ",
+        "evenly, to the table, and others to each error model. Lower `prior`, merge classes, or use `method = \"ml\"`."
       )
     }
   )

@@ -18,6 +18,12 @@
 #' The paper's main model is `list(error_linkage(), error_flexible())`. That ties the true class to
 #' the date of the first measure, and lets the second differ from it for any reason.
 #'
+#' If a measure's errors are known, as from a validation study, give the matrix itself in place of a
+#' model. It has the true classes in rows and the reported ones in columns, and each row sums to 1.
+#' Label its rows and columns, unless the classes have an order.
+#'
+#' Every model but `error_dependent()` can describe the parent's measures too, as `origin_error`.
+#'
 #' `error_dependent()` lets the two measures err together, as when both links find the same wrong
 #' person (Assumptions 4 and 5). It stands for both measures. On its own **it is not point
 #' identified**: many tables fit equally well, the estimate is only one of them, and every interval
@@ -32,10 +38,17 @@
 #' @param draw Where a false link's class comes from. `"observed"` takes the measure's own
 #'   distribution in each cell, and the standard errors allow for its sampling error. `"estimated"`
 #'   fits it by maximum likelihood. Or give the known share or count of each class, named by label.
+#'   Known shares that differ by cell go in a data frame with the conditioning columns, `class` and
+#'   `share`. A false link is a stranger from the same cell, so one national vector biases a fit
+#'   whose cells differ.
 #' @param shared Whether all conditioning cells have the same rate. Each still has its own draw.
 #' @param change A known matrix of real change between the date of the true class, in rows, and the
 #'   date of this measure. A true link reports a class drawn from its row, and dominance is not
 #'   imposed. Label its rows and columns, unless the classes have an order.
+#' @param linked_once The false-link rate of records that have this measure and no other of the same
+#'   generation. `"own"` gives them a rate of their own, and `"same"` that of the other records.
+#'   `"test"` gives them their own if they clearly differ; see 'Missing measures' in
+#'   [fit_misclassification()].
 #' @return An object of class `truemobility_error_model`.
 #' @inherit fit_misclassification references
 #' @examples

@@ -1,18 +1,46 @@
 #' Correct a mobility table for false links and misreports
 #'
-#' Estimates the joint distribution of the parent's class and the child's true class, from two or
-#' more error-prone measures of the child's: typically links to two later censuses.
+#' Estimates the joint distribution of the parent's true class and the child's, from repeated and
+#' error-prone measures of them: typically links to two censuses, or answers in two waves of a
+#' survey. Each generation can have one to six measures.
 #'
 #' @section Assumptions:
 #' Within each conditioning cell (Mattheis 2024, section 2.1):
 #'
-#' 1. Given the child's true class, the measures and the parent's class are independent. This
-#'    fails if both links tend to find the same wrong person, or if occupation was used in linking.
-#'    Condition on what predicts a false link, such as birthplace.
-#' 2. No two true classes have the same distribution of parents.
+#' 1. Given a person's true class, each measure of it is independent of the other measures, and of
+#'    the other generation's class. This fails if both links tend to find the same wrong person, or
+#'    if occupation was used in linking. Condition on what predicts a false link, such as
+#'    birthplace.
+#' 2. No two true classes of the child have the same distribution of parents. If the parent's errors
+#'    are estimated too, no two true classes of the parent have the same distribution of children.
 #' 3. Each measure is right more often than not.
 #'
-#' The parent's class is taken as correct, and may have its own number of classes.
+#' The two generations may have different numbers of classes.
+#'
+#' @section Errors in both generations:
+#' Errors in the parent's class flatten the table just as errors in the child's do. A generation
+#' with a single measure is taken as correct unless you say otherwise, so the usual formula removes
+#' only the child's share of the bias. What you can do about the parent's depends on what you have.
+#'
+#' | You have | Write |
+#' |---|---|
+#' | Two or more measures of each generation | `y1 + y2 ~ x1 + x2` |
+#' | The same, where the parent's are links | `y1 + y2 ~ x1 + x2, origin_error = error_linkage()` |
+#' | One of the parent, with a known false-link rate | `origin_error = error_linkage(rate = 0.15)` |
+#' | One of the parent, with a known error matrix | `origin_error = known_matrix` |
+#' | One of the parent, and no idea of its errors | [sensitivity()] and [breakdown_point()] |
+#' | Two of the parent, and one of the child | `y ~ x1 + x2` |
+#'
+#' With two measures on each side, the probability of what a family reports is
+#' \deqn{\sum_{i, j} \pi_{ij} A_1(i, x_1) A_2(i, x_2) B_1(j, y_1) B_2(j, y_2).}{
+#'   sum over i and j of pi[i, j] A1[i, x1] A2[i, x2] B1[j, y1] B2[j, y2].}
+#' Here \eqn{\pi_{ij}}{pi[i, j]} is the share of families with a parent in true class \eqn{i} and a
+#' child in true class \eqn{j}, and each \eqn{A} and \eqn{B} is the error matrix of one measure.
+#' Each generation serves as the third measure that identifies the other's errors.
+#'
+#' A known rate or matrix is taken as exact, so the intervals leave out your uncertainty about it.
+#' The correction is also only for errors that differ from one measure to the next. A mistake that a
+#' respondent repeats in every wave looks like the truth.
 #'
 #' @section Checks:
 #' Every fit prints these checks, and warns if one clearly fails. [diagnostics()] gives more detail.
@@ -27,11 +55,17 @@
 #'   the parent's class is barely related to the child's. If both are flexible, it also fails if two
 #'   classes that the measures often confuse have much the same parents.
 #' * **Dominance** fails if it has to be imposed on classes that hold a tenth of the records.
+#' * **Records linked once** compares the records that have only one of a generation's measures
+#'   with the others. See 'Missing measures' below.
 #' * **Weight of the prior**, in a Bayesian fit, fails if the prior moves the rank slope or the
 #'   immobile share by over half a standard error.
 #'
-#' A fit that passes can still be wrong. No test sees an error in the parent's class, or two links
-#' that find the same wrong person. The test also has little power when some people are hard to link
+#' With several measures of the parent, the checks are made for each generation.
+#'
+#' A fit that passes can still be wrong. No test sees an error in a parent who is measured once, or
+#' two links that find the same wrong person. [sensitivity()] shows how much each would matter, and
+#' [error_trajectory()] estimates the second from three links. The test of fit also has little power
+#' when some people are hard to link
 #' in both sources, as those with common names are. That leaves the slope and the false-link rates
 #' too low, so put the commonness of the name after `|`. And it needs about 10,000 records to see
 #' false links that resemble the parent, as in linking within counties, which make the slope too
@@ -43,8 +77,18 @@
 #' log-likelihoods are within 0.001 of the best. The fit warns if they disagree and fewer than
 #' three, or no more than a quarter, reach the best.
 #'
-#' A record that lacks some measures is used for those it has. That assumes that whether a measure
-#' is missing depends only on what is seen of the record.
+#' @section Missing measures:
+#' A record that lacks some measures is used for those it has, provided that it has one of each
+#' generation. That assumes that whether a measure is missing depends only on what is seen of the
+#' record.
+#'
+#' Linked data often break that assumption, because a false link is less likely than a true one to
+#' be confirmed by a second. Records that were linked only once then have more false links than the
+#' rest, and one rate for all would correct too little. So the fit tests whether they show the same
+#' association between the generations as the rest. If they do not (p < 0.01) and the measure has an
+#' [error_linkage()] model, they get a false-link rate of their own, and the fit says so. That takes
+#' their true mobility to be the same as the others'. Under any other error model the fit warns.
+#' The `linked_once` argument of [error_linkage()] makes the choice yours.
 #'
 #' @section Standard errors:
 #' They come from the inverse of the whole information matrix, so they include the uncertainty of
@@ -96,8 +140,13 @@
 #' and is sampled by data-augmentation Gibbs. [Custom models][error_custom] are sampled by adaptive
 #' Metropolis. An observed `draw` is taken as known. Estimates are those of the posterior mean
 #' table, with posterior standard deviations and equal-tailed intervals. The fit warns if an R-hat
-#' is over 1.05 or an effective size under 100. It takes whole `counts`, but no weights, clusters
-#' or stacked outcomes. See [as_draws()][as_draws.truemobility].
+#' is over 1.05 or an effective size under 100. It takes whole `counts`, and no stacked outcomes.
+#' See [as_draws()][as_draws.truemobility].
+#'
+#' With weights, clusters or a survey design, the sampler sees the weighted counts divided by their
+#' mean design effect. The draws are then rescaled, so that their spread in each direction is that
+#' of the sandwich. The result is an approximate posterior whose intervals allow for the design.
+#' They can be much too wide for a class that has almost none of the weight.
 #'
 #' With conditioning cells the prior is hierarchical, so that its weight does not grow with their
 #' number. Each cell's version of a distribution, such as a row of the transition matrix or a
@@ -110,9 +159,11 @@
 #' @section Size:
 #' | Model | Most classes |
 #' |---|---|
-#' | Two linkage models, with any `change` in the second | 5,000 |
+#' | Two linkage models for the child, with any `change` in the second | 5,000 |
 #' | Other linkage models, flexible errors, or three to six measures | 400 |
-#' | Custom models | 100 |
+#' | Errors in the parent's class: known ones, or linkage models for every measure | 400 |
+#' | Several measures of the parent, under any other model | 100 |
+#' | Custom models and trajectories | 100 |
 #' | `method = "bayes"` | 40 |
 #' | Two measures modelled jointly | 20 |
 #'
@@ -124,26 +175,30 @@
 #' @section Thin tables:
 #' A probability cannot be negative, so a false link that lands in an otherwise empty entry of the
 #' table is partly taken for a real move. With many such entries the correction falls short: slopes
-#' are too low, and so are false-link rates. The standard errors do not show this, so the fit warns
-#' of it. With flexible errors alone, slopes are too high instead. The remedies:
+#' of that table are too low, and so are false-link rates. With flexible errors alone, slopes are
+#' too high instead. The standard errors do not show this, so the fit warns of it.
 #'
+#' * For slopes under linkage errors, [rank_slope()] and [score_slope()] switch to the method of
+#'   moments, which thin entries do not bias. Their help page has the details.
 #' * For many small cells, use `method = "bayes"`.
-#' * For slopes, merge classes or cells until few records are in entries of five or fewer, or give
-#'   the table a [parametric form][joint_custom].
-#' * For the rates, estimate them on merged classes. Passing them
-#'   back as a fixed `rate` removes little of the slope's bias.
+#' * For anything else, merge classes or cells until few records are in entries of five or fewer, or
+#'   give the table a [parametric form][joint_custom].
 #'
 #' @inheritSection mobility_table Classes
 #' @inheritParams mobility_table
-#' @param formula `measure1 + measure2 ~ parent`, with any conditioning columns after `|`. Or a list
+#' @param formula The child's measures on the left and the parent's on the right, as in
+#'   `y1 + y2 ~ parent` or `y1 + y2 ~ x1 + x2`, with any conditioning columns after `|`. Or a list
 #'   of such, to stack outcomes.
-#' @param error One of the [error_models] for all measures, or a list with one for each. For
-#'   stacked outcomes it may also be a list of such, named by outcome.
+#' @param error The errors in the child's measures: one of the [error_models] or a known matrix for
+#'   all of them, or a list with one for each. For stacked outcomes it may also be a list of such,
+#'   named by outcome. A single measure is taken as correct unless this is given.
+#' @param origin_error The same for the parent's measures. Several are flexible by default, whatever
+#'   `error` is. A single one is taken as correct, unless this gives its known rate or matrix.
 #' @param method `"ml"` for maximum likelihood, or `"bayes"`.
 #' @param dominant Whether each true class must be its own likeliest report. This also fixes which
 #'   latent class has which label. Without it, flexible models take the labels that make the
 #'   reports most often right. Fixed rates and custom models are exempt. One value for all
-#'   measures, or one for each.
+#'   measures, or one for each, with the child's first.
 #' @param joint A parametric model of the joint table, from [joint_custom()]. By default it is free.
 #' @param starts The number of starting values. By default 10, and then more in rounds, up to 50,
 #'   until three reach the best value; or one for a very large table.
@@ -163,13 +218,13 @@
 #'   each measure at its own quantiles. Tied values stay together, so the classes may differ in
 #'   size.
 #' @return A list of class `truemobility_misclassification`. Its `joint` is the corrected array of
-#'   shares by origin, true class and cell; `observed` is the [mobility_table()] of the first
-#'   measure; `search` says how the optimiser fared in each cell; and `cuts` has the cut points of
+#'   shares by origin, destination and cell; `observed` is the [mobility_table()] of each
+#'   generation's first measure; `search` says how the optimiser fared in each cell; and `cuts` has the cut points of
 #'   any amounts.
 #' @references Mattheis, R. (2024). *Spurious Mobility in Imperfectly Linked Historical Data*. Job
 #'   market paper, Harvard University.
 #' @seealso [rank_slope()], [transitions()], [false_link_rate()], [diagnostics()],
-#'   [confidence_sets()],
+#'   [confidence_sets()], [sensitivity()],
 #'   [predict()][predict.truemobility_misclassification], [plot()][plot.truemobility] and
 #'   [truemobility-methods].
 #' @examples
@@ -179,6 +234,15 @@
 #' )
 #' fit
 #' rank_slope(fit)
+#'
+#' # Simulated: each generation is asked twice, and one answer in five is a guess.
+#' set.seed(1)
+#' father <- sample(4, 20000, replace = TRUE)
+#' son <- ifelse(runif(20000) < 0.5, father, sample(father))
+#' ask <- function(class) ifelse(runif(20000) < 0.2, sample(class), class)
+#' panel <- data.frame(x1 = ask(father), x2 = ask(father), y1 = ask(son), y2 = ask(son))
+#' rank_slope(fit_misclassification(y1 + y2 ~ x1, panel))
+#' rank_slope(fit_misclassification(y1 + y2 ~ x1 + x2, panel)) # The truth is 0.5.
 #'
 #' # Incomes, of which each link finds a stranger's one time in five.
 #' parent <- rnorm(5000)
