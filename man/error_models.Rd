@@ -25,13 +25,21 @@ known rate: one number, or one for each class.}
 
 \item{draw}{Where a false link's class comes from. \code{"observed"} takes the measure's own
 distribution in each cell, and the standard errors allow for its sampling error. \code{"estimated"}
-fits it by maximum likelihood. Or give the known share or count of each class, named by label.}
+fits it by maximum likelihood. Or give the known share or count of each class, named by label.
+Known shares that differ by cell go in a data frame with the conditioning columns, \code{class} and
+\code{share}. A false link is a stranger from the same cell, so one national vector biases a fit
+whose cells differ.}
 
 \item{shared}{Whether all conditioning cells have the same rate. Each still has its own draw.}
 
 \item{change}{A known matrix of real change between the date of the true class, in rows, and the
 date of this measure. A true link reports a class drawn from its row, and dominance is not
 imposed. Label its rows and columns, unless the classes have an order.}
+
+\item{linked_once}{The false-link rate of records that have this measure and no other of the same
+generation. \code{"own"} gives them a rate of their own, and \code{"same"} that of the other records.
+\code{"test"} gives them their own if they clearly differ; see 'Missing measures' in
+\code{\link[=fit_misclassification]{fit_misclassification()}}.}
 }
 \value{
 An object of class \code{truemobility_error_model}.
@@ -55,6 +63,12 @@ may happen to be its own. In the equations of Mattheis (2024):\tabular{ll}{
 
 The paper's main model is \code{list(error_linkage(), error_flexible())}. That ties the true class to
 the date of the first measure, and lets the second differ from it for any reason.
+
+If a measure's errors are known, as from a validation study, give the matrix itself in place of a
+model. It has the true classes in rows and the reported ones in columns, and each row sums to 1.
+Label its rows and columns, unless the classes have an order.
+
+Every model but \code{error_dependent()} can describe the parent's measures too, as \code{origin_error}.
 
 \code{error_dependent()} lets the two measures err together, as when both links find the same wrong
 person (Assumptions 4 and 5). It stands for both measures. On its own \strong{it is not point

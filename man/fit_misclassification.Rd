@@ -30,21 +30,23 @@ fit_misclassification(
 )
 }
 \arguments{
-\item{formula}{\code{measure1 + measure2 ~ parent}, with any conditioning columns after \code{|}. Or a list
+\item{formula}{The child's measures on the left and the parent's on the right, as in
+\code{y1 + y2 ~ parent} or \code{y1 + y2 ~ x1 + x2}, with any conditioning columns after \code{|}. Or a list
 of such, to stack outcomes.}
 
 \item{data}{A data frame, a design of the survey package, or a dbplyr table. See
 \link{truemobility-data}.}
 
-\item{error}{One of the \link{error_models} for all measures, or a list with one for each. For
-stacked outcomes it may also be a list of such, named by outcome.}
+\item{error}{The errors in the child's measures: one of the \link{error_models} or a known matrix for
+all of them, or a list with one for each. For stacked outcomes it may also be a list of such,
+named by outcome. A single measure is taken as correct unless this is given.}
 
 \item{method}{\code{"ml"} for maximum likelihood, or \code{"bayes"}.}
 
 \item{dominant}{Whether each true class must be its own likeliest report. This also fixes which
 latent class has which label. Without it, flexible models take the labels that make the
 reports most often right. Fixed rates and custom models are exempt. One value for all
-measures, or one for each.}
+measures, or one for each, with the child's first.}
 
 \item{joint}{A parametric model of the joint table, from \code{\link[=joint_custom]{joint_custom()}}. By default it is free.}
 
@@ -85,29 +87,62 @@ size.}
 
 \item{breaks}{Fixed cut points instead, or \code{list(origin = , destination = )} of them. A value
 on a cut point belongs to the class below it.}
+
+\item{origin_error}{The same for the parent's measures. Several are flexible by default, whatever
+\code{error} is. A single one is taken as correct, unless this gives its known rate or matrix.}
 }
 \value{
 A list of class \code{truemobility_misclassification}. Its \code{joint} is the corrected array of
-shares by origin, true class and cell; \code{observed} is the \code{\link[=mobility_table]{mobility_table()}} of the first
-measure; \code{search} says how the optimiser fared in each cell; and \code{cuts} has the cut points of
+shares by origin, destination and cell; \code{observed} is the \code{\link[=mobility_table]{mobility_table()}} of each
+generation's first measure; \code{search} says how the optimiser fared in each cell; and \code{cuts} has the cut points of
 any amounts.
 }
 \description{
-Estimates the joint distribution of the parent's class and the child's true class, from two or
-more error-prone measures of the child's: typically links to two later censuses.
+Estimates the joint distribution of the parent's true class and the child's, from repeated and
+error-prone measures of them: typically links to two censuses, or answers in two waves of a
+survey. Each generation can have one to six measures.
 }
 \section{Assumptions}{
 
 Within each conditioning cell (Mattheis 2024, section 2.1):
 \enumerate{
-\item Given the child's true class, the measures and the parent's class are independent. This
-fails if both links tend to find the same wrong person, or if occupation was used in linking.
-Condition on what predicts a false link, such as birthplace.
-\item No two true classes have the same distribution of parents.
+\item Given a person's true class, each measure of it is independent of the other measures, and of
+the other generation's class. This fails if both links tend to find the same wrong person, or
+if occupation was used in linking. Condition on what predicts a false link, such as
+birthplace.
+\item No two true classes of the child have the same distribution of parents. If the parent's errors
+are estimated too, no two true classes of the parent have the same distribution of children.
 \item Each measure is right more often than not.
 }
 
-The parent's class is taken as correct, and may have its own number of classes.
+The two generations may have different numbers of classes.
+}
+
+\section{Errors in both generations}{
+
+Errors in the parent's class flatten the table just as errors in the child's do. A generation
+with a single measure is taken as correct unless you say otherwise, so the usual formula removes
+only the child's share of the bias. What you can do about the parent's depends on what you have.\tabular{ll}{
+   You have \tab Write \cr
+   Two or more measures of each generation \tab \code{y1 + y2 ~ x1 + x2} \cr
+   The same, where the parent's are links \tab \verb{y1 + y2 ~ x1 + x2, origin_error = error_linkage()} \cr
+   One of the parent, with a known false-link rate \tab \code{origin_error = error_linkage(rate = 0.15)} \cr
+   One of the parent, with a known error matrix \tab \code{origin_error = known_matrix} \cr
+   One of the parent, and no idea of its errors \tab \code{\link[=sensitivity]{sensitivity()}} and \code{\link[=breakdown_point]{breakdown_point()}} \cr
+   Two of the parent, and one of the child \tab \code{y ~ x1 + x2} \cr
+}
+
+
+With two measures on each side, the probability of what a family reports is
+\deqn{\sum_{i, j} \pi_{ij} A_1(i, x_1) A_2(i, x_2) B_1(j, y_1) B_2(j, y_2).}{
+  sum over i and j of pi[i, j] A1[i, x1] A2[i, x2] B1[j, y1] B2[j, y2].}
+Here \eqn{\pi_{ij}}{pi[i, j]} is the share of families with a parent in true class \eqn{i} and a
+child in true class \eqn{j}, and each \eqn{A} and \eqn{B} is the error matrix of one measure.
+Each generation serves as the third measure that identifies the other's errors.
+
+A known rate or matrix is taken as exact, so the intervals leave out your uncertainty about it.
+The correction is also only for errors that differ from one measure to the next. A mistake that a
+respondent repeats in every wave looks like the truth.
 }
 
 \section{Checks}{
@@ -124,12 +159,18 @@ large enough to matter: \eqn{\sqrt{(G^2 - df) / n} > 0.05}{sqrt((G^2 - df) / n) 
 the parent's class is barely related to the child's. If both are flexible, it also fails if two
 classes that the measures often confuse have much the same parents.
 \item \strong{Dominance} fails if it has to be imposed on classes that hold a tenth of the records.
+\item \strong{Records linked once} compares the records that have only one of a generation's measures
+with the others. See 'Missing measures' below.
 \item \strong{Weight of the prior}, in a Bayesian fit, fails if the prior moves the rank slope or the
 immobile share by over half a standard error.
 }
 
-A fit that passes can still be wrong. No test sees an error in the parent's class, or two links
-that find the same wrong person. The test also has little power when some people are hard to link
+With several measures of the parent, the checks are made for each generation.
+
+A fit that passes can still be wrong. No test sees an error in a parent who is measured once, or
+two links that find the same wrong person. \code{\link[=sensitivity]{sensitivity()}} shows how much each would matter, and
+\code{\link[=error_trajectory]{error_trajectory()}} estimates the second from three links. The test of fit also has little power
+when some people are hard to link
 in both sources, as those with common names are. That leaves the slope and the false-link rates
 too low, so put the commonness of the name after \code{|}. And it needs about 10,000 records to see
 false links that resemble the parent, as in linking within counties, which make the slope too
@@ -142,9 +183,21 @@ Each cell has its own table and error rates, unless a rate is \code{shared}. Fro
 accelerated EM is followed by Newton steps until the gradient vanishes. Starts agree when their
 log-likelihoods are within 0.001 of the best. The fit warns if they disagree and fewer than
 three, or no more than a quarter, reach the best.
+}
 
-A record that lacks some measures is used for those it has. That assumes that whether a measure
-is missing depends only on what is seen of the record.
+\section{Missing measures}{
+
+A record that lacks some measures is used for those it has, provided that it has one of each
+generation. That assumes that whether a measure is missing depends only on what is seen of the
+record.
+
+Linked data often break that assumption, because a false link is less likely than a true one to
+be confirmed by a second. Records that were linked only once then have more false links than the
+rest, and one rate for all would correct too little. So the fit tests whether they show the same
+association between the generations as the rest. If they do not (p < 0.01) and the measure has an
+\code{\link[=error_linkage]{error_linkage()}} model, they get a false-link rate of their own, and the fit says so. That takes
+their true mobility to be the same as the others'. Under any other error model the fit warns.
+The \code{linked_once} argument of \code{\link[=error_linkage]{error_linkage()}} makes the choice yours.
 }
 
 \section{Standard errors}{
@@ -204,8 +257,13 @@ Every free distribution gets a symmetric Dirichlet prior, truncated to the domin
 and is sampled by data-augmentation Gibbs. \link[=error_custom]{Custom models} are sampled by adaptive
 Metropolis. An observed \code{draw} is taken as known. Estimates are those of the posterior mean
 table, with posterior standard deviations and equal-tailed intervals. The fit warns if an R-hat
-is over 1.05 or an effective size under 100. It takes whole \code{counts}, but no weights, clusters
-or stacked outcomes. See \link[=as_draws.truemobility]{as_draws()}.
+is over 1.05 or an effective size under 100. It takes whole \code{counts}, and no stacked outcomes.
+See \link[=as_draws.truemobility]{as_draws()}.
+
+With weights, clusters or a survey design, the sampler sees the weighted counts divided by their
+mean design effect. The draws are then rescaled, so that their spread in each direction is that
+of the sandwich. The result is an approximate posterior whose intervals allow for the design.
+They can be much too wide for a class that has almost none of the weight.
 
 With conditioning cells the prior is hierarchical, so that its weight does not grow with their
 number. Each cell's version of a distribution, such as a row of the transition matrix or a
@@ -219,9 +277,11 @@ separate prior in each cell.
 \section{Size}{
 \tabular{ll}{
    Model \tab Most classes \cr
-   Two linkage models, with any \code{change} in the second \tab 5,000 \cr
+   Two linkage models for the child, with any \code{change} in the second \tab 5,000 \cr
    Other linkage models, flexible errors, or three to six measures \tab 400 \cr
-   Custom models \tab 100 \cr
+   Errors in the parent's class: known ones, or linkage models for every measure \tab 400 \cr
+   Several measures of the parent, under any other model \tab 100 \cr
+   Custom models and trajectories \tab 100 \cr
    \code{method = "bayes"} \tab 40 \cr
    Two measures modelled jointly \tab 20 \cr
 }
@@ -237,14 +297,14 @@ over 5,000 only for a few quantities at a time, without forming a covariance mat
 
 A probability cannot be negative, so a false link that lands in an otherwise empty entry of the
 table is partly taken for a real move. With many such entries the correction falls short: slopes
-are too low, and so are false-link rates. The standard errors do not show this, so the fit warns
-of it. With flexible errors alone, slopes are too high instead. The remedies:
+of that table are too low, and so are false-link rates. With flexible errors alone, slopes are
+too high instead. The standard errors do not show this, so the fit warns of it.
 \itemize{
+\item For slopes under linkage errors, \code{\link[=rank_slope]{rank_slope()}} and \code{\link[=score_slope]{score_slope()}} switch to the method of
+moments, which thin entries do not bias. Their help page has the details.
 \item For many small cells, use \code{method = "bayes"}.
-\item For slopes, merge classes or cells until few records are in entries of five or fewer, or give
-the table a \link[=joint_custom]{parametric form}.
-\item For the rates, estimate them on merged classes. Passing them
-back as a fixed \code{rate} removes little of the slope's bias.
+\item For anything else, merge classes or cells until few records are in entries of five or fewer, or
+give the table a \link[=joint_custom]{parametric form}.
 }
 }
 
@@ -265,6 +325,15 @@ fit <- fit_misclassification(
 fit
 rank_slope(fit)
 
+# Simulated: each generation is asked twice, and one answer in five is a guess.
+set.seed(1)
+father <- sample(4, 20000, replace = TRUE)
+son <- ifelse(runif(20000) < 0.5, father, sample(father))
+ask <- function(class) ifelse(runif(20000) < 0.2, sample(class), class)
+panel <- data.frame(x1 = ask(father), x2 = ask(father), y1 = ask(son), y2 = ask(son))
+rank_slope(fit_misclassification(y1 + y2 ~ x1, panel))
+rank_slope(fit_misclassification(y1 + y2 ~ x1 + x2, panel)) # The truth is 0.5.
+
 # Incomes, of which each link finds a stranger's one time in five.
 parent <- rnorm(5000)
 child <- 0.5 * parent + rnorm(5000)
@@ -278,7 +347,7 @@ market paper, Harvard University.
 }
 \seealso{
 \code{\link[=rank_slope]{rank_slope()}}, \code{\link[=transitions]{transitions()}}, \code{\link[=false_link_rate]{false_link_rate()}}, \code{\link[=diagnostics]{diagnostics()}},
-\code{\link[=confidence_sets]{confidence_sets()}},
+\code{\link[=confidence_sets]{confidence_sets()}}, \code{\link[=sensitivity]{sensitivity()}},
 \link[=predict.truemobility_misclassification]{predict()}, \link[=plot.truemobility]{plot()} and
 \link{truemobility-methods}.
 }

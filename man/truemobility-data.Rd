@@ -25,7 +25,7 @@ intervals. A jackknife suits quantiles and restricted bounds only if its units a
 
 A stratum with one unit follows the option \code{survey.lonely.psu}. Calibrated weights are taken as
 fixed, with a message, unless the design has replicate weights. Two-phase designs and PPS without
-replacement are refused, and so is any design by \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}} and the Bayesian fit.
+replacement are refused, and so is any design by \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}.
 }
 
 \section{Database tables}{
