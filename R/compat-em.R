@@ -209,8 +209,8 @@ link_result <- function(fits, tables, verbose) {
   carrying(c(list(alpha = rates), tables, search_result(fits, verbose)), fits[1])
 }
 
-# The components that say how the search of independent `fits` went. If `verbose`, it reports `every`
-# so many iterations.
+# The components that say how the search of independent `fits` went. If `verbose`, it reports
+# `every` so many iterations.
 search_result <- function(fits, verbose, every = 25) {
   search <- do.call(rbind, unname(lapply(fits, `[[`, "search")))
   steps <- max(search$iterations, 1)

@@ -24,9 +24,9 @@ read_views <- function(views) {
   views
 }
 
-# The `records` of a view, and the arguments of `error_trajectory()` for its `model`. It also has the
-# number of its `classes`, `links` and `rates` of miscoding, whether the father is `linked`, and any
-# known `joint` table.
+# The `records` of a view, and the arguments of `error_trajectory()` for its `model`. It also has
+# the number of its `classes`, `links` and `rates` of miscoding, whether the father is `linked`, and
+# any known `joint` table.
 read_view <- function(given) {
   classes <- given[["J"]]
   check_whole(classes, 2, most_trajectory_classes, "J")

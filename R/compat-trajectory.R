@@ -4,32 +4,32 @@
 #'
 #' The model of [error_trajectory()], fitted by the estimator behind [fit_misclassification()], with
 #' the arguments and results of misclassifyr 0.3.0. A son is linked to `k` later dates, and his true
-#' class moves between them by a Markov matrix `T`. With probability `pi_shared` every link finds the
-#' same wrong man. Otherwise link `j` fails alone with probability `b[j]`. So its false-link rate is
-#' `alpha[j] = pi_shared + (1 - pi_shared) * b[j]`, and `s = pi_shared / alpha[1]` is the share of the
-#' first link's failures that all links have.
+#' class moves between them by a Markov matrix `T`. With probability `pi_shared` every link finds
+#' the same wrong man. Otherwise link `j` fails alone with probability `b[j]`. So its false-link
+#' rate is `alpha[j] = pi_shared + (1 - pi_shared) * b[j]`, and `s = pi_shared / alpha[1]` is the
+#' share of the first link's failures that all links have.
 #'
 #' `misclassifyr_traj_em()` fits one table. `misclassifyr_traj_em_shared()` fits several *views*:
 #' outcomes that were read through the same links, each with its own classes. They have `pi_shared`
 #' and `b` in common, and nothing else.
 #'
 #' The result is the best of ten or more starts, of which the first takes the starting values given
-#' here. The measures, `tidy()` and [false_link_rate()] apply to it, with standard errors. For several
-#' views they describe the first, and have none, because separate tables do not show which records
-#' they have in common. Stacked outcomes in [fit_misclassification()] do get them.
+#' here. The measures, `tidy()` and [false_link_rate()] apply to it, with standard errors. For
+#' several views they describe the first, and have none, because separate tables do not show which
+#' records they have in common. Stacked outcomes in [fit_misclassification()] do get them.
 #'
 #' With two links and an estimated `T`, the data cannot tell `s` from `alpha`. The fit then warns.
 #'
 #' @inheritSection error_trajectory The model
 #' @param tab A data frame of class numbers and their count `n`. `Y1` to `Yk` are the son's two to
-#'   six links, `X` is the father, and an optional `Xf` is the father through a link of his own. `NA`
-#'   or 0 is a missing report, and its row still counts for the reports that it has.
+#'   six links, `X` is the father, and an optional `Xf` is the father through a link of his own.
+#'   `NA` or 0 is a missing report, and its row still counts for the reports that it has.
 #' @param J The number of classes, of both generations, up to 100.
 #' @param rho The known distribution of a wrong man's true class: `J` shares, or a `J` by `J` matrix
 #'   with a row for each true class of the father, or a list with one of those for each link.
 #' @param rho_f The same for the father's link, which `Xf` needs.
-#' @param kernel The `J` by `J` matrix of what a miscoded report shows, with true classes in rows. By
-#'   default nothing is miscoded.
+#' @param kernel The `J` by `J` matrix of what a miscoded report shows, with true classes in rows.
+#'   By default nothing is miscoded.
 #' @param dstep The steps of `T` in each of the `k - 1` gaps between links. By default each is 1.
 #' @param dstep_f The steps of `T` between `X` and `Xf`.
 #' @param mu_index The number of the rate of miscoding that each report has, in the order `Y1` to
@@ -51,11 +51,11 @@
 #' @inheritParams misclassifyr_rl_em
 #' @param verbose Whether to report the log-likelihood of every 25th iteration, or for several views
 #'   every 10th, after the fit.
-#' @return A list of `alpha`, `s`, `pi_shared` and `b`; the false-link rate `alpha_f` of `Xf`, or `NA`
-#'   without it; the rates of miscoding `mu`; `T`; `Pi`, the joint distribution of the father's true
-#'   class, in rows, and the son's at the first link; `k`; `loglik`; `loglik_trace`, the best so far
-#'   after each of `n_iter` iterations of the best start; `n_feval`, the number of times that start
-#'   evaluated the likelihood; and `converged`.
+#' @return A list of `alpha`, `s`, `pi_shared` and `b`; the false-link rate `alpha_f` of `Xf`, or
+#'   `NA` without it; the rates of miscoding `mu`; `T`; `Pi`, the joint distribution of the father's
+#'   true class, in rows, and the son's at the first link; `k`; `loglik`; `loglik_trace`, the best
+#'   so far after each of `n_iter` iterations of the best start; `n_feval`, the number of times that
+#'   start evaluated the likelihood; and `converged`.
 #'
 #'   With several views, `T`, `Pi`, `mu` and `alpha_f` are in each element of `views`, with its size
 #'   `N` and its `loglik`, and there is no `k` or `n_feval`.

@@ -99,5 +99,6 @@ origin_totals <- function(joint) {
 
 # In each row, the first of `columns` that is not `NA`.
 first_known <- function(columns) {
-  Reduce(function(known, more) if (anyNA(known)) ifelse(is.na(known), more, known) else known, columns)
+  fill <- function(known, more) if (anyNA(known)) ifelse(is.na(known), more, known) else known
+  Reduce(fill, columns)
 }

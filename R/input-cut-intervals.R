@@ -30,8 +30,8 @@ interval_ends <- function(labels) {
   }
 }
 
-# A `prepare` step that gives each generation's reports the labels of its first, or `NULL` if neither
-# has several that are all intervals.
+# A `prepare` step that gives each generation's reports the labels of its first, or `NULL` if
+# neither has several that are all intervals.
 match_intervals <- function(raw, sides) {
   prepared <- list(columns = raw, positions = vector("list", length(raw)))
   for (side in which(tabulate(sides) > 1)) {

@@ -33,9 +33,9 @@ cut_at_quantiles <- function(amounts, quantiles, input, within, exact = list(NUL
   )
 }
 
-# Whether each row counts towards the quantiles of the amounts that it has. It needs an amount of the
-# parent, and one of the child unless only the child has several. It also needs any controls, which
-# `input$complete` marks.
+# Whether each row counts towards the quantiles of the amounts that it has. It needs an amount of
+# the parent, and one of the child unless only the child has several. It also needs any controls,
+# which `input$complete` marks.
 is_ranked <- function(amounts, input) {
   sides <- input$sides %||% pmin(seq_along(amounts), 2)
   ranked <- !Reduce(`|`, lapply(amounts, is.infinite))

@@ -143,7 +143,9 @@ count_patterns <- function(input, threads, index_rows = FALSE) {
   )
   sample$patterns$origin_reports <- if (length(origins) > 1) origins
   sample$design <- sampling_design(input, counted, threads, sample$patterns)
-  lacking <- vapply(own, function(codes) if (anyNA(codes)) sum(counted$count[is.na(codes)]) else 0, 0)
+  lacking <- vapply(own, function(codes) {
+    if (anyNA(codes)) sum(counted$count[is.na(codes)]) else 0
+  }, 0)
   sample$notes <- c(
     merge_missing_notes(c(input$notes, note_dropped(dropped))),
     note_partial(lacking, reported, "a measure"), input$share_notes,

@@ -61,18 +61,9 @@ misfit_advice <- function(fit) {
     return(trajectory_advice)
   }
   kinds <- error_kinds(fit)[!vapply(fit$model$errors, is_exact_error, NA)]
-  national <- function(error) {
-    is.numeric(error$draw) && length(error$draw) == side_size(fit$model, side_of(error)) &&
-      !is_known_error(error)
-  }
   plugged_in <- vapply(fit$model$errors, function(error) identical(error$draw, "observed"), NA)
   paste0(
-    if (nrow(fit$cells) > 1 && any(vapply(fit$model$errors, national, NA))) {
-      paste0(
-        "One known `draw` serves every cell. If false links come from the same cell, that biases ",
-        "the slope, so give each cell's margins as a data frame. "
-      )
-    },
+    national_draw_advice(fit$model),
     if (all(kinds == "linkage")) {
       paste0(
         "If wrong reports tend to be near the true class, as with noise or real change, a linkage ",
@@ -96,6 +87,19 @@ misfit_advice <- function(fit) {
     "Errors that lean towards the parent's class make the slope too high. Put what predicts ",
     "the errors after `|`, or see fit_bounds(), which assumes less."
   )
+}
+
+national_draw_advice <- function(model) {
+  national <- function(error) {
+    is.numeric(error$draw) && length(error$draw) == side_size(model, side_of(error)) &&
+      !is_known_error(error)
+  }
+  if (model$groups > 1 && any(vapply(model$errors, national, NA))) {
+    paste0(
+      "One known `draw` serves every cell. If false links come from the same cell, that biases ",
+      "the slope, so give each cell's margins as a data frame. "
+    )
+  }
 }
 
 has_missing_reports <- function(fit) {
@@ -128,15 +132,17 @@ check_origins <- function(side, fit, effect) {
   holds <- !weak && is.null(alike)
   list(
     check = model_check("identification", label, holds, found, statistic, df),
-    note = if (!holds) {
-      note(
-        "weak", "The model is weakly identified: ", found, ". So the data hardly say which ",
-        "measure is wrong where they disagree. Error rates and the chances of staying can be off ",
-        "either way, by more than their intervals show. ",
-        if (!weak) "Merge those classes, add" else "Add",
-        " a third measure", if (side == "origin") " of the parent", ", or use `error_linkage()` for both if they only have false links."
-      )
-    }
+    note = if (!holds) note_weak_origins(found, side, mergeable = !weak)
+  )
+}
+
+note_weak_origins <- function(found, side, mergeable) {
+  note(
+    "weak", "The model is weakly identified: ", found, ". So the data hardly say which measure is ",
+    "wrong where they disagree. Error rates and the chances of staying can be off either way, by ",
+    "more than their intervals show. ", if (mergeable) "Merge those classes, add" else "Add",
+    " a third measure", if (side == "origin") " of the parent",
+    ", or use `error_linkage()` for both if they only have false links."
   )
 }
 
@@ -219,8 +225,8 @@ check_modes <- function(fit) {
 }
 
 # A second term on the right of the formula is read as another report of the parent, but may have
-# been meant as a control, or be the other parent. Reports of one class agree far more than by chance:
-# two that are each false half the time have a Cohen's kappa of 0.25.
+# been meant as a control, or be the other parent. Reports of one class agree far more than by
+# chance: two that are each false half the time have a Cohen's kappa of 0.25.
 check_agreement <- function(fit) {
   reports <- fit$patterns$origin_reports
   size <- fit$model$origins
@@ -283,8 +289,9 @@ check_prior <- function(fit, maximum, prior) {
     check = model_check("prior", "Weight of the prior", holds, paste("it", found), pulls[worst]),
     note = if (!holds) {
       note(
-        "prior", "The prior ", found, ". It adds ", format_count(round(weight)), " records, spread ",
-        "evenly, to the table, and others to each error model. Lower `prior`, merge classes, or use `method = \"ml\"`."
+        "prior", "The prior ", found, ". It spreads ", format_count(round(weight)), " records ",
+        "evenly over the table, and others over each error model. Lower `prior`, merge classes, ",
+        "or use `method = \"ml\"`."
       )
     }
   )

@@ -165,13 +165,19 @@ is_error_model <- function(x) {
   inherits(x, "truemobility_error_model")
 }
 
-# `error` as a list, in the order of the reports if it names them. `name` is the argument's.
-list_errors <- function(error, reports, name) {
+# A list in place of one model or matrix, and models in place of matrices.
+with_known_errors <- function(error, name) {
   models <- if (is_error_model(error) || is.matrix(error)) list(error) else error
   if (is.list(models) && !is.data.frame(models)) {
     known <- vapply(models, is.matrix, NA)
     models[known] <- lapply(models[known], function(own) known_error(check_change(own, name)))
   }
+  models
+}
+
+# `error` as a list, in the order of the reports if it names them. `name` is the argument's.
+list_errors <- function(error, reports, name) {
+  models <- with_known_errors(error, name)
   if (!is.list(models) || length(models) == 0 || !all(vapply(models, is_error_model, NA))) {
     wanted <- "a model such as error_linkage(), a known matrix, or a list of them"
     abort_argument(name, wanted, error)
@@ -245,6 +251,10 @@ is_nested_error <- function(inner, outer) {
   if (inner$kind != "linkage" || outer$kind != "linkage") {
     return(outer$kind %in% c("flexible", "dependent") || is_same_model(inner, outer))
   }
+  is_nested_linkage(inner, outer)
+}
+
+is_nested_linkage <- function(inner, outer) {
   if (is_exact_error(inner) && is.character(outer$rate) && is.null(outer$change)) {
     return(TRUE)
   }

@@ -219,8 +219,8 @@
 #'   size.
 #' @return A list of class `truemobility_misclassification`. Its `joint` is the corrected array of
 #'   shares by origin, destination and cell; `observed` is the [mobility_table()] of each
-#'   generation's first measure; `search` says how the optimiser fared in each cell; and `cuts` has the cut points of
-#'   any amounts.
+#'   generation's first measure; `search` says how the optimiser fared in each cell; and `cuts` has
+#'   the cut points of any amounts.
 #' @references Mattheis, R. (2024). *Spurious Mobility in Imperfectly Linked Historical Data*. Job
 #'   market paper, Harvard University.
 #' @seealso [rank_slope()], [transitions()], [false_link_rate()], [diagnostics()],
@@ -305,7 +305,8 @@ outcome_terms <- function(formula) {
   example <- "measure1 + measure2 ~ parent"
   terms <- parse_formula(formula, c(1, max_reports), example, max_reports)
   if (length(terms$origin) != length(split_terms(formula_parts(formula, example)$rhs[[1]], "+"))) {
-    abort_formula("Join the parent's measures with `+`. Conditioning columns go after `|`.", example)
+    advice <- "Join the parent's measures with `+`. Conditioning columns go after `|`."
+    abort_formula(advice, example)
   }
   names <- make.unique(c(names(terms$reports), names(terms$origin)))
   names(terms$reports) <- names[seq_along(terms$reports)]

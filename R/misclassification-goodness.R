@@ -54,9 +54,9 @@ saturated_test <- function(fit) {
   }
 }
 
-# Compares observed and fitted counts of two reports of one generation and one of the other, with the
-# groups pooled and neighbouring classes merged. It takes the worst such table, with Bonferroni's
-# correction.
+# Compares observed and fitted counts of two reports of one generation and one of the other, with
+# the groups pooled and neighbouring classes merged. It takes the worst such table, with
+# Bonferroni's correction.
 #
 # Fitting brings the two closer by an amount that would be costly to find. The degrees of freedom
 # ignore that, so the test is conservative.
@@ -81,8 +81,8 @@ merged_test <- function(fit) {
   replace(worst, "p_value", min(length(tests) * worst$p_value, 1))
 }
 
-# The merged class of each class (`of_class`) and origin (`of_origin`), each pattern's merged `origin`
-# and `reports`, and the fitted `joint` table with its origins merged.
+# The merged class of each class (`of_class`) and origin (`of_origin`), each pattern's merged
+# `origin` and `reports`, and the fitted `joint` table with its origins merged.
 merge_classes <- function(fit) {
   squares <- fit$design$squares
   records <- if (is.null(squares)) fit$n else sum(fit$patterns$weighted_count)^2 / sum(squares)
@@ -96,7 +96,8 @@ merge_classes <- function(fit) {
   joint <- rowsum(joint, of_origin)
   of_class <- runs(.rowSums(colSums(joint), fit$model$classes, fit$model$groups))
   list(
-    of_class = of_class, of_origin = of_origin, joint = joint, origin = of_origin[fit$patterns$origin],
+    of_class = of_class, of_origin = of_origin, joint = joint,
+    origin = of_origin[fit$patterns$origin],
     reports = lapply(fit$patterns$reports, function(report) of_class[report])
   )
 }

@@ -10,7 +10,8 @@ check_margins <- function(margins) {
   }
   share <- margins$share
   if (!is.numeric(share) || !all(is.finite(share), share >= 0, sum(share) > 0)) {
-    abort_argument("draw$share", "shares or counts that are not missing, negative or all zero", share)
+    wanted <- "shares or counts that are not missing, negative or all zero"
+    abort_argument("draw$share", wanted, share)
   }
   as.data.frame(margins)
 }
@@ -39,7 +40,8 @@ group_draws <- function(margins, groups, classes) {
   own <- name_rows(margins)
   class <- as_text(margins$class, "draw$class")
   wanted <- name_rows(groups)
-  check_margin_rows(own, class, wanted, classes, setdiff(names(margins), c(columns, "class", "share")))
+  unused <- setdiff(names(margins), c(columns, "class", "share"))
+  check_margin_rows(own, class, wanted, classes, unused)
   known <- unique(own)
   group <- match(own, known)
   # Classes that the data lack still take their share of the false links.

@@ -71,8 +71,8 @@ with_once_error <- function(model, report, groups) {
   with_layouts(list(model))[[1]]
 }
 
-# The core's `result`, in which a group with no once-linked records has no rate to estimate for them.
-# It takes the other records' values, which serve to predict new ones.
+# The core's `result`, in which a group with no once-linked records has no rate to estimate for
+# them. It takes the other records' values, which serve to predict new ones.
 without_unused_rates <- function(result, model) {
   for (part in which(vapply(model$errors, is_once_error, NA))) {
     error <- model$errors[[part]]
@@ -129,10 +129,12 @@ test_once_linked <- function(report, model, sample) {
 }
 
 # Each entry of a table has `counts` records, of which `once` were linked once. `columns` are the
-# entries' group and two classes. This gives the `share` that would be, if the two kinds of record had
-# the same odds ratios, and the `score` of a false-link rate, net of what the margins explain.
+# entries' group and two classes. This gives the `share` that would be, if the two kinds of record
+# had the same odds ratios, and the `score` of a false-link rate, net of what the margins explain.
 equal_odds_ratios <- function(counts, once, columns) {
-  margins <- lapply(columns[-1], function(class) number_rows(list(columns[[1]], class), length(once)))
+  margins <- lapply(columns[-1], function(class) {
+    number_rows(list(columns[[1]], class), length(once))
+  })
   total <- function(key, values) pmax(sum_by(values, key, max(key))[key], 1e-300)
   share <- rep(0.5, length(counts))
   for (key in rep(margins, 10)) {
@@ -140,7 +142,8 @@ equal_odds_ratios <- function(counts, once, columns) {
     linked_once <- scaled(share, once)
     share <- linked_once / pmax(linked_once + scaled(1 - share, counts - once), 1e-300)
   }
-  expected <- total(margins[[1]], counts) * total(margins[[2]], counts) / total(columns[[1]], counts)
+  expected <- total(margins[[1]], counts) * total(margins[[2]], counts) /
+    total(columns[[1]], counts)
   score <- 1 - expected / counts
   weights <- counts * share * (1 - share)
   for (key in rep(margins, 5)) {
@@ -151,14 +154,38 @@ equal_odds_ratios <- function(counts, once, columns) {
 
 # The `check` and any `note`. They have their `own` rate, or else the `obstacle` has a remedy.
 judge_once_linked <- function(test, name, own, wanted, obstacle) {
-  failed <- !own && isTRUE(
-    test$p_value < once_linked_p_values[["warn"]] & abs(test$loss) * test$share > once_linked_bias
-  )
   if (is.na(test$p_value) && !wanted) {
     return(NULL)
   }
+  failed <- !own & isTRUE(
+    test$p_value < once_linked_p_values[["warn"]] & abs(test$loss) * test$share > once_linked_bias
+  )
   differs <- isTRUE(test$p_value < once_linked_p_values[["own"]])
-  found <- paste0(
+  found <- describe_once_linked(test, name, differs)
+  outcome <- if (own) {
+    "; they have their own false-link rate"
+  } else if (differs & !failed) {
+    ", but that is too slight to matter"
+  }
+  list(
+    check = model_check(
+      "linked_once", "Records linked once", !failed, paste0(found, outcome), test$statistic, 1,
+      test$p_value
+    ),
+    note = if (own & !wanted) {
+      note(
+        "once", "Of the records that have ", name, ", those with no other measure differ, and got ",
+        "their own false-link rate. That takes their true mobility to be the same as the others'.",
+        warn = FALSE
+      )
+    } else if (failed | (wanted & !own)) {
+      note_one_rate(found, if (failed) test$loss, obstacle)
+    }
+  )
+}
+
+describe_once_linked <- function(test, name, differs) {
+  paste0(
     "the ", count_of(round(test$records), "record"), " with only ", name,
     if (differs) {
       paste(" show a", if (test$loss > 0) "weaker" else "stronger", "association than the others")
@@ -167,30 +194,15 @@ judge_once_linked <- function(test, name, own, wanted, obstacle) {
     },
     if (!is.na(test$p_value)) paste0(", ", format_p_value(test$p_value))
   )
-  outcome <- if (own) {
-    "; they have their own false-link rate"
-  } else if (differs && !failed) {
-    ", but that is too slight to matter"
-  }
-  list(
-    check = model_check(
-      "linked_once", "Records linked once", !failed, paste0(found, outcome), test$statistic, 1,
-      test$p_value
-    ),
-    note = if (own && !wanted) {
-      note(
-        "once", "Of the records that have ", name, ", those with no other measure differ, and got ",
-        "their own false-link rate. That takes their true mobility to be the same as the others'.",
-        warn = FALSE
-      )
-    } else if (failed || (wanted && !own)) {
-      note(
-        "once", "One error rate serves all records, but ", found, ". ",
-        if (failed) {
-          paste0("If their errors differ, the slope is too ", if (test$loss > 0) "low. " else "high. ")
-        },
-        "Drop them, or to give them their own rate, ", obstacle, "."
-      )
-    }
+}
+
+# `loss` is `NULL` unless the records linked once clearly differ.
+note_one_rate <- function(found, loss, obstacle) {
+  note(
+    "once", "One error rate serves all records, but ", found, ". ",
+    if (!is.null(loss)) {
+      paste0("If their errors differ, the slope is too ", if (loss > 0) "low. " else "high. ")
+    },
+    "Drop them, or to give them their own rate, ", obstacle, "."
   )
 }

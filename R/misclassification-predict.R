@@ -1,8 +1,8 @@
 #' Predict each record's true class
 #'
-#' The probability of each true class given a record's cell and all of its measures, or the likeliest
-#' class. A missing measure is left out of the calculation. If the fit cut amounts into classes,
-#' those of `newdata` are cut at the same points.
+#' The probability of each true class given a record's cell and all of its measures, or the
+#' likeliest class. A missing measure is left out of the calculation. If the fit cut amounts into
+#' classes, those of `newdata` are cut at the same points.
 #'
 #' Do not tabulate the likeliest classes to measure mobility: they lean towards the origin, and
 #' ignore the uncertainty. The measures apply to the fit itself.

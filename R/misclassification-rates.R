@@ -3,8 +3,9 @@
 #' `false_link_rate()` gives the share of links that are false, for each measure with an
 #' [error_linkage()] or [error_trajectory()] model. `error_rate()` gives the share of records whose
 #' report differs from their true class, under any model. It is the smaller of the two, because a
-#' false link can land on the right class. `error_matrix()` gives the probability of each report from
-#' each true class. The child's measures come first, and then any of the parent's that have errors.
+#' false link can land on the right class. `error_matrix()` gives the probability of each report
+#' from each true class. The child's measures come first, and then any of the parent's that have
+#' errors.
 #'
 #' Classes and cells are averaged by their estimated size. A rate that is fixed or on the boundary
 #' has no standard error. If records that were linked only once have a rate of their own, it gets a

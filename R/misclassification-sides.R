@@ -1,7 +1,7 @@
 # The two generations of a model. Each error model is of one *side*: the origin or the destination.
 #
-# A model's `reports` are the child's, and then the parent's if those have error models. Its `errors`
-# are in the same order.
+# A model's `reports` are the child's, and then the parent's if those have error models. Its
+# `errors` are in the same order.
 
 error_arguments <- c(destination = "error", origin = "origin_error")
 
@@ -68,27 +68,26 @@ resolve_sides <- function(given, reports, classes, joint) {
   if (is_trajectory(given$destination)) {
     return(trajectory_parts(given, reports, classes))
   }
-  default <- function(side) if (length(reports[[side]]) > 1) error_flexible() else known_error()
   if (all(lengths(reports) == 1, lengths(given) == 0)) {
     abort_single_reports()
   }
-  errors <- list()
-  for (side in names(error_arguments)) {
-    before <- if (side == "origin") length(reports$destination) else 0L
-    own <- resolve_errors(
-      given[[side]] %||% default(side), reports[[side]], classes[[side]], side, before
-    )
-    check_side(own, side, reports[[side]], joint)
-    # With one report a side, the origin is latent even if it is exact, as the core needs two.
-    if (side == "destination" || before == 1 || length(own) > 1 || !is_exact_error(own[[1]])) {
-      errors <- c(errors, own)
-    }
-  }
+  child <- resolve_side("destination", given, reports, classes, joint)
+  parent <- resolve_side("origin", given, reports, classes, joint)
+  # With one report a side, the origin is latent even if it is exact, as the core needs two.
+  observed <- length(reports$destination) > 1 && length(parent) == 1 && is_exact_error(parent[[1]])
+  c(child, if (!observed) parent)
+}
+
+resolve_side <- function(side, given, reports, classes, joint) {
+  default <- if (length(reports[[side]]) > 1) error_flexible() else known_error()
+  before <- if (side == "origin") length(reports$destination) else 0L
+  models <- given[[side]] %||% default
+  errors <- resolve_errors(models, reports[[side]], classes[[side]], side, before)
+  check_side(errors, side, reports[[side]], joint)
   errors
 }
 
 check_side <- function(errors, side, reports, joint) {
-  name <- error_arguments[[side]]
   if (side == "origin" && any(vapply(errors, function(error) isTRUE(error$paired), NA))) {
     abort_input("unsupported", c(
       "{.arg origin_error} cannot model two measures jointly.",
@@ -101,7 +100,7 @@ check_side <- function(errors, side, reports, joint) {
       "The errors in {.field {reports}} are not identified, because the {generation_of(side)} is
        measured only once, and any error rate fits as well as any other.",
       i = "Add a second measure, or give a known rate or matrix, as in
-           {.code {name} = error_linkage(rate = 0.15)}.",
+           {.code {error_arguments[[side]]} = error_linkage(rate = 0.15)}.",
       i = if (side == "destination") {
         "{.arg error} is for the child. The parent's measures take {.arg origin_error}."
       } else {

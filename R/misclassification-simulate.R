@@ -29,7 +29,8 @@ simulate.truemobility_misclassification <- function(object, nsim = 1, seed = NUL
   } else {
     draw_trajectories(object, at[, 1], at[, 2], at[, 3])[seq_along(model$reports)]
   }
-  reports <- stats::setNames(Map(class_values, classes[report_sides(model)], reports), model$reports)
+  reports <- Map(class_values, classes[report_sides(model)], reports)
+  names(reports) <- model$reports
   true <- Map(class_values, classes, true)
   latent <- has_origin_errors(model)
   columns <- c(

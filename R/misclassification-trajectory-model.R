@@ -1,9 +1,9 @@
 # A trajectory model as the parts of a fit's model, and the ones that are refused.
 #
 # The child's part is what Rust reads: its `links`, any `origin_link` and `miscoding`, and the lists
-# `known` and `initial` of `rates`, `change` and `joint`. It stores the change as its matrix, and the
-# rates as its parameters. Its `roles` and `owners` say what each rate is, and of which measure. The
-# parent has a part of its own, which stores nothing, if the parent's class is latent.
+# `known` and `initial` of `rates`, `change` and `joint`. It stores the change as its matrix, and
+# the rates as its parameters. Its `roles` and `owners` say what each rate is, and of which measure.
+# The parent has a part of its own, which stores nothing, if the parent's class is latent.
 
 most_trajectory_classes <- 100
 

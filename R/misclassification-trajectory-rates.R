@@ -46,8 +46,8 @@ trajectory_rates <- function(report, model, term) {
   )
 }
 
-# The `rate` at which `report` differs from each true class, and its `slopes`. Each takes a row of all
-# the model's parameters for each class in each group.
+# The `rate` at which `report` differs from each true class, and its `slopes`. Each takes a row of
+# all the model's parameters for each class in each group.
 wrong_reports <- function(report, model) {
   classes <- side_size(model, report_sides(model)[[report]])
   wrong <- function(values) 1 - diag(report_matrix(trajectory_at(model, values), report))
@@ -84,7 +84,7 @@ trajectory_headline <- function(fit, level) {
 # A list of the `check` and any `note`, as `with_checks()` takes them.
 check_same_false_link <- function(fit) {
   error <- trajectory_of(fit$model)
-  if (is.null(error) || !is.na(error$known$rates[1]) || is.null(fit$variances) || is.na(fit$n)) {
+  if (is.null(error) || any(!is.na(error$known$rates[1]), is.null(fit$variances), is.na(fit$n))) {
     return(NULL)
   }
   groups <- if (error$shared) 1 else fit$model$groups
@@ -107,21 +107,23 @@ check_same_false_link <- function(fit) {
   )
   list(
     check = model_check("identification", "Identification", holds, found, typical),
-    note = if (!holds) {
-      note(
-        "weak", "The model is weakly identified: ", found, ". If it is estimated too high, so are ",
-        "the slope and the false-link rates, and their intervals may not show how far. ",
-        if (groups > 1) "Set `shared = TRUE`, fix " else "Fix ",
-        "`same_false_link` at several values and report each, or add a link."
-      )
-    }
+    note = if (!holds) note_vague_same_false_link(found, groups)
+  )
+}
+
+note_vague_same_false_link <- function(found, groups) {
+  note(
+    "weak", "The model is weakly identified: ", found, ". If it is estimated too high, so are the ",
+    "slope and the false-link rates, and their intervals may not show how far. ",
+    if (groups > 1) "Set `shared = TRUE`, fix " else "Fix ",
+    "`same_false_link` at several values and report each, or add a link."
   )
 }
 
 trajectory_advice <- paste0(
-  "Check that the measures are in the order of their dates, and that `steps` fits the gaps between ",
-  "them. If children keep drifting towards their parent's class, or false links resemble the ",
-  "parent, the slope is likely too high. If reports are miscoded, it is likely too low, so try ",
+  "Check that the measures are in the order of their dates, and that `steps` fits the gaps ",
+  "between them. If children keep drifting towards their parent's class, or false links resemble ",
+  "the parent, the slope is likely too high. If reports are miscoded, it is likely too low, so try ",
   "`miscoding`. Put what predicts false links or real change after `|`, or see fit_bounds(), ",
   "which assumes less."
 )

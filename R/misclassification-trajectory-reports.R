@@ -1,7 +1,7 @@
 # What a fitted trajectory model says of the reports: their probabilities, and draws of them.
 
-# Where the parameters of a trajectory are: a column for each group, which holds its joint table, its
-# change and its rates.
+# Where the parameters of a trajectory are: a column for each group, which holds its joint table,
+# its change and its rates.
 trajectory_index <- function(model) {
   blocks <- list(model_joint_index(model), error_index(model, 1), custom_index(model, 1))
   do.call(rbind, lapply(blocks, matrix, ncol = model$groups))

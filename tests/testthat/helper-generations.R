@@ -34,7 +34,8 @@ both_errors <- function(kind, joint, rate = 0.25) {
     switch(kind, flexible = drifting, linkage = linked, mixed = c(linked[1], drifting[2]))
   }
   list(
-    parent = side(rowSums(joint), rate * c(0.6, 1.1)), child = side(colSums(joint), rate * c(1, 0.8))
+    parent = side(rowSums(joint), rate * c(0.6, 1.1)),
+    child = side(colSums(joint), rate * c(1, 0.8))
   )
 }
 
@@ -47,8 +48,9 @@ error_of_kind <- function(kind) {
   switch(kind, flexible = error_flexible(), linkage = error_linkage(), mixed = mixed_errors())
 }
 
-# Plain EM for flexible errors, vectorised over the patterns. `parent` and `child` are lists of their
-# codes, with `NA` where one is missing. It stops at the log-likelihood `target`, or at a small gain.
+# Plain EM for flexible errors, vectorised over the patterns. `parent` and `child` are lists of
+# their codes, with `NA` where one is missing. It stops at the log-likelihood `target`, or at a
+# small gain.
 plain_both_em <- function(parent, child, n, random = FALSE, target = Inf, gain = 1e-9) {
   reports <- list(parent, child)
   sizes <- vapply(reports, function(codes) max(unlist(codes), na.rm = TRUE), 0)

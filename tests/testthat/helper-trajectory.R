@@ -22,7 +22,8 @@ trajectory_shares <- function(truth) {
   after <- function(steps) Reduce(`%*%`, rep(list(truth$change), steps), diag(classes))
   coded <- lapply(truth$miscoded, function(rate) (1 - rate) * diag(classes) + rate * truth$kernel)
   everyone <- function(shares, steps) outer(rep(1, classes), drop(shares %*% after(steps)))
-  draws <- truth$draws %||% lapply(cumsum(c(0, truth$steps)), everyone, shares = colSums(truth$joint))
+  draws <- truth$draws %||%
+    lapply(cumsum(c(0, truth$steps)), everyone, shares = colSums(truth$joint))
   paths <- as.matrix(expand.grid(rep(list(seq_len(classes)), links)))
   walk <- Reduce(`*`, lapply(seq_len(links - 1), function(link) {
     after(truth$steps[link])[paths[, link + 0:1]]
@@ -47,7 +48,8 @@ trajectory_shares <- function(truth) {
     strangers <- truth$origin_draw %||% everyone(rowSums(truth$joint), truth$origin_steps)
     found <- (1 - truth$origin_rate) * after(truth$origin_steps) + truth$origin_rate * strangers
     second <- found %*% coded[[links + 2]]
-    parent <- parent[, rep(seq_len(classes), classes)] * second[, rep(seq_len(classes), each = classes)]
+    parent <- parent[, rep(seq_len(classes), classes)] *
+      second[, rep(seq_len(classes), each = classes)]
   }
   columns <- c("x", if (!is.null(truth$origin_rate)) "x2", paste0("y", seq_len(links)))
   table <- expand.grid(stats::setNames(rep(list(seq_len(classes)), length(columns)), columns))

@@ -41,7 +41,8 @@ test_that("the father's link, miscoding and known values take the manual's argum
   )
   fit <- function(...) {
     quietly(misclassifyr_traj_em(
-      exact_tab(truth), 3, rivals, rev(rivals), kernel, dstep = c(2, 1), mu_index = c(2, 2, 2, 1, 1),
+      exact_tab(truth), 3, rivals, rev(rivals), kernel, dstep = c(2, 1),
+      mu_index = c(2, 2, 2, 1, 1),
       ...
     ))
   }
@@ -50,7 +51,9 @@ test_that("the father's link, miscoding and known values take the manual's argum
   fixed <- fit(alpha_fixed = c(0.28, NA, NA), s_fixed = 0.1 / 0.28, mu_fixed = c(NA, 0.05))
   expect_within(c(fixed$b, fixed$mu), c(truth$alone, 0.1, 0.05), 1e-4)
   wrong <- fit(pi_shared_fixed = 0, T_fixed = truth$change, Pi_fixed = truth$joint)
-  expect_equal(wrong[c("pi_shared", "T", "Pi")], list(pi_shared = 0, T = truth$change, Pi = truth$joint))
+  expect_equal(
+    wrong[c("pi_shared", "T", "Pi")], list(pi_shared = 0, T = truth$change, Pi = truth$joint)
+  )
   expect_lt(wrong$loglik, free$loglik - 100)
 })
 

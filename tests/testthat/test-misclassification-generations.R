@@ -10,7 +10,9 @@ test_that("the GSS panel gives the reference values", {
   data[data == ""] <- NA
   data[4:9] <- lapply(data[4:9], factor)
   two <- expect_quiet(
-    fit_misclassification(child_w1 + child_w2 ~ father_w1 + father_w2, data[!is.na(data$father_w2), ])
+    fit_misclassification(
+      child_w1 + child_w2 ~ father_w1 + father_w2, data[!is.na(data$father_w2), ]
+    )
   )
   expect_within(as.numeric(logLik(two)), -15048.9913, 0.001)
   expect_within(rank_slope(two)$estimate, 0.30762, 1e-5)
@@ -124,7 +126,8 @@ test_that("cells are fitted apart, unless they share a rate", {
   fit <- fit_both(data, "linkage", counts = n, formula = y1 + y2 ~ x1 + x2 | cell)
   expect_equal(as.numeric(logLik(fit)), sum(vapply(apart, logLik, 0)))
   expect_equal(
-    rank_slope(fit, by_group = TRUE)$std.error, vapply(apart, function(x) rank_slope(x)$std.error, 0),
+    rank_slope(fit, by_group = TRUE)$std.error,
+    vapply(apart, function(x) rank_slope(x)$std.error, 0),
     tolerance = 1e-5
   )
   shared <- quietly(fit_misclassification(

@@ -10,7 +10,7 @@ regions <- do.call(rbind, Map(function(joint, region) {
 }, joints, names(joints)))
 
 fit_regions <- function(draw, data = regions, formula = y1 + y2 ~ x1 | region) {
-  fit_misclassification(formula, data, error_linkage(draw = draw), counts = n)
+  fit_misclassification(formula, data, error_linkage(draw = draw), counts = data$n)
 }
 
 test_that("each cell draws its false links from its own known margin", {
@@ -35,7 +35,8 @@ test_that("margins that do not match the cells or the classes are refused", {
   expect_refusal(fit_regions(margins[1:3, ]), "argument", "(region = south)")
   expect_refusal(fit_regions(margins[margins$class != 2, ]), "argument", "lacks \"2\"")
   expect_refusal(fit_regions(margins, formula = y1 + y2 ~ x1), "argument", "condition on region")
-  expect_refusal(fit_regions(transform(margins, share = 0 + (region == "north"))), "argument", "zero")
+  only_north <- transform(margins, share = 0 + (region == "north"))
+  expect_refusal(fit_regions(only_north), "argument", "zero")
 })
 
 # A false first link finds a second `ratio` times as often as a true one.

@@ -131,7 +131,9 @@ test_that("simulated records and predicted classes follow the fitted model", {
   expect_gt(stats::chisq.test(counts, p = shares$n)$p.value, 0.001)
   # The twin's joint probability of the reports and each true class, which needs known strangers.
   at_date <- list(diag(3), truth$change, truth$change %*% truth$change)
-  truth$draws <- lapply(at_date, function(since) outer(rep(1, 3), drop(colSums(truth$joint) %*% since)))
+  truth$draws <- lapply(at_date, function(since) {
+    outer(rep(1, 3), drop(colSums(truth$joint) %*% since))
+  })
   with_class <- sapply(1:3, function(class) {
     trajectory_shares(replace(truth, "joint", list(truth$joint * (col(truth$joint) == class))))$n
   })
@@ -173,8 +175,12 @@ test_that("models that are not identified are refused, with one that is", {
   three <- exact(trajectory_truth(3))
   own <- error_trajectory(miscoding = kernel, miscoding_by = c(1, 1, 1, 2))
   expect_refusal(fit_trajectory(three, own), "model", "second measure")
-  expect_refusal(fit_trajectory(round(three), method = "bayes"), "unsupported", "maximum likelihood")
-  expect_refusal(fit_trajectory(three, origin_error = error_linkage(0.1)), "unsupported", "origin_rate")
+  expect_refusal(
+    fit_trajectory(round(three), method = "bayes"), "unsupported", "maximum likelihood"
+  )
+  expect_refusal(
+    fit_trajectory(three, origin_error = error_linkage(0.1)), "unsupported", "origin_rate"
+  )
   expect_refusal(fit_trajectory(three, error_trajectory(steps = 1:3)), "argument", "gap")
   expect_refusal(error_trajectory(same_false_link = 1), "argument", "same_false_link")
   expect_refusal(error_trajectory(miscoding_rate = 0.1), "argument", "need a matrix")

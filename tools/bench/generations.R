@@ -133,7 +133,9 @@ linked_once <- function() {
       rank_slope(fit_misclassification(y1 + y2 ~ x1, data, error, counts = data$n, starts = 1))
     }, 1000)
   }
-  grid <- expand.grid(ratio = c(1, 0.9, 0.8, 0.5), rule = c("test", "own"), stringsAsFactors = FALSE)
+  grid <- expand.grid(
+    ratio = c(1, 0.9, 0.8, 0.5), rule = c("test", "own"), stringsAsFactors = FALSE
+  )
   do.call(rbind, Map(design, grid$ratio, grid$rule))
 }
 

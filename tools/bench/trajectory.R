@@ -45,7 +45,8 @@ coverage <- function() {
 small <- function() {
   weak <- trajectory_truth(joint = true_joint(4, pull = 1))
   rbind(
-    trajectory_design("Plain", 3000, samples = 300), trajectory_design("Plain", 20000, samples = 300),
+    trajectory_design("Plain", 3000, samples = 300),
+    trajectory_design("Plain", 20000, samples = 300),
     trajectory_design("Weak association", 3000, weak, samples = 300),
     trajectory_design("Weak association", 1e5, weak, samples = 300),
     trajectory_design("No shared false links", 1e5, trajectory_truth(together = 0), samples = 300)
