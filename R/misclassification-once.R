@@ -35,7 +35,7 @@ with_once_linked <- function(outcome, stacked) {
     error <- model$errors[[part_of(model, test$report)]]
     obstacle <- own_rate_obstacle(error, model, stacked)
     wanted <- identical(error$linked_once, "own")
-    own <- is.null(obstacle) && (wanted || isTRUE(test$p_value < once_linked_p_values[["own"]]))
+    own <- is.null(obstacle) && (wanted || differs_once_linked(test))
     if (own) {
       model <- with_once_error(model, test$report, test$groups)
     }
@@ -157,14 +157,13 @@ judge_once_linked <- function(test, name, own, wanted, obstacle) {
   if (is.na(test$p_value) && !wanted) {
     return(NULL)
   }
-  failed <- !own & isTRUE(
+  failed <- !own && isTRUE(
     test$p_value < once_linked_p_values[["warn"]] & abs(test$loss) * test$share > once_linked_bias
   )
-  differs <- isTRUE(test$p_value < once_linked_p_values[["own"]])
-  found <- describe_once_linked(test, name, differs)
+  found <- describe_once_linked(test, name)
   outcome <- if (own) {
     "; they have their own false-link rate"
-  } else if (differs & !failed) {
+  } else if (differs_once_linked(test) && !failed) {
     ", but that is too slight to matter"
   }
   list(
@@ -172,22 +171,30 @@ judge_once_linked <- function(test, name, own, wanted, obstacle) {
       "linked_once", "Records linked once", !failed, paste0(found, outcome), test$statistic, 1,
       test$p_value
     ),
-    note = if (own & !wanted) {
-      note(
-        "once", "Of the records that have ", name, ", those with no other measure differ, and got ",
-        "their own false-link rate. That takes their true mobility to be the same as the others'.",
-        warn = FALSE
-      )
-    } else if (failed | (wanted & !own)) {
+    note = if (own) {
+      if (!wanted) note_own_rate(name)
+    } else if (any(failed, wanted)) {
       note_one_rate(found, if (failed) test$loss, obstacle)
     }
   )
 }
 
-describe_once_linked <- function(test, name, differs) {
+differs_once_linked <- function(test) {
+  isTRUE(test$p_value < once_linked_p_values[["own"]])
+}
+
+note_own_rate <- function(name) {
+  note(
+    "once", "Of the records that have ", name, ", those with no other measure differ, and got ",
+    "their own false-link rate. That takes their true mobility to be the same as the others'.",
+    warn = FALSE
+  )
+}
+
+describe_once_linked <- function(test, name) {
   paste0(
     "the ", count_of(round(test$records), "record"), " with only ", name,
-    if (differs) {
+    if (differs_once_linked(test)) {
       paste(" show a", if (test$loss > 0) "weaker" else "stronger", "association than the others")
     } else {
       " are not clearly unlike the others"
