@@ -88,7 +88,8 @@ raise_failure <- function(result, threads) {
     )),
     impossible = abort_input("model", c(
       "The error models give some of the records a probability of zero.",
-      i = "Check for a fixed {.arg rate} of 0, or zeros in a known {.arg draw} or a custom model."
+      i = "Check for a fixed rate of 0 or 1, or zeros in a known {.arg draw}, {.arg change} or
+           {.arg miscoding}, or in a custom model."
     )),
     abort_input(
       "internal",

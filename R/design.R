@@ -112,6 +112,19 @@ collapse_design <- function(design, indices, size) {
   move_entries(design, indices)
 }
 
+# The design with the weights in each pattern multiplied by its one of `factors`.
+reweighted_design <- function(design, factors) {
+  if (!is.null(design$variance)) {
+    design$variance <- reweighted_design(design$variance, factors)
+  }
+  if (is.null(design$unit)) {
+    design$squares <- design$squares * factors^2
+  } else {
+    design$weighted_count <- design$weighted_count * factors[design$index]
+  }
+  design
+}
+
 # Rust takes entries in the order of their indices.
 move_entries <- function(entries, indices = NULL) {
   entries$index <- indices[entries$index] %||% entries$index

@@ -81,7 +81,10 @@ have_same_records <- function(x, other) {
   if (has_uncertainty(x) && identical(x[fields], other[fields])) {
     return(TRUE)
   }
-  counts <- lapply(list(x, other), function(one) (one$observed %||% one)$joint * one$n)
+  counts <- lapply(list(x, other), function(one) {
+    observed <- one$observed %||% one
+    observed$joint * observed$n
+  })
   isTRUE(all.equal(joint_matrix(counts[[1]]), joint_matrix(counts[[2]]))) && !is.na(x$n)
 }
 

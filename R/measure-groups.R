@@ -36,9 +36,12 @@ is_small_group <- function(x, by_group, least = least_records(x)) {
   small
 }
 
-# With weights, these are weighted counts that sum to the number of records.
+# With weights, these are weighted counts that sum to the number of records. An oversampled group
+# has its effective records instead, which are more.
 group_records <- function(x) {
-  round(colSums(x$joint, dims = 2) * x$n, 6)
+  records <- round(colSums(x$joint, dims = 2) * x$n, 6)
+  effective <- x[["design"]]$domains$records[1, -1]
+  if (length(effective) == length(records)) pmax(records, effective) else records
 }
 
 note_groups <- function(x, affected, reason) {

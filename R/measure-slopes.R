@@ -50,9 +50,9 @@
 #' @inheritSection transition_matrix Assumptions
 #' @inheritParams transition_matrix
 #' @param origin,destination A score for each class, named by label. Classes with an order may
-#'   take them by position. For a numeric column the default is its own values. Scores that differ
-#'   by cell go in a data frame with the class first, the score last, and conditioning columns
-#'   between, as [bin_outcomes()] and [occupation_ranks()] give them.
+#'   take them by position. For a numeric column that was not cut, the default is its own values.
+#'   Scores that differ by cell go in a data frame with the class first, the score last, and
+#'   conditioning columns between, as [bin_outcomes()] and [occupation_ranks()] give them.
 #' @param method `"table"` gives the slope of the estimated table, which for a misclassification fit
 #'   is by maximum likelihood or Bayes. `"moments"` gives that of 'Thin tables' below. `"auto"`
 #'   takes moments for a thin fit by maximum likelihood, and otherwise the table.
@@ -179,6 +179,10 @@ slope_measure <- function(value, gradient) {
 
 read_scores <- function(scores, classes, name) {
   scores <- scores %||% classes$scores %||% if (!is.null(classes$values)) as.double(classes$values)
+  if (is.null(scores)) {
+    abort_input("argument", "The classes of {.field {classes$name}} are not numbers, so give
+                             {.arg {name}} a finite score for each class.")
+  }
   if (!is.numeric(scores) || !all(is.finite(scores))) {
     abort_argument(name, paste("a finite score for each class of", classes$name), scores)
   }

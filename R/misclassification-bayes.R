@@ -35,8 +35,9 @@ add_posterior <- function(fit, schedule, threads) {
     note_unidentified(fit, "What the draws say of these comes from the prior."),
     if (flat) note("prior", "The custom parameters have a flat prior.", warn = FALSE),
     note_known_cuts(fit, "The posterior takes"),
-    if (isTRUE(posterior$rescaled)) note_few_draws(fit, ncol(posterior$draws))
+    if (isTRUE(posterior$rescaled)) note_few_draws(fit, ncol(posterior$draws)), posterior$notes
   )
+  posterior$notes <- NULL
   maximum <- fit$joint
   fit$maximum <- fit$parameters
   fit$parameters <- rowMeans(posterior$draws)
@@ -55,16 +56,18 @@ add_posterior <- function(fit, schedule, threads) {
 # draws were `rescaled` to each parameter's own. Those of a model that is not identified are not:
 # their spread is mostly the prior's, and its intervals are confidence sets.
 sample_posterior <- function(fit, schedule, threads) {
-  effect <- mean_design_effect(fit)
   designed <- has_design_effects(fit)
   rescaled <- designed && fit$identified
   if (rescaled) {
     check_calibration_size(fit, schedule$chains * schedule$draws)
   }
-  seen <- fit
+  factors <- if (designed) balancing_factors(fit)
+  balanced <- if (is.null(factors)) fit else with_group_factors(fit, factors)
+  effect <- mean_design_effect(balanced)
+  seen <- balanced
   if (isTRUE(fit$design$complex)) {
     # The last digits depend on the scale of the weights, and would change the random stream.
-    seen$patterns$weighted_count <- signif(fit$patterns$weighted_count / effect, 10)
+    seen$patterns$weighted_count <- signif(balanced$patterns$weighted_count / effect, 10)
   }
   result <- call_misclassification("sample", seen, list(schedule = schedule), threads, "Sampling")
   posterior <- posterior_uncertainty(
@@ -73,9 +76,13 @@ sample_posterior <- function(fit, schedule, threads) {
   )
   if (designed) {
     draws <- with_unit_total(fit, posterior$draws)
-    posterior$draws <- if (rescaled) calibrate_draws(fit, draws, effect, threads) else draws
+    if (rescaled) {
+      draws <- calibrate_draws(balanced, draws, effect, threads)
+    }
+    posterior$draws <- if (is.null(factors)) draws else scale_groups(fit, draws, 1 / factors)
     posterior$log_likelihood <- profile_log_likelihoods(fit, posterior$draws)
-    posterior[c("design_effect", "rescaled")] <- list(effect, rescaled)
+    posterior[c("design_effect", "rescaled")] <- list(mean_design_effect(fit), rescaled)
+    posterior$notes <- note_light_origins(seen)
   }
   posterior
 }

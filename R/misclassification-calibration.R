@@ -185,3 +185,55 @@ note_few_draws <- function(fit, draws) {
     )
   }
 }
+
+# What each group's weights are multiplied by for the sampler, or `NULL`. That makes a group's total
+# proportional to its effective records. An oversampled group would otherwise count as a few
+# records, and be pulled all the way to the others by the hierarchical prior.
+balancing_factors <- function(fit) {
+  if (fit$model$groups == 1 || !isTRUE(fit$design$weighted)) {
+    return(NULL)
+  }
+  totals <- sum_by(fit$patterns$weighted_count, fit$patterns$group, fit$model$groups)
+  factors <- fit_domains(fit)$records[1, -1] / totals
+  factors[!is.finite(factors) | factors <= 0] <- 1
+  factors * sum(totals) / sum(factors * totals)
+}
+
+# `fit` as it would be with each group's weights multiplied by its one of `factors`.
+with_group_factors <- function(fit, factors) {
+  by_pattern <- factors[fit$patterns$group]
+  fit$patterns$weighted_count <- fit$patterns$weighted_count * by_pattern
+  fit$design <- reweighted_design(fit$design, by_pattern)
+  total <- sum(fit$parameters[joint_index(fit)])
+  fit$parameters <- drop(scale_groups(fit, as.matrix(fit$parameters), factors, total))
+  fit
+}
+
+# `points` with each group's joint table multiplied by its one of `factors`, and then all scaled to
+# this `total`.
+scale_groups <- function(fit, points, factors, total = 1) {
+  joint <- joint_index(fit)
+  scaled <- points[joint, , drop = FALSE] * factors[slice.index(joint, 3)]
+  points[joint, ] <- total * proportions(scaled, 2)
+  points
+}
+
+# Weights within a group cannot be balanced, since its error rates and draws depend on them. `seen`
+# has the counts that the sampler was shown.
+note_light_origins <- function(seen) {
+  size <- seen$model$origins
+  patterns <- seen$patterns
+  domain <- patterns$origin + size * (patterns$group - 1L)
+  shown <- matrix(sum_by(patterns$weighted_count, domain, size * seen$model$groups), size)
+  records <- fit_domains(seen)$records[-1, -1, drop = FALSE]
+  light <- shown < pmin(records / 10, 10 * seen$model$classes) & records >= 30
+  if (any(light)) {
+    labels <- seen$classes$origin$labels[rowSums(light) > 0]
+    note(
+      "prior", "The parents in ", enumerate(quoted(labels)), " have so little of the weight that ",
+      "the sampler counts them as far fewer records than they are. The prior then pulls their ",
+      "transition probabilities towards equal shares, and their intervals are too wide. Use ",
+      "`method = \"ml\"` for them."
+    )
+  }
+}

@@ -6,12 +6,15 @@ misfit_p_value <- 0.001
 misfit_size <- 0.05
 
 # `fit` is by maximum likelihood.
-with_checks <- function(fit) {
+with_checks <- function(fit, threads = default_threads()) {
   test <- test_of_fit(fit)
   found <- c(
     list(check_misfit(fit, test)),
     lapply(repeated_sides(fit$model), check_origins, fit, test$effect %||% 1),
-    list(check_modes(fit), check_agreement(fit), check_same_false_link(fit))
+    list(
+      check_modes(fit), check_agreement(fit), check_copies(fit), check_known_errors(fit, threads),
+      check_common_rates(fit), check_same_false_link(fit)
+    )
   )
   fit$checks <- c(do.call(c, lapply(found, `[[`, "check")), fit[["checks"]])
   fit$notes <- c(fit$notes, do.call(c, lapply(found, `[[`, "note")))
@@ -28,13 +31,14 @@ check_misfit <- function(fit, test) {
   failed <- rejected && test$size > misfit_size
   result <- paste0(
     "deviance ", if (test$merged) "of a merged table ",
-    format_test(test$deviance, test$df, test$p_value)
+    format_test(test$deviance, test$df, test$p_value),
+    if (isTRUE(test$tables > 1)) paste(" as the worst of", test$tables)
   )
   list(
     check = model_check(
       if (test$merged) "merged_fit" else "goodness_of_fit", label, !failed,
       paste0(
-        result, if (rejected && !failed) ", but the misfit is too small to matter",
+        result, if (rejected && !failed) ", but the misfit is too small to matter for the slope",
         if (test$merged && !rejected) "; this test is conservative, and can miss a misfit"
       ),
       test$deviance, test$df, test$p_value
@@ -221,36 +225,6 @@ check_modes <- function(fit) {
         "low, and so is the correction. Merge classes, or compare with `dominant = FALSE`."
       )
     }
-  )
-}
-
-# A second term on the right of the formula is read as another report of the parent, but may have
-# been meant as a control, or be the other parent. Reports of one class agree far more than by
-# chance: two that are each false half the time have a Cohen's kappa of 0.25.
-check_agreement <- function(fit) {
-  reports <- fit$patterns$origin_reports
-  size <- fit$model$origins
-  kappas <- vapply(reports[-1], function(other) {
-    counts <- sum_by(fit$patterns$weighted_count, reports[[1]] + size * (other - 1L), size^2)
-    shares <- proportions(matrix(counts, size))
-    chance <- sum(rowSums(shares) * colSums(shares))
-    (sum(diag(shares)) - chance) / (1 - chance)
-  }, 0)
-  worst <- which.min(kappas)
-  if (length(worst) == 0 || kappas[worst] >= 0.25) {
-    return(NULL)
-  }
-  found <- sprintf(
-    "%s and %s agree little more than by chance, with a kappa of %.2f", names(reports)[1],
-    names(worst), kappas[worst]
-  )
-  list(
-    check = model_check("agreement", "Measures of the parent", FALSE, found, kappas[worst]),
-    note = note(
-      "agreement", found, ". Every term on the right of the formula is read as a measure of the ",
-      "same parent's class. If one is not, the correction is far too large. Conditioning columns ",
-      "go after `|`."
-    )
   )
 }
 

@@ -73,6 +73,17 @@ log_probability_ratios <- function(fit, points, from) {
   ratios
 }
 
+# The least of any origin in any group. It is below 1 where records were oversampled, as their
+# weighted count then understates what is known of them.
+least_design_effect <- function(fit) {
+  patterns <- fit$patterns
+  size <- fit$model$origins
+  domain <- patterns$origin + size * (patterns$group - 1L)
+  totals <- sum_by(patterns$weighted_count, domain, size * fit$model$groups)
+  effects <- totals / fit_domains(fit)$records[-1, -1]
+  min(effects[which(effects > 0)], Inf)
+}
+
 # A function that gives the design effect of the log-likelihood ratio between any parameters and the
 # maximum, `top`. It needs no information matrix, so it holds on a boundary, and where the model is
 # not identified. Between parameters that fit equally well it is the mean design effect.
@@ -81,10 +92,11 @@ ratio_design_effect <- function(fit, top) {
     return(function(parameters) 1)
   }
   usual <- mean_design_effect(fit)
+  least <- min(least_design_effect(fit), usual)
   function(parameters) {
     variances <- total_covariances(fit, log_probability_ratios(fit, parameters, top))
     # At the end of a 95% set, the variance for independent records is 3.84 times the effect.
-    slight <- 0.01 * usual
+    slight <- 0.01 * least^2 / usual
     effect <- drop(variances$design + slight * usual) / drop(variances$independent + slight)
     if (is.finite(effect)) effect else usual
   }

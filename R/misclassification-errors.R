@@ -114,7 +114,20 @@ check_change <- function(change, name = "change") {
       i = "True classes go in rows, and reported ones in columns."
     ))
   }
+  signal_notes(note_transposed(change, name))
   unclass(change / rowSums(change))
+}
+
+# Shares of true classes among reported ones also sum to 1, and only their labels give them away.
+note_transposed <- function(matrix, name) {
+  sides <- names(dimnames(matrix))
+  if (identical(grepl("true|truth|actual|latent", sides, ignore.case = TRUE), c(FALSE, TRUE))) {
+    note(
+      "transposed", "`", name, "` has ", quoted(sides[2]), " in its columns, but its rows are read ",
+      "as the true classes. If it is the wrong way round, every correction is off. Each row should ",
+      "be the shares of the reports, among people of one true class."
+    )
+  }
 }
 
 # A known error matrix is fitted as a link that is never false, with the matrix as its change.

@@ -50,11 +50,19 @@
 #'   clusters, missing measures or stacked outcomes, it is a conservative test on a table with the
 #'   cells pooled and the classes merged to six or fewer. It fails if p < 0.001 and the misfit is
 #'   large enough to matter: \eqn{\sqrt{(G^2 - df) / n} > 0.05}{sqrt((G^2 - df) / n) > 0.05}, where
-#'   \eqn{G^2} is the deviance.
+#'   \eqn{G^2} is the deviance. With several merged tables, the p-value is that of the worst,
+#'   multiplied by their number. For a stronger test, compare the deviance in `glance()` with those
+#'   of fits to data from [simulate()][simulate.truemobility_misclassification].
 #' * **Identification** is Assumption 2, on which two measures rely if one is flexible. It fails if
 #'   the parent's class is barely related to the child's. If both are flexible, it also fails if two
 #'   classes that the measures often confuse have much the same parents.
 #' * **Dominance** fails if it has to be imposed on classes that hold a tenth of the records.
+#' * **Known errors** in a generation's only measure fail if they alone would put clearly more
+#'   records in some entries of the table than the data have.
+#' * **One rate for all cells**, whether `shared` or known, fails if the cells clearly differ in how
+#'   often the measures agree.
+#' * **Separate measures** fails if two are equal in every record of a cell, as when one was carried
+#'   forward from the other.
 #' * **Records linked once** compares the records that have only one of a generation's measures
 #'   with the others. See 'Missing measures' below.
 #' * **Weight of the prior**, in a Bayesian fit, fails if the prior moves the rank slope or the
@@ -86,9 +94,13 @@
 #' be confirmed by a second. Records that were linked only once then have more false links than the
 #' rest, and one rate for all would correct too little. So the fit tests whether they show the same
 #' association between the generations as the rest. If they do not (p < 0.01) and the measure has an
-#' [error_linkage()] model, they get a false-link rate of their own, and the fit says so. That takes
-#' their true mobility to be the same as the others'. Under any other error model the fit warns.
-#' The `linked_once` argument of [error_linkage()] makes the choice yours.
+#' [error_linkage()] model, they get a false-link rate of their own. Under any other error model
+#' they keep the same errors as the rest.
+#'
+#' Their own rate takes their true mobility to be the same as the others'. One rate for all takes
+#' their errors to be the same, and is the right choice if the more mobile are simply harder to
+#' follow. The data cannot tell these apart, so the fit warns when the choice matters. Make it with
+#' the `linked_once` argument of [error_linkage()], or report both fits.
 #'
 #' @section Standard errors:
 #' They come from the inverse of the whole information matrix, so they include the uncertainty of
@@ -144,9 +156,10 @@
 #' See [as_draws()][as_draws.truemobility].
 #'
 #' With weights, clusters or a survey design, the sampler sees the weighted counts divided by their
-#' mean design effect. The draws are then rescaled, so that their spread in each direction is that
-#' of the sandwich. The result is an approximate posterior whose intervals allow for the design.
-#' They can be much too wide for a class that has almost none of the weight.
+#' design effect, so that each cell counts for its effective number of records. The draws are then
+#' rescaled, so that their spread in each direction is that of the sandwich. The result is an
+#' approximate posterior whose intervals allow for the design. The prior weighs too heavily on a
+#' class that has almost none of its cell's weight, and the fit warns of that.
 #'
 #' With conditioning cells the prior is hierarchical, so that its weight does not grow with their
 #' number. Each cell's version of a distribution, such as a row of the transition matrix or a
@@ -285,7 +298,7 @@ fit_misclassification <- function(formula, data = NULL, error = error_flexible()
   stack <- stack_outcomes(outcomes, threads)
   check_inference(stack, outcomes[[1]]$sample, replicates, schedule)
 
-  fits <- lapply(maximise_likelihood(stack, outcomes, options, threads), with_checks)
+  fits <- lapply(maximise_likelihood(stack, outcomes, options, threads), with_checks, threads)
   if (replicates > 0) {
     sample <- outcomes[[1]]$sample
     sample <- if (is.null(stack$crossings)) sample else ranked_sample(sample)
@@ -345,5 +358,9 @@ read_outcome <- function(formula, data, sampling, error, joint, dominant, method
 }
 
 as_misclassification <- function(x) {
+  if (inherits(x, "truemobility_unmixed")) {
+    abort_input("unsupported", "{.arg measure} must be a measure of the table, such as
+                                {.fn rank_slope}, and not of the errors.")
+  }
   as_joint(x, "truemobility_misclassification", "a fit from fit_misclassification()")
 }

@@ -78,6 +78,7 @@ merged_test <- function(fit) {
     return(list(obstacle = "too few records with two reports"))
   }
   worst <- tests[[which.min(vapply(tests, `[[`, 0, "p_value"))]]
+  worst$tables <- length(tests)
   replace(worst, "p_value", min(length(tests) * worst$p_value, 1))
 }
 
@@ -151,9 +152,27 @@ expected_pairs <- function(fit, pair, merged, sizes) {
   if (!is.null(trajectory_of(fit$model))) {
     return(expected_trajectory_pairs(fit, pair, merged, sizes))
   }
+  scaled_joint(fit, merged, sizes) %*% merged_pairs(fit, pair, merged$of_class)
+}
+
+# The fitted count of records in each group whose merged pair of reports agree.
+expected_agreement <- function(fit, pair, merged, sizes) {
+  agree <- as.vector(diag(max(merged$of_class)))
+  if (!is.null(trajectory_of(fit$model))) {
+    in_each <- function(group) {
+      sum(expected_trajectory_pairs(fit, pair, merged, sizes, group) %*% agree)
+    }
+    return(vapply(seq_len(ncol(sizes)), in_each, 0))
+  }
+  chances <- merged_pairs(fit, pair, merged$of_class) %*% agree
+  colSums(matrix(colSums(scaled_joint(fit, merged, sizes)) * chances, fit$model$classes))
+}
+
+# The merged joint table, with its origins at these `sizes`.
+scaled_joint <- function(fit, merged, sizes) {
   fitted <- origin_totals(array(merged$joint, c(nrow(sizes), fit$model$classes, ncol(sizes))))
   scale <- (sizes / pmax(fitted, 1e-300))[, rep(seq_len(ncol(sizes)), each = fit$model$classes)]
-  (merged$joint * scale) %*% merged_pairs(fit, pair, merged$of_class)
+  merged$joint * scale
 }
 
 # The probability of each merged pair of reports, in columns, for each true class in each group.

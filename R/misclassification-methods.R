@@ -26,7 +26,8 @@ glance.truemobility_misclassification <- function(x, ...) {
 
 describe_errors <- function(fit) {
   error <- trajectory_of(fit$model)
-  parts <- paste(names(fit$model$errors), vapply(fit$model$errors, format, ""))
+  errors <- Filter(Negate(is_once_error), fit$model$errors)
+  parts <- paste(names(errors), vapply(errors, format, ""))
   if (!is.null(error)) {
     parts <- format(error)
   }
@@ -52,6 +53,9 @@ overview.truemobility_misclassification <- function(x, level) { # nolint
     title = "Mobility corrected for misclassification",
     details = c(
       deparse1(x$formula), describe_sample(x), paste("Errors:", describe_errors(x)),
+      if (isTRUE(x$observed$n < x$n - 0.5)) {
+        paste0("Observed: the ", count_of(round(x$observed$n), "record"), " with the first measures")
+      },
       if (!is.null(x$stack)) paste("Stacked outcomes:", toString(names(x$stack$models)))
     ),
     headline = rbind(headline, rates[names(headline)]),

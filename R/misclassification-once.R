@@ -3,8 +3,8 @@
 # A false link is less likely than a true one to be confirmed by a second. Such records then have
 # more false links than the others, and one rate for all corrects too little.
 
-# They get a rate of their own below the first p-value. Where they cannot, the fit warns below the
-# second, if the association that they lack is over `once_linked_bias` of the whole sample's.
+# They get a rate of their own below the first p-value. The fit warns below the second,
+# if the association that they lack is over `once_linked_bias` of the whole sample's.
 once_linked_p_values <- c(own = 0.01, warn = 0.001)
 once_linked_bias <- 0.02
 least_once_linked <- 30
@@ -157,9 +157,10 @@ judge_once_linked <- function(test, name, own, wanted, obstacle) {
   if (is.na(test$p_value) && !wanted) {
     return(NULL)
   }
-  failed <- !own && isTRUE(
+  matters <- isTRUE(
     test$p_value < once_linked_p_values[["warn"]] & abs(test$loss) * test$share > once_linked_bias
   )
+  failed <- matters & !own
   found <- describe_once_linked(test, name)
   outcome <- if (own) {
     "; they have their own false-link rate"
@@ -172,7 +173,7 @@ judge_once_linked <- function(test, name, own, wanted, obstacle) {
       test$p_value
     ),
     note = if (own) {
-      if (!wanted) note_own_rate(name)
+      if (!wanted) note_own_rate(name, test$loss, matters)
     } else if (any(failed, wanted)) {
       note_one_rate(found, if (failed) test$loss, obstacle)
     }
@@ -183,11 +184,16 @@ differs_once_linked <- function(test) {
   isTRUE(test$p_value < once_linked_p_values[["own"]])
 }
 
-note_own_rate <- function(name) {
+# The data cannot say whether such records differ in their errors or in their mobility. So where
+# that `matters`, the user is warned until they have chosen.
+note_own_rate <- function(name, loss, matters) {
   note(
-    "once", "Of the records that have ", name, ", those with no other measure differ, and got ",
-    "their own false-link rate. That takes their true mobility to be the same as the others'.",
-    warn = FALSE
+    "once", "The records with only ", name, " show a ", if (loss > 0) "weaker" else "stronger",
+    " association than the others, and got their own false-link rate. If instead they are truly ",
+    if (loss > 0) "more" else "less", " mobile, as with selective attrition, the slope is too ",
+    if (loss > 0) "high" else "low", ". The data cannot tell which, so choose: ",
+    "`linked_once = \"own\"` keeps this fit, and `\"same\"` gives all records one rate.",
+    warn = matters
   )
 }
 
@@ -208,8 +214,11 @@ note_one_rate <- function(found, loss, obstacle) {
   note(
     "once", "One error rate serves all records, but ", found, ". ",
     if (!is.null(loss)) {
-      paste0("If their errors differ, the slope is too ", if (loss > 0) "low. " else "high. ")
+      paste0(
+        "That does no harm if their true mobility differs, as with selective attrition. If their ",
+        "errors differ, the slope is too ", if (loss > 0) "low. " else "high. "
+      )
     },
-    "Drop them, or to give them their own rate, ", obstacle, "."
+    "To give them their own rate, ", obstacle, "."
   )
 }

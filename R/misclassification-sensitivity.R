@@ -161,7 +161,8 @@ check_uncorrected <- function(fit, name) {
 
 # Whether these `rates` leave an entry of the pooled table clearly below zero, by Bonferroni's test.
 # An entry that is fitted at or near zero has too small a variance, so each is given at least that
-# of its count under independence. Only the few that are low even so need a variance of their own.
+# of the count it would need, with half as much again for the fit's own correction. Only the few
+# that are low even so need a variance of their own.
 is_refuted_mixture <- function(rates, fit, level) {
   check_fraction(level)
   x <- unstandardised(without_strangers(fit, rates))
@@ -171,7 +172,9 @@ is_refuted_mixture <- function(rates, fit, level) {
   }
   parts <- mixture_parts(x$uncertainty$mixture, fit$parameters)
   independent <- tcrossprod(parts$rows, parts$columns) / sum(parts$total)
-  least_errors <- sqrt(independent / fit_domains(fit)$records[1, 1]) / x$uncertainty$mixture$kept
+  kept <- x$uncertainty$mixture$kept
+  needed <- joint_matrix(fit$observed$joint) + kept * pmax(-table, 0)
+  least_errors <- sqrt(pmin(independent, 1.5 * needed) / fit_domains(fit)$records[1, 1]) / kept
   tail <- (1 - level) / length(table)
   critical <- stats::qt(tail, max(domain_df(fit), 1))
   ratios <- table / least_errors

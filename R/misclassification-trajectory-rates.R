@@ -124,6 +124,6 @@ trajectory_advice <- paste0(
   "Check that the measures are in the order of their dates, and that `steps` fits the gaps ",
   "between them. If children keep drifting towards their parent's class, or false links resemble ",
   "the parent, the slope is likely too high. If reports are miscoded, it is likely too low, so ",
-  "try `miscoding`. Put what predicts false links or real change after `|`, or see fit_bounds(), ",
-  "which assumes less."
+  "add or change `miscoding`. Put what predicts false links or real change after `|`, or see ",
+  "fit_bounds(), which assumes less."
 )

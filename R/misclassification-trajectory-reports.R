@@ -95,9 +95,9 @@ report_pairs <- function(at, reports, merge) {
 }
 
 # What `expected_pairs()` gives, with the parent's first report as the origin.
-expected_trajectory_pairs <- function(fit, pair, merged, sizes) {
+expected_trajectory_pairs <- function(fit, pair, merged, sizes, groups = seq_len(ncol(sizes))) {
   merge <- diag(max(merged$of_class))[merged$of_class, , drop = FALSE]
-  Reduce(`+`, lapply(seq_len(ncol(sizes)), function(group) {
+  Reduce(`+`, lapply(groups, function(group) {
     at <- trajectory_in_group(fit, group)
     pairs <- crossprod(report_matrix(at, at$links + 1), report_pairs(at, pair, merge))
     pairs <- rowsum(pairs, merged$of_origin)

@@ -11,7 +11,10 @@ sensitivity_canvas <- function(rows, rate) {
   panels <- if (is.null(rows[["term"]])) {
     levels(rows$origin) <- paste("From", levels(rows$origin))
     levels(rows$destination) <- paste("To", levels(rows$destination))
-    ggplot2::facet_grid(ggplot2::vars(.data$origin), ggplot2::vars(.data$destination))
+    ggplot2::facet_grid(
+      ggplot2::vars(.data$origin), ggplot2::vars(.data$destination),
+      labeller = ggplot2::label_wrap_gen(12)
+    )
   } else {
     rows$term <- factor(rows$term, unique(rows$term))
     ggplot2::facet_wrap("term", scales = "free_y")

@@ -52,7 +52,14 @@ true_slope <- true_rank_slope(true_joint(4, tilt = 0.5))
 test_that("records that were linked once get their own rate, which removes the bias", {
   withr::local_seed(1)
   data <- once_linked(1e5, 0.5)
-  fit <- expect_quiet(fit_misclassification(y1 + y2 ~ x, data, mixed_errors()))
+  fit <- expect_one_warning(
+    fit_misclassification(y1 + y2 ~ x, data, mixed_errors()), "once", "truly more mobile"
+  )
+  chosen <- list(error_linkage(linked_once = "own"), error_flexible())
+  expect_equal(
+    expect_quiet(fit_misclassification(y1 + y2 ~ x, data, chosen))$joint, fit$joint,
+    tolerance = 1e-6
+  )
   expect_within(rank_slope(fit)$estimate, true_slope, 2.5 * rank_slope(fit)$std.error)
   rates <- false_link_rate(fit)
   expect_identical(rates$measure, c("y1", "y1 (linked once)"))
@@ -92,8 +99,21 @@ test_that("a cell with no such records needs no rate for them", {
   withr::local_seed(3)
   data <- transform(once_linked(60000, 0.5), cell = rep(1:3, 20000))
   data <- data[data$cell < 3 | !is.na(data$y2), ]
-  fit <- expect_quiet(fit_misclassification(y1 + y2 ~ x | cell, data, error_linkage()))
+  errors <- list(error_linkage(linked_once = "own"), error_linkage())
+  fit <- expect_quiet(fit_misclassification(y1 + y2 ~ x | cell, data, errors))
   expect_identical(attr(logLik(fit), "df"), 3 * (15 + 2) + 2)
   rates <- subset(false_link_rate(fit, by_group = TRUE), measure == "y1 (linked once)")
   expect_identical(is.na(rates$estimate), c(FALSE, FALSE, TRUE))
+})
+
+test_that("movers who are harder to follow get a warning, and one rate gives their truth", {
+  withr::local_seed(4)
+  joint <- true_joint(4, tilt = 0.5)
+  data <- draw_records(40000, joint, rep(list(linkage_matrix(0.2, colSums(joint))), 2))
+  data$y2[stats::runif(40000) < ifelse(data$y1 == data$x, 0.3, 0.5)] <- NA
+  expect_warning(
+    suppressMessages(fit_misclassification(y1 + y2 ~ x, data, error_linkage())), "too high"
+  )
+  same <- rank_slope(fit_quietly(data, error_linkage(linked_once = "same")))
+  expect_within(same$estimate, true_slope, 2.5 * same$std.error)
 })

@@ -6,8 +6,8 @@ use crate::table::{crossings, DesignArgs};
 use crate::trajectory::trajectory;
 use extendr_api::prelude::*;
 use truemobility_core::misclassification::{
-    self as core, Counts, Custom, Draw, ErrorModel, Estimate, Generation, Linkage, ModelSpec,
-    Outcome, Rate, SearchOptions, SearchSummary, Status,
+    self as core, Counts, Custom, Draw, ErrorModel, Estimate, Linkage, ModelSpec, Outcome, Rate,
+    Relative, SearchOptions, SearchSummary, Status,
 };
 use truemobility_core::runtime::error::require;
 use truemobility_core::runtime::memory::reserve;
@@ -181,7 +181,7 @@ fn core_misclass_bootstrap(args: Robj) -> Robj {
 fn core_misclass_predict(args: Robj) -> Robj {
     with_estimate(args, |args, estimate| {
         let of_parent = args.word("side") == Some("origin");
-        let generation = if of_parent { Generation::Parent } else { Generation::Child };
+        let generation = if of_parent { Relative::Parent } else { Relative::Child };
         if args.flag("probabilities")? {
             let classes = estimate.spec.outcomes[0].classes_of(generation);
             reserve(estimate.counts.weighted_count.len() * (2 * classes + 10))?;

@@ -141,16 +141,16 @@ fn defining_module(sources: &Sources, path: &[String]) -> ModulePath {
     }
 }
 
-/// Each file with each other file that it imports from. A folder's `tests.rs` may use anything in
-/// it.
+/// Each file with each other file that it imports from. A folder's `tests` may use anything in it.
 fn imports(sources: &Sources) -> BTreeSet<(ModulePath, ModulePath)> {
     let mut imports = BTreeSet::new();
     for from in sources.keys() {
         for (path, is_export) in paths_in(sources, from) {
             let to = defining_module(sources, &path);
             let is_own_test = from
-                .split_last()
-                .is_some_and(|(name, folder)| name == "tests" && to.starts_with(folder));
+                .iter()
+                .position(|name| name == "tests")
+                .is_some_and(|depth| to.starts_with(&from[..depth]));
             if to != *from && !is_own_test && !(is_export && to.starts_with(from)) {
                 imports.insert((from.clone(), to));
             }

@@ -15,10 +15,6 @@ mod model;
 
 #[cfg(test)]
 mod tests;
-#[cfg(test)]
-mod tests_both_generations;
-#[cfg(test)]
-mod tests_trajectory;
 
 pub use bayes::{constrain, log_probabilities, sample, PosteriorDraws};
 pub use fit::maximise::Status;
@@ -33,7 +29,7 @@ pub use likelihood::estimate::Estimate;
 pub use likelihood::score::{score, Scores};
 pub use model::layout::{block_offsets, BlockLayout, ErrorLayout};
 pub use model::spec::{
-    Counts, Custom, Draw, ErrorModel, Generation, Linkage, ModelSpec, Outcome, Rate, MISSING,
+    Counts, Custom, Draw, ErrorModel, Linkage, ModelSpec, Outcome, Rate, Relative, MISSING,
 };
 pub use model::support::MOST_DENSE_CLASSES;
 pub use model::trajectory::{DatedLink, Miscoding, Setting, Strangers, Trajectory};

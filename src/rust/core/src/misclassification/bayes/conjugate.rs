@@ -5,7 +5,7 @@ use crate::misclassification::likelihood::kernel::{
 };
 use crate::misclassification::likelihood::problem::{Link, Problem, Simplex};
 use crate::misclassification::model::dominance::DominanceOrder;
-use crate::misclassification::model::spec::{ErrorModel, Generation, Linkage};
+use crate::misclassification::model::spec::{ErrorModel, Linkage, Relative};
 use crate::misclassification::model::table::{ErrorPart, Table};
 use crate::numeric::sampler::slice;
 use crate::numeric::vector::{add_scaled, normalise};
@@ -66,9 +66,9 @@ impl CompleteCounts {
         let joint = origins.map_or(allocated, |origins| &origins.joint);
         joint.unload_matrix(&mut self.counts[table.joint.clone()]);
         let first = Factors::first_row(table, 0);
-        self.add_parts(table.parts_of(Generation::Child), first, allocated, values, rng);
+        self.add_parts(table.parts_of(Relative::Child), first, allocated, values, rng);
         if let Some(origins) = origins {
-            self.add_parts(table.parts_of(Generation::Parent), 0, &origins.reports, values, rng);
+            self.add_parts(table.parts_of(Relative::Parent), 0, &origins.reports, values, rng);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Names the latent classes when nothing in the model does: flexible errors without dominance.
 
 use crate::misclassification::likelihood::problem::Problem;
-use crate::misclassification::model::spec::{ErrorModel, Generation};
+use crate::misclassification::model::spec::{ErrorModel, Relative};
 use crate::misclassification::model::table::{ErrorPart, Table};
 use crate::numeric::layout::MatrixLayout;
 
@@ -12,7 +12,7 @@ pub fn relabel(problem: &Problem, parameters: &mut [f64]) {
             && !problem.spec.dominant[part.report..][..part.model.reports()].contains(&true)
     };
     for table in problem.tables.iter().filter(|table| table.outcome.joint.is_none()) {
-        for generation in [Generation::Child, Generation::Parent] {
+        for generation in [Relative::Child, Relative::Parent] {
             let parts = table.parts_of(generation);
             if problem.spec.penalty == 0.0 && !parts.is_empty() && parts.iter().all(unnamed) {
                 relabel_generation(table, generation, parameters);
@@ -21,7 +21,7 @@ pub fn relabel(problem: &Problem, parameters: &mut [f64]) {
     }
 }
 
-fn relabel_generation(table: &Table, generation: Generation, parameters: &mut [f64]) {
+fn relabel_generation(table: &Table, generation: Relative, parameters: &mut [f64]) {
     let (parts, present) = (table.parts_of(generation), table.present_in(generation));
     let agreement = |class: usize, label: usize| {
         let entry = |part: &ErrorPart| {
@@ -33,8 +33,8 @@ fn relabel_generation(table: &Table, generation: Generation, parameters: &mut [f
     let holder = assign(present.len(), agreement);
     let (start, origins) = (table.joint.start, table.outcome.origins);
     let joint = match generation {
-        Generation::Child => MatrixLayout::by_column(start, table.classes, origins),
-        Generation::Parent => MatrixLayout::by_row(start, origins, table.classes),
+        Relative::Child => MatrixLayout::by_column(start, table.classes, origins),
+        Relative::Parent => MatrixLayout::by_row(start, origins, table.classes),
     };
     // Each of these has a row for each of the generation's true classes.
     for matrix in parts.iter().map(|part| part.layout.matrix).chain([joint]) {

@@ -3,7 +3,7 @@
 use crate::misclassification::likelihood::estimate::Estimate;
 use crate::misclassification::likelihood::kernel::{Factors, TrajectoryKernel};
 use crate::misclassification::likelihood::problem::Problem;
-use crate::misclassification::model::spec::{Generation, Outcome};
+use crate::misclassification::model::spec::{Outcome, Relative};
 use crate::numeric::vector::dot;
 use crate::runtime::control::Control;
 use crate::runtime::error::require;
@@ -15,13 +15,13 @@ use rayon::prelude::*;
 /// rules the pattern out.
 pub fn class_probabilities<T: Send>(
     estimate: &Estimate,
-    generation: Generation,
+    generation: Relative,
     control: &Control,
     keep: impl Fn(&[f64]) -> T + Sync,
 ) -> Result<Vec<T>> {
     estimate.validate()?;
     let latent = estimate.spec.outcomes.iter().all(Outcome::has_latent_origin);
-    require(latent || generation == Generation::Child, "a latent origin")?;
+    require(latent || generation == Relative::Child, "a latent origin")?;
     estimate.spec.reserve(estimate.counts, 1, 2)?;
     let mut kept = Vec::with_capacity(estimate.counts.weighted_count.len());
     let mut factors = Factors::default();
@@ -54,7 +54,7 @@ pub fn class_probabilities<T: Send>(
         let one = |[child, parent]: &mut [Vec<f64>; 2], pattern: usize| {
             control.check()?;
             let mut rows = Factors::rows_of(table, estimate.counts, pattern);
-            let own = (generation == Generation::Parent).then(|| rows.next()).flatten();
+            let own = (generation == Relative::Parent).then(|| rows.next()).flatten();
             factors.rows.multiply(rows, child);
             if let Some(run) = own {
                 factors.origin.reports.multiply(parents[run].iter().copied(), parent);

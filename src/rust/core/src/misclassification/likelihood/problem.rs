@@ -4,7 +4,7 @@ use super::kernel::Kernel;
 use crate::misclassification::model::custom::CustomMap;
 use crate::misclassification::model::dominance::DominanceOrder;
 use crate::misclassification::model::spec::{
-    Counts, Draw, ErrorModel, Generation, Linkage, ModelSpec, Rate,
+    Counts, Draw, ErrorModel, Linkage, ModelSpec, Rate, Relative,
 };
 use crate::misclassification::model::table::{ErrorPart, Table};
 use crate::misclassification::model::trajectory::{Setting, Trajectory};
@@ -28,7 +28,7 @@ pub struct Link {
     /// Which of the problem's draws that is.
     pub draw: usize,
     pub table: usize,
-    pub generation: Generation,
+    pub generation: Relative,
     pub class: usize,
     /// Whether dominance limits the rate.
     pub capped: bool,
@@ -289,7 +289,7 @@ impl<'a> Problem<'a> {
                 own: 0,
                 draw: 0,
                 table: self.tables.len(),
-                generation: Generation::Child,
+                generation: Relative::Child,
                 class: 0,
                 capped: false,
                 trials: Some(model.trials(position)),

@@ -3,7 +3,7 @@
 //! There is one block for each table, outcome by outcome within group. [`BlockLayout`] gives the
 //! order within a block.
 
-use super::spec::{Counts, Custom, ErrorModel, Generation, ModelSpec, Outcome};
+use super::spec::{Counts, Custom, ErrorModel, ModelSpec, Outcome, Relative};
 use crate::numeric::layout::MatrixLayout;
 use crate::runtime::memory::{at_once, reserve};
 use crate::Result;
@@ -46,7 +46,7 @@ impl BlockLayout {
             MatrixLayout::by_column(start, custom.map_or(0, |custom| custom.start.len()), 1)
         };
         let mut end = joint.end();
-        let place = |(generation, error): (Generation, &ErrorModel)| {
+        let place = |(generation, error): (Relative, &ErrorModel)| {
             let classes = outcome.classes_of(generation);
             let columns = match error {
                 ErrorModel::Linkage(_) => 2,

@@ -64,7 +64,7 @@ pub enum ErrorModel {
 
 /// Whose class a report is of. It numbers arrays that have an entry for each.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Generation {
+pub enum Relative {
     Child,
     Parent,
 }
@@ -168,18 +168,18 @@ impl Outcome {
         require(self.joint.is_none() || self.known_joint().is_none(), "joint")
     }
 
-    pub fn classes_of(&self, generation: Generation) -> usize {
+    pub fn classes_of(&self, generation: Relative) -> usize {
         [self.classes, self.origins][generation as usize]
     }
 
     /// Every error model in order, with the generation that it is of.
-    pub fn all_errors(&self) -> impl Iterator<Item = (Generation, &ErrorModel)> {
-        let child = self.errors.iter().map(|error| (Generation::Child, error));
-        child.chain(self.origin_errors.iter().map(|error| (Generation::Parent, error)))
+    pub fn all_errors(&self) -> impl Iterator<Item = (Relative, &ErrorModel)> {
+        let child = self.errors.iter().map(|error| (Relative::Child, error));
+        child.chain(self.origin_errors.iter().map(|error| (Relative::Parent, error)))
     }
 
     /// The generation of each report.
-    pub fn report_generations(&self) -> impl Iterator<Item = Generation> + '_ {
+    pub fn report_generations(&self) -> impl Iterator<Item = Relative> + '_ {
         self.all_errors().flat_map(|(generation, error)| vec![generation; error.reports()])
     }
 
@@ -259,7 +259,7 @@ impl ModelSpec {
                 counts.origin[patterns.clone()].iter().all(|&x| (x as usize) < outcome.origins),
                 "origins",
             )?;
-            let in_range = |(reports, generation): (&&[u32], Generation)| {
+            let in_range = |(reports, generation): (&&[u32], Relative)| {
                 let classes = outcome.classes_of(generation);
                 reports[patterns.clone()].iter().all(|&y| y == MISSING || (y as usize) < classes)
             };

@@ -1,7 +1,7 @@
 //! One table's patterns, and where its parameters are within a problem.
 
 use super::layout::{BlockLayout, ErrorLayout};
-use super::spec::{Counts, ErrorModel, Generation, Outcome, MISSING};
+use super::spec::{Counts, ErrorModel, Outcome, Relative, MISSING};
 use super::support::Support;
 use crate::numeric::layout::MatrixLayout;
 use crate::numeric::vector::normalise;
@@ -16,7 +16,7 @@ pub struct ErrorPart<'a> {
     pub layout: ErrorLayout,
     /// The first report that it describes.
     pub report: usize,
-    pub generation: Generation,
+    pub generation: Relative,
     /// The number of that generation's classes.
     pub classes: usize,
 }
@@ -84,8 +84,8 @@ impl<'a> Table<'a> {
         sparse: bool,
     ) -> Self {
         let classes = outcome.classes;
-        let generations: Vec<Generation> = outcome.report_generations().collect();
-        let of_child = generations.partition_point(|&own| own == Generation::Child);
+        let generations: Vec<Relative> = outcome.report_generations().collect();
+        let of_child = generations.partition_point(|&own| own == Relative::Child);
         let origin_runs = outcome
             .has_latent_origin()
             .then(|| OriginRuns::new(&counts.reports[of_child..], patterns.clone()));
@@ -102,7 +102,7 @@ impl<'a> Table<'a> {
             }
             totals
         };
-        let margin = |(codes, &generation): (&&[u32], &Generation)| {
+        let margin = |(codes, &generation): (&&[u32], &Relative)| {
             let mut margin = totals(codes, outcome.classes_of(generation));
             let weighted_count = normalise(&mut margin);
             (margin, weighted_count)
@@ -133,19 +133,18 @@ impl<'a> Table<'a> {
             support.as_ref().map_or(outcome.origins * classes, |support| support.class.len());
         let layout = BlockLayout::with_joint(outcome, MatrixLayout::by_row(start, cells, 1));
         let mut next_report = 0;
-        let place =
-            |((generation, model), &layout): ((Generation, &'a ErrorModel), &ErrorLayout)| {
-                let report = next_report;
-                next_report += model.reports();
-                ErrorPart {
-                    model,
-                    indices: layout.matrix.start..layout.parameters.end(),
-                    layout,
-                    report,
-                    generation,
-                    classes: outcome.classes_of(generation),
-                }
-            };
+        let place = |((generation, model), &layout): ((Relative, &'a ErrorModel), &ErrorLayout)| {
+            let report = next_report;
+            next_report += model.reports();
+            ErrorPart {
+                model,
+                indices: layout.matrix.start..layout.parameters.end(),
+                layout,
+                report,
+                generation,
+                classes: outcome.classes_of(generation),
+            }
+        };
         Table {
             index: before.map_or(0, |table| table.index + 1),
             outcome,
@@ -170,12 +169,12 @@ impl<'a> Table<'a> {
         self.support.as_deref()
     }
 
-    pub fn parts_of(&self, generation: Generation) -> &[ErrorPart<'a>] {
+    pub fn parts_of(&self, generation: Relative) -> &[ErrorPart<'a>] {
         let (child, parent) = self.parts.split_at(self.outcome.errors.len());
         [child, parent][generation as usize]
     }
 
-    pub fn present_in(&self, generation: Generation) -> &[usize] {
+    pub fn present_in(&self, generation: Relative) -> &[usize] {
         [&self.present, &self.present_origins][generation as usize]
     }
 
@@ -203,9 +202,9 @@ impl<'a> Table<'a> {
         let mut totals = [self.classes, self.outcome.origins].map(|classes| vec![0.0; classes]);
         let latent = self.outcome.has_latent_origin();
         self.for_each_cell(|index, origin, class| {
-            totals[Generation::Child as usize][class] += values[index];
+            totals[Relative::Child as usize][class] += values[index];
             if latent {
-                totals[Generation::Parent as usize][origin] += values[index];
+                totals[Relative::Parent as usize][origin] += values[index];
             }
         });
         totals

@@ -6,7 +6,7 @@
 
 use super::origin::OriginFactors;
 use super::rows::{reported_rows, rows_in, FactorRows};
-use crate::misclassification::model::spec::{Counts, Generation};
+use crate::misclassification::model::spec::{Counts, Relative};
 use crate::misclassification::model::table::Table;
 
 /// The rows, and for each piece of a sweep the gradient by them.
@@ -34,12 +34,12 @@ impl Factors {
     ) -> impl Iterator<Item = usize> + 'a {
         let runs = table.origin_runs.as_ref();
         let origin = runs.map_or(counts.origin[pattern] as usize, |runs| runs.of(pattern));
-        let (parts, first) = (table.parts_of(Generation::Child), Self::first_row(table, 0));
+        let (parts, first) = (table.parts_of(Relative::Child), Self::first_row(table, 0));
         std::iter::once(origin).chain(reported_rows(parts, first, counts, pattern))
     }
 
     pub fn load(&mut self, table: &Table, counts: &Counts, parameters: &[f64]) {
-        let (parts, rows) = (table.parts_of(Generation::Child), &mut self.rows);
+        let (parts, rows) = (table.parts_of(Relative::Child), &mut self.rows);
         rows.reset(Self::first_row(table, parts.len()), table.classes);
         if table.origin_runs.is_some() {
             self.origin.load(table, counts, parameters, rows);
@@ -66,13 +66,13 @@ impl Factors {
         let rows = &self.gradients[0];
         gradient[table.joint.end..table.block.end].fill(0.0);
         let first = Self::first_row(table, 0);
-        rows.unload_parts(table.parts_of(Generation::Child), first, parameters, gradient);
+        rows.unload_parts(table.parts_of(Relative::Child), first, parameters, gradient);
         if table.origin_runs.is_none() {
             return rows.unload_matrix(&mut gradient[table.joint.clone()]);
         }
         self.origin.chain_rule(rows, &mut self.by_origin);
         self.by_origin.joint.unload_matrix(&mut gradient[table.joint.clone()]);
-        let parts = table.parts_of(Generation::Parent);
+        let parts = table.parts_of(Relative::Parent);
         self.by_origin.reports.unload_parts(parts, 0, parameters, gradient);
     }
 }

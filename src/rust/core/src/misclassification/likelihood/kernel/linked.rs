@@ -7,7 +7,7 @@
 use super::pass::{Pass, Weights};
 use super::pieces::{balance, split_at_ends, start_of, PATTERNS_FOR_THREADS, PIECES};
 use super::terms::{Combinations, Terms};
-use crate::misclassification::model::spec::{Counts, Generation};
+use crate::misclassification::model::spec::{Counts, Relative};
 use crate::misclassification::model::table::Table;
 use crate::numeric::simd::{dispatch, Simd, SimdTask};
 use crate::numeric::vector::{add_scaled, dot};
@@ -35,7 +35,7 @@ struct Extended {
 
 impl LinkedKernel {
     pub fn new(table: &Table, counts: &Counts, threads: bool) -> Self {
-        let key = |generation: Generation, pattern: u32| {
+        let key = |generation: Relative, pattern: u32| {
             table.parts_of(generation).iter().fold(0u128, |key, part| {
                 // A missing report wraps round to 0.
                 let code = counts.reports[part.report][pattern as usize].wrapping_add(1);
@@ -44,24 +44,21 @@ impl LinkedKernel {
         };
         let (mut parents, mut ends, mut children) = (Vec::new(), Vec::new(), Vec::new());
         let (mut numbers, mut child_of) = (HashMap::new(), Vec::with_capacity(table.source.len()));
-        let same_parent =
-            |a: &u32, b: &u32| key(Generation::Parent, *a) == key(Generation::Parent, *b);
+        let same_parent = |a: &u32, b: &u32| key(Relative::Parent, *a) == key(Relative::Parent, *b);
         for run in table.source.chunk_by(same_parent) {
             for &pattern in run {
-                child_of.push(*numbers.entry(key(Generation::Child, pattern)).or_insert_with(
-                    || {
-                        children.push(pattern);
-                        children.len() as u32 - 1
-                    },
-                ));
+                child_of.push(*numbers.entry(key(Relative::Child, pattern)).or_insert_with(|| {
+                    children.push(pattern);
+                    children.len() as u32 - 1
+                }));
             }
             parents.push(run[0]);
             ends.push(child_of.len() as u32);
         }
         let large = threads && child_of.len() > PATTERNS_FOR_THREADS;
         LinkedKernel {
-            parents: Combinations::new(table.parts_of(Generation::Parent), counts, &parents),
-            children: Combinations::new(table.parts_of(Generation::Child), counts, &children),
+            parents: Combinations::new(table.parts_of(Relative::Parent), counts, &parents),
+            children: Combinations::new(table.parts_of(Relative::Child), counts, &children),
             pieces: balance(&ends, if large { PIECES } else { 1 }),
             ends,
             child_of,

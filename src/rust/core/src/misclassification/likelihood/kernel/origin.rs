@@ -5,7 +5,7 @@
 //! the parent share the row a' joint, which then serves as an observed origin's row does.
 
 use super::rows::{reported_rows, rows_in, FactorRows};
-use crate::misclassification::model::spec::{Counts, Generation};
+use crate::misclassification::model::spec::{Counts, Relative};
 use crate::misclassification::model::table::Table;
 use crate::numeric::simd::{dispatch, flat, flat_mut, Lanes, Simd, SimdTask};
 
@@ -31,7 +31,7 @@ impl OriginFactors {
         parameters: &[f64],
         rows: &mut FactorRows,
     ) {
-        let parts = table.parts_of(Generation::Parent);
+        let parts = table.parts_of(Relative::Parent);
         (self.parts, self.origins) = (parts.len(), table.outcome.origins);
         self.reports.reset(rows_in(parts), self.origins);
         self.reports.load_parts(parts, 0, parameters);

@@ -36,14 +36,14 @@ pub struct Chain {
 }
 
 /// What the links of both generations are built from.
-struct Builder<'a> {
+struct ChainBuilder<'a> {
     tape: Tape,
     model: &'a Trajectory,
     rates: MatrixLayout,
     change: Matrix,
 }
 
-impl Builder<'_> {
+impl ChainBuilder<'_> {
     fn rate(&self, position: usize) -> usize {
         self.rates.index(position, 0)
     }
@@ -98,7 +98,7 @@ impl Chain {
     pub fn new(model: &Trajectory, joint: MatrixLayout, layout: ErrorLayout) -> Self {
         let mut tape = Tape::default();
         let (joint, change) = (tape.read(joint), tape.read(layout.matrix));
-        let mut with = Builder { tape, model, rates: layout.parameters, change };
+        let mut with = ChainBuilder { tape, model, rates: layout.parameters, change };
         let (origins, classes) = (joint.rows, joint.columns);
         let rows = if model.depends_on_origin(classes) { origins } else { 1 };
 

@@ -14,7 +14,7 @@ mod tape;
 mod tree;
 
 use super::pass::{Pass, Weights};
-use crate::misclassification::model::spec::{Counts, Generation};
+use crate::misclassification::model::spec::{Counts, Relative};
 use crate::misclassification::model::table::Table;
 use crate::misclassification::model::trajectory::{Trajectory, SAME_FALSE_LINK};
 use crate::numeric::layout::MatrixLayout;
@@ -115,9 +115,9 @@ impl TrajectoryKernel {
         &self,
         parameters: &[f64],
         patterns: usize,
-        generation: Generation,
+        generation: Relative,
     ) -> Vec<f64> {
-        let of_origin = generation == Generation::Parent;
+        let of_origin = generation == Relative::Parent;
         let width = if of_origin { self.joint.rows } else { self.joint.columns };
         let mut posteriors = vec![0.0; patterns * width];
         self.for_each_score(parameters, |index, origin, scores| {

@@ -1,5 +1,8 @@
 //! The estimator against a naive twin and against tables with a known truth.
 
+mod both_generations;
+mod trajectory;
+
 use super::fit::start::start;
 use super::likelihood::objective::Likelihood;
 use super::likelihood::problem::Problem;

@@ -1,10 +1,10 @@
 //! A latent origin, against a naive twin and against tables with a known truth.
 
-use super::fit::start::start;
-use super::likelihood::objective::Likelihood;
-use super::likelihood::problem::Problem;
-use super::tests::OPTIONS;
-use super::*;
+use super::OPTIONS;
+use crate::misclassification::fit::start::start;
+use crate::misclassification::likelihood::objective::Likelihood;
+use crate::misclassification::likelihood::problem::Problem;
+use crate::misclassification::*;
 use crate::numeric::optimize::Em;
 use crate::runtime::control::Control;
 use crate::runtime::random::stream;
@@ -130,7 +130,7 @@ fn every_model_recovers_the_truth() {
 #[test]
 fn both_generations_are_predicted_by_bayes_rule() {
     with_expected_counts(true, |estimate, columns| {
-        for generation in [Generation::Child, Generation::Parent] {
+        for generation in [Relative::Child, Relative::Parent] {
             let control = Control::default();
             let all = class_probabilities(estimate, generation, &control, <[f64]>::to_vec).unwrap();
             for (pattern, found) in all.iter().enumerate() {

@@ -1,19 +1,19 @@
 //! The trajectory kernel against a sum over every path of classes and every set of correct links.
 
-use super::*;
+use crate::misclassification::*;
 use crate::runtime::random::stream;
 use rand::Rng;
 
 const CLASSES: usize = 3;
-type Rows = Vec<Vec<f64>>;
+type NestedMatrix = Vec<Vec<f64>>;
 
-fn rows(by_column: &[f64]) -> Rows {
+fn rows(by_column: &[f64]) -> NestedMatrix {
     let count = by_column.len() / CLASSES;
     let row = |row: usize| (0..CLASSES).map(|k| by_column[row % count + k * count]).collect();
     (0..CLASSES).map(row).collect()
 }
 
-fn times(left: &Rows, right: &Rows) -> Rows {
+fn times(left: &NestedMatrix, right: &NestedMatrix) -> NestedMatrix {
     let entry = |row: &[f64], column: usize| (0..CLASSES).map(|k| row[k] * right[k][column]).sum();
     left.iter().map(|row| (0..CLASSES).map(|column| entry(row, column)).collect()).collect()
 }
@@ -38,7 +38,7 @@ fn naive(model: &Trajectory, point: &[f64], reports: &[u32]) -> f64 {
         let share = |class| (0..CLASSES).map(|k| joint[class * step + k * stride] / total).sum();
         rows(&(0..CLASSES).map(share).collect::<Vec<f64>>())
     };
-    let strangers = |link: &DatedLink, margin: Rows, steps: usize| match &link.strangers {
+    let strangers = |link: &DatedLink, margin: NestedMatrix, steps: usize| match &link.strangers {
         Strangers::Known(shares) => rows(shares),
         Strangers::Population => times(&margin, &after(steps)),
     };
