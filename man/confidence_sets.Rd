@@ -26,7 +26,7 @@ model is point identified, and follows the likelihood at a boundary. A fit with
 quantile with one degree of freedom. Its coverage is close to \code{level}, and can fall a little
 short in small samples. \code{"projection"} is their Procedure 1, for a Bayesian fit: the loss may be
 what \code{level} of the posterior draws stay within. It holds for all measures at once, and is much
-wider.
+wider. With many parameters its ends are extrapolated, which errs on the wide side.
 
 Each end is found by a local search from the maximum and from the most extreme posterior draw, if
 there are any, so it takes a dozen or so refits. An observed \code{draw} is taken as known. So are any

@@ -94,6 +94,10 @@ three links, or two and a known \code{change}, and it takes a large sample: with
 warns when the data say little about \eqn{q}. You can then fix it at several values, and report
 each.
 
+The rates of the separate links rest on the Markov chain. If \code{steps} is wrong, or some people
+never change class while others often do, part of the real change is taken for false links, and
+the test of fit may not notice. The slope is much less affected.
+
 A rate of miscoding that only the parent has needs the parent's second measure. Errors that
 \code{miscoding} fails to describe are mostly taken for real change, so try more than one matrix
 before you report \eqn{T}.

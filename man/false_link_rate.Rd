@@ -36,8 +36,9 @@ classes in rows, each summing to 1; with \code{by_group}, a list of them.
 \code{false_link_rate()} gives the share of links that are false, for each measure with an
 \code{\link[=error_linkage]{error_linkage()}} or \code{\link[=error_trajectory]{error_trajectory()}} model. \code{error_rate()} gives the share of records whose
 report differs from their true class, under any model. It is the smaller of the two, because a
-false link can land on the right class. \code{error_matrix()} gives the probability of each report from
-each true class. The child's measures come first, and then any of the parent's that have errors.
+false link can land on the right class. \code{error_matrix()} gives the probability of each report
+from each true class. The child's measures come first, and then any of the parent's that have
+errors.
 }
 \details{
 Classes and cells are averaged by their estimated size. A rate that is fixed or on the boundary

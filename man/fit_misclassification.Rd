@@ -94,8 +94,8 @@ on a cut point belongs to the class below it.}
 \value{
 A list of class \code{truemobility_misclassification}. Its \code{joint} is the corrected array of
 shares by origin, destination and cell; \code{observed} is the \code{\link[=mobility_table]{mobility_table()}} of each
-generation's first measure; \code{search} says how the optimiser fared in each cell; and \code{cuts} has the cut points of
-any amounts.
+generation's first measure; \code{search} says how the optimiser fared in each cell; and \code{cuts} has
+the cut points of any amounts.
 }
 \description{
 Estimates the joint distribution of the parent's true class and the child's, from repeated and
@@ -154,11 +154,19 @@ is the test of \link[=anova.truemobility_misclassification]{anova()}. With small
 clusters, missing measures or stacked outcomes, it is a conservative test on a table with the
 cells pooled and the classes merged to six or fewer. It fails if p < 0.001 and the misfit is
 large enough to matter: \eqn{\sqrt{(G^2 - df) / n} > 0.05}{sqrt((G^2 - df) / n) > 0.05}, where
-\eqn{G^2} is the deviance.
+\eqn{G^2} is the deviance. With several merged tables, the p-value is that of the worst,
+multiplied by their number. For a stronger test, compare the deviance in \code{glance()} with those
+of fits to data from \link[=simulate.truemobility_misclassification]{simulate()}.
 \item \strong{Identification} is Assumption 2, on which two measures rely if one is flexible. It fails if
 the parent's class is barely related to the child's. If both are flexible, it also fails if two
 classes that the measures often confuse have much the same parents.
 \item \strong{Dominance} fails if it has to be imposed on classes that hold a tenth of the records.
+\item \strong{Known errors} in a generation's only measure fail if they alone would put clearly more
+records in some entries of the table than the data have.
+\item \strong{One rate for all cells}, whether \code{shared} or known, fails if the cells clearly differ in how
+often the measures agree.
+\item \strong{Separate measures} fails if two are equal in every record of a cell, as when one was carried
+forward from the other.
 \item \strong{Records linked once} compares the records that have only one of a generation's measures
 with the others. See 'Missing measures' below.
 \item \strong{Weight of the prior}, in a Bayesian fit, fails if the prior moves the rank slope or the
@@ -195,9 +203,13 @@ Linked data often break that assumption, because a false link is less likely tha
 be confirmed by a second. Records that were linked only once then have more false links than the
 rest, and one rate for all would correct too little. So the fit tests whether they show the same
 association between the generations as the rest. If they do not (p < 0.01) and the measure has an
-\code{\link[=error_linkage]{error_linkage()}} model, they get a false-link rate of their own, and the fit says so. That takes
-their true mobility to be the same as the others'. Under any other error model the fit warns.
-The \code{linked_once} argument of \code{\link[=error_linkage]{error_linkage()}} makes the choice yours.
+\code{\link[=error_linkage]{error_linkage()}} model, they get a false-link rate of their own. Under any other error model
+they keep the same errors as the rest.
+
+Their own rate takes their true mobility to be the same as the others'. One rate for all takes
+their errors to be the same, and is the right choice if the more mobile are simply harder to
+follow. The data cannot tell these apart, so the fit warns when the choice matters. Make it with
+the \code{linked_once} argument of \code{\link[=error_linkage]{error_linkage()}}, or report both fits.
 }
 
 \section{Standard errors}{
@@ -261,9 +273,10 @@ is over 1.05 or an effective size under 100. It takes whole \code{counts}, and n
 See \link[=as_draws.truemobility]{as_draws()}.
 
 With weights, clusters or a survey design, the sampler sees the weighted counts divided by their
-mean design effect. The draws are then rescaled, so that their spread in each direction is that
-of the sandwich. The result is an approximate posterior whose intervals allow for the design.
-They can be much too wide for a class that has almost none of the weight.
+design effect, so that each cell counts for its effective number of records. The draws are then
+rescaled, so that their spread in each direction is that of the sandwich. The result is an
+approximate posterior whose intervals allow for the design. The prior weighs too heavily on a
+class that has almost none of its cell's weight, and the fit warns of that.
 
 With conditioning cells the prior is hierarchical, so that its weight does not grow with their
 number. Each cell's version of a distribution, such as a row of the transition matrix or a

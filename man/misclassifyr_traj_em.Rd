@@ -41,8 +41,8 @@ misclassifyr_traj_em_shared(
 }
 \arguments{
 \item{tab}{A data frame of class numbers and their count \code{n}. \code{Y1} to \code{Yk} are the son's two to
-six links, \code{X} is the father, and an optional \code{Xf} is the father through a link of his own. \code{NA}
-or 0 is a missing report, and its row still counts for the reports that it has.}
+six links, \code{X} is the father, and an optional \code{Xf} is the father through a link of his own.
+\code{NA} or 0 is a missing report, and its row still counts for the reports that it has.}
 
 \item{J}{The number of classes, of both generations, up to 100.}
 
@@ -51,8 +51,8 @@ with a row for each true class of the father, or a list with one of those for ea
 
 \item{rho_f}{The same for the father's link, which \code{Xf} needs.}
 
-\item{kernel}{The \code{J} by \code{J} matrix of what a miscoded report shows, with true classes in rows. By
-default nothing is miscoded.}
+\item{kernel}{The \code{J} by \code{J} matrix of what a miscoded report shows, with true classes in rows.
+By default nothing is miscoded.}
 
 \item{dstep}{The steps of \code{T} in each of the \code{k - 1} gaps between links. By default each is 1.}
 
@@ -92,11 +92,11 @@ and any of \code{rho_f}, \code{kernel}, \code{dstep}, \code{dstep_f}, \code{mu_i
 \code{T_fixed}, \code{Pi_fixed} and \code{chunk_size}.}
 }
 \value{
-A list of \code{alpha}, \code{s}, \code{pi_shared} and \code{b}; the false-link rate \code{alpha_f} of \code{Xf}, or \code{NA}
-without it; the rates of miscoding \code{mu}; \code{T}; \code{Pi}, the joint distribution of the father's true
-class, in rows, and the son's at the first link; \code{k}; \code{loglik}; \code{loglik_trace}, the best so far
-after each of \code{n_iter} iterations of the best start; \code{n_feval}, the number of times that start
-evaluated the likelihood; and \code{converged}.
+A list of \code{alpha}, \code{s}, \code{pi_shared} and \code{b}; the false-link rate \code{alpha_f} of \code{Xf}, or
+\code{NA} without it; the rates of miscoding \code{mu}; \code{T}; \code{Pi}, the joint distribution of the father's
+true class, in rows, and the son's at the first link; \code{k}; \code{loglik}; \code{loglik_trace}, the best
+so far after each of \code{n_iter} iterations of the best start; \code{n_feval}, the number of times that
+start evaluated the likelihood; and \code{converged}.
 
 With several views, \code{T}, \code{Pi}, \code{mu} and \code{alpha_f} are in each element of \code{views}, with its size
 \code{N} and its \code{loglik}, and there is no \code{k} or \code{n_feval}.
@@ -104,10 +104,10 @@ With several views, \code{T}, \code{Pi}, \code{mu} and \code{alpha_f} are in eac
 \description{
 The model of \code{\link[=error_trajectory]{error_trajectory()}}, fitted by the estimator behind \code{\link[=fit_misclassification]{fit_misclassification()}}, with
 the arguments and results of misclassifyr 0.3.0. A son is linked to \code{k} later dates, and his true
-class moves between them by a Markov matrix \code{T}. With probability \code{pi_shared} every link finds the
-same wrong man. Otherwise link \code{j} fails alone with probability \code{b[j]}. So its false-link rate is
-\code{alpha[j] = pi_shared + (1 - pi_shared) * b[j]}, and \code{s = pi_shared / alpha[1]} is the share of the
-first link's failures that all links have.
+class moves between them by a Markov matrix \code{T}. With probability \code{pi_shared} every link finds
+the same wrong man. Otherwise link \code{j} fails alone with probability \code{b[j]}. So its false-link
+rate is \code{alpha[j] = pi_shared + (1 - pi_shared) * b[j]}, and \code{s = pi_shared / alpha[1]} is the
+share of the first link's failures that all links have.
 }
 \details{
 \code{misclassifyr_traj_em()} fits one table. \code{misclassifyr_traj_em_shared()} fits several \emph{views}:
@@ -115,9 +115,9 @@ outcomes that were read through the same links, each with its own classes. They 
 and \code{b} in common, and nothing else.
 
 The result is the best of ten or more starts, of which the first takes the starting values given
-here. The measures, \code{tidy()} and \code{\link[=false_link_rate]{false_link_rate()}} apply to it, with standard errors. For several
-views they describe the first, and have none, because separate tables do not show which records
-they have in common. Stacked outcomes in \code{\link[=fit_misclassification]{fit_misclassification()}} do get them.
+here. The measures, \code{tidy()} and \code{\link[=false_link_rate]{false_link_rate()}} apply to it, with standard errors. For
+several views they describe the first, and have none, because separate tables do not show which
+records they have in common. Stacked outcomes in \code{\link[=fit_misclassification]{fit_misclassification()}} do get them.
 
 With two links and an estimated \code{T}, the data cannot tell \code{s} from \code{alpha}. The fit then warns.
 }

@@ -30,9 +30,9 @@ A factor, or a matrix with a column for each class. Each has one entry for each 
 the data, which is \code{NA} if the row was dropped or the fit gives it no probability.
 }
 \description{
-The probability of each true class given a record's cell and all of its measures, or the likeliest
-class. A missing measure is left out of the calculation. If the fit cut amounts into classes,
-those of \code{newdata} are cut at the same points.
+The probability of each true class given a record's cell and all of its measures, or the
+likeliest class. A missing measure is left out of the calculation. If the fit cut amounts into
+classes, those of \code{newdata} are cut at the same points.
 }
 \details{
 Do not tabulate the likeliest classes to measure mobility: they lean towards the origin, and

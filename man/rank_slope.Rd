@@ -38,9 +38,9 @@ is by maximum likelihood or Bayes. \code{"moments"} gives that of 'Thin tables' 
 takes moments for a thin fit by maximum likelihood, and otherwise the table.}
 
 \item{origin, destination}{A score for each class, named by label. Classes with an order may
-take them by position. For a numeric column the default is its own values. Scores that differ
-by cell go in a data frame with the class first, the score last, and conditioning columns
-between, as \code{\link[=bin_outcomes]{bin_outcomes()}} and \code{\link[=occupation_ranks]{occupation_ranks()}} give them.}
+take them by position. For a numeric column that was not cut, the default is its own values.
+Scores that differ by cell go in a data frame with the class first, the score last, and
+conditioning columns between, as \code{\link[=bin_outcomes]{bin_outcomes()}} and \code{\link[=occupation_ranks]{occupation_ranks()}} give them.}
 
 \item{data}{The data frame or survey design that a fit from \code{\link[=fit_misclassification]{fit_misclassification()}} was made
 from, if the scores differ by columns of it that the fit is not conditioned on, such as race or

@@ -50,7 +50,7 @@ test_that("a known rate that the data cannot hold is rejected, on either side", 
   observed <- table(data$x, data$y1)
   fitted <- fit$joint[, , 1] %*% linkage_matrix(0.8, proportions(colSums(observed)))
   expect_equal(
-    check_named(fit, "known_errors")$statistic,
+    check_named(fit, "known_errors")$value,
     2 * sum(observed * log(proportions(observed) / fitted)), tolerance = 1e-6
   )
 })

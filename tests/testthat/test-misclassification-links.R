@@ -115,5 +115,6 @@ test_that("movers who are harder to follow get a warning, and one rate gives the
     suppressMessages(fit_misclassification(y1 + y2 ~ x, data, error_linkage())), "too high"
   )
   same <- rank_slope(fit_quietly(data, error_linkage(linked_once = "same")))
-  expect_within(same$estimate, true_slope, 2.5 * same$std.error)
+  truth <- rank_slope(mobility_table(true ~ x, data))$estimate
+  expect_within(same$estimate, truth, 2.5 * same$std.error)
 })
