@@ -66,7 +66,7 @@ test_that("a prior that outweighs a small sample is warned of", {
   bayes <- function(...) {
     fit_misclassification(y1 + y2 ~ x, data, error_linkage(), "bayes", draws = 200, thin = 3, ...)
   }
-  fit <- expect_one_warning(bayes(prior = 4), "prior", "counts as 144 records")
+  fit <- expect_one_warning(bayes(prior = 4), "prior", "spreads 144 records")
   expect_match(printed(fit), "Weight of the prior: FAILED (it lowers the", fixed = TRUE)
   expect_match(printed(quietly(bayes(prior = 0.3))), "Weight of the prior: passed")
 })

@@ -152,7 +152,8 @@ test_that("a small sample warns, and so does its false-link rate of zero", {
   expect_one_warning(fit_linkage(records_with(300, false_links)), "thin", "300 records for 26")
   perfect <- function(n) fit_linkage(transform(records_with(n, false_links), y1 = y2))
   expect_one_warning(perfect(1000), "boundary", "y1 and y2 is estimated at 0")
-  expect_quiet(perfect(5000))
+  large <- Filter(function(one) one$warn, quietly(perfect(5000))$notes)
+  expect_identical(unname(note_kinds(large)), "copies")
 })
 
 test_that("diagnostics() gives the checks of any other fit", {

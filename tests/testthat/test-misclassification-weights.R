@@ -103,7 +103,10 @@ test_that("cells keep their own design effects, and so does what they share", {
   error <- error_linkage(shared = TRUE)
   fit <- short_bayes(weighted_fit, data, error, formula = y1 + y2 ~ x | g)
   maximum <- weighted_fit(data, error, formula = y1 + y2 ~ x | g)
-  expect_within(error_ratios(fit, maximum), 1, 0.2)
+  # The shared rate draws on each cell by its records, and not by its weight.
+  balanced <- transform(data, w = w / c(1, 6)[g])
+  balanced <- weighted_fit(balanced, error, formula = y1 + y2 ~ x | g)
+  expect_within(error_ratios(fit, balanced), 1, 0.2)
   expect_relative(rank_slope(fit)$std.error, rank_slope(maximum)$std.error, 0.1)
   rates <- fit$uncertainty$draws[error_index(fit$model, 1)[1, 1, ], ]
   expect_identical(rates[1, ], rates[2, ])
