@@ -29,7 +29,9 @@ is_linked_on_both_sides <- function(model) {
 }
 
 report_sides <- function(model) {
-  error_sides(model)[vapply(seq_along(model$reports), part_of, 0L, model = model)]
+  reports <- lapply(model$errors, `[[`, "reports")
+  parts <- rep(seq_along(reports), lengths(reports))
+  error_sides(model)[parts[match(seq_along(model$reports), unlist(reports, use.names = FALSE))]]
 }
 
 # The sides that have more than one report.

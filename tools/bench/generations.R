@@ -29,22 +29,20 @@ gss <- function() {
   data[data == "6_farm"] <- "5_operative"
   data <- list2DF(lapply(data[!data$father_w2 %in% c(NA, ""), ], factor))
   counted <- count_rows(list2DF(lapply(data, as.integer)), names(data))
-  ours <- timed(function() {
+  ours <- function() {
     fit <- fit_misclassification(child_w1 + child_w2 ~ father_w1 + father_w2, data, starts = 10)
     rank_slope(fit)
     as.numeric(logLik(fit))
-  }, times = 51)
-  em <- function(...) {
-    timed(function() {
-      max(replicate(10, plain_both_em(counted[1:2], counted[3:4], counted$n, TRUE, ...)$value))
-    })
   }
-  runs <- list(
-    truemobility = ours, `R EM, to a gain of 1e-9` = em(),
-    `R EM, to within 0.001 of the maximum` = em(target = ours$value - 0.001),
-    `LMest, one start` = if (has_peer("LMest")) timed(function() lmest_fit(counted, 1))
-  )
-  runs <- Filter(Negate(is.null), runs)
+  em <- function(...) {
+    max(replicate(10, plain_both_em(counted[1:2], counted[3:4], counted$n, TRUE, ...)$value))
+  }
+  target <- timed(ours)$value - 0.001
+  # They take turns, because the machine's speed drifts.
+  rounds <- replicate(3, list(timed(ours, 51), timed(em), timed(function() em(target = target))))
+  runs <- apply(rounds, 1, function(own) own[[order(vapply(own, `[[`, 0, "seconds"))[2]]])
+  names(runs) <- c("truemobility", "R EM, to a gain of 1e-9", "R EM, to within 0.001")
+  runs$`LMest, one start` <- if (has_peer("LMest")) timed(function() lmest_fit(counted, 1))
   seconds <- vapply(runs, `[[`, 0, "seconds")
   data.frame(
     fit = names(runs), seconds = signif(seconds, 3),
