@@ -113,7 +113,7 @@ check_known_errors <- function(fit, threads) {
 # The numbers of the error models that `check_known_errors()` can test.
 lone_known_errors <- function(fit) {
   model <- fit$model
-  if (!is.null(fit$stack) || !is.null(model$joint) || is.na(fit$n) || model$classes > 100) {
+  if (any(!is.null(fit$stack), !is.null(model$joint), is.na(fit$n), model$classes > 100)) {
     return(NULL)
   }
   which(vapply(model$errors, function(error) {

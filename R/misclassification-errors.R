@@ -123,9 +123,9 @@ note_transposed <- function(matrix, name) {
   sides <- names(dimnames(matrix))
   if (identical(grepl("true|truth|actual|latent", sides, ignore.case = TRUE), c(FALSE, TRUE))) {
     note(
-      "transposed", "`", name, "` has ", quoted(sides[2]), " in its columns, but its rows are read ",
-      "as the true classes. If it is the wrong way round, every correction is off. Each row should ",
-      "be the shares of the reports, among people of one true class."
+      "transposed", "`", name, "` has ", quoted(sides[2]), " in its columns, but its rows are ",
+      "read as the true classes. If it is the wrong way round, every correction is off. Each row ",
+      "should be the shares of the reports, among people of one true class."
     )
   }
 }

@@ -100,7 +100,9 @@
 #' Their own rate takes their true mobility to be the same as the others'. One rate for all takes
 #' their errors to be the same, and is the right choice if the more mobile are simply harder to
 #' follow. The data cannot tell these apart, so the fit warns when the choice matters. Make it with
-#' the `linked_once` argument of [error_linkage()], or report both fits.
+#' the `linked_once` argument of [error_linkage()], or report both fits. The test can miss a
+#' difference that still moves the slope by a standard error or two, so choose `"own"` whenever you
+#' expect false links to be confirmed less often than true ones.
 #'
 #' @section Standard errors:
 #' They come from the inverse of the whole information matrix, so they include the uncertainty of

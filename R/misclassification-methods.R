@@ -54,7 +54,7 @@ overview.truemobility_misclassification <- function(x, level) { # nolint
     details = c(
       deparse1(x$formula), describe_sample(x), paste("Errors:", describe_errors(x)),
       if (isTRUE(x$observed$n < x$n - 0.5)) {
-        paste0("Observed: the ", count_of(round(x$observed$n), "record"), " with the first measures")
+        paste("Observed: the", count_of(round(x$observed$n), "record"), "with the first measures")
       },
       if (!is.null(x$stack)) paste("Stacked outcomes:", toString(names(x$stack$models)))
     ),
