@@ -32,8 +32,16 @@ can_scale_deviance <- function(fit) {
   design <- fit$design
   !design$complex || (
     model_df(fit) <= 300 && design_df(design) >= ample_df &&
-      isTRUE(design$domains$records[1] > fit$n / 5)
+      isTRUE(design$domains$records[1] > fit$n / 5) && !has_rare_heavy_patterns(fit)
   )
+}
+
+# A pattern that rests on a few records of more than the usual weight has a design effect that the
+# sample tends to understate. The corrected deviance then rejects true models.
+has_rare_heavy_patterns <- function(fit) {
+  counts <- fit$patterns$weighted_count
+  variances <- total_variances(fit$design, length(counts))
+  isTRUE(fit$design$weighted) && any(counts^2 < 5 * variances & variances > 2 * counts)
 }
 
 # The test of `anova()`, or `NULL` if its chi-squared distribution is too far off. Small counts and

@@ -209,7 +209,9 @@ they keep the same errors as the rest.
 Their own rate takes their true mobility to be the same as the others'. One rate for all takes
 their errors to be the same, and is the right choice if the more mobile are simply harder to
 follow. The data cannot tell these apart, so the fit warns when the choice matters. Make it with
-the \code{linked_once} argument of \code{\link[=error_linkage]{error_linkage()}}, or report both fits.
+the \code{linked_once} argument of \code{\link[=error_linkage]{error_linkage()}}, or report both fits. The test can miss a
+difference that still moves the slope by a standard error or two, so choose \code{"own"} whenever you
+expect false links to be confirmed less often than true ones.
 }
 
 \section{Standard errors}{

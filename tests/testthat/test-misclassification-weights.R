@@ -207,3 +207,12 @@ test_that("too few draws to rescale are warned of", {
     "calibration", "40 in all"
   )
 })
+
+test_that("a few heavy records in rare patterns seldom get a true model rejected", {
+  set.seed(12)
+  rejected <- replicate(80, {
+    fit <- weighted_fit(selected_counts(1500), mixed_errors(), starts = 1)
+    "misfit" %in% note_kinds(fit$notes)
+  })
+  expect_lte(mean(rejected), 0.05)
+})
