@@ -96,13 +96,17 @@ read_mu_index <- function(index, reports) {
   as.integer(index)
 }
 
+check_class_matrix <- function(matrix, classes, name) {
+  if (!is.matrix(matrix) || any(dim(matrix) != classes)) {
+    abort_argument(name, paste("a", classes, "by", classes, "matrix"), matrix)
+  }
+}
+
 read_square <- function(matrix, classes, name) {
   if (is.null(matrix)) {
     return(NULL)
   }
-  if (!is.matrix(matrix) || any(dim(matrix) != classes)) {
-    abort_argument(name, paste("a", classes, "by", classes, "matrix"), matrix)
-  }
+  check_class_matrix(matrix, classes, name)
   unname(check_change(matrix, name))
 }
 
@@ -119,9 +123,7 @@ read_joint <- function(joint, classes, name) {
   if (is.null(joint)) {
     return(NULL)
   }
-  if (!is.matrix(joint) || any(dim(joint) != classes)) {
-    abort_argument(name, paste("a", classes, "by", classes, "matrix"), joint)
-  }
+  check_class_matrix(joint, classes, name)
   check_distribution(joint, classes^2, name)
   as.vector(t(joint)) / sum(joint)
 }

@@ -221,10 +221,7 @@ scale_groups <- function(fit, points, factors, total = 1) {
 # Weights within a group cannot be balanced, since its error rates and draws depend on them. `seen`
 # has the counts that the sampler was shown.
 note_light_origins <- function(seen) {
-  size <- seen$model$origins
-  patterns <- seen$patterns
-  domain <- patterns$origin + size * (patterns$group - 1L)
-  shown <- matrix(sum_by(patterns$weighted_count, domain, size * seen$model$groups), size)
+  shown <- origin_counts(seen)
   records <- fit_domains(seen)$records[-1, -1, drop = FALSE]
   light <- shown < pmin(records / 10, 10 * seen$model$classes) & records >= 30
   if (any(light)) {

@@ -73,14 +73,18 @@ log_probability_ratios <- function(fit, points, from) {
   ratios
 }
 
-# The least of any origin in any group. It is below 1 where records were oversampled, as their
-# weighted count then understates what is known of them.
-least_design_effect <- function(fit) {
+# The weighted count of each origin, in rows, in each group.
+origin_counts <- function(fit) {
   patterns <- fit$patterns
   size <- fit$model$origins
   domain <- patterns$origin + size * (patterns$group - 1L)
-  totals <- sum_by(patterns$weighted_count, domain, size * fit$model$groups)
-  effects <- totals / fit_domains(fit)$records[-1, -1]
+  matrix(sum_by(patterns$weighted_count, domain, size * fit$model$groups), size)
+}
+
+# The least of any origin in any group. It is below 1 where records were oversampled, as their
+# weighted count then understates what is known of them.
+least_design_effect <- function(fit) {
+  effects <- origin_counts(fit) / fit_domains(fit)$records[-1, -1]
   min(effects[which(effects > 0)], Inf)
 }
 

@@ -235,8 +235,7 @@ resolve_error <- function(model, classes, name) {
   }
   if (!is.null(model$change)) {
     name <- if (is_known_error(model)) name else "change"
-    order <- order_by_classes(model$change, list(classes, classes), name)
-    model$change <- as.vector(model$change)[order]
+    model$change <- order_markov_matrix(model$change, classes, name)
   }
   if (is.numeric(model$rate)) {
     model$rate <- if (length(model$rate) == 1 && !any(names(model$rate) %in% classes$labels)) {
@@ -254,6 +253,10 @@ resolve_error <- function(model, classes, name) {
     model$draw <- proportions(rep(1, length(classes$labels)))
   }
   model
+}
+
+order_markov_matrix <- function(matrix, classes, name) {
+  if (!is.null(matrix)) as.double(matrix)[order_by_classes(matrix, list(classes, classes), name)]
 }
 
 # Whether every error matrix of `inner` is one of `outer`.

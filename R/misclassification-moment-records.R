@@ -62,7 +62,7 @@ completion_factors <- function(records, sides, kept) {
   margins <- c(Filter(Negate(is.null), unname(bands)), list(records$cell + 1L))
   complete <- replace(logical(length(records$cell)), kept, TRUE)
   stratum <- number_rows(c(margins, list(complete + 1L)), length(complete))
-  first <- replace(integer(max(stratum)), stratum, seq_along(stratum))
+  first <- first_of(stratum)
   margins <- lapply(margins, `[`, first)
   all <- totals_at(records$counts, stratum, length(first))
   total <- function(values, margin) totals_at(values, margin, max(margin))

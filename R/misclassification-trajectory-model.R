@@ -105,10 +105,6 @@ one_for_each <- function(values, count, name, unit) {
   rep_len(values, count)
 }
 
-order_markov_matrix <- function(matrix, classes, name) {
-  if (!is.null(matrix)) as.double(matrix)[order_by_classes(matrix, list(classes, classes), name)]
-}
-
 order_strangers <- function(draw, classes, name) {
   if (is.matrix(draw)) {
     as.double(draw)[order_by_classes(draw, classes[c("origin", "destination")], name)]

@@ -101,3 +101,5 @@ expect_quiet <- function(code) {
   testthat::expect_identical(unname(result$warnings), character())
   invisible(result$value)
 }
+
+check_named <- function(fit, term) Find(function(check) check$term == term, fit$checks)

@@ -10,8 +10,6 @@ two_cells <- function(n, rates = c(0.2, 0.2), kept = c(0.6, 0.6), classes = 4) {
   data.frame(cell, x, y1 = relinked(y, rates[cell]), y2 = relinked(y, rates[cell]))
 }
 
-check_named <- function(fit, term) Find(function(check) check$term == term, fit$checks)
-
 test_that("unequal rates under `shared` are caught where the test of fit pools the cells", {
   withr::local_seed(1)
   data <- two_cells(6000, c(0.1, 0.4))

@@ -86,7 +86,7 @@ test_that("one rate is kept where second links are missing by the classes that a
     data <- linked_records(4000, 4)
     data$y2[stats::runif(4000) < stats::plogis(0.5 * data$x - 0.6 * data$y1)] <- NA
     fit <- fit_quietly(data, error_linkage(draw = "estimated"), starts = 1)
-    Find(function(check) check$term == "linked_once", fit$checks)$p.value
+    check_named(fit, "linked_once")$p.value
   })
   expect_gt(stats::ks.test(p_values, "punif")$p.value, 0.01)
   data <- once_linked(5000, 1)
