@@ -129,7 +129,7 @@ check_common_rates <- function(fit) {
   common <- vapply(model$errors, function(error) {
     isTRUE(error$shared) | (is.numeric(error$rate) & !is_known_error(error))
   }, NA)
-  sides <- intersect(error_sides(model)[common], repeated_sides(model))
+  sides <- intersect(error_sides(model)[common], paired_sides(model))
   if (model$groups == 1 || length(sides) == 0 || is.na(fit$n) || !fit$converged) {
     return(NULL)
   }

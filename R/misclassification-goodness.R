@@ -70,9 +70,9 @@ saturated_test <- function(fit) {
 # ignore that, so the test is conservative.
 merged_test <- function(fit) {
   tests <- list()
-  # A trajectory is tested on the child's links, with the parent's first report.
+  # A trajectory is tested with the parent's first report alone.
   apart <- is.null(trajectory_of(fit$model))
-  for (side in if (apart) repeated_sides(fit$model) else "destination") {
+  for (side in paired_sides(fit$model)) {
     anchors <- min(max(sum(report_sides(fit$model) != side), 1), 1 + apart)
     for (anchor in seq_len(anchors)) {
       view <- one_sided_view(fit, side, anchor)
@@ -88,6 +88,12 @@ merged_test <- function(fit) {
   worst <- tests[[which.min(vapply(tests, `[[`, 0, "p_value"))]]
   worst$tables <- length(tests)
   replace(worst, "p_value", min(length(tests) * worst$p_value, 1))
+}
+
+# The sides on which `expected_pairs()` gives a pair of reports. Of a trajectory it gives only the
+# child's.
+paired_sides <- function(model) {
+  if (is.null(trajectory_of(model))) repeated_sides(model) else "destination"
 }
 
 # The merged class of each class (`of_class`) and origin (`of_origin`), each pattern's merged

@@ -124,3 +124,19 @@ test_that("a rare entry refutes a rate that would need ten times its count", {
   rows <- quietly(sensitivity(fit, measure = rank_slope, origin_error = c(0.05, 0.3)))
   expect_identical(rows$refuted, c(FALSE, TRUE))
 })
+
+test_that("a trajectory's shared rates are checked, with a link to the parent too", {
+  withr::local_seed(9)
+  cell <- function(number, ...) {
+    shares <- trajectory_shares(trajectory_truth(origin_rate = 0.2, ...))
+    cbind(trajectory_counts(30000, shares), cell = number)
+  }
+  holds <- function(data) {
+    fit <- quietly(fit_misclassification(
+      y1 + y2 + y3 ~ x + x2 | cell, data, error_trajectory(shared = TRUE), counts = "n", starts = 1
+    ))
+    check_named(fit, "common_rates")$holds
+  }
+  expect_true(holds(rbind(cell(1), cell(2))))
+  expect_false(holds(rbind(cell(1), cell(2, alone = rep(0.6, 3)))))
+})
