@@ -141,9 +141,10 @@
 #' @seealso [latent_association()], [rank_curve()], [share_explained()], [plot()][plot.truemobility]
 #'   and `vignette("psid-health")`.
 #' @examples
+#' # Few simulated families and short chains, so that the example is quick.
 #' fit <- fit_latent_ordinal(
-#'   health ~ age + female, subset(simulated_health, family <= 300),
-#'   family_id = family, parent = generation == "parent"
+#'   health ~ age + female, subset(simulated_health, family <= 100),
+#'   family_id = family, parent = generation == "parent", draws = 300, warmup = 100
 #' )
 #' fit
 #' tidy(fit)

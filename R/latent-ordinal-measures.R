@@ -109,9 +109,10 @@ reduced_form <- function(records) {
 #' @return A data frame of `term` or `rank`, and the [estimate columns][transitions].
 #' @inherit fit_latent_ordinal references
 #' @examples
+#' # Few simulated families and short chains, so that the example is quick.
 #' fit <- fit_latent_ordinal(
-#'   health ~ age + female | race + schooling, subset(simulated_health, family <= 300),
-#'   family_id = family, parent = generation == "parent"
+#'   health ~ age + female | race + schooling, subset(simulated_health, family <= 100),
+#'   family_id = family, parent = generation == "parent", draws = 300, warmup = 100
 #' )
 #' latent_association(fit)
 #' rank_curve(fit, c(0.25, 0.75))

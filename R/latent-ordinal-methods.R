@@ -77,9 +77,10 @@ glance.truemobility_latent_ordinal <- function(x, ...) { # nolint: object_length
 #' @return For `predict()`, a data frame of `family`, `parent` and `child`. For `simulate()`, one of
 #'   the outcome, its `.row` in the data, and the number of the data set as `.simulation`.
 #' @examples
+#' # Few simulated families and short chains, so that the example is quick.
 #' fit <- fit_latent_ordinal(
-#'   health ~ age + female, subset(simulated_health, family <= 300),
-#'   family_id = family, parent = generation == "parent"
+#'   health ~ age + female, subset(simulated_health, family <= 100),
+#'   family_id = family, parent = generation == "parent", draws = 300, warmup = 100
 #' )
 #' head(predict(fit))
 #' head(simulate(fit, seed = 1))

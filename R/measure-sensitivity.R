@@ -69,8 +69,7 @@
 #'   rate that was `varied`, and `max_rate`, the most that the data allow it to be, up to 0.99.
 #' @examples
 #' fit <- fit_bounds(son_1940 ~ father, simulated_census, max_error = 0.1, margins = "fixed")
-#' plot(sensitivity(fit, measure = rank_slope))
-#' breakdown_point(fit, above = 0, measure = rank_slope)
+#' sensitivity(fit, max_error = c(0, 0.05), measure = rank_slope)
 #' breakdown_point(fit, above = 0.2, where = list(origin = "farmer", destination = "farmer"))
 #'
 #' linked <- fit_misclassification(son_1940 + son_1930 ~ father, simulated_census)

@@ -44,9 +44,11 @@ on the posterior, and needs three categories and a fit with \code{shared_cuts = 
 cuts.
 }
 \examples{
+# Few simulated families and short chains, so that the example is quick.
 fit <- fit_latent_ordinal(
-  health ~ age + female, subset(simulated_health, family <= 300),
-  family_id = family, parent = generation == "parent", shared_cuts = FALSE
+  health ~ age + female, subset(simulated_health, family <= 100),
+  family_id = family, parent = generation == "parent", draws = 300, warmup = 100,
+  shared_cuts = FALSE
 )
 ordered_logit(fit)
 cut_point_test(fit)

@@ -202,9 +202,10 @@ memory are linear in the rows.
 }
 
 \examples{
+# Few simulated families and short chains, so that the example is quick.
 fit <- fit_latent_ordinal(
-  health ~ age + female, subset(simulated_health, family <= 300),
-  family_id = family, parent = generation == "parent"
+  health ~ age + female, subset(simulated_health, family <= 100),
+  family_id = family, parent = generation == "parent", draws = 300, warmup = 100
 )
 fit
 tidy(fit)

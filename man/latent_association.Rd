@@ -56,9 +56,10 @@ function that made \code{x} assumes. \link{truemobility-intervals} explains how 
 }
 
 \examples{
+# Few simulated families and short chains, so that the example is quick.
 fit <- fit_latent_ordinal(
-  health ~ age + female | race + schooling, subset(simulated_health, family <= 300),
-  family_id = family, parent = generation == "parent"
+  health ~ age + female | race + schooling, subset(simulated_health, family <= 100),
+  family_id = family, parent = generation == "parent", draws = 300, warmup = 100
 )
 latent_association(fit)
 rank_curve(fit, c(0.25, 0.75))

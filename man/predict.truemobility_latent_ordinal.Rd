@@ -35,9 +35,10 @@ their \code{parent_id} and \code{child_id}. If a family lacks a generation, that
 the effect is the one expected of such a relative.
 }
 \examples{
+# Few simulated families and short chains, so that the example is quick.
 fit <- fit_latent_ordinal(
-  health ~ age + female, subset(simulated_health, family <= 300),
-  family_id = family, parent = generation == "parent"
+  health ~ age + female, subset(simulated_health, family <= 100),
+  family_id = family, parent = generation == "parent", draws = 300, warmup = 100
 )
 head(predict(fit))
 head(simulate(fit, seed = 1))
