@@ -1,72 +1,114 @@
 # Reads the names, ages and blocks by which records are linked.
 
-default_fields <- c(first = "first_name", last = "last_name", age = "age", block = "birthplace")
-max_name_length <- 100L
+# What census files hold in place of an unknown age or year.
+unknown_age_codes <- c(888, 998, 999, 9998, 9999)
+oldest_age <- 120
 
-link_fields <- function(fields) {
-  if (!is.null(fields) && !(is.character(fields) && rlang::is_named(fields) && !anyNA(fields))) {
-    abort_argument("fields", "names of columns, like c(first = \"namefrst\")", fields)
+# The names of `data` as text, and its ages or years of birth as whole numbers in `age`.
+link_columns <- function(data, fields, file) {
+  parts <- intersect(c("first", "middle", "last"), names(fields))
+  columns <- lapply(fields[parts], function(column) {
+    name_column(field_column(data, column), column, file)
+  })
+  column <- c(fields$age, fields$birth_year)[1]
+  years <- if (is.null(column)) integer(nrow(data)) else field_column(data, column)
+  if (is.null(fields$age) && inherits(years, c("Date", "POSIXct"))) {
+    years <- as.POSIXlt(years)$year + 1900
   }
-  lapply(names(fields), match_choice, names(default_fields), "names(fields)")
-  replace(default_fields, names(fields), fields)
+  label <- paste0(file, "$", column)
+  years <- round(read_numbers(clean_column(years, label), label, "an age or a year of birth"))
+  c(columns, list(age = as.integer(replace(years, abs(years) > 1e6, NA))))
 }
 
-# The four columns of `data`: names as text, and ages in whole years.
-link_columns <- function(data, fields, name) {
-  if (!is.data.frame(data)) {
-    abort_argument(name, "a data frame", data)
-  }
-  columns <- lapply(fields, function(field) raw_column(as.symbol(field), field, data, emptyenv()))
-  for (part in c("first", "last")) {
-    if (!is.character(columns[[part]]) && !is.factor(columns[[part]])) {
-      abort_input("column", "{.field {fields[[part]]}} must hold names, as text or a factor.")
+# Makes codes such as 999 missing. A column of ages may hold years of birth, so its median decides
+# what is possible.
+possible_years <- function(years) {
+  years[years %in% unknown_age_codes] <- NA
+  centre <- stats::median(years, na.rm = TRUE)
+  are_ages <- isTRUE(centre >= 0 && centre <= oldest_age)
+  limits <- if (are_ages) c(0, oldest_age) else centre + c(-500, 500)
+  replace(years, which(years < limits[1] | years > limits[2]), NA)
+}
+
+# What to add to each file's ages, or to its negated years of birth, to put both on one scale.
+clock_offsets <- function(fields, age_gap, years) {
+  born <- vapply(fields, function(own) !is.null(own$birth_year), NA)
+  if (!is.null(years)) {
+    if (!is.numeric(years) || length(years) != 2) {
+      abort_argument("years", "the years of the two files, like c(1900, 1910)", years)
     }
-    columns[[part]] <- as.character(columns[[part]])
+    lapply(years, check_whole, -1e4, 1e4, "years")
+    if (age_gap != 0 && age_gap != diff(years)) {
+      abort_input("argument", "{.arg years} are {diff(years)} apart, but {.arg age_gap} is {age_gap}.")
+    }
+    return(ifelse(born, 0, -years))
   }
-  age <- round(read_numbers(clean_column(columns$age, fields[["age"]]), fields[["age"]], "an age"))
-  columns$age <- as.integer(replace(age, abs(age) > 1e6, NA))
-  columns
+  if (sum(born) == 1) {
+    abort_input("argument", c(
+      "{.arg {names(which(born))}} has years of birth, but {.arg {names(which(!born))}} has ages.",
+      i = "Give the year of each file, as in {.code years = c(1900, 1910)}."
+    ))
+  }
+  if (all(born) && age_gap != 0) {
+    signal_notes(note(
+      "age_gap", "Both files have years of birth, so `age_gap` is not used.", warn = FALSE
+    ))
+  }
+  c(if (all(born)) 0 else age_gap, 0)
 }
 
-# Lower case without accents or punctuation, and `NA` if nothing is left.
-clean_names <- function(names) {
-  names <- as_utf8(names, "A name column")
-  accented <- which(nchar(names, "bytes") > nchar(names))
-  # The Latin-1 letters from A with a grave accent onwards, in both cases.
-  plain <- "aaaaaaaceeeeiiiidnooooo ouuuuytsaaaaaaaceeeeiiiidnooooo ouuuuyty"
-  names[accented] <- chartr(intToUtf8(0xC0:0xFF), plain, names[accented])
-  names <- substr(tolower(names), 1, max_name_length)
-  odd <- grep("[^a-z]", names, perl = TRUE)
-  words <- gsub("[^\\p{L}\\s]", "", names[odd], perl = TRUE)
-  names[odd] <- trimws(gsub("\\s+", " ", words, perl = TRUE))
-  replace(names, !nzchar(names), NA)
+link_ages <- function(columns, fields, age_gap, years) {
+  offsets <- clock_offsets(fields, age_gap, years) * has_ages(fields)
+  Map(function(own, fields, offset) {
+    possible_years(own$age) * (if (is.null(fields$birth_year)) 1L else -1L) + as.integer(offset)
+  }, columns, fields, offsets)
 }
 
-# Rust's `Sides`, with the `rows` of each that can be linked. They are shuffled, so that a tie
-# between two records never goes by their place in the file.
-link_sides <- function(a, b, fields, age_gap) {
-  sides <- Map(link_columns, list(a = a, b = b), list(fields), c("a", "b"))
-  sides$a$age <- sides$a$age + as.integer(age_gap)
-  raw <- unique(unlist(lapply(sides, function(own) lapply(own[1:2], unique)), use.names = FALSE))
-  cleaned <- clean_names(raw)
-  names <- unique(cleaned[!is.na(cleaned)])
-  position <- match(cleaned, names)
-  blocks <- lapply(sides, function(own) read_classes(own$block, fields[["block"]], max_groups))
-  labels <- class_set(blocks)$labels
-  sides <- Map(function(own, block) {
-    own[1:2] <- lapply(own[1:2], function(column) position[match(column, raw)])
-    own$block <- match(block$labels, labels)[block$codes]
-    rows <- which(do.call(stats::complete.cases, unname(own)))
+has_ages <- function(fields) {
+  any(c("age", "birth_year") %in% names(fields$a))
+}
+
+# For each file, the number of each record's block. Case, accents and spacing do not count.
+link_blocks <- function(files, fields) {
+  sizes <- vapply(files, nrow, 0L)
+  numbers <- lapply(seq_along(fields$a$block), function(index) {
+    own <- Map(function(data, fields) {
+      column <- fields$block[index]
+      block <- read_classes(field_column(data, column), column, .Machine$integer.max)
+      labels <- trimws(gsub("\\s+", " ", plain_letters(block$labels), perl = TRUE))
+      labels <- sub("^0+(?=[0-9]+$)", "", labels, perl = TRUE)
+      list(codes = block$codes, labels = replace(labels, labels == "", NA))
+    }, files, fields)
+    labels <- sorted_spellings(c(own$a$labels, own$b$labels))
+    unlist(lapply(own, function(block) match(block$labels, labels)[block$codes]), use.names = FALSE)
+  })
+  known <- which(Reduce(`&`, lapply(numbers, Negate(is.na)), rep(TRUE, sum(sizes))))
+  block <- rep(NA_integer_, sum(sizes))
+  if (length(known) > 0) {
+    numbers <- lapply(numbers, `[`, known)
+    block[known] <- if (length(numbers) == 1) numbers[[1]] else number_rows(numbers, length(known))
+  }
+  list(a = block[seq_len(sizes[1])], b = block[sizes[1] + seq_len(sizes[2])])
+}
+
+# Rust's `Sides`, with the `rows` of each that can be linked and what each row is `lacking`. The
+# rows are shuffled, so that a tie between two records never goes by their place in the file.
+link_sides <- function(files, fields, age_gap, years, rules) {
+  columns <- Map(link_columns, files, fields, names(files))
+  given <- read_given_names(columns, rules)
+  surnames <- read_surnames(columns, rules)
+  sides <- Map(function(given, surnames, age, block) {
+    own <- c(given, surnames, list(age = age, block = block))
+    lacking <- integer(length(age))
+    lacking[is.na(block)] <- 3L
+    lacking[is.na(age)] <- 2L
+    lacking[is.na(own$first) | is.na(own$last)] <- 1L
+    own$middle[is.na(own$middle)] <- 0L
+    rows <- which(lacking == 0L)
     rows <- rows[sample.int(length(rows))]
-    c(lapply(own, `[`, rows), list(rows = rows, size = length(own$age)))
-  }, sides, blocks)
-  c(sides, list(names = names))
-}
-
-note_unusable <- function(sides) {
-  lacking <- vapply(sides[c("a", "b")], function(own) own$size - length(own$rows), 0)
-  if (any(lacking > 0)) {
-    counts <- paste0(count_of(lacking, "row"), " of `", names(lacking), "`")[lacking > 0]
-    note("dropped", "Not linked, for lack of a name, an age or a block: ", enumerate(counts), ".")
-  }
+    c(lapply(own, `[`, rows), list(rows = rows, size = length(age), lacking = lacking))
+  }, given$files, surnames$files, link_ages(columns, fields, age_gap, years),
+  link_blocks(files, fields))
+  given$files <- surnames$files <- NULL
+  c(sides, list(given = given, surnames = surnames, dated = has_ages(fields)))
 }

@@ -99,7 +99,7 @@ corrupt_records <- function(data, keep = 1, age_error = 0.16, heaping = 0.1, nic
   check_supplied("data")
   rates <- mget(c("keep", "age_error", "heaping", "nickname", "initial", "garble"))
   Map(check_range, rates, 0, 1, names(rates))
-  fields <- link_fields(fields)
+  fields <- file_fields(data, link_fields(fields), "data")
   own <- link_columns(data, fields, "data")
   rows <- which(stats::runif(nrow(data)) < keep)
   alter <- function(values, rate, change) {
@@ -113,7 +113,8 @@ corrupt_records <- function(data, keep = 1, age_error = 0.16, heaping = 0.1, nic
   age <- alter(own$age[rows], age_error, function(age) age + sample(c(-1L, 1L), length(age), TRUE))
   first <- alter(own$first[rows], nickname, short_forms)
   copy <- list2DF(frame_rows(data, rows), length(rows))
-  copy[[fields[["age"]]]] <- alter(age, heaping, function(age) (age + 2L) %/% 5L * 5L)
+  age <- alter(age, heaping, function(age) (age + 2L) %/% 5L * 5L)
+  copy[utils::head(c(fields$age, fields$birth_year), 1)] <- list(age)
   copy[[fields[["first"]]]] <- alter(first, initial, function(names) {
     paste(sub(" .*", "", names), sample(LETTERS, length(names), TRUE))
   })

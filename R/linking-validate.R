@@ -125,7 +125,7 @@ false_link_check <- function(formula, data, method = "abe", rates = list(), fiel
   check_supplied("data")
   method <- match_choice(method, link_methods)
   copies <- corrupted_copies(data, c(1, 1), rates, fields)
-  link <- link_records(copies[[1]], copies[[2]], method, fields, age_gap = 10, ...)[[1]]
+  link <- false_links(copies, method, fields, ...)
   outcome <- formula_columns(terms$reports, data, formula)
   outcome <- as_variable_factor(outcome[[1]], names(outcome))
   groups <- formula_groups(terms$groups, copies[[1]], formula)
@@ -141,6 +141,22 @@ false_link_check <- function(formula, data, method = "abe", rates = list(), fiel
     independent = c(outer(rowSums(each_group$first), rowSums(each_group$second))),
     within_cells = c(tcrossprod(each_group$first, proportions(each_group$second, 2)))
   )
+}
+
+# The warnings of a wrong gap in age are expected here. The probability model sees that nobody is in
+# both copies and may link nobody, so its likeliest pairs then stand in.
+false_links <- function(copies, method, fields, ...) {
+  methods <- union(method, if (startsWith(method, "em")) "best")
+  found <- keeping_notes(link_records(copies[[1]], copies[[2]], methods, fields, age_gap = 10, ...))
+  signal_notes(found$notes[note_kinds(found$notes) == "dropped"])
+  links <- found$value
+  if (length(methods) == 1 || sum(links[[1]] != seq_len(nrow(links)), na.rm = TRUE) >= 100) {
+    return(links[[1]])
+  }
+  signal_notes(note(
+    "few_links", "`", method, "` refused nearly all of the false links, so those of `best` are shown."
+  ))
+  links$best
 }
 
 #' Split the bias of linked data into false links and missed ones

@@ -12,7 +12,11 @@ link_records(
   age_gap = 0,
   phonetic = TRUE,
   thresholds = c(0.3, 0.7),
-  threads = getOption("truemobility.threads", 2L)
+  threads = getOption("truemobility.threads", 2L),
+  fields_b = NULL,
+  years = NULL,
+  rules = name_rules(),
+  max_false = if (missing(thresholds)) c(0.06, 0.02) else c(1, 1)
 )
 }
 \arguments{
@@ -20,67 +24,153 @@ link_records(
 
 \item{method}{Any of the five methods.}
 
-\item{fields}{The columns, where they are not \code{c(first = "first_name", last = "last_name", age = "age", block = "birthplace")}. Middle initials go after the first name.}
+\item{fields}{The columns to use, as in \code{c(first = "given", last = "surname")}. What you leave
+out is looked for under these names, in any case of letters:
+\itemize{
+\item \code{first}: \code{first_name} or \code{namefrst}. It may hold middle names too.
+\item \code{last}: \code{last_name} or \code{namelast}.
+\item \code{middle}: \code{middle_name}, \code{middle} or \code{middle_initial}, if there is one.
+\item \code{age}: \code{age}. Codes such as 999 count as missing.
+\item \code{birth_year}: \code{birth_year} or \code{birthyr}, in place of an age. It may hold dates.
+\item \code{block}: \code{birthplace} or \code{bpl}, if there is one. Case, accents and stray spaces do not count.
+For several columns, write \code{c(block = c("birthplace", "sex"))}.
+}
 
-\item{age_gap}{The years from \code{a} to \code{b}.}
+Write \code{block = NA}, \code{middle = NA} or \code{age = NA} to link without that column.}
 
-\item{phonetic}{Whether the ABE rule compares NYSIIS codes, rather than spellings.}
+\item{age_gap}{The years from \code{a} to \code{b}, when both hold ages. You are warned if the names point
+to another gap.}
+
+\item{phonetic}{Whether the ABE rules compare NYSIIS codes, rather than spellings.}
 
 \item{thresholds}{The least probability of a link for \code{em}, and for \code{em_conservative}.}
 
 \item{threads}{The number of threads. It never changes a result.}
+
+\item{fields_b}{The columns of \code{b}, where they differ from those of \code{a}.}
+
+\item{years}{The year of each file, as in \code{c(1900, 1910)}, in place of \code{age_gap}. It is needed
+when one file has ages and the other has years of birth.}
+
+\item{rules}{How names are cleaned, from \code{\link[=name_rules]{name_rules()}}.}
+
+\item{max_false}{The highest expected share of false links for \code{em}, and for \code{em_conservative}.
+If you give your own \code{thresholds}, there is by default no such limit.}
 }
 \value{
 A data frame with a row for each row of \code{a} and a column for each method, which holds the
-linked row of \code{b} or \code{NA}. If the model was fitted, \code{probability} is that of the \code{best} link,
-and the attribute \code{patterns} has the pairs and the probability of each pattern of agreement.
+linked row of \code{b} or \code{NA}. So \code{b[links$em, ]} lines up with \code{a}. If the model was fitted,
+\code{probability} is the probability that the \code{best} link is true.
+
+The attribute \code{reasons} says, for each row and method, why the record was not linked. The
+attribute \code{patterns} has the number of candidate \code{pairs} and their mean \code{probability}, by how
+the \code{first} and \code{last} names agree and by the gap in \code{age}.
 }
 \description{
-The five linking conditions of Mattheis (2024, section 3). Every link is one to one, and within a
-block.
+\code{link_records()} finds, for each person in the file \code{a}, the record of the same person in the
+file \code{b}. Every link is one to one, and is made within a block such as a birthplace. Names are
+first cleaned as \code{\link[=name_rules]{name_rules()}} describes. Print the result to see how many records were linked,
+and why the others were not.
 }
 \details{
-\tabular{ll}{
-   \code{method} \tab A pair is linked if \cr
-   \code{abe} \tab Names sound the same, and each alone is the other's nearest in age, within 2 years. \cr
-   \code{abe_conservative} \tab Also, neither has a namesake within 2 years in its own file. \cr
-   \code{best} \tab Each is the other's likeliest candidate. A tie is broken at random. \cr
-   \code{em}, \code{em_conservative} \tab Also, it reaches the threshold, and no rival of either does. \cr
+The five methods are the linking conditions of Mattheis (2024, section 3).\tabular{ll}{
+   \code{method} \tab Use it for \cr
+   \code{em} \tab Most work. It links the most records for a given share of false links. \cr
+   \code{em_conservative} \tab Fewer links, with fewer of them false. \cr
+   \code{abe}, \code{abe_conservative} \tab Comparison with the literature, where these rules are the standard. \cr
+   \code{best} \tab Every pair of records that are each other's likeliest candidate, however unlikely. \cr
+}
+}
+\section{The ABE rules}{
+
+These follow Abramitzky, Boustan and Eriksson (2014), as Abramitzky and others (2021) set them
+out. Two records are namesakes if they have the same block, and the same first name and surname
+once nicknames are replaced. By default the names only need to sound the same, by their NYSIIS
+codes. Middle names are not used.
+
+A record with a namesake of the same age in its own file is never linked. Any other looks in the
+other file for a namesake of the same age, then for one a year apart, and then two years apart,
+passing over those who were claimed in an earlier round. It gives up if it finds more than one,
+or if another record claims the same one. The search is run from each file, and a link must be
+found from both. The conservative rule also requires that neither record has a second namesake
+within two years, in its own file or in the other.
+
+The lists of nicknames are our own, so a few links will differ from those of the authors'
+programs.
 }
 
+\section{The probability model}{
 
-That paper takes the first two from Abramitzky, Boustan and Eriksson (2014), and the others from
-Abramitzky, Mill and Perez (2019). It does not print their settings, so those here are our own,
-and the links need not be those of the authors' programs.
+The other methods fit the model of Fellegi and Sunter by the EM algorithm, as Abramitzky, Mill
+and Perez (2019) do, and need no known links. Two records are candidates if their ages are at
+most five years apart and both names agree in some way: in spelling, in sound, as nicknames, or
+as a first name that the other record gives as its middle name. The odds that they are one person
+are
+\deqn{\frac{\pi}{1 - \pi} \times \frac{m}{n u},}{pi / (1 - pi) * m / (n u),}
+where \eqn{\pi}{pi} is the share of such records of \code{a} whose person is in \code{b}, \eqn{n} is the
+number of records in the block of \code{b} whose person is not in \code{a}, and \eqn{m} and \eqn{u} are the
+probabilities of these names, middle names and ages for one person and for a stranger. A rare
+name makes \eqn{u} small, and so counts for more than a common one. The share \eqn{\pi}{pi} is
+estimated by block and age, and may be zero. Rival candidates then share the probability, because
+a record has one partner at most.
 
-The ABE rule ignores middle initials, and never links a record that has a namesake of the same
-age in its own file.
+Strangers share both names more often than chance would have it, because first names and surnames
+go together within an ethnic group. The model measures this among pairs who are six to ten years
+apart, and lowers any probabilities that those pairs show to be too high. So give it all the ages
+that you have. With a single cohort, or with no ages, it cannot make this check and warns.
 
-The others fit Fellegi and Sunter's model by EM. Candidates have the same two initials and are at
-most 5 years apart. Each pair is described by that gap and by the Jaro-Winkler distance of each
-name, cut at 0.067, 0.12 and 0.25. The limit is 100 billion pairs with the same block and
-initials.
-
-Case, accents and punctuation never count.
+\code{em} and \code{em_conservative} keep a \code{best} link if it reaches the method's threshold and no rival
+of either record does. They then drop the least likely links, until the share that is expected
+to be false is within \code{max_false}.
 }
+
 \section{Assumptions}{
 
-Nobody is in a file twice, and the block is recorded without error. The fitted model takes the
-agreement of first names, last names and ages to be independent, among true pairs and among the
-rest.
+Nobody is in a file twice, and the block is recorded without error. A woman who changed her
+surname cannot be found. Put sex among the blocks, or the model will sometimes link Julius to
+Julia.
+
+The probabilities assume that a stranger is about as likely to share your name at your age as at
+eight years' distance. Twins with similar names break that, and so does a file \code{b} that was
+already narrowed down to likely candidates. Check a sample of links by eye, and use
+\code{\link[=fit_misclassification]{fit_misclassification()}} to allow for the false ones that remain.
+
+The limit is 100 billion pairs of records with the same block and initials.
 }
 
 \examples{
+# Two faulty copies of a simulated census.
 census <- simulate_census(20000)
 a <- corrupt_records(census, keep = 0.2)
 b <- corrupt_records(census, keep = 0.5)
 links <- link_records(a, b)
+links
+
+# The share of links that really are false.
 sapply(links[1:5], function(link) mean(a$.row != b$.row[link], na.rm = TRUE))
+
+# Files as they come.
+early <- data.frame(given = c("Wm. H.", "Mr Geo"), surname = c("Ash Jr", "Elm"), age = c(9, 12))
+late <- data.frame(first_name = c("George", "William"), last_name = c("Elm", "Ash"),
+                   birth_year = c(1888, 1890))
+link_records(early, late, "abe", fields = c(first = "given", last = "surname"),
+             fields_b = c(first = "first_name", last = "last_name"), years = c(1900, 1940))
 }
 \references{
-Mattheis, R. (2024). \emph{Spurious Mobility in Imperfectly Linked Historical Data}. Job
-market paper, Harvard University.
+Abramitzky, R., Boustan, L. P. and Eriksson, K. (2014). A nation of immigrants:
+assimilation and economic outcomes in the age of mass migration. \emph{Journal of Political
+Economy}, 122(3).
+
+Abramitzky, R., Boustan, L., Eriksson, K., Feigenbaum, J. and Perez, S. (2021). Automated
+linking of historical data. \emph{Journal of Economic Literature}, 59(3).
+
+Abramitzky, R., Mill, R. and Perez, S. (2019). Linking individuals across historical sources: a
+fully automated approach. \emph{Historical Methods}, 53(2).
+
+Mattheis, R. (2024). \emph{Spurious Mobility in Imperfectly Linked Historical Data}. Job market
+paper, Harvard University.
 }
 \seealso{
-\code{\link[=validate_linkage]{validate_linkage()}} and \code{vignette("census-linkage")}.
+\code{\link[=join_crosswalks]{join_crosswalks()}} for links that others have made, \code{\link[=validate_linkage]{validate_linkage()}}, and
+\code{vignette("census-linkage")}.
 }

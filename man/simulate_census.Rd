@@ -38,7 +38,19 @@ way for the same name.}
 
 \item{garble}{The probability that a surname loses or changes some letters.}
 
-\item{fields}{The columns, where they are not \code{c(first = "first_name", last = "last_name", age = "age", block = "birthplace")}. Middle initials go after the first name.}
+\item{fields}{The columns to use, as in \code{c(first = "given", last = "surname")}. What you leave
+out is looked for under these names, in any case of letters:
+\itemize{
+\item \code{first}: \code{first_name} or \code{namefrst}. It may hold middle names too.
+\item \code{last}: \code{last_name} or \code{namelast}.
+\item \code{middle}: \code{middle_name}, \code{middle} or \code{middle_initial}, if there is one.
+\item \code{age}: \code{age}. Codes such as 999 count as missing.
+\item \code{birth_year}: \code{birth_year} or \code{birthyr}, in place of an age. It may hold dates.
+\item \code{block}: \code{birthplace} or \code{bpl}, if there is one. Case, accents and stray spaces do not count.
+For several columns, write \code{c(block = c("birthplace", "sex"))}.
+}
+
+Write \code{block = NA}, \code{middle = NA} or \code{age = NA} to link without that column.}
 }
 \value{
 \code{simulate_census()} gives a data frame of \code{first_name}, \code{last_name}, \code{age}, \code{birthplace},

@@ -14,21 +14,52 @@ naive_distance <- function(a, b) {
   (1 - jaro) * (1 - (jaro > 0.7) * 0.1 * sum(cumprod(a[start] == b[start])))
 }
 
-naive_abe <- function(a, b, band) {
-  keys <- lapply(list(a, b), function(own) {
-    tolower(paste(own$birthplace, sub(" .*", "", own$first_name), own$last_name))
-  })
-  ages <- list(a$age, b$age)
-  choices <- lapply(1:2, function(side) {
-    vapply(seq_along(keys[[side]]), function(row) {
-      gaps <- lapply(c(side, 3 - side), function(other) {
-        ifelse(keys[[other]] == keys[[side]][row], abs(ages[[other]] - ages[[side]][row]), Inf)
-      })
-      nearest <- which(gaps[[2]] == min(gaps[[2]], 2))
-      if (length(nearest) == 1 && sum(gaps[[1]] <= band) == 1) nearest else NA_integer_
-    }, 0L)
-  })
-  ifelse(choices[[2]][choices[[1]]] == seq_len(nrow(a)), choices[[1]], NA)
+person <- function(first_name, last_name, age = 30, birthplace = "A") {
+  data.frame(first_name, last_name, age, birthplace)
+}
+
+# The years between each record of `a` and each of `b`, or Inf if they are not namesakes.
+namesake_gaps <- function(a, b) {
+  key <- function(own) tolower(paste(own$birthplace, sub(" .*", "", own$first_name), own$last_name))
+  ifelse(outer(key(a), key(b), "=="), abs(outer(a$age, b$age, "-")), Inf)
+}
+
+# The pairs that the ABE rule finds when it searches from `a`.
+naive_search <- function(a, b) {
+  gaps <- namesake_gaps(a, b)
+  searching <- rowSums(namesake_gaps(a, a) == 0) == 1
+  claims <- array(FALSE, dim(gaps))
+  for (years in 0:2) {
+    found <- gaps == years & outer(searching, colSums(claims) == 0)
+    claims <- claims | (found & rowSums(found) == 1)
+    searching <- searching & rowSums(found) == 0
+  }
+  claims & rep(colSums(claims) == 1, each = nrow(a))
+}
+
+naive_abe <- function(a, b, conservative) {
+  pairs <- naive_search(a, b) & t(naive_search(b, a))
+  if (conservative) {
+    alone <- function(own, other) {
+      rowSums(namesake_gaps(own, own) <= 2) == 1 & rowSums(namesake_gaps(own, other) <= 2) == 1
+    }
+    pairs <- pairs & outer(alone(a, b), alone(b, a))
+  }
+  apply(pairs, 1, match, x = TRUE)
+}
+
+is_linked <- function(a, b, method = "abe", ...) {
+  !is.na(link_records(a, b, method, ...)[[method]])
+}
+
+# Two faulty copies of a census, with the `truth` for each row of the first.
+two_copies <- function(census, keep = c(0.5, 0.5), ...) {
+  copies <- lapply(c(a = keep[1], b = keep[2]), corrupt_records, data = census, ...)
+  c(copies, list(truth = match(copies$a$.row, copies$b$.row)))
+}
+
+precision_and_recall <- function(link, truth) {
+  sum(link == truth, na.rm = TRUE) / c(sum(!is.na(link)), sum(!is.na(truth)))
 }
 
 # Few names, so that a small file has many namesakes.

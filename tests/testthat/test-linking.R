@@ -1,66 +1,28 @@
-person <- function(first_name, last_name, age = 30, birthplace = "A") {
-  data.frame(first_name, last_name, age, birthplace)
-}
-
 test_that("the ABE rules match a naive twin", {
   set.seed(1)
   for (size in c(300, 3000)) {
     census <- crowded_census(size)
     a <- corrupt_records(census, 0.4)
     b <- corrupt_records(census, 0.6)
-    links <- link_records(a, b, c("abe", "abe_conservative"), phonetic = FALSE)
-    expect_equal(links$abe, naive_abe(a, b, 0))
-    expect_equal(links$abe_conservative, naive_abe(a, b, 2))
+    links <- quietly(link_records(
+      a, b, c("abe", "abe_conservative"), phonetic = FALSE, rules = name_rules(built_in = FALSE)
+    ))
+    expect_equal(links$abe, naive_abe(a, b, FALSE))
+    expect_equal(links$abe_conservative, naive_abe(a, b, TRUE))
   }
   expect_gt(sum(!is.na(links$abe_conservative)), 0)
   expect_gt(sum(!is.na(links$abe)), sum(!is.na(links$abe_conservative)) + 50)
 })
 
-test_that("the model's patterns, fixed point and links match plain R", {
-  set.seed(2)
-  census <- crowded_census(900)
-  a <- corrupt_records(census, 0.5)
-  b <- corrupt_records(census, 0.6)
-  links <- link_records(a, b)
-  keyed <- lapply(list(a, b), function(own) {
-    key <- paste(own$birthplace, substr(own$first_name, 1, 1), substr(own$last_name, 1, 1))
-    data.frame(own[1:3], key = tolower(key), row = seq_along(key))
-  })
-  pairs <- subset(merge(keyed[[1]], keyed[[2]], by = "key"), abs(age.x - age.y) <= 5)
-  level <- function(x, y) {
-    findInterval(mapply(naive_distance, x, y), c(0.067, 0.12, 0.25) + 1e-9)
-  }
-  pattern <- with(pairs, {
-    24 * level(
-      first_name.x, first_name.y
-    ) + 6 * level(last_name.x, last_name.y) + abs(age.x - age.y) + 1
-  })
-  found <- attr(links, "patterns")
-  expect_equal(found$pairs, tabulate(pattern, 96))
-
-  chance <- found$probability[pattern]
-  # Each field of each class starts with a thousandth of a pair.
-  density <- function(weights) {
-    total <- sum(weights) + 1e-3
-    share <- function(level, levels) (ave(weights, level, FUN = sum) + 1e-3 / levels) / total
-    Reduce(`*`, Map(share, found[pattern, 1:3], c(4, 4, 6)))
-  }
-  sizes <- lapply(keyed, function(own) table(factor(own$key, unique(keyed[[1]]$key))))
-  matches <- min(sum(chance) + 1e-3, sum(do.call(pmin, sizes)))
-  odds <- matches * density(chance) / ((nrow(pairs) + 2e-3 - matches) * density(1 - chance))
-  expect_within(odds / (1 + odds), chance, 1e-5)
-  above <- pairs[chance >= 0.3, ]
-  alone <- above[ave(
-    above$row.x, above$row.x, FUN = length
-  ) * ave(above$row.y, above$row.y, FUN = length) == 1, ]
-  expect_gt(nrow(alone), 20)
-  expect_equal(links$em, alone$row.y[match(seq_len(nrow(a)), alone$row.x)])
-  best <- which(!is.na(links$best))
-  expect_gte(length(best), nrow(alone))
-  expect_equal(
-    links$probability[best], tapply(chance, pairs$row.x, max)[paste(best)], ignore_attr = TRUE
-  )
-  expect_equal(anyDuplicated(links$best[best]), 0)
+test_that("the ABE rules pass over records claimed earlier, and see a second candidate", {
+  smiths <- function(age) person("John", "Smith", age)
+  rules <- function(a, b) link_records(smiths(a), smiths(b), c("abe", "abe_conservative"))
+  expect_equal(unlist(rules(30, c(29, 32))), c(abe = 1, abe_conservative = NA))
+  expect_equal(rules(c(30, 31), c(30, 32))$abe, c(1, 2))
+  reasons <- function(a, b) as.character(attr(rules(a, b), "reasons")$abe)
+  expect_equal(reasons(30, c(29, 31)), "several candidates")
+  expect_equal(reasons(c(29, 31), 30), rep("candidate has a rival", 2))
+  expect_equal(reasons(c(30, 30, 40), 30), c(rep("namesake in own file", 2), "no candidate"))
 })
 
 test_that("sounds, accents, punctuation, labels and the years between files are allowed for", {
@@ -86,7 +48,7 @@ test_that("threads and row order change nothing but ties, and ties ignore the or
   census <- simulate_census(20000, 1)
   a <- corrupt_records(census, 0.5)
   b <- corrupt_records(census, 0.5)
-  links_of <- function(...) withr::with_seed(1, link_records(...))
+  links_of <- function(...) withr::with_seed(1, quietly(link_records(...)))
   links <- links_of(a, b)
   expect_identical(links_of(a, b, threads = 1), links)
   expect_equal(

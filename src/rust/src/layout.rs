@@ -6,7 +6,7 @@ use crate::session::guard;
 use extendr_api::prelude::*;
 use truemobility_core::bounds::Restriction;
 use truemobility_core::latent_classes::{Flaw, LatentLayout};
-use truemobility_core::linking::FIELDS;
+use truemobility_core::linking::AGREEMENTS;
 use truemobility_core::misclassification::{
     block_offsets, BlockLayout, ErrorLayout, Status, MOST_DENSE_CLASSES, MOST_FACTORISED_PARAMETERS,
 };
@@ -50,14 +50,13 @@ fn describe(matrix: &MatrixLayout, more: &[(&str, usize)]) -> Robj {
 fn core_constants(args: Robj) -> Robj {
     guard(args, |_| {
         let codes = Status::NAMED.iter().map(|&(_, status)| status as i32).collect_robj();
-        let levels = FIELDS.iter().map(|&levels| levels as i32).collect_robj();
         Ok(list!(
             most_dense_classes = MOST_DENSE_CLASSES as f64,
             most_factorised_parameters = MOST_FACTORISED_PARAMETERS as f64,
             status_codes = with_names(codes, Status::NAMED.map(|(name, _)| name))?,
             restriction_names = Restriction::NAMED.iter().map(|&(name, _)| name).collect_robj(),
             latent_flaws = Flaw::NAMED.iter().map(|&(name, _)| name).collect_robj(),
-            link_levels = with_names(levels, ["first", "last", "age"])?
+            name_agreements = AGREEMENTS.iter().map(|&(name, _)| name).collect_robj()
         )
         .into())
     })

@@ -1,128 +1,153 @@
-//! Fellegi and Sunter's model of pairs, fitted by EM.
+//! Fellegi and Sunter's model of pairs, with one partner at most for each record, fitted by EM.
 //!
-//! Only pairs with the same block and the same two initials are candidates.
+//! The odds of a pair are those that the first record's person is in the second file, times the
+//! `evidence` of their comparison, over the number of strangers of the second record's age.
 
-use super::candidates::{Candidates, FIELDS, PATTERNS};
-use super::records::{blocks, Sides, UNLINKED};
+use super::calibration::OddsBins;
+use super::chance::Chance;
+use super::comparison::Tally;
+use super::evidence::{Evidence, LEAST_CONTROLS};
+use super::overlap::Overlap;
+use super::part::{Part, Weights};
+use super::records::{shared_runs, Person, Sides, UNLINKED};
 use crate::runtime::control::Control;
 use crate::Result;
 use rayon::prelude::*;
 
-const MAX_STEPS: usize = 200_000;
-const TOLERANCE: f64 = 1e-7;
+const MAX_STEPS: usize = 2000;
+/// EM stops when the expected links by kind of pair change by less than this share of them.
+const TOLERANCE: f64 = 2e-4;
+/// With less than this share of the most links that there could be, the files hardly overlap.
+const SPARSE: f64 = 0.05;
+const RECORDS_PER_PART: usize = 30_000;
 
-/// For each row of the first side: the record that is its best candidate and for which it is the
-/// best, their probability, and the highest that either has with anyone else.
+/// For each row of the first file: the record that is its best candidate and for which it is the
+/// best, the probability of its best candidate, and the highest that either has with anyone else.
 pub struct Scored {
     pub link: Vec<u32>,
     pub probability: Vec<f64>,
     pub runner_up: Vec<f64>,
-    /// The number of pairs with each pattern, and the probability that such a pair is one person.
-    pub counts: Vec<f64>,
-    pub patterns: Vec<f64>,
+    /// The pairs with each pattern of agreement, and the expected links among them.
+    pub pairs: Vec<f64>,
+    pub links: Vec<f64>,
+    /// Whether there were enough controls to measure how often strangers agree.
+    pub controlled: bool,
     pub converged: bool,
 }
 
-#[derive(Clone, Copy)]
-struct Best {
-    index: usize,
-    first: f64,
-    second: f64,
+fn update_overlap(overlap: &mut Overlap, parts: &[Part], side: usize, haste: f64) {
+    let mut links = vec![0.0; overlap.cohorts()];
+    let each_record = parts.iter().flat_map(|part| &part.links[side]);
+    for (&cohort, &own) in overlap.members.iter().zip(each_record) {
+        links[cohort as usize] += haste * f64::from(own);
+    }
+    overlap.update(&links);
 }
 
-impl Best {
-    const NONE: Best = Best { index: usize::MAX, first: -1.0, second: 0.0 };
-
-    /// A tie goes to the earlier.
-    #[inline]
-    fn consider(&mut self, index: usize, probability: f64) {
-        if probability > self.first {
-            *self = Best { index, first: probability, second: self.first.max(0.0) };
-        } else if probability > self.second {
-            self.second = probability;
+/// Groups the blocks so that each part is worth a task.
+fn group<'a>(blocks: &'a [[&'a [Person]; 2]]) -> Vec<&'a [[&'a [Person]; 2]]> {
+    let (mut groups, mut start, mut records) = (Vec::new(), 0, 0);
+    for (index, people) in blocks.iter().enumerate() {
+        records += people[0].len();
+        if records >= RECORDS_PER_PART || index + 1 == blocks.len() {
+            groups.push(&blocks[start..=index]);
+            (start, records) = (index + 1, 0);
         }
     }
+    groups
 }
 
-fn levels(pattern: usize) -> [usize; 3] {
-    [pattern / FIELDS[2] / FIELDS[1], pattern / FIELDS[2] % FIELDS[1], pattern % FIELDS[2]]
+/// The parts, with the tally of all their pairs and controls, and those expected by chance.
+fn find_parts<'a>(
+    sides: &Sides,
+    blocks: &'a [[&'a [Person]; 2]],
+    control: &Control,
+) -> Result<(Vec<Part<'a>>, Tally, Chance)> {
+    control.plan(blocks.iter().map(|people| people[0].len()).sum());
+    let found = group(blocks).into_par_iter().with_max_len(1);
+    let found: Vec<_> = found.map(|own| Part::new(sides, own, control)).collect::<Result<_>>()?;
+    let (mut parts, mut all, mut chance) = (Vec::new(), Tally::default(), Chance::default());
+    let mut offsets = [0; 2];
+    for (mut part, tally, own_chance) in found {
+        part.offsets = offsets;
+        offsets = [0, 1].map(|side| offsets[side] + part.links[side].len());
+        parts.push(part);
+        all.add(&tally);
+        chance.add(&own_chance);
+    }
+    Ok((parts, all, chance))
 }
 
-/// The probability of each pattern being a match, and whether EM converged. There can be at `most`
-/// as many matches as a one-to-one linkage has, which keeps EM from finding namesakes instead.
-fn match_probabilities(counts: &[f64], most: f64) -> (Vec<f64>, bool) {
-    let pairs: f64 = counts.iter().sum();
-    let mut probabilities: Vec<f64> = (0..PATTERNS)
-        .map(|pattern| 0.9 * 0.1f64.powi(levels(pattern).iter().sum::<usize>() as i32))
-        .collect();
+fn weights<'a>(evidence: &'a Evidence, overlaps: &'a [Overlap; 2]) -> Weights<'a> {
+    let cohorts = overlaps.each_ref().map(|overlap| overlap.members.as_slice());
+    Weights { evidence, cohorts, priors: [overlaps[0].odds(), overlaps[1].scarcity()] }
+}
+
+/// The expected links, after `work` on each part.
+fn expect(parts: &mut [Part], work: impl Fn(&mut Part) + Sync) -> Tally {
+    let each = |part: &mut Part| {
+        work(part);
+        part.expected_links()
+    };
+    let mut sum = Tally::default();
+    parts.par_iter_mut().map(each).collect::<Vec<_>>().iter().for_each(|tally| sum.add(tally));
+    sum
+}
+
+fn calibrate(parts: &mut [Part], weights: &Weights, all: &Tally, links: &Tally) -> Tally {
+    let (profile, mut bins) = (weights.evidence.gap_profile(all, links), OddsBins::default());
+    let binned: Vec<_> = parts.par_iter().map(|part| part.bin_odds(weights, &profile)).collect();
+    binned.iter().for_each(|own| bins.add(own));
+    let discounts = bins.discounts(&profile);
+    expect(parts, |part| part.discount(&discounts, &profile))
+}
+
+/// Without ages, `dated` is false and every age is the same.
+pub fn fellegi_sunter(sides: &Sides, dated: bool, control: &Control) -> Result<Scored> {
+    let blocks: Vec<_> = shared_runs(&sides.people, |person| person.block).collect();
+    let (mut parts, all, chance) = find_parts(sides, &blocks, control)?;
+    let mut overlaps = [0, 1].map(|side| Overlap::new(&sides.people, &blocks, side, dated));
+    let (mut evidence, mut links, mut converged) =
+        (Evidence::guess(dated), Tally::default(), false);
     for _ in 0..MAX_STEPS {
-        // The expected pairs at each level of each field, among matches and among the rest.
-        let mut sums = [(); 2].map(|_| FIELDS.map(|levels| vec![1e-3 / levels as f64; levels]));
-        for (pattern, (count, probability)) in counts.iter().zip(&probabilities).enumerate() {
-            for (field, level) in levels(pattern).into_iter().enumerate() {
-                sums[0][field][level] += count * probability;
-                sums[1][field][level] += count * (1.0 - probability);
-            }
+        control.check()?;
+        let weights = weights(&evidence, &overlaps);
+        let next = expect(&mut parts, |part| {
+            part.weigh(&weights);
+            part.graph.propagate();
+        });
+        let change: f64 = next.kinds.iter().zip(&links.kinds).map(|(a, b)| (a - b).abs()).sum();
+        let [before, after] = [&links, &next].map(|tally| tally.gaps.iter().sum::<f64>());
+        links = next;
+        converged = change <= TOLERANCE * (after + 1.0 + 1e-3 * chance.most_links);
+        if converged {
+            break;
         }
-        let totals = sums.each_ref().map(|fields| fields[0].iter().sum::<f64>());
-        let share = totals[0].min(most) / (pairs + 2e-3);
-        let mut change: f64 = 0.0;
-        for (pattern, probability) in probabilities.iter_mut().enumerate() {
-            let [same, other] = [0, 1].map(|class| {
-                let fields = sums[class].iter().zip(levels(pattern));
-                fields.map(|(sums, level)| sums[level] / totals[class]).product::<f64>()
-            });
-            let next = share * same / (share * same + (1.0 - share) * other);
-            change = change.max((next - *probability).abs() * counts[pattern].min(1.0));
-            *probability = next;
-        }
-        if change < TOLERANCE {
-            return (probabilities, true);
-        }
+        // With nobody in common the links dwindle very slowly, so a fall in them is carried on.
+        let sparse = after < SPARSE * chance.most_links && after < before;
+        let haste = if sparse { (after / before).powf(0.9).max(0.5) } else { 1.0 };
+        evidence = Evidence::new(&all, &links, &chance, dated);
+        let update = |(side, overlap)| update_overlap(overlap, &parts, side, haste);
+        overlaps.par_iter_mut().enumerate().for_each(update);
     }
-    (probabilities, false)
-}
-
-pub fn fellegi_sunter(sides: &Sides, control: &Control) -> Result<Scored> {
-    let initials: Vec<u32> =
-        sides.names.iter().map(|name| name.chars().next().map_or(0, u32::from)).collect();
-    let sorted = sides.sorted([&initials, &initials]);
-    let blocks: Vec<_> = blocks(&sorted).collect();
-    control.plan(2 * blocks.len());
-    let most = blocks.iter().map(|[a, b]| a.len().min(b.len()) as f64).sum();
-    let count = |entries| {
-        let (block, mut counts) = (Candidates::new(entries, sides, control)?, [0u64; PATTERNS]);
-        block.scan(control, |_, _, pattern| counts[pattern] += 1)?;
-        control.advance();
-        Ok((block, counts))
-    };
-    let counted: Vec<_> =
-        blocks.into_par_iter().with_max_len(4).map(count).collect::<Result<_>>()?;
-    let total = |pattern: usize| counted.iter().map(|block| block.1[pattern] as f64).sum();
-    let counts: Vec<f64> = (0..PATTERNS).map(total).collect();
-    let (patterns, converged) = match_probabilities(&counts, most);
-
-    let choose = |(block, _): &(Candidates, _)| {
-        let [mut a, mut b] = block.entries.map(|entries| vec![Best::NONE; entries.len()]);
-        block.scan(control, |own, other, pattern| {
-            a[own].consider(other, patterns[pattern]);
-            b[other].consider(own, patterns[pattern]);
-        })?;
-        control.advance();
-        let link = |(own, best): (usize, &Best)| {
-            let back = b.get(best.index).filter(|back| back.index == own)?;
-            let rows = [block.entries[0][own].2, block.entries[1][best.index].2];
-            Some((rows, best.first, best.second.max(back.second)))
-        };
-        Ok(a.iter().enumerate().filter_map(link).collect::<Vec<_>>())
-    };
-    let chosen: Vec<_> = counted.par_iter().with_max_len(4).map(choose).collect::<Result<_>>()?;
-    let rows = sorted[0].len();
+    links = expect(&mut parts, |part| {
+        (0..3).for_each(|_| part.graph.propagate());
+        part.graph.untie_knots();
+    });
+    let controlled = chance.control_share() >= LEAST_CONTROLS;
+    if controlled {
+        links = calibrate(&mut parts, &weights(&evidence, &overlaps), &all, &links);
+    }
+    let rows = sides.people[0].len();
     let (mut link, [mut probability, mut runner_up]) =
         (vec![UNLINKED; rows], [(); 2].map(|_| vec![0.0; rows]));
-    for ([own, other], first, second) in chosen.into_iter().flatten() {
-        let own = own as usize;
-        (link[own], probability[own], runner_up[own]) = (other, first, second);
+    for choice in parts.iter().flat_map(Part::choices) {
+        let row = choice.row as usize;
+        probability[row] = f64::from(choice.probability);
+        if let Some((other, second)) = choice.mutual {
+            (link[row], runner_up[row]) = (other, f64::from(second));
+        }
     }
-    Ok(Scored { link, probability, runner_up, counts, patterns, converged })
+    let (pairs, links) = (all.patterns, links.patterns);
+    Ok(Scored { link, probability, runner_up, pairs, links, controlled, converged })
 }

@@ -87,7 +87,11 @@ impl Control {
 
     /// Marks one unit of work as done.
     pub fn advance(&self) {
-        self.done.fetch_add(1, Relaxed);
+        self.advance_by(1);
+    }
+
+    pub fn advance_by(&self, units: usize) {
+        self.done.fetch_add(units, Relaxed);
     }
 
     /// Waits for [`Host::evaluate`]. `None` means that the work is cancelled.

@@ -1,0 +1,131 @@
+# Signs that two files were not linked as the user meant.
+
+# Below this share of the smaller file, almost nobody was linked.
+fewest_links <- 0.05
+# In smaller files it is no surprise if nobody is linked.
+fewest_checked_rows <- 10
+
+note_unusable <- function(sides) {
+  lacking <- vapply(sides[c("a", "b")], function(own) own$size - length(own$rows), 0)
+  if (any(lacking > 0)) {
+    counts <- paste0(count_of(lacking, "row"), " of `", names(lacking), "`")[lacking > 0]
+    note("dropped", "Not linked, for lack of a name, an age or a block: ", enumerate(counts), ".")
+  }
+}
+
+# One file may well cover more places than the other. If each has places of its own, they are
+# probably spelt or coded differently.
+note_lone_blocks <- function(sides, files, fields) {
+  lone <- list(a = !sides$a$block %in% sides$b$block, b = !sides$b$block %in% sides$a$block)
+  shares <- vapply(lone, mean, 0)
+  if (!isTRUE(min(shares) >= 0.02 && max(shares) >= 0.1)) {
+    return(NULL)
+  }
+  examples <- vapply(c("a", "b"), function(file) {
+    own <- sides[[file]]
+    row <- min(own$rows[own$block == which.max(tabulate(own$block[lone[[file]]]))])
+    values <- lapply(fields[[file]]$block, function(column) format(files[[file]][[column]][row]))
+    paste0(
+      round(100 * shares[[file]]), "% of `", file, "` (such as \"", toString(values), "\")"
+    )
+  }, "")
+  note(
+    "blocks", "The other file has nobody in the block of ", enumerate(examples), ", so these ",
+    "records cannot be linked. Check that both files spell or code their blocks in the same way."
+  )
+}
+
+# The gap in age at which namesakes pile up, if that is not zero. `gaps` are those of the names that
+# are unique in both files.
+peak_gap <- function(gaps) {
+  gaps <- gaps[abs(gaps) <= 2100]
+  if (length(gaps) < 2) {
+    return(0)
+  }
+  counts <- tabulate(gaps + 2111, 4221)
+  peak <- which.max(counts)
+  at_zero <- counts[2111]
+  rival <- max(1.25 * at_zero, mean(counts[peak - 4:8]), mean(counts[peak + 4:8]))
+  clear <- counts[peak] - 1.2 * rival >= 3.5 * sqrt(counts[peak] + rival)
+  unanimous <- counts[peak] > length(gaps) / 2 && all(abs(gaps) > 2)
+  if (clear || unanimous) peak - 2111 else 0
+}
+
+note_age_gap <- function(gaps, fields, age_gap, years) {
+  peak <- peak_gap(gaps)
+  if (peak == 0) {
+    return(NULL)
+  }
+  in_ages <- !is.null(fields$a$age) && !is.null(fields$b$age)
+  if (in_ages && is.null(years)) {
+    return(note(
+      "age_gap", "People with the same name are most often ", abs(age_gap + peak), " years ",
+      if (age_gap + peak < 0) "younger" else "older", " in `b` than in `a`, but `age_gap` is ",
+      age_gap, ". You probably want `age_gap = ", age_gap + peak, "`."
+    ))
+  }
+  note(
+    "age_gap", "People with the same name were most often born ", count_of(abs(peak), "year"),
+    if (peak < 0) " later" else " earlier", " by `b` than by `a`. Check ",
+    if (!is.null(years)) "`years`, and ", "how the years of birth were worked out."
+  )
+}
+
+# The share of namesakes within two years who would be there by chance, judged by those who are six
+# to ten years apart. It is `NA` if too few could be that far apart.
+chance_share <- function(gaps, sides) {
+  ages <- lapply(sides[c("a", "b")], function(own) {
+    distinct <- unique(own$age)
+    list(age = distinct, count = as.double(tabulate(match(own$age, distinct))))
+  })
+  pairs <- function(apart) {
+    sum(vapply(apart, function(gap) {
+      sum(ages$a$count * ages$b$count[match(ages$a$age + gap, ages$b$age)], na.rm = TRUE)
+    }, 0))
+  }
+  far <- c(-10:-6, 6:10)
+  if (sum(gaps %in% far) < 10) {
+    return(NA)
+  }
+  sum(gaps %in% far) / pairs(far) * pairs(-2:2) / max(sum(abs(gaps) <= 2), 1)
+}
+
+note_few_links <- function(links, sides, gaps) {
+  smaller <- min(lengths(list(sides$a$rows, sides$b$rows)))
+  counts <- vapply(links, function(link) sum(link > 0), 0)
+  few <- counts < fewest_links * smaller & smaller >= fewest_checked_rows
+  unguarded <- intersect(names(links)[!few], c("abe", "abe_conservative", "best"))
+  c(
+    if (any(few)) {
+      note(
+        "few_links", "Almost no records were linked: ",
+        enumerate(paste0(format_count(counts[few]), " by `", names(links)[few], "`")), ", of ",
+        format_count(smaller), " that could have been. The files may have few people in common, ",
+        "or the columns may not be the right ones. Print the result to see the reasons."
+      )
+    },
+    if (length(unguarded) > 0 && isTRUE(chance_share(gaps, sides) >= 0.5)) {
+      note(
+        "chance_links", "Most links by ", enumerate(paste0("`", unguarded, "`")), " are probably ",
+        "false, because namesakes are at least half as common six to ten years apart as they are ",
+        "at the same age. The files may have few people in common, which `em` allows for."
+      )
+    }
+  )
+}
+
+note_link_model <- function(scored, sides) {
+  c(
+    if (!scored$converged) {
+      note("convergence", "The model of pairs did not converge, so its links are rough.")
+    },
+    if (!scored$controlled && sum(scored$links) >= 100) {
+      note(
+        "no_controls", if (sides$dated) "The ages span too few years" else "There are no ages",
+        " to show how often strangers share a name, so the model takes first names and surnames ",
+        "to be independent. In a mixed population they are not, and the probabilities are then ",
+        "too high."
+      )
+    }
+  )
+}

@@ -1,0 +1,67 @@
+set.seed(1)
+copies <- two_copies(simulate_census(3000, 3), nickname = 0)
+seeded_links <- function(...) withr::with_seed(1, link_records(...))
+usual <- seeded_links(copies$a, copies$b)[1:6]
+
+test_that("other column names, years of birth and spellings of blocks give the same links", {
+  same <- function(...) expect_equal(expect_no_warning(seeded_links(...))[1:6], usual)
+  a <- copies$a[1:4]
+  b <- copies$b[1:4]
+  named <- function(data, ...) stats::setNames(data, c(...))
+  same(named(a, "NAMEFRST", "NAMELAST", "AGE", "BPL"), b)
+  same(a, named(b, "given", "last_name", "age", "state"), fields_b = c(first = "given", block = "state"))
+  born <- function(data, year) transform(data, birth_year = year - age, age = NULL)
+  same(born(a, 1900), born(b, 1900))
+  same(a, born(b, 1900), years = c(1900, 1940))
+  same(a, transform(b, age = age + 40), years = c(1900, 1940))
+  same(born(a, 1900), transform(born(b, 1900), birth_year = as.Date(paste0(birth_year, "-06-01"))))
+  same(a, transform(b, birthplace = paste0(" ", tolower(birthplace), "\u00a0")))
+  halves <- function(data) transform(data, early = birthplace == "A", late = birthplace == "C")
+  by_two <- seeded_links(halves(a), halves(b), "abe", c(block = c("early", "late")))
+  expect_equal(by_two$abe, usual$abe)
+})
+
+test_that("a block can be left out", {
+  whole <- lapply(copies[1:2], transform, birthplace = "A")
+  one_block <- seeded_links(whole$a, whole$b)[1:6]
+  expect_equal(seeded_links(copies$a, copies$b, fields = c(block = NA))[1:6], one_block)
+  expect_output(print(links <- seeded_links(copies$a[1:3], copies$b[1:3])), "No block")
+  expect_equal(links[1:6], one_block)
+})
+
+test_that("an error names the file that lacks a column", {
+  expect_refusal(link_records(copies$a, copies$b[-2]), "column", "`b` has no column last_name")
+  expect_refusal(link_records(copies$a[-3], copies$b), "column", "`a` has no column age")
+  expect_refusal(link_records(copies$a, copies$b[-4]), "column", "`b` has no column birthplace")
+  born <- transform(copies$b, birth_year = 1900 - age, age = NULL)
+  expect_refusal(link_records(copies$a, born), "argument", "`b` has years of birth")
+  expect_refusal(link_records(copies$a, born, age_gap = 5, years = 1:2), "argument", "apart")
+})
+
+test_that("a wrong gap in age, and blocks that are coded differently, are pointed out", {
+  older <- transform(copies$b, age = age + 10)
+  expect_warning(link_records(copies$a, older, "abe"), "age_gap = 10")
+  expect_warning(link_records(older, copies$a, "abe", age_gap = 10), "age_gap = -10")
+  expect_warning(link_records(copies$a, older, age_gap = 8), "age_gap = 10")
+  expect_warning(link_records(copies$a, older, years = c(1900, 1920)), "10 years later")
+  recoded <- transform(copies$b, birthplace = sub("C", "Sea", birthplace))
+  expect_warning(link_records(copies$a, recoded), "such as \"Sea\"")
+  expect_no_warning(link_records(subset(copies$a, birthplace == "A"), copies$b))
+})
+
+test_that("the result says why records were not linked, and acts as a data frame", {
+  a <- copies$a
+  a$first_name[1:3] <- "?"
+  a$age[4:5] <- 999
+  links <- quietly(link_records(a, subset(copies$b, birthplace != "C")))
+  reasons <- attr(links, "reasons")
+  expect_equal(reasons == "linked", !is.na(links[1:5]), ignore_attr = TRUE)
+  expect_equal(sum(reasons$em == "block not in b"), sum(a$birthplace[-(1:5)] == "C"))
+  shown <- capture.output(print(links))
+  expect_match(shown, paste0("^Linked +", sum(!is.na(links$em_conservative)), " "), all = FALSE)
+  expect_match(shown, "no usable name +3 +3", all = FALSE)
+  expect_match(shown, "no usable age +2 +2", all = FALSE)
+  expect_s3_class(links[1:9, ], "data.frame", exact = TRUE)
+  expect_no_match(capture.output(print(rbind(links, links)))[1:3], "Links from")
+  expect_output(print(link_records(copies$a[0, ], copies$b)), "from 0 records")
+})
