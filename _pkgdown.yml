@@ -41,6 +41,8 @@ reference:
   - title: Linking and preparing records
     contents:
       - link_records
+      - name_rules
+      - join_crosswalks
       - validate_linkage
       - linkage_bias
       - record_distances

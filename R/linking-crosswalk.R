@@ -9,7 +9,7 @@
 #'
 #' | Source | Identifiers | Columns that mark how a link was made |
 #' |---|---|---|
-#' | Census Linking Project | `histid_1900` | `abe_exact_standard` or `link_abe_exact_standard`, etc. |
+#' | Census Linking Project | `histid_1900` | `abe_exact_standard` etc., perhaps after `link_` |
 #' | Census Tree | `histid1900` | `clp`, `mlp`, `xgb`, `family_tree`, `implied`, etc. |
 #' | IPUMS MLP | `histid_1900`, for two years or for all | None |
 #'

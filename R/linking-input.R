@@ -39,7 +39,9 @@ clock_offsets <- function(fields, age_gap, years) {
     }
     lapply(years, check_whole, -1e4, 1e4, "years")
     if (age_gap != 0 && age_gap != diff(years)) {
-      abort_input("argument", "{.arg years} are {diff(years)} apart, but {.arg age_gap} is {age_gap}.")
+      abort_input(
+        "argument", "{.arg years} are {diff(years)} apart, but {.arg age_gap} is {age_gap}."
+      )
     }
     return(ifelse(born, 0, -years))
   }

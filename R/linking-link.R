@@ -14,7 +14,7 @@ max_link_pairs <- 1e11
 #' |---|---|
 #' | `em` | Most work. It links the most records for a given share of false links. |
 #' | `em_conservative` | Fewer links, with fewer of them false. |
-#' | `abe`, `abe_conservative` | Comparison with the literature, where these rules are the standard. |
+#' | `abe`, `abe_conservative` | Comparison with the literature, where they are the standard. |
 #' | `best` | Every pair of records that are each other's likeliest candidate, however unlikely. |
 #'
 #' @section The ABE rules:

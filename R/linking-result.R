@@ -95,7 +95,9 @@ print.truemobility_links <- function(x, ..., n = 6) {
   files <- attr(x, "files")
   columns <- vapply(files$fields, function(own) toString(unlist(own)), "")
   cat(strwrap(exdent = 2, c(
-    paste0("Links from ", count_of(nrow(x), "record"), " of a to ", format_count(files$rows[["b"]]), " of b"),
+    paste(
+      "Links from", count_of(nrow(x), "record"), "of a to", format_count(files$rows[["b"]]), "of b"
+    ),
     if (columns[1] == columns[2]) {
       paste("Compared by", columns[1])
     } else {
@@ -113,7 +115,8 @@ print.truemobility_links <- function(x, ..., n = 6) {
 }
 
 link_counts <- function(x) {
-  counts <- vapply(attr(x, "reasons"), tabulate, integer(length(link_reasons)), length(link_reasons))
+  kinds <- length(link_reasons)
+  counts <- vapply(attr(x, "reasons"), tabulate, integer(kinds), kinds)
   percent <- function(share) ifelse(is.finite(share), sprintf("%.1f%%", 100 * share), "")
   false <- vapply(colnames(counts), function(method) {
     if (startsWith(method, "abe")) NA else 1 - mean(x$probability[!is.na(x[[method]])] %||% NA)

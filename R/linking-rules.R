@@ -112,7 +112,7 @@ own_nicknames <- function(nicknames) {
   pairs <- unique(list2DF(lapply(pairs, rule_words, "nicknames")))
   odd <- grep("^[^ 0-9]+$", unlist(pairs), value = TRUE, invert = TRUE)
   if (length(odd) > 0) {
-    abort_input("argument", "Each of {.arg nicknames} must be one word, but one is {.val {odd[1]}}.")
+    abort_input("argument", "Each of {.arg nicknames} must be one word, unlike {.val {odd[1]}}.")
   }
   pairs$always <- !pairs$nickname %in% pairs$nickname[duplicated(pairs$nickname)]
   pairs

@@ -73,7 +73,7 @@ draw_names <- function(birthplace, weights) {
   )
 }
 
-# Distinct names, of two syllables.
+# Distinct names, of two syllables. Cleaning would take none for a title or a placeholder.
 invent_names <- function(count) {
   sounds <- lapply(c(
     onset = "b b br c ch cl d d f fr g gr h h j k l l m m n p r r s sh st t th v w w z",
@@ -88,6 +88,8 @@ invent_names <- function(count) {
       part("onset", 0.92), part("vowel"), part("coda", 0.55), part("onset"), part("vowel"),
       part("coda", 0.8)
     )))
+    words <- unlist(built_in_words[c("titles", "placeholders", "first_placeholders")])
+    names <- names[!names %in% words & !short_forms(names) %in% words]
   }
   paste0(toupper(substr(names, 1, 1)), substring(names, 2))[seq_len(count)]
 }

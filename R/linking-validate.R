@@ -154,7 +154,7 @@ false_links <- function(copies, method, fields, ...) {
     return(links[[1]])
   }
   signal_notes(note(
-    "few_links", "`", method, "` refused nearly all of the false links, so those of `best` are shown."
+    "few_links", "`", method, "` refused nearly every false link, so those of `best` are shown."
   ))
   links$best
 }

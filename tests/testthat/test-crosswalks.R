@@ -37,7 +37,9 @@ untidy_files <- function() {
   )
 }
 
-joined <- function(files, ...) suppressMessages(join_crosswalks(files$censuses, files$crosswalks, ...))
+joined <- function(files, ...) {
+  suppressMessages(join_crosswalks(files$censuses, files$crosswalks, ...))
+}
 
 in_tables <- function(files, connection) {
   number <- 0
@@ -90,7 +92,8 @@ test_that("an all-years file is read, with a warning that its links are chained"
     HIK = 1:3, HISTID_1900 = c("100000", "100001", ""), HISTID_1910 = c(200002L, NA, 200000L),
     HISTID_1920 = c(300001, 300000, 300002)
   )
-  expect_warning(rows <- joined(list(censuses = censuses, crosswalks = wide), id = "person"), "chains")
+  files <- list(censuses = censuses, crosswalks = wide)
+  expect_warning(rows <- joined(files, id = "person"), "chains")
   expect_equal(as.list(rows[c("x_1910", "x_1920")]), list(x_1910 = c(3, NA), x_1920 = c(2, 1)))
 })
 

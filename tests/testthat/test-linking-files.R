@@ -9,7 +9,8 @@ test_that("other column names, years of birth and spellings of blocks give the s
   b <- copies$b[1:4]
   named <- function(data, ...) stats::setNames(data, c(...))
   same(named(a, "NAMEFRST", "NAMELAST", "AGE", "BPL"), b)
-  same(a, named(b, "given", "last_name", "age", "state"), fields_b = c(first = "given", block = "state"))
+  renamed <- named(b, "given", "last_name", "age", "state")
+  same(a, renamed, fields_b = c(first = "given", block = "state"))
   born <- function(data, year) transform(data, birth_year = year - age, age = NULL)
   same(born(a, 1900), born(b, 1900))
   same(a, born(b, 1900), years = c(1900, 1940))

@@ -37,7 +37,8 @@ test_that("files with nobody in common give no links, and say so", {
   census <- simulate_census(60000, 1)
   for (size in c(1500, 30000)) {
     halves <- list(census[seq_len(size), ], census[size + seq_len(size), ])
-    expect_warning(links <- link_records(halves[[1]], halves[[2]], c("em", "em_conservative")), "Almost")
+    methods <- c("em", "em_conservative")
+    expect_warning(links <- link_records(halves[[1]], halves[[2]], methods), "Almost")
     expect_equal(sum(!is.na(links[1:2])), 0)
   }
   found <- keeping_notes(link_records(halves[[1]], halves[[2]], "best"))

@@ -45,7 +45,8 @@ test_that("cleaned names link as historians would link them", {
   # Only the model uses nicknames with several meanings, parts of surnames and middle names.
   a <- person(c("Al", "Juan", "John Edgar"), c("Ash", "Garcia-Lopez", "Hale"))
   b <- person(c("Albert", "Juan", "J Edgar"), c("Ash", "Lopez", "Hale"))
-  expect_equal(as.list(link_records(a, b, c("best", "abe"))[1:2]), list(best = 1:3, abe = rep(NA_integer_, 3)))
+  links <- link_records(a, b, c("best", "abe"))
+  expect_equal(as.list(links[1:2]), list(best = 1:3, abe = rep(NA_integer_, 3)))
 })
 
 test_that("users can extend the lists, or replace them", {
