@@ -19,8 +19,9 @@ test_that("the probabilities are honest, and the methods keep to their limits", 
   links <- quietly(link_records(files$a, files$b))
   true <- (links$best == files$truth) %in% TRUE
   band <- cut(links$probability, c(0, 0.3, 0.7, 0.85, 0.95, 1))
-  expect_within(tapply(true, band, mean), tapply(links$probability, band, mean), 0.05)
-  expect_within(mean(true[band %in% levels(band)[4]]), 0.9, 0.03)
+  # The model may be a little too doubtful of its middling links, but never too sure.
+  surplus <- tapply(true - links$probability, band, mean)
+  expect_all(surplus > -0.01 & surplus < c(0.05, 0.08, 0.08, 0.03, 0.01))
   expect_equal(anyDuplicated(links$best, incomparables = NA), 0)
   found <- sapply(links[c("em_conservative", "em", "abe")], precision_and_recall, files$truth)
   expect_all(found[1, 1:2] > 1 - c(0.02, 0.06) - 0.005)
@@ -76,7 +77,8 @@ test_that("a rare name and a shared middle name each raise the probability", {
   links <- utils::tail(quietly(link_records(a, b)), 3)
   expect_equal(links$em[2:3], nrow(b) - 0:1)
   expect_gt(min(links$probability[2:3]), 0.98)
-  expect_lt(links$probability[1], 0.9)
+  odds <- stats::qlogis(links$probability)
+  expect_gt(min(odds[2:3]) - odds[1], log(10))
   unaided <- utils::tail(quietly(link_records(a, b, fields = c(middle = NA))), 2)
   expect_all(is.na(unaided$em))
   expect_within(max(unaided$probability, na.rm = TRUE), 0.5, 0.01)

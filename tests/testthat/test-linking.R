@@ -125,12 +125,14 @@ test_that("the bias splits as equation (10) has it", {
 test_that("real false links attenuate the slope, and the correction removes most of that", {
   set.seed(7)
   census <- simulate_census(150000, 2)
-  found <- validate_linkage(
-    wages ~ schooling | birthplace, census, c(0, 750, 1500), c("abe", "best")
-  )
+  draw <- function(method) {
+    quietly(validate_linkage(wages ~ schooling | birthplace, census, c(0, 750, 1500), method))
+  }
+  found <- draw(c("abe", "best"))
   expect_all(found$simulated)
   expect_gt(found$false_link_rate[2], 4 * found$false_link_rate[1])
-  best <- found[2, ]
+  # One draw removes anything from two fifths to nine tenths of the bias.
+  best <- lapply(rbind(found[2, ], draw("best"), draw("best"), draw("best"))[-1], mean)
   expect_within(best$observed / best$correct_links, 1 - best$false_link_rate, 0.08)
   expect_lt(abs(best$linkage - best$true_slope), abs(best$observed - best$true_slope) / 2)
   expect_refusal(

@@ -1,4 +1,4 @@
-"""Links two CSV files with splink, fitted by EM and with adjustments for common names.
+"""Links two CSV files with splink 5, fitted by EM and with adjustments for common names.
 
 Usage: linking-splink.py A B OUT. OUT gets each pair's rows and probability, and the seconds and
 megabytes that the linking took are printed. `linking.R` runs this if splink is installed.
@@ -37,8 +37,9 @@ def link(files: list[pd.DataFrame]) -> pd.DataFrame:
             f"{same} and l.first = r.first and left(l.last, 2) = left(r.last, 2)",
         ],
     )
-    connection = duckdb.connect(config={"threads": 2})
-    linker = Linker(files, settings, DuckDBAPI(connection), input_table_aliases=["a", "b"])
+    database = DuckDBAPI(duckdb.connect(config={"threads": 2}))
+    tables = [database.register(file, dataset_display_name=name) for file, name in zip(files, "ab")]
+    linker = Linker(tables, settings)
     training = linker.training
     exact = block_on("first", "last", "birth_year", "birthplace")
     training.estimate_probability_two_random_records_match([exact], recall=0.6)

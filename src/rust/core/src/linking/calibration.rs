@@ -9,7 +9,8 @@ use super::comparison::{add_to, GAPS};
 /// The first bin is for odds of 2^-4, and each later one for odds twice as high.
 const LOWEST: f64 = -4.0;
 const BINS: usize = 22;
-/// The log likelihood that must be gained for each unit by which the log odds are lowered.
+/// The log likelihood that must be gained for each unit by which a bin's log discount differs from
+/// that of the bin before. So the thin bins at the top follow the full ones below them.
 const RELUCTANCE: f64 = 2.0;
 
 /// How the pairs of a bin should be spread over the gaps.
@@ -47,13 +48,16 @@ impl OddsBins {
     }
 
     pub fn discounts(&self, profile: &GapProfile) -> Discounts {
+        let mut before = 0.0;
         Discounts(std::array::from_fn(|bin| {
             let merit = |log_discount: f64| {
                 let odds = (bin as f64 + LOWEST).exp2() * log_discount.exp();
-                log_likelihood(&self.0[bin], profile, odds) + RELUCTANCE * log_discount
+                log_likelihood(&self.0[bin], profile, odds)
+                    - RELUCTANCE * f64::abs(log_discount - before)
             };
             let tried = (0..200).map(|step| -0.1 * f64::from(step));
-            tried.max_by(|a, b| merit(*a).total_cmp(&merit(*b))).unwrap_or(0.0)
+            before = tried.max_by(|a, b| merit(*a).total_cmp(&merit(*b))).unwrap_or(0.0);
+            before
         }))
     }
 }

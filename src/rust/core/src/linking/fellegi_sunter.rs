@@ -94,8 +94,16 @@ fn expect(parts: &mut [Part], work: impl Fn(&mut Part) + Sync) -> Tally {
     sum
 }
 
-fn calibrate(parts: &mut [Part], weights: &Weights, all: &Tally, links: &Tally) -> Tally {
-    let (profile, mut bins) = (weights.evidence.gap_profile(all, links), OddsBins::default());
+fn calibrate(
+    parts: &mut [Part],
+    weights: &Weights,
+    tallies: [&Tally; 2],
+    most_links: f64,
+) -> Tally {
+    let [all, links] = tallies;
+    let (mut profile, mut bins) = (weights.evidence.gap_profile(all, links), OddsBins::default());
+    // A handful of links may be a group of strangers, who must not explain away their own controls.
+    profile.strays *= (links.gaps.iter().sum::<f64>() / (SPARSE * most_links)).min(1.0);
     let binned: Vec<_> = parts.par_iter().map(|part| part.bin_odds(weights, &profile)).collect();
     binned.iter().for_each(|own| bins.add(own));
     let discounts = bins.discounts(&profile);
@@ -136,7 +144,8 @@ pub fn fellegi_sunter(sides: &Sides, dated: bool, control: &Control) -> Result<S
     });
     let controlled = chance.control_share() >= LEAST_CONTROLS;
     if controlled {
-        links = calibrate(&mut parts, &weights(&evidence, &overlaps), &all, &links);
+        let weights = weights(&evidence, &overlaps);
+        links = calibrate(&mut parts, &weights, [&all, &links], chance.most_links);
     }
     let rows = sides.people[0].len();
     let (mut link, [mut probability, mut runner_up]) =
