@@ -43,7 +43,7 @@ for \code{\link[=fit_misclassification]{fit_misclassification()}}.
 \details{
 These layouts are recognised, in any case of letters.\tabular{lll}{
    Source \tab Identifiers \tab Columns that mark how a link was made \cr
-   Census Linking Project \tab \code{histid_1900} \tab \code{abe_exact_standard} or \code{link_abe_exact_standard}, etc. \cr
+   Census Linking Project \tab \code{histid_1900} \tab \code{abe_exact_standard} etc., perhaps after \code{link_} \cr
    Census Tree \tab \code{histid1900} \tab \code{clp}, \code{mlp}, \code{xgb}, \code{family_tree}, \code{implied}, etc. \cr
    IPUMS MLP \tab \code{histid_1900}, for two years or for all \tab None \cr
 }

@@ -77,7 +77,7 @@ The five methods are the linking conditions of Mattheis (2024, section 3).\tabul
    \code{method} \tab Use it for \cr
    \code{em} \tab Most work. It links the most records for a given share of false links. \cr
    \code{em_conservative} \tab Fewer links, with fewer of them false. \cr
-   \code{abe}, \code{abe_conservative} \tab Comparison with the literature, where these rules are the standard. \cr
+   \code{abe}, \code{abe_conservative} \tab Comparison with the literature, where they are the standard. \cr
    \code{best} \tab Every pair of records that are each other's likeliest candidate, however unlikely. \cr
 }
 }
