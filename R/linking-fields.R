@@ -34,10 +34,10 @@ usual_column <- function(data, part) {
 }
 
 abort_lacking <- function(file, column, part, hint = NULL) {
-  argument <- if (file == "b") "`fields` or `fields_b`" else "`fields`"
   abort_input("column", c(
     "{.arg {file}} has no column {.field {column}}.",
-    i = "Name its column in {argument}, as in {.code c({part} = \"...\")}.", i = hint
+    i = "Name its column in {if (file == 'b') '`fields` or `fields_b`' else '`fields`'}, as in
+         {.code c({part} = \"...\")}.", i = hint
   ))
 }
 

@@ -4,8 +4,10 @@ max_name_length <- 100L
 
 name_column <- function(column, label, file = NULL) {
   if (!is.character(column) && !is.factor(column) && !(is.logical(column) && all(is.na(column)))) {
-    where <- if (is.null(file)) "" else paste0(" of `", file, "`")
-    abort_input("column", "{.field {label}}{where} must hold names, as text or a factor.")
+    abort_input("column", paste0(
+      "{.field {label}}", if (!is.null(file)) " of {.arg {file}}",
+      " must hold names, as text or a factor."
+    ))
   }
   as.character(column)
 }

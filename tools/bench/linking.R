@@ -55,7 +55,7 @@ compare_links <- function(a, b, truth) {
 
 speed <- function() {
   files <- two_copies(simulate_census(2e6))
-  born <- lapply(files[c("a", "b")], function(own) transform(own, birth_year = 1940L - age))
+  born <- lapply(files[c("a", "b")], function(own) cbind(own, birth_year = 1940L - own$age))
   compare_links(born$a, born$b, files$truth)
 }
 
