@@ -60,11 +60,8 @@ check_assumptions <- function(rules, classes, group_classes, covariates, has_win
   list(origins = size[1], destinations = size[2])
 }
 
-# Rust's `Groups` under the restrictions that are `active`, or `NULL` if none of them is.
+# Rust's `Groups` under the restrictions that are `active`.
 group_structure <- function(covariates, rules, active) {
-  if (!any(covariates$role %in% active)) {
-    return(NULL)
-  }
   count <- length(covariates$panel)
   of_role <- function(role) covariates$position[covariates$role == role]
   # The paper's level sets reach across the panels.

@@ -7,10 +7,15 @@
 with_max_error <- function(fit, max_error, workers = NULL) {
   fit$rules$max_error <- max_error
   fit <- check_restrictions(fit)
-  fit$ends <- lapply(call_bounds("ends", fit, fit$tables, workers), matrix, ncol = ncol(fit$tables))
+  fit$ends <- resampled_ends(fit, workers)
+  fit$weaker_ends <- weaker_ends(fit)
   lost <- colSums(is.na(fit$ends$lower) & !is.na(fit$ends$lower[, 1])) > 0
   fit$notes <- c(fit$notes, note_lost(lost[-(1:2)]), note_published(fit))
   fit
+}
+
+resampled_ends <- function(fit, workers = NULL, by_group = FALSE) {
+  lapply(call_bounds("ends", fit, fit$tables, workers, by_group), matrix, ncol = ncol(fit$tables))
 }
 
 active_rules <- function(fit) {
@@ -24,14 +29,16 @@ bounds_routines <- list(
   resample = function(args) .Call(wrap__core_bounds_resample, args)
 )
 
-call_bounds <- function(routine, fit, tables, workers = NULL) {
-  groups <- group_structure(fit$covariates, fit$rules, fit$active)
+call_bounds <- function(routine, fit, tables, workers = NULL, by_group = FALSE) {
+  groups <- if (by_group || any(fit$covariates$role %in% fit$active)) {
+    group_structure(fit$covariates, fit$rules, fit$active)
+  }
   if (is.null(groups)) {
     tables <- pool_groups(fit, tables)
   } else {
     groups$allowances <- allowances(fit)[-1]
   }
-  args <- list(rules = active_rules(fit), groups = groups, tables = tables)
+  args <- list(rules = active_rules(fit), groups = groups, tables = tables, by_group = by_group)
   call_core(bounds_routines[[routine]], args, fit$threads, "Bounding", workers = workers)
 }
 
@@ -117,12 +124,15 @@ within_pooled <- function(fit, level, compute) {
   if (fit$rules$method != "lp" || fit$scheme$replicates == 0 || all(fit$active == "shape")) {
     return(uncrossed(compute(fit, level)))
   }
-  columns <- compute(fit, 1 - (1 - level) / 2 / nrow(fit$cells))
+  columns <- compute(fit, 1 - (1 - level) / 2 / (fit$rival_groups %||% nrow(fit$cells)))
   fit$active <- intersect(fit$active, "shape")
   fit$ends[c("lower", "upper")] <- fit$ends[c("pooled_lower", "pooled_upper")]
+  uncrossed(tighter_columns(columns, compute(fit, (3 + level) / 4)))
+}
+
+tighter_columns <- function(first, second) {
   tighter <- list(lower = pmax, upper = pmin, conf.low = pmax, conf.high = pmin)
-  pooled <- compute(fit, (3 + level) / 4)
-  uncrossed(Map(function(pick, own, pooled) pick(own, pooled), tighter, columns, pooled))
+  Map(function(pick, first, second) pick(first, second), tighter, first, second)
 }
 
 # Two ends that their corrections, or a low level, have carried past each other meet halfway.
@@ -142,7 +152,8 @@ transition_bounds <- function(fit, level = 0.95) {
   if (fit$scheme$bonferroni) {
     level <- 1 - (1 - level) / (size[1] * (size[2] - 1))
   }
-  lapply(within_pooled(fit, level, entry_bounds), array, size, dimnames(fit$joint)[1:2])
+  columns <- within_weaker(within_pooled(fit, level, entry_bounds), fit, level)
+  lapply(columns, array, size, dimnames(fit$joint)[1:2])
 }
 
 entry_bounds <- function(fit, level) {

@@ -6,7 +6,11 @@ search_steps <- 60
 
 #' @export
 measure_columns.truemobility_bounds <- function(x, measures, level, by_group) { # nolint
-  check_pooled(by_group)
+  check_flag(by_group)
+  if (by_group) {
+    each <- merging_notes(lapply(group_bounds(x), measure_columns, measures, level, FALSE))
+    return(bind_fields(each))
+  }
   entries <- transition_bounds(x, level)
   by_entry <- function(measure) {
     isTRUE(measure$entrywise) || (x$rules$method == "published" && !is.null(measure$monotone))
@@ -46,16 +50,6 @@ joint_index.truemobility_bounds <- function(x) { # nolint
 #' @export
 default_indices.truemobility_bounds <- function(x) { # nolint
   c("shorrocks", "prais", "bradbury", if (x$rules$method == "lp") "bartholomew")
-}
-
-check_pooled <- function(by_group) {
-  check_flag(by_group)
-  if (by_group) {
-    abort_input("unsupported", c(
-      "Bounds are for the pooled table, so there is no {.arg by_group}.",
-      i = "Fit each group's rows apart, with common {.arg breaks}."
-    ))
-  }
 }
 
 is_linear <- function(measure, fit) {

@@ -2,8 +2,9 @@
 
 #' @export
 transition_table.truemobility_bounds <- function(x, by_group) { # nolint
-  check_pooled(by_group)
-  transition_bounds(x)[c("lower", "upper")]
+  check_flag(by_group)
+  ends <- function(fit) transition_bounds(fit)[c("lower", "upper")]
+  if (by_group) stats::setNames(lapply(group_bounds(x), ends), group_names(x$cells)) else ends(x)
 }
 
 #' @export

@@ -19,7 +19,8 @@ restricted_population <- function(classes, options) {
     flip(flow_vertex(programme, matrix(stats::rnorm(classes^2), classes))) * sum(true[[cell]])
   })
   data <- merge(expand.grid(before = seq_len(classes), after = seq_len(classes)), cells)
-  list(data = cbind(data, n = 1e4 * pmax(unlist(observed), 0)), truth = Reduce(`+`, true))
+  list(data = cbind(data, n = 1e4 * pmax(unlist(observed), 0)), truth = Reduce(`+`, true),
+       cells = cells, true = true)
 }
 
 test_that("the truth is inside for every set of assumptions, and covariates never widen", {
@@ -57,6 +58,14 @@ test_that("the truth is inside for every set of assumptions, and covariates neve
       expect_gt(min(ends$lower - plain$lower, plain$upper - ends$upper), -1e-8)
       gains <- gains + (number > 1 && max(ends$lower - plain$lower) > 0.01)
     }
+    in_cells <- transition_matrix(fit, by_group = TRUE)
+    cells <- population$cells
+    keys <- lapply(list(fit$cells[names(cells)], cells), do.call, what = paste)
+    own <- match(keys[[1]], keys[[2]])
+    room <- Map(function(ends, true) {
+      min(proportions(true, 1) - ends$lower, ends$upper - proportions(true, 1))
+    }, in_cells, population$true[own])
+    expect_gt(min(unlist(room), na.rm = TRUE), -1e-8)
     slope <- quietly(rank_slope(fit))
     true_slope <- rank_slope(quietly(mobility_table(population$truth)))$estimate
     expect_true(slope$lower <= true_slope + 1e-8 && true_slope <= slope$upper + 1e-8)
@@ -77,7 +86,8 @@ test_that("the published restrictions match a calculation by hand", {
   # Each cell alone gives 0.6 and 0.7, give or take 0.1. Their shares are 1/4 and 3/4.
   expect_equal(staying(level_set = ~group, independent = TRUE), c(0.6, 0.7))
   expect_equal(staying(stationary = ~group), c(0.6, 0.7))
-  expect_equal(staying(level_set = ~group), 0.7 + c(-0.1, 0.1) / 0.75)
+  # Without independence the cells give 0.7, give or take 0.1 / 0.75. The pooled table says more.
+  expect_equal(staying(level_set = ~group), 0.675 + c(-0.1, 0.1))
   expect_equal(staying(monotone = ~group, independent = TRUE), c(0.6, 0.7))
   # In the order that the cells do obey, their bounds are only averaged.
   expect_equal(staying(monotone = ~ I(-group), independent = TRUE), c(0.575, 0.775))
@@ -88,6 +98,65 @@ test_that("the published restrictions match a calculation by hand", {
   ))
   expect_equal(staying(level_set = ~group, independent = TRUE), c(1.75, 2.15) / 3)
   expect_equal(staying(level_set = ~group, independent = TRUE, window = Inf), c(0.6, 0.7))
+})
+
+test_that("each cell's bounds are those of equation 9 and Proposition 8", {
+  data <- cbind(expand.grid(before = 1:2, after = 1:2, group = 1:3), n = c(
+    350, 100, 150, 400, 300, 100, 200, 400, 325, 100, 175, 400
+  ))
+  for (method in c("lp", "published")) {
+    staying <- function(...) {
+      fit <- bounds_of(after ~ before, data, 0.05, counts = n, method = method, replicates = 0, ...)
+      rows <- subset(transitions(fit, by_group = TRUE), origin == 1 & destination == 1)
+      expect_equal(rows$group, 1:3)
+      c(rows$lower, rows$upper)
+    }
+    # Alone, the cells give 0.7, 0.6 and 0.65, give or take 0.1.
+    expect_equal(staying(level_set = ~group, independent = TRUE), c(6, 6, 5.5, 7, 7, 7) / 10)
+    expect_equal(staying(monotone = ~group, independent = TRUE), c(6, 5.5, 5.5, 8, 7, 7) / 10)
+    expect_equal(staying(stationary = ~group), rep(c(0.6, 0.7), each = 3))
+    expect_equal(staying(level_set = ~group), c(4, 4, 3.5, 9, 9, 9) / 10)
+  }
+})
+
+test_that("any measure of a cell has an interval, and is that of its own fit if nothing binds", {
+  set.seed(3)
+  data <- two_cells(c(300, 100, 200, 400), c(750, 200, 750, 1300))
+  fit <- bounds_of(
+    after ~ before, data, 0.05, counts = n, margins = "fixed", monotone = ~group, independent = TRUE
+  )
+  alone <- bounds_of(after ~ before, data[1:4, ], 0.05, counts = n, margins = "fixed")
+  slopes <- rank_slope(fit, by_group = TRUE)
+  expect_equal(slopes$upper[1], rank_slope(alone)$upper, tolerance = 0.01)
+  indices <- mobility_indices(fit, by_group = TRUE)
+  expect_equal(nrow(indices), 2 * nrow(mobility_indices(fit)))
+  for (rows in list(slopes, indices)) {
+    expect_all(with(rows, conf.low < lower & lower < upper & upper < conf.high))
+  }
+  expect_equal(transitions(alone, by_group = TRUE), transitions(alone))
+})
+
+test_that("a further assumption never widens the published bounds", {
+  assumptions <- list(
+    errors = "uniform", shape = TRUE, level_set = ~age, monotone = ~school, independent = TRUE
+  )
+  gss <- real_data("gss_income_two_period.csv")
+  gss <- transform(
+    gss[!is.na(gss$age + gss$educ), ], school = cut(educ, c(-1, 12, 15, 20)), age = cut(age, 4)
+  )
+  ends <- lapply(0:31, function(number) {
+    transition_matrix(do.call(bounds_of, c(
+      list(income_2 ~ income_1, gss, 0.2, quantiles = 3, method = "published", replicates = 0),
+      assumptions[bitwAnd(number, 2^(0:4)) > 0]
+    )))
+  })
+  for (number in 0:31) {
+    widening <- vapply(ends[1 + bitwOr(number, 2^(0:4))], function(more) {
+      max(ends[[1 + number]]$lower - more$lower, more$upper - ends[[1 + number]]$upper)
+    }, 0)
+    expect_lt(max(widening), 1e-9)
+  }
+  expect_gt(max(ends[[2]]$upper - ends[[32]]$upper), 0.05)
 })
 
 test_that("refuted restrictions are named, and left out", {

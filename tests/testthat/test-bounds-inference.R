@@ -138,7 +138,6 @@ test_that("impossible requests name the conflict", {
   expect_refusal(fit_bounds(matrix(1:6, 2), max_error = 0.1, shape = TRUE), "unsupported", "square")
   published <- fit_bounds(after ~ before, data, 0.1, quantiles = 2, method = "published")
   expect_refusal(rank_slope(published), "unsupported", "method = \"lp\"")
-  expect_refusal(transitions(published, by_group = TRUE), "unsupported", "pooled")
   shares <- bounds_of(matrix(c(0.4, 0.1, 0.1, 0.4), 2), max_error = 0.05)
   expect_equal(unlist(tidy(shares)[1, -1]), c(0.7, 0.9, NA, NA), ignore_attr = TRUE)
   absent <- bounds_of(rbind(c(5, 2), 0), max_error = 0.1, margins = "fixed")

@@ -55,6 +55,7 @@ fn spec(args: &Args) -> Result<BoundsSpec> {
         rules: rules(args)?,
         published: args.list("rules")?.word("method") == Some("published"),
         groups: args.optional("groups", Args::list)?.map(groups).transpose()?,
+        by_group: args.flag("by_group")?,
     })
 }
 

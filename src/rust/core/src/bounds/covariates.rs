@@ -28,6 +28,13 @@ struct PooledGroups {
     fixed_margins: bool,
 }
 
+/// The bounds under the restrictions: of the whole table, or of each group.
+pub(super) struct Restricted {
+    pub bounds: Bounds,
+    /// If they are by group, the bounds that each has without the restrictions.
+    pub alone: Option<Bounds>,
+}
+
 struct Pooling<'a> {
     spec: &'a BoundsSpec,
     groups: &'a Groups,
@@ -43,7 +50,7 @@ impl Groups {
         weighted_counts: &[f64],
         conflicts: &mut Vec<Conflict>,
         control: &Control,
-    ) -> Result<Bounds> {
+    ) -> Result<Restricted> {
         let rules = &spec.rules;
         let mut panels = vec![0.0; self.count()];
         for (&panel, table) in self.panel.iter().zip(weighted_counts.chunks(rules.cells())) {
@@ -52,6 +59,7 @@ impl Groups {
         let pooling = Pooling { spec, groups: self, weighted_counts, panels, control };
         let alone = |group: u32| pooling.part(&[group], true, conflicts);
         let mut parts = (0..self.count() as u32).map(alone).collect::<Result<Vec<_>>>()?;
+        let alone = spec.by_group.then(|| end_to_end(&parts));
         let equal =
             |group: usize| self.level_sets[group].iter().map(move |&other| (group, other as usize));
         let pairs: Vec<_> = (0..self.count()).flat_map(equal).collect();
@@ -74,9 +82,45 @@ impl Groups {
         let pairs = (0..count * count).map(|pair| (pair / count, pair % count));
         let pairs: Vec<_> = pairs.filter(|_| self.stationary).collect();
         share(spec, &mut strata, &pairs, Restriction::Stationary, conflicts);
+        if spec.by_group {
+            self.hand_down(&strata, &monotone_sets, &mut parts);
+            return Ok(Restricted { bounds: end_to_end(&parts), alone });
+        }
         let all = |count: usize| (0..count as u32).collect::<Vec<_>>();
-        Ok(pooling.pool(&all(self.count()), &all(count), &strata)?.bounds)
+        let whole = pooling.pool(&all(self.count()), &all(count), &strata)?;
+        Ok(Restricted { bounds: whole.bounds, alone })
     }
+
+    /// Groups that are all alike have the probabilities of their monotone set (Proposition 8), and
+    /// of their stratum if that is no larger.
+    fn hand_down(
+        &self,
+        strata: &[PooledGroups],
+        sets: &[PooledGroups],
+        parts: &mut [PooledGroups],
+    ) {
+        for (stratum, members) in strata.iter().zip(&self.strata) {
+            for set in members.iter().map(|&set| set as usize) {
+                let source = match members.len() {
+                    1 if self.stationary && strata.len() > 1 => &stratum.bounds,
+                    _ if !self.below[set].is_empty() => &sets[set].bounds,
+                    _ => continue,
+                };
+                if self.are_alike(&self.monotone_sets[set]) {
+                    for &group in &self.monotone_sets[set] {
+                        parts[group as usize].bounds.narrow_to(source);
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn end_to_end(parts: &[PooledGroups]) -> Bounds {
+    let gather = |end: fn(&Bounds) -> &[f64]| {
+        parts.iter().flat_map(|part| end(&part.bounds)).copied().collect()
+    };
+    Bounds { lower: gather(|bounds| &bounds.lower), upper: gather(|bounds| &bounds.upper) }
 }
 
 /// For each pair of parts, the first takes on the bounds of the second. Under monotonicity the

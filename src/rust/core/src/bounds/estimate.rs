@@ -1,6 +1,7 @@
 //! The bounds of whole tables, their conflicts, and the true tables that maximise an objective.
 
 use super::conflict::Conflict;
+use super::covariates::Restricted;
 use super::polytope::Polytope;
 use super::rules::{Bounds, ObservedTable, Rules};
 use super::spec::{BoundsSpec, Groups};
@@ -15,7 +16,7 @@ use rayon::prelude::*;
 /// What is found for one table.
 pub struct TableBounds {
     pub bounds: Bounds,
-    /// The bounds that make no use of the groups.
+    /// The bounds that make no use of the restrictions on covariates.
     pub pooled: Bounds,
 }
 
@@ -40,7 +41,8 @@ pub fn bound(
     let len = spec.rules.cells() * spec.groups.as_ref().map_or(1, Groups::count);
     require(len > 0 && tables.len() % len == 0, "tables")?;
     let count = tables.len() / len;
-    reserve(12 * count * spec.rules.cells() + 20 * at_once(count) * spec.rules.cells().pow(2))?;
+    let kept = if spec.by_group { len } else { spec.rules.cells() };
+    reserve(12 * count * kept + 20 * at_once(count) * spec.rules.cells().pow(2))?;
     control.plan(count);
     run_tasks(numbered(count), control, |[number]| {
         let found = bound_one(spec, &tables[number * len..][..len], &mut Vec::new(), control);
@@ -77,7 +79,11 @@ fn bound_one(
         return Ok(TableBounds { bounds: pooled.clone(), pooled });
     };
     require(groups.allowances.len() == groups.count(), "allowances")?;
-    let mut bounds = groups.restrict(spec, weighted_counts, conflicts, control)?;
+    let Restricted { mut bounds, alone } =
+        groups.restrict(spec, weighted_counts, conflicts, control)?;
+    if let Some(alone) = alone {
+        return Ok(TableBounds { bounds, pooled: alone });
+    }
     if !spec.published {
         bounds = bounds.widened(&table, rules);
         bounds.intersect(&pooled);

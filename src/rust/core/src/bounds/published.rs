@@ -1,5 +1,8 @@
 //! The paper's formulas for one square table. Where it writes 1 / K for an equal-sized class, these
 //! use the class's own share.
+//!
+//! Corollary 6.2 lets uniform errors shrink an origin within a group, whatever the margins. The
+//! paper's Table 6 does not do so for terciles, and these follow the table.
 
 use super::conflict::{Conflict, Restriction};
 use super::rules::{Bounds, ObservedTable, Rules};
@@ -11,7 +14,7 @@ pub fn bounds(
     conditional: bool,
     conflicts: &mut Vec<Conflict>,
 ) -> Bounds {
-    let first = Bounds::new(rules.cells(), |cell| first_terms(table, rules, conditional, cell));
+    let first = Bounds::new(rules.cells(), |cell| first_terms(table, rules, cell));
     let size = rules.origins;
     let mut bounds = Bounds::new(rules.cells(), |cell| {
         let (origin, destination) = rules.place(cell);
@@ -53,14 +56,14 @@ pub fn bounds(
 }
 
 /// The bounds before those of the other cells are used.
-fn first_terms(table: &ObservedTable, rules: &Rules, conditional: bool, cell: usize) -> (f64, f64) {
+fn first_terms(table: &ObservedTable, rules: &Rules, cell: usize) -> (f64, f64) {
     let (share, row) = (table.shares[cell], table.rows[rules.place(cell).0]);
     if row == 0.0 {
         return (0.0, 1.0);
     }
     let halved = rules.fixed_margins && !rules.uniform;
     let step = rules.cap(rules.origins) / if halved { 2.0 } else { 1.0 };
-    let shrinks = rules.uniform && (conditional || !rules.fixed_margins);
+    let shrinks = rules.uniform && !rules.fixed_margins;
     let shrunk = row - step.min(row);
     // A ratio over an emptied row bounds nothing.
     let over =

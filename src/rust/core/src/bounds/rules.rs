@@ -96,6 +96,15 @@ impl Bounds {
         self.upper.iter_mut().zip(&other.upper).for_each(|(own, &other)| *own = own.min(other));
     }
 
+    /// Like [`Bounds::intersect`], but only in the cells where the two meet.
+    pub fn narrow_to(&mut self, other: &Bounds) {
+        let mut both = self.clone();
+        both.intersect(other);
+        for cell in (0..both.lower.len()).filter(|&cell| !both.crosses(cell)) {
+            (self.lower[cell], self.upper[cell]) = (both.lower[cell], both.upper[cell]);
+        }
+    }
+
     pub fn crosses(&self, cell: usize) -> bool {
         self.lower[cell] > self.upper[cell] + TOLERANCE
     }

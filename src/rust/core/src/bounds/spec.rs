@@ -7,6 +7,8 @@ pub struct BoundsSpec {
     /// Whether to use the paper's formulas rather than linear programmes.
     pub published: bool,
     pub groups: Option<Groups>,
+    /// Whether the bounds that are wanted are each group's own, laid end to end.
+    pub by_group: bool,
 }
 
 pub struct Groups {
@@ -30,5 +32,19 @@ pub struct Groups {
 impl Groups {
     pub fn count(&self) -> usize {
         self.panel.len()
+    }
+
+    /// Whether a chain of level sets gives all these `groups` the same probabilities.
+    pub(super) fn are_alike(&self, groups: &[u32]) -> bool {
+        let (mut reached, mut next) = (vec![groups[0]], 0);
+        while let Some(&group) = reached.get(next) {
+            for other in &self.level_sets[group as usize] {
+                if !reached.contains(other) {
+                    reached.push(*other);
+                }
+            }
+            next += 1;
+        }
+        reached.len() == groups.len()
     }
 }
