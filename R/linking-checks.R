@@ -35,6 +35,39 @@ note_lone_blocks <- function(sides, files, fields) {
   )
 }
 
+# The records that repeat another's names, age and block, beyond those who would by chance. Chance
+# is judged by the namesakes who are a year apart. With one age, it is taken to explain a third.
+repeated_records <- function(own) {
+  if (length(own$rows) < fewest_checked_rows) {
+    return(0)
+  }
+  names <- number_rows(own[c("first", "last", "block")], length(own$rows))
+  age <- own$age - min(own$age) + 1
+  key <- names * (max(age) + 1) + age
+  same <- sum(duplicated(key))
+  counts <- as.double(tabulate(age))
+  neighbours <- sum(counts[-1] * counts[-length(counts)])
+  if (neighbours == 0) {
+    return(same - length(key) / 3)
+  }
+  scale <- sum(counts * (counts - 1)) / 2 / neighbours
+  apart <- sum((key + 1) %in% key)
+  same - scale * (1.5 * apart + 3 * sqrt(apart + 1))
+}
+
+note_repeated_records <- function(sides) {
+  files <- sides[c("a", "b")]
+  shares <- vapply(files, function(own) repeated_records(own) / max(length(own$rows), 1), 0)
+  if (any(shares >= 0.01)) {
+    where <- paste0(round(100 * shares), "% of the rows of `", names(shares), "`")[shares >= 0.01]
+    note(
+      "repeated_records", "At least ", enumerate(where), " seem to repeat another row's person, ",
+      "with the same names, age and block. Someone who is listed twice is seldom linked, because ",
+      "the two rows are rivals. Keep one row for each person."
+    )
+  }
+}
+
 # The gap in age at which namesakes pile up, if that is not zero. `gaps` are those of the names that
 # are unique in both files.
 peak_gap <- function(gaps) {
@@ -101,14 +134,17 @@ note_few_links <- function(links, sides, gaps) {
         "few_links", "Almost no records were linked: ",
         enumerate(paste0(format_count(counts[few]), " by `", names(links)[few], "`")), ", of ",
         format_count(smaller), " that could have been. The files may have few people in common, ",
-        "or the columns may not be the right ones. Print the result to see the reasons."
+        "or the columns may not be the right ones. Print the result to see the reasons.",
+        if (any(counts[few & startsWith(names(links), "em")] > 0)) {
+          " With so few, false links can be several times as common as the probabilities say."
+        }
       )
     },
     if (length(unguarded) > 0 && isTRUE(chance_share(gaps, sides) >= 0.5)) {
       note(
         "chance_links", "Most links by ", enumerate(paste0("`", unguarded, "`")), " are probably ",
         "false, because namesakes are at least half as common six to ten years apart as they are ",
-        "at the same age. The files may have few people in common, which `em` allows for."
+        "at the same age. The files may have few people in common. `em_conservative` is safer."
       )
     }
   )

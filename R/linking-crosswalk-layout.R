@@ -89,8 +89,8 @@ abort_crosswalk_count <- function(count, years) {
   ))
 }
 
-# For each year but the first: its crosswalk's `table`, the columns of its `ids`, the `method`
-# columns to use, and the methods that are `unused` because none was chosen.
+# For each year but the first: which `crosswalk` it has, that `table`, the columns of its `ids`, the
+# `method` columns to use, and the methods that are `unused` because none was chosen.
 plan_links <- function(years, crosswalks, method) {
   if (is.list(method) && length(method) != length(crosswalks)) {
     abort_argument("method", "names of columns, or a list of them for each crosswalk", method)
@@ -109,7 +109,7 @@ plan_links <- function(years, crosswalks, method) {
     chosen <- if (is.list(method)) method[[fitting]] else method
     list(
       table = table, ids = ids[[fitting]], method = method_columns(colnames(table), chosen, pair),
-      unused = if (is.null(chosen)) known_methods(colnames(table))
+      unused = if (is.null(chosen)) known_methods(colnames(table)), crosswalk = fitting[[1]]
     )
   })
 }

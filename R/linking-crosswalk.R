@@ -82,9 +82,19 @@ is_table <- function(x) {
   is.data.frame(x) || is_database(x)
 }
 
+names_files <- function(x) {
+  is.character(x) || (rlang::is_bare_list(x) && any(vapply(x, is.character, NA)))
+}
+
 check_crosswalk_tables <- function(censuses, crosswalks) {
   are_tables <- function(x, least) {
     rlang::is_bare_list(x) && length(x) >= least && all(vapply(x, is_table, NA))
+  }
+  if (any(vapply(list(censuses, crosswalks), names_files, NA))) {
+    abort_input("argument", c(
+      "The censuses and crosswalks must be tables, and not the names of files.",
+      i = "Read each file first, with its identifiers as text."
+    ))
   }
   if (!are_tables(censuses, 2) || !rlang::is_dictionaryish(censuses)) {
     wanted <- "a list of two or more tables named by year, like list(`1910` = boys, `1940` = men)"
@@ -139,14 +149,22 @@ note_joined <- function(counts, people, plan) {
 }
 
 note_chained <- function(links) {
-  chained <- vapply(links, function(link) "hik" %in% tolower(colnames(link$table)), NA)
-  if (sum(chained) > 1) {
-    note(
-      "chained_links", "IPUMS MLP chains its links from one census to the next, so a person's ",
-      "links to two years are often false together. `fit_misclassification()` then corrects too ",
-      "little, unless you use `error_trajectory()`."
-    )
+  implied <- vapply(links, function(link) "implied" %in% tolower(c(link$method, link$unused)), NA)
+  from_panel <- vapply(links, function(link) "hik" %in% tolower(colnames(link$table)), NA)
+  one_table <- anyDuplicated(vapply(links, `[[`, 0L, "crosswalk")) > 0 || sum(from_panel) > 1
+  if (length(links) < 2 || !(one_table || any(implied))) {
+    return(NULL)
   }
+  note(
+    "chained_links", if (one_table) {
+      "A crosswalk of several years, as from IPUMS MLP, usually chains one census to the next."
+    } else {
+      "The Census Tree's `implied` links, which `method` can leave out, run through other years."
+    },
+    " A person's links to two years are then often false together, and `fit_misclassification()` ",
+    "corrects too little. `sensitivity()` shows by how much, with `same_false_link`. With links ",
+    "to three years, use `error_trajectory()`."
+  )
 }
 
 # Identifiers as text in capitals, and `NA` where there is none.

@@ -10,14 +10,52 @@ link_columns <- function(data, fields, file) {
   columns <- lapply(fields[parts], function(column) {
     name_column(field_column(data, column), column, file)
   })
+  columns$last <- without_ditto_marks(columns$last, file)
   column <- c(fields$age, fields$birth_year)[1]
   years <- if (is.null(column)) integer(nrow(data)) else field_column(data, column)
-  if (is.null(fields$age) && inherits(years, c("Date", "POSIXct"))) {
-    years <- as.POSIXlt(years)$year + 1900
+  if (is.null(fields$age)) {
+    years <- years_of_dates(years)
   }
   label <- paste0(file, "$", column)
   years <- round(read_numbers(clean_column(years, label), label, "an age or a year of birth"))
   c(columns, list(age = as.integer(replace(years, abs(years) > 1e6, NA))))
+}
+
+# Dates may be text, with the year first or last. Anything else is left as it is.
+years_of_dates <- function(dates) {
+  if (inherits(dates, c("Date", "POSIXct"))) {
+    return(as.POSIXlt(dates)$year + 1900)
+  }
+  if (!is.character(dates) && !is.factor(dates)) {
+    return(dates)
+  }
+  year_first <- "^\\s*(\\d{4})(?:[-/.]\\d{1,2}){2}(?:[ T].*)?$|^\\s*(\\d{4})-[01]\\d\\s*$"
+  year_last <- "^\\s*(?:\\w{1,9}[-/. ]+\\w{1,9}[-/., ]+|\\d\\d?[A-Za-z]{3})(\\d{4})\\s*$"
+  years <- sub(paste0(year_first, "|", year_last), "\\1\\2\\3", dates, perl = TRUE, useBytes = TRUE)
+  known <- grepl("^\\d{1,4}$", years, perl = TRUE, useBytes = TRUE)
+  if (all(known | years %in% c(NA, ""))) as.integer(replace(years, !known, NA)) else dates
+}
+
+# Enumerators wrote these for the surname of the line above. The rows may have been sorted since,
+# so the marks cannot be filled in here.
+ditto_marks <- c("do.", "Do.", "DO.", "ditto", "Ditto", "DITTO", "\"", "''", "\u3003")
+# Do is also a surname, but nowhere that of this share of the people.
+most_named_do <- 0.03
+
+without_ditto_marks <- function(surnames, file) {
+  marked <- surnames %in% ditto_marks
+  bare <- surnames %in% c("do", "Do", "DO")
+  if (sum(bare) > max(most_named_do * length(surnames), 5)) {
+    marked <- marked | bare
+  }
+  if (any(marked)) {
+    signal_notes(note(
+      "ditto", "In `", file, "`, ", count_of(sum(marked), "row"), " with a ditto mark for a ",
+      "surname cannot be linked. If the rows are in the order of the page, first fill in each ",
+      "from the row above."
+    ))
+  }
+  replace(surnames, marked, NA)
 }
 
 # Makes codes such as 999 missing. A column of ages may hold years of birth, so its median decides

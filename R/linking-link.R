@@ -57,14 +57,15 @@ max_link_pairs <- 1e11
 #' to be false is within `max_false`.
 #'
 #' @section Assumptions:
-#' Nobody is in a file twice, and the block is recorded without error. A woman who changed her
-#' surname cannot be found. Put sex among the blocks, or the model will sometimes link Julius to
-#' Julia.
+#' Nobody is in a file twice, and you are warned if many seem to be. The block is recorded without
+#' error. A woman who changed her surname cannot be found. Put sex among the blocks, or the model
+#' will sometimes link Julius to Julia.
 #'
 #' The probabilities assume that a stranger is about as likely to share your name at your age as at
 #' eight years' distance. Twins with similar names break that, and so does a file `b` that was
-#' already narrowed down to likely candidates. Check a sample of links by eye, and use
-#' [fit_misclassification()] to allow for the false ones that remain.
+#' already narrowed down to likely candidates. They are also too high when only a few in a hundred
+#' records have a partner, because the model then has few true links to learn from. Check a sample
+#' of links by eye, and use [fit_misclassification()] to allow for the false ones that remain.
 #'
 #' The limit is 100 billion pairs of records with the same block and initials.
 #'
@@ -78,7 +79,8 @@ max_link_pairs <- 1e11
 #'   * `last`: `last_name` or `namelast`.
 #'   * `middle`: `middle_name`, `middle` or `middle_initial`, if there is one.
 #'   * `age`: `age`. Codes such as 999 count as missing.
-#'   * `birth_year`: `birth_year` or `birthyr`, in place of an age. It may hold dates.
+#'   * `birth_year`: `birth_year` or `birthyr`, in place of an age. It may hold dates, also as
+#'     text.
 #'   * `block`: `birthplace` or `bpl`, if there is one. Case, accents and stray spaces do not count.
 #'     For several columns, write `c(block = c("birthplace", "sex"))`.
 #'
@@ -147,7 +149,9 @@ link_records <- function(a, b,
   files <- list(a = a, b = b)
   fields <- paired_fields(a, b, fields, fields_b)
   sides <- link_sides(files, fields, age_gap, years, rules)
-  signal_notes(c(note_unusable(sides), note_lone_blocks(sides, files, fields)))
+  signal_notes(c(
+    note_unusable(sides), note_lone_blocks(sides, files, fields), note_repeated_records(sides)
+  ))
   by_rule <- startsWith(method, "abe")
   if (!all(by_rule)) {
     check_pair_count(sides)

@@ -63,7 +63,10 @@ new_links <- function(found, scored, sides, fields) {
   structure(
     list2DF(result), class = c("truemobility_links", "data.frame"),
     patterns = if (!is.null(scored)) agreement_patterns(scored), reasons = list2DF(reasons),
-    files = list(fields = fields, rows = c(a = own$size, b = sides$b$size))
+    files = list(
+      fields = fields, rows = c(a = own$size, b = sides$b$size),
+      unusable = sides$b$size - length(sides$b$rows)
+    )
   )
 }
 
@@ -103,7 +106,10 @@ print.truemobility_links <- function(x, ..., n = 6) {
     } else {
       paste0("Columns of ", names(columns), ": ", columns)
     },
-    if (is.null(files$fields$a$block)) "No block: any two records may be linked."
+    if (is.null(files$fields$a$block)) "No block: any two records may be linked.",
+    if (files$unusable > 0) {
+      paste("Without a usable name, age or block:", count_of(files$unusable, "record"), "of b")
+    }
   )), "", sep = "\n")
   print(link_counts(x), quote = FALSE, right = TRUE)
   cat("\n")

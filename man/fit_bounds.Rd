@@ -141,7 +141,11 @@ two classes. \code{print()} and \code{glance()} say which.
 
 \code{"published"} follows Propositions 1 to 8 and Corollaries 6.1 to 6.3. It needs a square table,
 and for upward errors two classes. With covariates it averages over them with the wrong weights,
-and can miss the truth.
+and can miss the truth. It follows the paper's tables in two steps that its text leaves out. With
+fixed margins, an origin keeps its size within each cell. And each bound and interval is cut to
+those under every smaller set of the assumptions, so a further assumption never widens one,
+unless the two do not meet. The paper's pooled panels have common terciles, which you get by
+putting the panel in \code{level_set} rather than in \code{stationary}.
 }
 
 \section{Measures}{
@@ -151,6 +155,12 @@ of an estimate. With \code{"lp"}, a measure of several entries, such as \code{\l
 over whole tables rather than entry by entry. That is exact if the margins are fixed and the
 measure is linear in the table, as slopes and the Shorrocks and Bartholomew indices are.
 Otherwise its ends come from a local search from the most extreme tables, and a message says so.
+
+With \code{by_group = TRUE} they give the bounds within each combination of the covariates. Each cell
+is first bounded alone. It then takes the highest lower bound and the lowest upper bound in its
+level set (the paper's equation 9), and those that monotonicity passes to it (Proposition 8).
+Without \code{independent}, one cell may hold all the errors of its panel, so a small cell has wide
+bounds. With \code{"lp"}, \code{shape} restricts only the pooled table, and does nothing for a cell.
 }
 
 \section{Intervals}{

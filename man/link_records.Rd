@@ -31,7 +31,8 @@ out is looked for under these names, in any case of letters:
 \item \code{last}: \code{last_name} or \code{namelast}.
 \item \code{middle}: \code{middle_name}, \code{middle} or \code{middle_initial}, if there is one.
 \item \code{age}: \code{age}. Codes such as 999 count as missing.
-\item \code{birth_year}: \code{birth_year} or \code{birthyr}, in place of an age. It may hold dates.
+\item \code{birth_year}: \code{birth_year} or \code{birthyr}, in place of an age. It may hold dates, also as
+text.
 \item \code{block}: \code{birthplace} or \code{bpl}, if there is one. Case, accents and stray spaces do not count.
 For several columns, write \code{c(block = c("birthplace", "sex"))}.
 }
@@ -126,14 +127,15 @@ to be false is within \code{max_false}.
 
 \section{Assumptions}{
 
-Nobody is in a file twice, and the block is recorded without error. A woman who changed her
-surname cannot be found. Put sex among the blocks, or the model will sometimes link Julius to
-Julia.
+Nobody is in a file twice, and you are warned if many seem to be. The block is recorded without
+error. A woman who changed her surname cannot be found. Put sex among the blocks, or the model
+will sometimes link Julius to Julia.
 
 The probabilities assume that a stranger is about as likely to share your name at your age as at
 eight years' distance. Twins with similar names break that, and so does a file \code{b} that was
-already narrowed down to likely candidates. Check a sample of links by eye, and use
-\code{\link[=fit_misclassification]{fit_misclassification()}} to allow for the false ones that remain.
+already narrowed down to likely candidates. They are also too high when only a few in a hundred
+records have a partner, because the model then has few true links to learn from. Check a sample
+of links by eye, and use \code{\link[=fit_misclassification]{fit_misclassification()}} to allow for the false ones that remain.
 
 The limit is 100 billion pairs of records with the same block and initials.
 }

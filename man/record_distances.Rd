@@ -23,7 +23,8 @@ out is looked for under these names, in any case of letters:
 \item \code{last}: \code{last_name} or \code{namelast}.
 \item \code{middle}: \code{middle_name}, \code{middle} or \code{middle_initial}, if there is one.
 \item \code{age}: \code{age}. Codes such as 999 count as missing.
-\item \code{birth_year}: \code{birth_year} or \code{birthyr}, in place of an age. It may hold dates.
+\item \code{birth_year}: \code{birth_year} or \code{birthyr}, in place of an age. It may hold dates, also as
+text.
 \item \code{block}: \code{birthplace} or \code{bpl}, if there is one. Case, accents and stray spaces do not count.
 For several columns, write \code{c(block = c("birthplace", "sex"))}.
 }

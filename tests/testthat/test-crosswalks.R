@@ -140,3 +140,15 @@ for (backend in c("RSQLite", "RPostgreSQL")) {
     expect_refusal(quietly(joined(in_tables(twice, connection))), "data", "1920")
   })
 }
+
+test_that("other chained links are warned of, and names of files are refused", {
+  set.seed(2)
+  files <- crosswalk_files(50)
+  expect_no_warning(joined(files))
+  panel <- list(censuses = files$censuses, crosswalks = do.call(merge, files$crosswalks))
+  expect_warning(joined(panel), "chains")
+  files$crosswalks <- lapply(files$crosswalks, transform, xgb = 1, implied = 1)
+  expect_warning(joined(files), "implied")
+  expect_no_warning(joined(files, "xgb"))
+  expect_refusal(join_crosswalks(files$censuses, "links.csv"), "argument", "names of files")
+})

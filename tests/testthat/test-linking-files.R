@@ -66,3 +66,28 @@ test_that("the result says why records were not linked, and acts as a data frame
   expect_no_match(capture.output(print(rbind(links, links)))[1:3], "Links from")
   expect_output(print(link_records(copies$a[0, ], copies$b)), "from 0 records")
 })
+
+test_that("dates of birth may be text", {
+  born <- function(data, form) transform(data, birth_year = sprintf(form, 1900 - age), age = NULL)
+  for (form in c("%d-06-01", "%d/6/1", "1/6/%d", "01jun%d", "June 1, %d", "%d-06-01 00:00:00")) {
+    expect_equal(seeded_links(born(copies$a, "%d"), born(copies$b, form))[1:6], usual)
+  }
+})
+
+test_that("people who are listed twice are pointed out, and namesakes are not", {
+  twice <- rbind(copies$b, copies$b[1:100, ])
+  expect_warning(link_records(copies$a, twice, "abe"), "% of the rows of `b` seem to repeat")
+  crowded <- transform(crowded_census(4000), age = ifelse(runif(4000) < 0.5, age, age %/% 5 * 5))
+  found <- keeping_notes(link_records(crowded, crowded, "abe"))
+  expect_false("repeated_records" %in% note_kinds(found$notes))
+})
+
+test_that("a ditto mark is not a surname", {
+  a <- person(c("Ann", "Bob", "Minh"), c("do.", "\"", "Do"))
+  found <- keeping_notes(link_records(a, a, "abe"))
+  expect_equal(found$value$abe, c(NA, NA, 3))
+  expect_match(found$notes[[1]]$text, "2 rows with a ditto mark")
+  expect_output(print(found$value), "age or block: 2 records of b")
+  many <- transform(copies$a, last_name = replace(last_name, 1:300, "Do"))
+  expect_all(is.na(quietly(link_records(many, many, "abe"))$abe[1:300]))
+})

@@ -84,6 +84,17 @@ test_that("a rare name and a shared middle name each raise the probability", {
   expect_within(max(unaided$probability, na.rm = TRUE), 0.5, 0.01)
 })
 
+test_that("middle names that only share a sound code do not agree", {
+  set.seed(6)
+  census <- transform(simulate_census(8000, 1), middle = sample(invent_names(200), 8000, TRUE))
+  files <- two_copies(census, initial = 0)
+  added <- function(file, middle) {
+    rbind(file[c(names(person("", "")), "middle")], cbind(person("Xaver", "Quizzle"), middle))
+  }
+  links <- quietly(link_records(added(files$a, "John"), added(files$b, c("James", "J"))))
+  expect_equal(utils::tail(links$em, 1), nrow(files$b) + 2)
+})
+
 test_that("one cohort, or no ages at all, can be linked with a warning", {
   set.seed(7)
   files <- two_copies(transform(simulate_census(4000, 1), age = 30), age_error = 0)

@@ -79,7 +79,7 @@ test_that("odd names never fail, and too many pairs are refused", {
   }
   expect_gt(linked, 25)
   same <- person(rep("a", 4e5), "b")
-  expect_refusal(link_records(same, same), "size", "100 billion")
+  expect_refusal(quietly(link_records(same, same)), "size", "100 billion")
 })
 
 test_that("two copies differ as in Table E.1, and names are skewed and tell of status", {

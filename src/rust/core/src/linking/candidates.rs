@@ -71,10 +71,8 @@ fn compare_middles(given: &Lexicon, own: u32, other: u32) -> Middle {
                 Middle::Different
             }
         }
-        _ => match given.agreement(&Probe::new(given.spelling(own)), own, other) {
-            Some(_) => Middle::SameName,
-            None => Middle::Different,
-        },
+        _ if given.are_one_name(own, other) => Middle::SameName,
+        _ => Middle::Different,
     }
 }
 

@@ -187,6 +187,19 @@ impl Lexicon {
         }
         by_spelling(probe, mine, theirs, self.plain[b]).into_iter().chain(by_sound).min()
     }
+
+    /// A stricter test than `agreement`, for which James and John are not alike by sound alone.
+    pub(super) fn are_one_name(&self, own: u32, other: u32) -> bool {
+        let (mine, theirs) = (self.spelling(own), self.spelling(other));
+        let probe = Probe::new(mine);
+        match self.agreement(&probe, own, other) {
+            Some(Agreement::Sound) => {
+                probe.distance(theirs, self.plain[other as usize]) <= LIMITS[2]
+            }
+            Some(Agreement::Loose | Agreement::FirstLetter) | None => false,
+            Some(_) => true,
+        }
+    }
 }
 
 /// Latin letters of any language in plain ASCII. Other scripts are left as they are.
