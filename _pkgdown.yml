@@ -47,6 +47,7 @@ reference:
       - linkage_bias
       - record_distances
       - simulate_census
+      - occ1950_groups
       - occupation_ranks
       - selection_weights
       - bin_outcomes

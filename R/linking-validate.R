@@ -29,6 +29,11 @@
 #'   * `observed`: the slope in the linked data, and then the corrected slope for each of `error`;
 #'   * `converged`, and whether the data were `simulated`.
 #'
+#'   Its attribute `tables` holds the joint distributions behind those slopes, as in the paper's
+#'   Figure 1. It has the `share` of the records at each value of the `regressor` and in each bin of
+#'   the `outcome`, for each `method` and `source`. The sources are `truth`, `correct_links`,
+#'   `observed` and each of `error`.
+#'
 #'   For `false_link_check()`, one with a row for each `first` and `second` outcome: its `observed`
 #'   share, and its shares if the two were `independent`, and independent `within_cells`.
 #' @inherit fit_misclassification references
@@ -77,7 +82,11 @@ validate_linkage <- function(formula, data, breaks,
     }
     linked_slopes(linked, names(groups), breaks, error, starts, threads)
   })
-  data.frame(method, do.call(rbind, rows), simulated = ".simulation" %in% names(data))
+  part <- function(name) lapply(rows, `[[`, name)
+  structure(
+    data.frame(method, do.call(rbind, part("slopes")), simulated = ".simulation" %in% names(data)),
+    tables = do.call(rbind, unname(Map(cbind, method = method, part("tables"))))
+  )
 }
 
 corrupted_copies <- function(data, keep, rates, fields) {
@@ -100,7 +109,7 @@ linked_slopes <- function(linked, groups, breaks, error, starts, threads) {
   formula <- function(left) formula_of(c(left, "~ x", if (length(groups) > 0) c("|", each_group)))
   slope <- function(x) score_slope(without_uncertainty(x), destination = binned$scores)$estimate
   plain <- function(left, rows = TRUE) {
-    slope(mobility_table(formula(left), binned$data[rows, ], threads = threads))
+    mobility_table(formula(left), binned$data[rows, ], threads = threads)
   }
   without_notes({
     fits <- lapply(error, function(model) {
@@ -108,14 +117,26 @@ linked_slopes <- function(linked, groups, breaks, error, starts, threads) {
         formula("y1 + y2"), binned$data, model, starts = starts, tolerance = 1e-6, threads = threads
       )
     })
-    list2DF(c(
-      list(
-        links = nrow(linked), false_link_rate = mean(!linked$correct), true_slope = plain("truth"),
-        correct_links = plain("y1", linked$correct), observed = plain("y1")
-      ),
-      lapply(fits, slope), list(converged = all(vapply(fits, `[[`, NA, "converged")))
+    tables <- c(list(
+      true_slope = plain("truth"), correct_links = plain("y1", linked$correct),
+      observed = plain("y1")
+    ), fits)
+    slopes <- list2DF(c(
+      list(links = nrow(linked), false_link_rate = mean(!linked$correct)), lapply(tables, slope),
+      list(converged = all(vapply(fits, `[[`, NA, "converged")))
     ))
+    list(slopes = slopes, tables = stacked_shares(tables))
   })
+}
+
+# The joint shares of some named fits, in one data frame.
+stacked_shares <- function(tables) {
+  names(tables)[1] <- "truth"
+  do.call(rbind, unname(Map(function(x, source) {
+    shares <- proportions(joint_matrix(x$joint))
+    names(dimnames(shares)) <- c("regressor", "outcome")
+    cbind(source, as.data.frame(as.table(shares), responseName = "share"))
+  }, tables, names(tables))))
 }
 
 #' @rdname validate_linkage
