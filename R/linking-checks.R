@@ -13,6 +13,11 @@ note_unusable <- function(sides) {
   }
 }
 
+block_label <- function(file, block, sides, files, fields) {
+  row <- min(sides[[file]]$rows[sides[[file]]$block == block])
+  toString(lapply(fields[[file]]$block, function(column) format(files[[file]][[column]][row])))
+}
+
 # One file may well cover more places than the other. If each has places of its own, they are
 # probably spelt or coded differently.
 note_lone_blocks <- function(sides, files, fields) {
@@ -23,11 +28,9 @@ note_lone_blocks <- function(sides, files, fields) {
   }
   examples <- vapply(c("a", "b"), function(file) {
     own <- sides[[file]]
-    row <- min(own$rows[own$block == which.max(tabulate(own$block[lone[[file]]]))])
-    values <- lapply(fields[[file]]$block, function(column) format(files[[file]][[column]][row]))
-    paste0(
-      round(100 * shares[[file]]), "% of `", file, "` (such as \"", toString(values), "\")"
-    )
+    block <- which.max(tabulate(own$block[lone[[file]]]))
+    label <- block_label(file, block, sides, files, fields)
+    paste0(round(100 * shares[[file]]), "% of `", file, "` (such as \"", label, "\")")
   }, "")
   note(
     "blocks", "The other file has nobody in the block of ", enumerate(examples), ", so these ",
@@ -104,23 +107,80 @@ note_age_gap <- function(gaps, fields, age_gap, years) {
   )
 }
 
-# The share of namesakes within two years who would be there by chance, judged by those who are six
-# to ten years apart. It is `NA` if too few could be that far apart.
-chance_share <- function(gaps, sides) {
+# A function that counts the pairs of records, whatever their names, at some gaps in age.
+age_pairs <- function(sides) {
   ages <- lapply(sides[c("a", "b")], function(own) {
     distinct <- unique(own$age)
     list(age = distinct, count = as.double(tabulate(match(own$age, distinct))))
   })
-  pairs <- function(apart) {
+  function(apart) {
     sum(vapply(apart, function(gap) {
       sum(ages$a$count * ages$b$count[match(ages$a$age + gap, ages$b$age)], na.rm = TRUE)
     }, 0))
   }
-  far <- c(-10:-6, 6:10)
+}
+
+either_way <- function(years) unique(c(-years, years))
+
+# The share of namesakes within two years who would be there by chance, judged by those who are six
+# to ten years apart. It is `NA` if too few could be that far apart.
+chance_share <- function(gaps, sides) {
+  pairs <- age_pairs(sides)
+  far <- either_way(6:10)
   if (sum(gaps %in% far) < 10) {
     return(NA)
   }
   sum(gaps %in% far) / pairs(far) * pairs(-2:2) / max(sum(abs(gaps) <= 2), 1)
+}
+
+# Namesakes beyond chance should nearly all be within two years. Chance is judged by those who are
+# 11 to 15 years apart.
+note_rough_ages <- function(gaps, sides) {
+  pairs <- age_pairs(sides)
+  bands <- lapply(list(near = 0:2, middle = 3:10, far = 11:15), either_way)
+  found <- vapply(bands, function(band) sum(gaps %in% band), 0)
+  possible <- vapply(bands, pairs, 0)
+  ratios <- possible / possible[["far"]]
+  excess <- found - found[["far"]] * ratios
+  noise <- sqrt(found[["middle"]] + (found[["far"]] + 1) * ratios[["middle"]]^2)
+  share <- excess[["middle"]] / sum(excess[1:2])
+  # Names go in and out of fashion, so somewhat more strangers share one at the middle gaps.
+  beyond <- excess[["middle"]] - 0.5 * found[["far"]] * ratios[["middle"]]
+  if (isTRUE(share >= 0.2 && beyond > 3 * noise)) {
+    note(
+      "rough_ages", "Of the namesakes that chance does not explain, ", round(100 * min(share, 1)),
+      "% are three to ten years apart. If ages are that rough, many true links are lost, and the ",
+      "probabilities are too low. If relatives are named alike, the probabilities are too high."
+    )
+  }
+}
+
+note_zero_ages <- function(ages, label) {
+  infants <- sum(ages == 0, na.rm = TRUE)
+  if (infants > max(0.02 * length(ages), 10, sum(ages >= 1 & ages <= 4, na.rm = TRUE))) {
+    note(
+      "zero_ages", "In ", label, ", ", count_of(infants, "row"), " with an age of 0 outnumber ",
+      "those from 1 to 4. If 0 stands for an unknown age, set it to NA, or links will be lost."
+    )
+  }
+}
+
+# A block in which few are linked, when the others do well, has a fault of its own.
+note_unlinked_block <- function(link, sides, files, fields) {
+  blocks <- max(sides$a$block, sides$b$block, 1)
+  room <- pmin(tabulate(sides$a$block, blocks), tabulate(sides$b$block, blocks))
+  linked <- tabulate(sides$a$block[link > 0], blocks)
+  expected <- room * (sum(linked) - linked) / (sum(room) - room)
+  failed <- which(expected >= 50 & linked < 0.1 * expected & room >= 0.02 * sum(room))
+  if (length(failed) > 0) {
+    worst <- failed[which.max(expected[failed])]
+    note(
+      "blocks", "In the block \"", block_label("a", worst, sides, files, fields), "\", only ",
+      format_count(linked[worst]), " of ", format_count(room[worst]), " records were linked, ",
+      "where the other blocks suggest ", format_count(round(expected[worst])), ". Check that its ",
+      "names and ages are recorded as theirs are."
+    )
+  }
 }
 
 note_few_links <- function(links, sides, gaps) {
@@ -134,7 +194,8 @@ note_few_links <- function(links, sides, gaps) {
         "few_links", "Almost no records were linked: ",
         enumerate(paste0(format_count(counts[few]), " by `", names(links)[few], "`")), ", of ",
         format_count(smaller), " that could have been. The files may have few people in common, ",
-        "or the columns may not be the right ones. Print the result to see the reasons.",
+        "the ages may be too rough, or the columns may not be the right ones. Print the result to ",
+        "see the reasons.",
         if (any(counts[few & startsWith(names(links), "em")] > 0)) {
           " With so few, false links can be several times as common as the probabilities say."
         }

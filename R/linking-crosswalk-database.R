@@ -3,21 +3,38 @@
 # An expression for `column` as text in capitals. A number loses any ".0".
 key_expression <- function(table, column) {
   value <- as.symbol(column)
-  if (is_number_kind(open_table(table, column)$kinds)) {
+  kind <- open_table(table, column)$kinds
+  if (is_number_kind(kind)) {
+    longest <- if (kind == "integer") 2^64 else 2^53
+    odd <- dplyr::filter(table, !!rlang::expr(!!value != round(!!value) | abs(!!value) > !!longest))
+    check_exact_ids(count_link_rows(odd)[[1]] > 0, column)
     value <- call("as.integer64", value)
   }
-  call("toupper", call("trimws", call("as.character", value)))
+  spaced <- function(text, space) call("REPLACE", text, space, " ")
+  text <- Reduce(spaced, if (!is_number_kind(kind)) other_spaces, call("as.character", value))
+  call("toupper", call("trimws", text))
 }
 
 has_key <- function(key) {
   rlang::expr(!(!!key %in% !!no_identifier))
 }
 
+in_sqlite <- function(rows) {
+  sql_dialect(dbplyr::remote_con(rows))$name == "SQLite"
+}
+
 # SQLite makes an index for a join only on a subquery that it has stored, and a limit makes it store
 # one. Without the index, the join would compare every pair of rows.
 stored <- function(rows) {
-  in_sqlite <- sql_dialect(dbplyr::remote_con(rows))$name == "SQLite"
-  if (in_sqlite) utils::head(rows, .Machine$integer.max) else rows
+  if (in_sqlite(rows)) utils::head(rows, .Machine$integer.max) else rows
+}
+
+# SQLite can expect so few links that it makes no index for them, so they go in a temporary table.
+indexed <- function(rows, key) {
+  if (!in_sqlite(rows)) {
+    return(rows)
+  }
+  dplyr::compute(rows, name = basename(tempfile("truemobility_links_")), indexes = list(key))
 }
 
 # The number of rows, and then each of the `sums`.
@@ -56,8 +73,11 @@ database_links <- function(link, keys) {
   alone <- quote(partners1 + partners2 == 2L)
   rows <- count_link_rows(listed)[[1]]
   distinct <- unname(count_link_rows(pairs, alone = alone))
+  # The other links lose their key and are not filtered out. After a filter, a database expects so
+  # few rows that it compares each of them with every record.
+  usable <- list(rlang::expr(ifelse(!!alone, !!symbols[[1]], NA)), symbols[[2]])
   list(
-    table = dplyr::transmute(dplyr::filter(pairs, !!alone), !!!symbols),
+    table = indexed(dplyr::transmute(pairs, !!!stats::setNames(usable, keys)), keys[1]),
     counts = c(listed = rows, repeated = rows - distinct[1], conflicting = -diff(distinct))
   )
 }
@@ -65,8 +85,10 @@ database_links <- function(link, keys) {
 # The census with its columns renamed, and its identifiers in the column `key`.
 keyed_census <- function(census, id, year, names, key) {
   census <- dplyr::ungroup(census)
-  columns <- c(rlang::syms(colnames(census)), key_expression(census, id))
-  keyed <- dplyr::transmute(census, !!!stats::setNames(columns, c(names, key)))
+  keyed <- dplyr::mutate(census, !!!stats::setNames(list(key_expression(census, id)), key))
+  # `select()` renames all at once, so a new name cannot overwrite a column that still has it.
+  columns <- stats::setNames(rlang::syms(c(colnames(census), key)), c(names, key))
+  keyed <- dplyr::select(keyed, !!!columns)
   symbol <- as.symbol(key)
   surplus <- call("-", quote(n()), call("n_distinct", symbol))
   repeated <- dplyr::summarise(dplyr::filter(keyed, !!has_key(symbol)), repeated = !!surplus)
@@ -89,7 +111,7 @@ join_in_database <- function(plan) {
     id <- plan$names[[at + 1]][match(plan$ids[[at + 1]], colnames(plan$censuses[[at + 1]]))]
     found[[at]] <- rlang::expr(!is.na(!!as.symbol(id)))
     follow <- function(rows) {
-      rows <- dplyr::collapse(dplyr::left_join(rows, stored(links$table), by = keys[1]))
+      rows <- dplyr::collapse(dplyr::left_join(rows, links$table, by = keys[1]))
       dplyr::collapse(dplyr::left_join(rows, stored(later), by = keys[at + 1]))
     }
     rows <- follow(rows)

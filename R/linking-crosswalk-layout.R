@@ -4,12 +4,18 @@ census_tree_methods <- c(
   "clp", "mlp", "xgb", "family_tree", "direct_hint", "profile_hint", "implied"
 )
 
-# The `columns` that are named as the identifiers of `year`. IPUMS's name comes first.
-year_ids <- function(columns, year) {
-  lower <- tolower(columns)
-  stems <- ifelse(endsWith(lower, tolower(year)), substr(lower, 1, nchar(lower) - nchar(year)), "")
-  found <- grep("^histid[_.]?$", stems)
-  columns[if (length(found) > 0) found else grep("id[_.]?$", stems)]
+# The `columns` that are named as the identifiers of `year`. The name of the census's `own` comes
+# first, and then that of IPUMS.
+year_ids <- function(columns, year, own) {
+  stem <- function(names) {
+    names <- tolower(names)
+    stems <- sub("[_.]$", "", substr(names, 1, nchar(names) - nchar(year)))
+    ifelse(endsWith(names, tolower(year)), stems, NA)
+  }
+  stems <- stem(columns)
+  found <- list(which(stems %in% stats::na.omit(c(tolower(own), stem(own)))))
+  found <- c(found, list(which(stems == "histid"), grep("id$", stems)))
+  columns[Find(length, found)]
 }
 
 census_ids <- function(censuses, id) {
@@ -91,13 +97,17 @@ abort_crosswalk_count <- function(count, years) {
 
 # For each year but the first: which `crosswalk` it has, that `table`, the columns of its `ids`, the
 # `method` columns to use, and the methods that are `unused` because none was chosen.
-plan_links <- function(years, crosswalks, method) {
-  if (is.list(method) && length(method) != length(crosswalks)) {
+plan_links <- function(census_ids, crosswalks, method) {
+  years <- names(census_ids)
+  by_year <- is.list(method) && setequal(names(method), years[-1])
+  if (is.list(method) && !by_year && length(method) != length(crosswalks)) {
     abort_argument("method", "names of columns, or a list of them for each crosswalk", method)
   }
   lapply(years[-1], function(year) {
     pair <- c(from = years[1], to = year)
-    ids <- lapply(crosswalks, function(table) lapply(pair, year_ids, columns = colnames(table)))
+    ids <- lapply(crosswalks, function(table) {
+      lapply(pair, function(year) year_ids(colnames(table), year, census_ids[[year]]))
+    })
     fitting <- which(vapply(ids, function(own) all(lengths(own) > 0), NA))
     if (length(fitting) != 1) {
       abort_crosswalk_count(length(fitting), pair)
@@ -106,7 +116,7 @@ plan_links <- function(years, crosswalks, method) {
       abort_input("column", "{.field {own}} could each be a crosswalk's identifier. Keep one.")
     }
     table <- crosswalks[[fitting]]
-    chosen <- if (is.list(method)) method[[fitting]] else method
+    chosen <- if (is.list(method)) method[[if (by_year) year else fitting]] else method
     list(
       table = table, ids = ids[[fitting]], method = method_columns(colnames(table), chosen, pair),
       unused = if (is.null(chosen)) known_methods(colnames(table)), crosswalk = fitting[[1]]

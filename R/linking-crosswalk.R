@@ -16,13 +16,15 @@
 #' Any other table will do if its identifiers are named in the same way, or like `id_1900`.
 #'
 #' Identifiers are compared without regard to case or to spaces around them, because some sources
-#' write them in capitals and others do not. A link that is listed twice counts once. If a record
+#' write them in capitals and others do not. Leading zeros do count, so read identifiers as text.
+#' A link that is listed twice counts once. If a record
 #' has two different partners in one crosswalk, as happens when methods disagree, nothing says which
 #' is right, so none of its links is used. A message gives these counts.
 #'
 #' If the tables are in a database, they must all be in the same one. The join then stays there, and
 #' only the counts are fetched. Select the columns that you need first, and use [dplyr::compute()]
-#' on the result if you will fit it more than once.
+#' on the result if you will fit it more than once. In SQLite, the links are kept in a temporary
+#' table until you disconnect.
 #'
 #' @section Assumptions:
 #' [fit_misclassification()] takes the two links of a person to be false independently. So each year
@@ -36,8 +38,8 @@
 #' @param crosswalks A crosswalk, or a list of them in any order. Each of the other years must share
 #'   one crosswalk with the first year.
 #' @param method The columns that mark the links to use, with or without `link_` in front. A link is
-#'   used if any of them is 1. Give a list to choose for each crosswalk in turn. By default every
-#'   row of a crosswalk is used.
+#'   used if any of them is 1. Give a list to choose for each crosswalk in turn, or name the list
+#'   by the later years. By default every row of a crosswalk is used.
 #' @param id The column of identifiers in the censuses, or one name for each census. By default it
 #'   is `histid`, in any case of letters and with or without the year.
 #' @param keep Whom to keep: those who are linked to `"any"` of the other years, those who are
@@ -68,9 +70,10 @@ join_crosswalks <- function(censuses, crosswalks, method = NULL, id = NULL,
     crosswalks <- list(crosswalks)
   }
   check_crosswalk_tables(censuses, crosswalks)
+  ids <- census_ids(censuses, id)
   plan <- list(
-    censuses = censuses, ids = census_ids(censuses, id), names = joined_names(censuses),
-    links = plan_links(names(censuses), crosswalks, method), keep = keep
+    censuses = censuses, ids = ids, names = joined_names(censuses),
+    links = plan_links(ids, crosswalks, method), keep = keep
   )
   joined <- if (is_database(censuses[[1]])) join_in_database(plan) else join_in_memory(plan)
   counts <- data.frame(year = names(censuses)[-1], do.call(rbind, joined$counts), row.names = NULL)
@@ -173,21 +176,26 @@ identifier_keys <- function(values, name) {
     rlang::check_installed("bit64")
   } else if (is.numeric(values)) {
     values <- as.double(unclass(values))
-    if (any(abs(values) > 2^53 | values != round(values), na.rm = TRUE)) {
-      abort_input("column", c(
-        "{.field {name}} holds numbers that are too long to be exact, or that are not whole.",
-        i = "Read the column as text."
-      ))
-    }
+    check_exact_ids(any(abs(values) > 2^53 | values != round(values), na.rm = TRUE), name)
     return(replace(sprintf("%.0f", values), is.na(values), NA))
   }
   keys <- toupper(as_utf8(as.character(values), name))
-  padded <- which(startsWith(keys, " ") | endsWith(keys, " "))
-  keys[padded] <- trimws(keys[padded])
+  padded <- grep(paste0("[ ", paste(other_spaces, collapse = ""), "]"), keys, perl = TRUE)
+  keys[padded] <- trimws(gsub(paste(other_spaces, collapse = "|"), " ", keys[padded]))
   replace(keys, keys %in% no_identifier, NA)
 }
 
 no_identifier <- c("", ".", "NA")
+other_spaces <- c("\t", "\r", "\u00a0")
+
+check_exact_ids <- function(inexact, name) {
+  if (inexact) {
+    abort_input("column", c(
+      "{.field {name}} holds numbers that are too long to be exact, or that are not whole.",
+      i = "Read the column as text."
+    ))
+  }
+}
 
 is_marked <- function(values, name) {
   text <- if (is.numeric(values) || is.logical(values)) as.double(unclass(values)) else values

@@ -18,6 +18,7 @@ link_columns <- function(data, fields, file) {
   }
   label <- paste0(file, "$", column)
   years <- round(read_numbers(clean_column(years, label), label, "an age or a year of birth"))
+  signal_notes(if (!is.null(fields$age)) note_zero_ages(years, label))
   c(columns, list(age = as.integer(replace(years, abs(years) > 1e6, NA))))
 }
 
@@ -108,17 +109,26 @@ has_ages <- function(fields) {
   any(c("age", "birth_year") %in% names(fields$a))
 }
 
+# Labelled codes are compared by their labels, unless the other file has plain codes.
+coded_alike <- function(columns) {
+  labelled <- vapply(columns, inherits, NA, "haven_labelled")
+  if (sum(labelled) == 1 && all(vapply(columns, is.numeric, NA))) {
+    columns[labelled] <- lapply(columns[labelled], read_numbers, "block", "a block")
+  }
+  columns
+}
+
 # For each file, the number of each record's block. Case, accents and spacing do not count.
 link_blocks <- function(files, fields) {
   sizes <- vapply(files, nrow, 0L)
   numbers <- lapply(seq_along(fields$a$block), function(index) {
-    own <- Map(function(data, fields) {
-      column <- fields$block[index]
-      block <- read_classes(field_column(data, column), column, .Machine$integer.max)
+    names <- lapply(fields, function(own) own$block[index])
+    own <- Map(function(values, column) {
+      block <- read_classes(values, column, .Machine$integer.max)
       labels <- trimws(gsub("\\s+", " ", plain_letters(block$labels), perl = TRUE))
       labels <- sub("^0+(?=[0-9]+$)", "", labels, perl = TRUE)
       list(codes = block$codes, labels = replace(labels, labels == "", NA))
-    }, files, fields)
+    }, coded_alike(Map(field_column, files, names)), names)
     labels <- sorted_spellings(c(own$a$labels, own$b$labels))
     unlist(lapply(own, function(block) match(block$labels, labels)[block$codes]), use.names = FALSE)
   })

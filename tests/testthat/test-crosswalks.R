@@ -152,3 +152,44 @@ test_that("other chained links are warned of, and names of files are refused", {
   expect_no_warning(joined(files, "xgb"))
   expect_refusal(join_crosswalks(files$censuses, "links.csv"), "argument", "names of files")
 })
+
+test_that("SQLite looks the links up by an index, also when it knows the tables' sizes", {
+  connection <- connect("RSQLite")
+  set.seed(4)
+  tables <- in_tables(crosswalk_files(2000), connection)
+  DBI::dbExecute(connection, "ANALYZE")
+  query <- paste("EXPLAIN QUERY PLAN", dbplyr::sql_render(joined(tables)))
+  joins <- grep("LEFT-JOIN", DBI::dbGetQuery(connection, query)$detail, value = TRUE)
+  skip_if(length(joins) == 0, "this SQLite words its plans differently")
+  expect_match(joins, "INDEX")
+})
+
+test_that("methods are chosen by year, and the identifier that the user names is followed", {
+  set.seed(3)
+  files <- crosswalk_files(200)
+  by_year <- joined(files, list(`1930` = NULL, `1940` = "abe_exact_standard"))
+  expect_identical(by_year, joined(files, list("abe_exact_standard", NULL)))
+  people <- data.frame(pid = 1:3)
+  both <- data.frame(pid_1900 = 1, pid_1910 = 1, histid_1900 = 2, histid_1910 = 3)
+  rows <- quietly(join_crosswalks(list(`1900` = people, `1910` = people), both, id = "pid"))
+  expect_equal(unlist(rows), c(pid_1900 = 1, pid_1910 = 1))
+})
+
+for (backend in c("RSQLite", "RPostgreSQL")) {
+  test_that(paste("like names, stray spaces and inexact identifiers are handled in", backend), {
+    connection <- connect(backend)
+    early <- data.frame(histid = c("a\t", "b\r"), occ = c("x", "y"), occ_1900 = c("v", "w"))
+    files <- list(
+      censuses = list(`1900` = early, `1910` = data.frame(histid = c(7, 8))),
+      crosswalks = list(data.frame(histid_1900 = c("a", "b\u00a0"), histid_1910 = c(8, 7)))
+    )
+    remote <- dplyr::collect(joined(in_tables(files, connection)))
+    for (rows in list(joined(files), remote)) {
+      expect_equal(rows$occ_1900_1900[order(rows$histid_1910)], c("w", "v"))
+    }
+    for (ids in list(c(7.1, 7.2), c(1e17, 2e17))) {
+      files$censuses$`1910`$histid <- ids
+      expect_refusal(joined(in_tables(files, connection)), "column", "as text")
+    }
+  })
+}

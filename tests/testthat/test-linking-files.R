@@ -91,3 +91,23 @@ test_that("a ditto mark is not a surname", {
   many <- transform(copies$a, last_name = replace(last_name, 1:300, "Do"))
   expect_all(is.na(quietly(link_records(many, many, "abe"))$abe[1:300]))
 })
+
+test_that("rough ages, ages of 0 and one faulty block are pointed out", {
+  set.seed(2)
+  census <- transform(simulate_census(9000, 3), age = sample(10:60, 9000, TRUE))
+  files <- two_copies(census)
+  kinds <- function(b) note_kinds(keeping_notes(link_records(files$a, b, "em"))$notes)
+  expect_length(kinds(files$b), 0)
+  noise <- round(rnorm(nrow(files$b), 0, 3))
+  expect_true("rough_ages" %in% kinds(transform(files$b, age = age + noise)))
+  expect_true("zero_ages" %in% kinds(transform(files$b, age = age * (noise < 3))))
+  late <- transform(files$b, age = age + 20 * (birthplace == "B"))
+  expect_warning(link_records(files$a, late, "em"), "In the block \"B\"")
+})
+
+test_that("labelled blocks match the same plain codes", {
+  skip_if_not_installed("haven")
+  coded <- lapply(copies[1:2], transform, birthplace = as.numeric(birthplace))
+  coded$a$birthplace <- haven::labelled(coded$a$birthplace, c(Iowa = 1, Ohio = 2, Utah = 3))
+  expect_equal(seeded_links(coded$a, coded$b, "abe")$abe, usual$abe)
+})
