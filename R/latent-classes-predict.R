@@ -5,9 +5,12 @@
 #' apply to the fit itself.
 #'
 #' @param object A fit from [fit_latent_classes()].
+#' @param type `"class"` for the likeliest classes, `"prob"` for each generation's probabilities, or
+#'   `"joint"` for those of each pair of classes.
 #' @inheritParams predict.truemobility_misclassification
 #' @return For `"class"`, a data frame of the factors `parent` and `child`. For `"prob"`, a list of
-#'   those two as matrices. Rows that were dropped are `NA`.
+#'   those two as matrices. For `"joint"`, an array by row, parent's class and child's class. Rows
+#'   that were dropped are `NA`.
 #' @examples
 #' fit <- fit_latent_classes(
 #'   son_income + son_job ~ father_income + father_job, simulated_pairs,
@@ -17,13 +20,16 @@
 #' predict(fit, simulated_pairs[1:2, ], type = "prob")
 #' @export
 predict.truemobility_latent_classes <- function(object, newdata = NULL, # nolint
-                                                type = c("class", "prob"), ...) {
+                                                type = c("class", "prob", "joint"), ...) {
   check_unused(...)
   object <- as_latent_classes(object)
-  type <- match_choice(type, c("class", "prob"))
+  type <- match_choice(type, c("class", "prob", "joint"))
   newdata <- read_newdata(object, newdata, list(object$terms, Filter(is.language, object$codes)))
   records <- if (is.null(newdata)) object else match_indicators(object, newdata)
   row <- replace(records$row_pattern, records$row_pattern == 0L, NA)
+  if (type == "joint") {
+    return(joint_posteriors(object, records$patterns)[row, , , drop = FALSE])
+  }
   each <- class_posteriors(object, records$patterns)
   if (type == "prob") {
     return(lapply(each, function(shares) shares[row, , drop = FALSE]))
@@ -38,6 +44,20 @@ class_posteriors <- function(fit, patterns) {
     shares, ncol = sum(counts), byrow = TRUE, dimnames = list(NULL, sequence(counts))
   )
   lapply(c(parent = 1, child = 2), function(side) shares[, rep(1:2, counts) == side, drop = FALSE])
+}
+
+# By pattern, parent's class and child's. With even tables, each generation's posterior is in
+# proportion to the density of its own indicators.
+joint_posteriors <- function(fit, patterns) {
+  counts <- unname(class_counts(fit$model))
+  even <- fit
+  even$raw[seq_along(fit$joint)] <- 1 / length(fit$joint)
+  densities <- class_posteriors(even, patterns)
+  entries <- arrayInd(seq_len(prod(counts)), counts)
+  tables <- t(matrix(fit$joint, prod(counts)))[patterns$group, , drop = FALSE]
+  shares <- tables * densities$parent[, entries[, 1]] * densities$child[, entries[, 2]]
+  labels <- list(NULL, parent = seq_len(counts[1]), child = seq_len(counts[2]))
+  array(shares / rowSums(shares), c(nrow(shares), counts), labels)
 }
 
 # One less the mean entropy of the posterior classes, over the most that it could be.

@@ -56,8 +56,9 @@ logit_cuts <- function(records, model, threads) {
 #' Ordered logits of a panel, and tests of its cut points
 #'
 #' `ordered_logit()` pools the rows of a fit from [fit_latent_ordinal()], as Table 2 of its paper
-#' does. `cut_point_test()` asks whether parents and children report alike. The logits use the
-#' columns that the generations have in common, with mediators averaged within family.
+#' does. Given that function's formula and data, it needs no fit. `cut_point_test()` asks whether
+#' parents and children report alike. The logits use the columns that the generations have in
+#' common, with mediators averaged within family.
 #'
 #' | `term` | Tests that the generations have the same |
 #' |---|---|
@@ -75,9 +76,13 @@ logit_cuts <- function(records, model, threads) {
 #'
 #' @inheritParams latent_association
 #' @inheritParams fit_misclassification
-#' @param x A fit from [fit_latent_ordinal()].
+#' @param x A fit from [fit_latent_ordinal()]. For `ordered_logit()`, it may be a formula.
+#' @param data,family_id,parent With a formula, as for [fit_latent_ordinal()].
 #' @return For `ordered_logit()`, a data frame of `term` and the [estimate columns][transitions],
-#'   clustered by family. For `cut_point_test()`, one of `term`, `df`, the likelihood-ratio
+#'   clustered by family. Its attribute `r_squared` is McFadden's, which is one less the ratio of
+#'   the log-likelihoods with and without the columns.
+#'
+#'   For `cut_point_test()`, a data frame of `term`, `df`, the likelihood-ratio
 #'   `statistic` and `p.value`, and `wald` and `wald.p.value`.
 #' @inherit fit_latent_ordinal references
 #' @examples
@@ -128,15 +133,35 @@ contrast_test <- function(term, contrasts, estimate, covariance, statistic) {
 
 #' @rdname cut_point_test
 #' @export
-ordered_logit <- function(x, level = 0.95, threads = getOption("truemobility.threads", 2L)) {
-  x <- as_latent_ordinal(x)
+ordered_logit <- function(x, level = 0.95, threads = getOption("truemobility.threads", 2L),
+                          data = NULL, family_id, parent) {
+  if (is.data.frame(level)) {
+    abort_input("argument", "Give the data by name, as in {.code data = panel}.")
+  }
+  if (rlang::is_formula(x)) {
+    check_supplied(c("family_id", "parent"))
+    columns <- rlang::enquos(family_id = family_id, parent = parent)
+    columns[c("counts", "person_id", "time")] <- list(rlang::quo(NULL))
+    panel <- read_panel(ordinal_formulas(x, NULL, NULL), columns, data, environment(x), threads)
+    signal_notes(panel$sample$notes)
+    x <- list(
+      records = panel$records, model = list(outcome = panel$sample$classes$destination),
+      simulated = ".simulation" %in% colnames(data)
+    )
+  } else {
+    x <- as_latent_ordinal(x)
+  }
   pooled <- pooled_records(x$records)
   fit <- fit_ordered_logit(pooled, threads)
   labels <- x$model$outcome$labels[sort(unique(pooled$category))]
   terms <- c(colnames(pooled$design), sprintf("cut[%s]", cut_names(labels)))
   at <- order(seq_along(terms) %in% fit$cuts)
   columns <- normal_columns(fit$estimate[at], sqrt(diag(fit$covariance))[at], level)
-  estimate_frame(x, list(term = terms), columns)
+  counts <- tabulate(number_values(pooled$category))
+  structure(
+    estimate_frame(x, list(term = terms), columns),
+    r_squared = 1 - fit$log_likelihood / sum(counts * log(proportions(counts)))
+  )
 }
 
 cut_names <- function(labels) {

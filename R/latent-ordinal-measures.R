@@ -37,44 +37,6 @@ rank_curves <- function(x, ranks) {
   stats::pnorm(outer(stats::qnorm(ranks), effect_correlation(ordinal_draws(x))))
 }
 
-# Section 4's linear model of mean categories, with a robust standard error, and the correlations of
-# the same means. They are each person's, or without `person_id` each generation's of a family.
-# Every family counts once, however many pairs of a parent and a child it has.
-reduced_form <- function(records) {
-  both <- has_both(records)
-  people <- lapply(records, function(own) {
-    person <- row_people(own)
-    means <- family_means(
-      cbind(own$category, 1, own$design), list(family = person, sizes = tabulate(person))
-    )
-    family <- person_families(own)
-    left <- qr.resid(qr(means[, -1, drop = FALSE]), means[, 1])[both[family]]
-    family <- cumsum(both)[family[both[family]]]
-    list(left = left, family = family, sizes = tabulate(family))
-  })
-  # Each family's mean of the centred values, and of their squares.
-  moments <- function(own, transform) {
-    centred <- function(values) values - mean(family_means(cbind(values), own))
-    values <- centred(transform(round(centred(own$left), 10)))
-    family_means(cbind(values, values^2), own)
-  }
-  correlation <- function(x, y) sum(x[, 1] * y[, 1]) / sqrt(sum(x[, 2]) * sum(y[, 2]))
-  x <- moments(people$parent, identity)
-  y <- moments(people$child, identity)
-  if (sum(both) < 3 || min(sum(x[, 2]), sum(y[, 2])) == 0) {
-    return(list(
-      estimate = NA_real_, error = NA_real_, correlation = NA_real_, rank_correlation = NA_real_
-    ))
-  }
-  slope <- sum(x[, 1] * y[, 1]) / sum(x[, 2])
-  scores <- x[, 1] * y[, 1] - slope * x[, 2]
-  list(
-    estimate = slope, error = sqrt(sum(scores^2) * sum(both) / (sum(both) - 2)) / sum(x[, 2]),
-    correlation = correlation(x, y),
-    rank_correlation = correlation(moments(people$parent, rank), moments(people$child, rank))
-  )
-}
-
 #' The association of a latent trait, and what goes with it
 #'
 #' Summaries of a fit from [fit_latent_ordinal()].
@@ -89,13 +51,15 @@ reduced_form <- function(records) {
 #' | `pseudo_r_squared` | The squared rank correlation of the reports with a fresh draw of them. |
 #' | `reduced_form` | The association in a linear model of families' mean categories. |
 #' | `reduced_form_bias` | The share of the association that the linear model misses (eq. 6). |
+#' | `reduced_form_rank_slope` | Its slope in ranks, for parents between ranks 0.1 and 0.9. |
 #'
 #' With `person_id`, all are about one parent and one child, and the linear model is of each
 #' person's mean category. A printed fit shows the slope, the correlation and Spearman's correlation
 #' of those means as "Observed", each beside the same statistic of the latent effects.
 #'
 #' `rank_curve()` gives the rank of the children's expected effect at each rank of the parents'
-#' (eq. 4). It is steeper than their expected rank, which [rank_slope()] describes.
+#' (eq. 4). It is steeper than their expected rank, which [rank_slope()] describes. So it is
+#' `rank_slope()`, and not `rank_curve_slope`, that `reduced_form_rank_slope` should come close to.
 #'
 #' `share_explained()` gives the share of the association that goes once mediators are held fixed.
 #' Without `baseline` it compares, draw by draw, with the association of the effects and mediators
@@ -125,15 +89,17 @@ latent_association <- function(x, level = 0.95) {
   slopes <- crossprod((ranks - 0.5) / sum((ranks - 0.5)^2), rank_curves(x, ranks))
   own <- draw_columns(cbind(draws["association", ], effect_correlation(draws), t(slopes)), level)
   linear <- x$reduced_form
+  ranked <- reduced_form_ranks(x$records)
   columns <- Map(
     c, own, draw_columns(cbind(x$pseudo_r_squared), level),
     normal_columns(
-      c(linear$estimate, 1 - linear$estimate / own$estimate[1]), c(linear$error, NA), level
+      c(linear$estimate, 1 - linear$estimate / own$estimate[1], ranked$estimate),
+      c(linear$error, NA, ranked$error), level
     )
   )
   terms <- c(
     "association", "correlation", "rank_curve_slope", "pseudo_r_squared", "reduced_form",
-    "reduced_form_bias"
+    "reduced_form_bias", "reduced_form_rank_slope"
   )
   estimate_frame(x, list(term = terms), columns)
 }

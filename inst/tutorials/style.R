@@ -4,6 +4,7 @@ knitr::opts_chunk$set(collapse = TRUE, comment = "#>", fig.width = 7.5, fig.heig
 options(digits = 3, width = 100, cli.progress_show_after = Inf, knitr.kable.NA = "")
 
 tutorial_file <- function(name) system.file("tutorials", name, package = "truemobility")
+has_aer <- nzchar(system.file(package = "AER"))
 
 decimal <- function(x, digits = 3) ifelse(is.na(x), NA, formatC(x, digits, format = "f"))
 percent <- function(x) paste0(decimal(100 * x, 0), "%")

@@ -1,32 +1,5 @@
-# Tables 3 and 4 of Bavaro and Tullio (2022), in thousands of dollars. They show occupations only in
-# a figure, so those shares are ours: chosen to rise with class and to match their Table 1.
-bavaro_truth <- function() {
-  transitions <- rbind(c(653, 240, 94, 13), c(112, 605, 260, 23), c(36, 324, 391, 250))
-  list(
-    joint = proportions(c(411, 462, 126)) * proportions(transitions, 1),
-    means = list(c(28.943, 56.767, 97.234), c(28.113, 57.851, 96.340, 223.637)),
-    spreads = list(c(13.793, 18.138, 37.399), c(12.880, 17.976, 32.216, 82.579)),
-    jobs = list(
-      rbind(c(52, 44, 4), c(21, 48, 31), c(5, 19, 76)) / 100,
-      rbind(c(42, 48, 10), c(17, 45, 38), c(4, 18, 78), c(3, 14, 83)) / 100
-    )
-  )
-}
-
-draw_pairs <- function(size, truth = bavaro_truth()) {
-  at <- arrayInd(sample(length(truth$joint), size, TRUE, truth$joint), dim(truth$joint))
-  columns <- lapply(1:2, function(side) {
-    class <- at[, side]
-    below <- (truth$jobs[[side]] %*% upper.tri(diag(3), TRUE))[class, , drop = FALSE]
-    list(
-      stats::rnorm(size, truth$means[[side]][class], truth$spreads[[side]][class]),
-      factor(rowSums(below < stats::runif(size)), 0:2, c("low", "medium", "high"))
-    )
-  })
-  stats::setNames(
-    list2DF(do.call(c, columns)), c("father_income", "father_job", "son_income", "son_job")
-  )
-}
+# `bavaro_truth()` has the estimates of Bavaro and Tullio (2022), and `draw_pairs()` draws at them.
+source(system.file("tutorials", "nlsy-simulation.R", package = "truemobility"), local = TRUE)
 
 pairs_formula <- son_income + son_job ~ father_income + father_job
 

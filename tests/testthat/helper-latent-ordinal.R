@@ -6,23 +6,8 @@ halliday_truth <- list(
   cuts = c(0.6, 2.2, 3.8, 5.2)
 )
 
-# Rows with the shape of their panel: its sizes and ages, and a fifth of families unlinked.
-psid_rows <- function(families = 6027) {
-  kind <- sample(3, families, TRUE, c(0.81, 0.16, 0.03))
-  parents <- (kind != 3) * (1 + (stats::runif(families) < 0.62))
-  children <- (kind != 2) * (1 + stats::rpois(families, 1.16))
-  people <- data.frame(
-    family = c(rep(seq_len(families), parents), rep(seq_len(families), children)),
-    generation = factor(rep(1:2, c(sum(parents), sum(children))), 1:2, c("parent", "child")),
-    female = c(sequence(parents) == 1, stats::runif(sum(children)) < 0.546) + 0L
-  )
-  child <- people$generation == "child"
-  waves <- pmin(ceiling(stats::runif(nrow(people)) * ifelse(child, 18.2, 31.6)), 22)
-  first <- round(20 + stats::rgamma(nrow(people), 2, scale = ifelse(child, 4.5, 9.5)))
-  rows <- people[rep(seq_len(nrow(people)), waves), ]
-  rows$age <- as.integer(pmin(rep(first, waves) + floor(1.15 * (sequence(waves) - 1)), 100))
-  `rownames<-`(rows, NULL)
-}
+# `psid_rows()` gives rows with the shape of their panel.
+source(system.file("tutorials", "psid-simulation.R", package = "truemobility"), local = TRUE)
 
 # `truth` has coefficients named by column, and may have an `intercept` for each generation and
 # `child_cuts`. `normals` has two for each family, from which its effects are made.
