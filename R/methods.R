@@ -20,7 +20,8 @@
 #' @param parm Names or positions of coefficients. By default, all.
 #' @param exponentiate Whether to give the coefficients of [fit_odds_ratios()], and their intervals,
 #'   as odds ratios. As in broom, the standard errors stay those of the logarithms.
-#' @param ... Not used. Anything given here is named in a warning.
+#' @param ... For `update()`, the arguments to change. The others name anything given here in a
+#'   warning.
 #' @return `tidy()` gives a data frame with a row for each coefficient: `term`, `estimate`,
 #'   `std.error`, `conf.low` and `conf.high`. `glance()` gives one row about the whole fit, in
 #'   which `starts` and `agreeing` are those of the cell where the starts agree least. The others
@@ -118,6 +119,27 @@ confint.truemobility <- function(object, parm, level = 0.95, ...) {
     abort_argument("parm", "names or positions of coefficients", parm)
   }
   ends[parm, , drop = FALSE]
+}
+
+#' @rdname truemobility-methods
+#' @param formula. For `update()`, a new formula. A `.` stands for the old terms on its own side of
+#'   the `|`, so `. ~ . | . + race` adds a column after the bar.
+#' @export
+update.truemobility <- function(object, formula., ...) { # nolint: object_name_linter.
+  call <- match.call()
+  if (!missing(formula.) && !is.null(object$call)) {
+    # R's own method would put `a | b` in brackets, which makes it one logical term.
+    new <- stats::as.formula(formula., parent.frame())
+    if ("." %in% all.vars(new)) {
+      old <- object[["formula"]] %||% eval(object$call[[2]], parent.frame())
+      new <- stats::formula(stats::update(Formula::Formula(old), new))
+    }
+    object$call[[2]] <- new
+  }
+  call[[1]] <- quote(stats::update.default)
+  call$formula. <- NULL
+  call$object <- object
+  eval(call, parent.frame())
 }
 
 #' @rdname truemobility-methods

@@ -7,24 +7,37 @@
 \usage{
 cut_point_test(x, threads = getOption("truemobility.threads", 2L))
 
-ordered_logit(x, level = 0.95, threads = getOption("truemobility.threads", 2L))
+ordered_logit(
+  x,
+  level = 0.95,
+  threads = getOption("truemobility.threads", 2L),
+  data = NULL,
+  family_id,
+  parent
+)
 }
 \arguments{
-\item{x}{A fit from \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}.}
+\item{x}{A fit from \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}. For \code{ordered_logit()}, it may be a formula.}
 
 \item{threads}{The number of threads. It never changes a result.}
 
 \item{level}{The level of the intervals.}
+
+\item{data, family_id, parent}{With a formula, as for \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}.}
 }
 \value{
 For \code{ordered_logit()}, a data frame of \code{term} and the \link[=transitions]{estimate columns},
-clustered by family. For \code{cut_point_test()}, one of \code{term}, \code{df}, the likelihood-ratio
+clustered by family. Its attribute \code{r_squared} is McFadden's, which is one less the ratio of
+the log-likelihoods with and without the columns.
+
+For \code{cut_point_test()}, a data frame of \code{term}, \code{df}, the likelihood-ratio
 \code{statistic} and \code{p.value}, and \code{wald} and \code{wald.p.value}.
 }
 \description{
 \code{ordered_logit()} pools the rows of a fit from \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}, as Table 2 of its paper
-does. \code{cut_point_test()} asks whether parents and children report alike. The logits use the
-columns that the generations have in common, with mediators averaged within family.
+does. Given that function's formula and data, it needs no fit. \code{cut_point_test()} asks whether
+parents and children report alike. The logits use the columns that the generations have in
+common, with mediators averaged within family.
 }
 \details{
 \tabular{ll}{

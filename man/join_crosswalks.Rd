@@ -20,8 +20,8 @@ first are followed into the others.}
 one crosswalk with the first year.}
 
 \item{method}{The columns that mark the links to use, with or without \code{link_} in front. A link is
-used if any of them is 1. Give a list to choose for each crosswalk in turn. By default every
-row of a crosswalk is used.}
+used if any of them is 1. Give a list to choose for each crosswalk in turn, or name the list
+by the later years. By default every row of a crosswalk is used.}
 
 \item{id}{The column of identifiers in the censuses, or one name for each census. By default it
 is \code{histid}, in any case of letters and with or without the year.}
@@ -52,13 +52,15 @@ These layouts are recognised, in any case of letters.\tabular{lll}{
 Any other table will do if its identifiers are named in the same way, or like \code{id_1900}.
 
 Identifiers are compared without regard to case or to spaces around them, because some sources
-write them in capitals and others do not. A link that is listed twice counts once. If a record
+write them in capitals and others do not. Leading zeros do count, so read identifiers as text.
+A link that is listed twice counts once. If a record
 has two different partners in one crosswalk, as happens when methods disagree, nothing says which
 is right, so none of its links is used. A message gives these counts.
 
 If the tables are in a database, they must all be in the same one. The join then stays there, and
 only the counts are fetched. Select the columns that you need first, and use \code{\link[dplyr:compute]{dplyr::compute()}}
-on the result if you will fit it more than once.
+on the result if you will fit it more than once. In SQLite, the links are kept in a temporary
+table until you disconnect.
 }
 \section{Assumptions}{
 

@@ -34,6 +34,7 @@ Summaries of a fit from \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}.
    \code{pseudo_r_squared} \tab The squared rank correlation of the reports with a fresh draw of them. \cr
    \code{reduced_form} \tab The association in a linear model of families' mean categories. \cr
    \code{reduced_form_bias} \tab The share of the association that the linear model misses (eq. 6). \cr
+   \code{reduced_form_rank_slope} \tab Its slope in ranks, for parents between ranks 0.1 and 0.9. \cr
 }
 
 
@@ -42,7 +43,8 @@ person's mean category. A printed fit shows the slope, the correlation and Spear
 of those means as "Observed", each beside the same statistic of the latent effects.
 
 \code{rank_curve()} gives the rank of the children's expected effect at each rank of the parents'
-(eq. 4). It is steeper than their expected rank, which \code{\link[=rank_slope]{rank_slope()}} describes.
+(eq. 4). It is steeper than their expected rank, which \code{\link[=rank_slope]{rank_slope()}} describes. So it is
+\code{rank_slope()}, and not \code{rank_curve_slope}, that \code{reduced_form_rank_slope} should come close to.
 
 \code{share_explained()} gives the share of the association that goes once mediators are held fixed.
 Without \code{baseline} it compares, draw by draw, with the association of the effects and mediators

@@ -132,10 +132,15 @@ error. A woman who changed her surname cannot be found. Put sex among the blocks
 will sometimes link Julius to Julia.
 
 The probabilities assume that a stranger is about as likely to share your name at your age as at
-eight years' distance. Twins with similar names break that, and so does a file \code{b} that was
-already narrowed down to likely candidates. They are also too high when only a few in a hundred
-records have a partner, because the model then has few true links to learn from. Check a sample
-of links by eye, and use \code{\link[=fit_misclassification]{fit_misclassification()}} to allow for the false ones that remain.
+eight years' distance. Cousins who are named after one grandfather break that, and so do twins
+with similar names and a file \code{b} that was already narrowed down to likely candidates. Nothing in
+the files tells such a namesake from a true link, so false links are then commoner than is
+printed. They are also commoner when only a few in a hundred records have a partner, because the
+model then has few true links to learn from. Check a sample of links by eye, and use
+\code{\link[=fit_misclassification]{fit_misclassification()}} to allow for the false ones that remain.
+
+Most ages must be right to within two years. With rougher ones, many true links are lost, and you
+are warned.
 
 The limit is 100 billion pairs of records with the same block and initials.
 }

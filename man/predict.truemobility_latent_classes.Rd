@@ -4,7 +4,7 @@
 \alias{predict.truemobility_latent_classes}
 \title{Each record's latent classes}
 \usage{
-\method{predict}{truemobility_latent_classes}(object, newdata = NULL, type = c("class", "prob"), ...)
+\method{predict}{truemobility_latent_classes}(object, newdata = NULL, type = c("class", "prob", "joint"), ...)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=fit_latent_classes]{fit_latent_classes()}}.}
@@ -12,13 +12,15 @@
 \item{newdata}{A data frame with the columns of the formula. By default, the rows that were
 given to the fit.}
 
-\item{type}{\code{"class"} or \code{"prob"}.}
+\item{type}{\code{"class"} for the likeliest classes, \code{"prob"} for each generation's probabilities, or
+\code{"joint"} for those of each pair of classes.}
 
 \item{...}{Not used.}
 }
 \value{
 For \code{"class"}, a data frame of the factors \code{parent} and \code{child}. For \code{"prob"}, a list of
-those two as matrices. Rows that were dropped are \code{NA}.
+those two as matrices. For \code{"joint"}, an array by row, parent's class and child's class. Rows
+that were dropped are \code{NA}.
 }
 \description{
 The probability of each class of the parent and of the child, given all of a record's indicators

@@ -9,6 +9,7 @@
 \alias{coef.truemobility}
 \alias{vcov.truemobility}
 \alias{confint.truemobility}
+\alias{update.truemobility}
 \alias{nobs.truemobility}
 \alias{glance.truemobility}
 \alias{logLik.truemobility_misclassification}
@@ -27,6 +28,8 @@
 
 \method{confint}{truemobility}(object, parm, level = 0.95, ...)
 
+\method{update}{truemobility}(object, formula., ...)
+
 \method{nobs}{truemobility}(object, ...)
 
 \method{glance}{truemobility}(x, ...)
@@ -38,11 +41,15 @@
 \arguments{
 \item{level, conf.level}{The confidence level.}
 
-\item{...}{Not used. Anything given here is named in a warning.}
+\item{...}{For \code{update()}, the arguments to change. The others name anything given here in a
+warning.}
 
 \item{x, object}{A \code{\link[=mobility_table]{mobility_table()}} or a fit.}
 
 \item{parm}{Names or positions of coefficients. By default, all.}
+
+\item{formula.}{For \code{update()}, a new formula. A \code{.} stands for the old terms on its own side of
+the \code{|}, so \code{. ~ . | . + race} adds a column after the bar.}
 
 \item{exponentiate}{Whether to give the coefficients of \code{\link[=fit_odds_ratios]{fit_odds_ratios()}}, and their intervals,
 as odds ratios. As in broom, the standard errors stay those of the logarithms.}

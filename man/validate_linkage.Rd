@@ -79,6 +79,11 @@ link;
 \item \code{converged}, and whether the data were \code{simulated}.
 }
 
+Its attribute \code{tables} holds the joint distributions behind those slopes, as in the paper's
+Figure 1. It has the \code{share} of the records at each value of the \code{regressor} and in each bin of
+the \code{outcome}, for each \code{method} and \code{source}. The sources are \code{truth}, \code{correct_links},
+\code{observed} and each of \code{error}.
+
 For \code{false_link_check()}, one with a row for each \code{first} and \code{second} outcome: its \code{observed}
 share, and its shares if the two were \code{independent}, and independent \code{within_cells}.
 }

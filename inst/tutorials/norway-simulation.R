@@ -10,7 +10,7 @@ simulate_norway <- function() {
   # Few of the older sons can be traced to a father, who is about thirty years their senior.
   common <- exp(-(ages$son_age - 30) / 5) * stats::dnorm(ages$father_age - ages$son_age, 12, 6)
   # The log odds of a year of each age, for each class of the father and then of the son.
-  father <- rbind(c(0, 0.02, -0.01, 0), c(0, 0.04, -0.015, 0))
+  father <- rbind(c(0, 0.013, -0.007, 0), c(0, 0.029, -0.01, 0))
   son <- rbind(c(-0.015, 0.05, 0, 0), c(0, 0.024, 0, 0.005))
   drawn <- unlist(Map(function(own, other, size) {
     odds <- exp(as.matrix(ages) %*% (father[, own] + son[, other]))

@@ -6,7 +6,7 @@ options(digits = 3, width = 100, cli.progress_show_after = Inf, knitr.kable.NA =
 tutorial_file <- function(name) system.file("tutorials", name, package = "truemobility")
 has_aer <- nzchar(system.file(package = "AER"))
 
-decimal <- function(x, digits = 3) ifelse(is.na(x), NA, formatC(x, digits, format = "f"))
+decimal <- function(x, digits = 3) ifelse(is.na(x), NA, formatC(x + 0, digits, format = "f"))
 percent <- function(x) paste0(decimal(100 * x, 0), "%")
 count <- function(x) format(x, big.mark = ",", scientific = FALSE, trim = TRUE)
 bounds <- function(lower, upper) paste0("[", decimal(lower), ", ", decimal(upper), "]")
@@ -37,7 +37,7 @@ heat_maps <- function(matrices, digits = 0, limit = NULL) {
     cbind(stats::setNames(cells, c("row", "column", "value")), panel)
   }, matrices, factor(names(matrices), names(matrices))))
   cells$shade <- cells$value / (limit %||% stats::ave(abs(cells$value), cells$panel, FUN = max))
-  cells$label <- decimal(round(cells$value, digits) + 0, digits)
+  cells$label <- decimal(round(cells$value, digits), digits)
   aes <- ggplot2::aes
   .data <- rlang::.data
   ggplot2::ggplot(cells, aes(.data$column, .data$row, fill = .data$shade, label = .data$label)) +

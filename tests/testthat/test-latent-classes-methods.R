@@ -92,3 +92,17 @@ test_that("small, odd samples give a valid fit or a classed error", {
   }
   expect_gt(fitted, 10)
 })
+
+test_that("the joint posterior has each generation's as its margins, and averages to the table", {
+  set.seed(9)
+  pairs <- simulated_pairs
+  pairs$son_income[1:5] <- NA
+  fit <- latent_quietly(pairs, formula = son_income + son_job ~ father_income + father_job | group)
+  joint <- predict(fit, type = "joint")
+  each <- predict(fit, type = "prob")
+  expect_equal(apply(joint, 1:2, sum), each$parent, ignore_attr = TRUE)
+  expect_equal(apply(joint, c(1, 3), sum), each$child, ignore_attr = TRUE)
+  white <- colMeans(joint[pairs$group == "white", , ])
+  expect_within(c(white), c(proportions(fit$joint[, , 1])), 1e-4)
+  expect_equal(predict(fit, pairs[7, ], "joint"), joint[7, , , drop = FALSE])
+})

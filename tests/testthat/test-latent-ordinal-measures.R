@@ -133,3 +133,30 @@ test_that("the plots show the fit's own numbers", {
   expect_equal(path$value[50], (mean(draws[1:50, 1, ]) - mean(draws)) / sd(draws))
   expect_refusal(autoplot(fit, "ranks", others = fit), "argument", "named list")
 })
+
+test_that("the linear rank slope and McFadden's R-squared match plain R", {
+  skip_if_not_installed("MASS")
+  set.seed(9)
+  data <- draw_health(psid_rows(300))
+  fit <- ordinal_quietly(data, draws = 100)
+  left <- lapply(split(data, data$generation), function(own) {
+    means <- aggregate(cbind(health, age, female) ~ family, own, mean)
+    stats::setNames(residuals(lm(health ~ age + female, means)), means$family)
+  })
+  both <- intersect(names(left$parent), names(left$child))
+  ranks <- list2DF(lapply(left, function(own) (rank(own[both]) - 0.5) / length(both)))
+  naive <- lm(child ~ parent, ranks, parent >= 0.1 & parent <= 0.9)
+  x <- naive$model$parent - mean(naive$model$parent)
+  error <- sqrt(sum((x * residuals(naive))^2) * length(x) / (length(x) - 2)) / sum(x^2)
+  found <- subset(latent_association(fit), term == "reduced_form_rank_slope")
+  expect_equal(c(found$estimate, found$std.error), c(coef(naive)[[2]], error))
+  logit <- ordered_logit(
+    health ~ age + female, data = data, family_id = family, parent = generation == "parent"
+  )
+  expect_equal(logit, ordered_logit(fit))
+  deviances <- sapply(c(~ age + female, ~1), function(terms) {
+    MASS::polr(update(terms, factor(health) ~ .), data)$deviance
+  })
+  expect_within(attr(logit, "r_squared"), 1 - deviances[1] / deviances[2], 1e-6)
+  expect_refusal(ordered_logit(health ~ age, data), "argument", "by name")
+})

@@ -150,3 +150,18 @@ test_that("false links are related, and less so within cells", {
   expect_within(found$within_cells, found$observed, 0.03)
   expect_gt(max(abs(found$independent - found$observed)), 0.06)
 })
+
+test_that("the validation's tables are those behind its slopes", {
+  set.seed(8)
+  census <- transform(simulate_census(20000, 1), rich = as.numeric(wages > 900))
+  found <- quietly(validate_linkage(rich ~ schooling, census, 0.5, "best", c(0.5, 0.8)))
+  tables <- split(attr(found, "tables"), ~source)
+  slopes <- vapply(tables, function(own) {
+    years <- as.numeric(as.character(own$regressor))
+    coef(lm(as.integer(own$outcome) ~ years, weights = own$share))[[2]]
+  }, 0)
+  expect_equal(slopes[["truth"]], found$true_slope)
+  sources <- c("correct_links", "observed", "flexible", "linkage")
+  expect_equal(slopes[sources], unlist(found[sources]))
+  expect_equal(sum(tables$flexible$share), 1)
+})
