@@ -45,9 +45,7 @@ check_assumptions <- function(rules, classes, group_classes, covariates, has_win
     check_both_ordered(classes, name)
   }
   lapply(group_classes[covariates$role == "monotone"], check_ordered, "`monotone`")
-  if (has_window && is.finite(rules$window)) {
-    lapply(group_classes[covariates$role == "level_set"], check_ordered, "`window`")
-  }
+  lapply(group_classes[covariates$role == "level_set"], check_window, rules$window, has_window)
   for (name in names(which(wanted[-3]))) {
     check_square(classes, name)
   }
@@ -58,6 +56,14 @@ check_assumptions <- function(rules, classes, group_classes, covariates, has_win
     ))
   }
   list(origins = size[1], destinations = size[2])
+}
+
+# A window needs an order, unless it reaches every value. One that was not asked for is then left
+# out.
+check_window <- function(set, window, asked) {
+  if (is.finite(window) && (asked || (set$ordered && length(set$labels) > window + 1))) {
+    check_ordered(set, "`window`")
+  }
 }
 
 # Rust's `Groups` under the restrictions that are `active`.

@@ -163,3 +163,30 @@ restriction_check <- function(test) {
     test$term, labels[[test$term]], test$holds, detail, test$allowance, p_value = test$p_value
   )
 }
+
+# The cap can hide a monotone covariate whose order is the wrong way round, so that the test passes.
+# This is Mantel's test of a trend in the observed destinations, within each origin.
+note_reversed <- function(fit) {
+  if (!"monotone" %in% fit$active || is.na(fit$n)) {
+    return(NULL)
+  }
+  counts <- fit$joint * fit$n / max(fit$noise$effect[1], 1)
+  destinations <- seq_len(ncol(counts))
+  trends <- vapply(fit$covariates$position[fit$covariates$role == "monotone"], function(position) {
+    sums <- apply(counts, 1, function(own) {
+      centred <- function(scores, sizes) scores - sum(scores * sizes) / sum(sizes)
+      y <- centred(destinations, rowSums(own))
+      x <- centred(position, colSums(own))
+      c(sum(own * outer(y, x)), sum(rowSums(own) * y^2) * sum(colSums(own) * x^2) / sum(own))
+    })
+    sum(sums[1, ], na.rm = TRUE) / sqrt(sum(sums[2, ], na.rm = TRUE))
+  }, 0)
+  reversed <- names(trends)[which(trends < -3)]
+  if (length(reversed) > 0) {
+    note(
+      "reversed", "`monotone` assumes that moves up get no rarer as ", enumerate(reversed),
+      " rises, but the observed ones clearly do. Errors within the cap could explain that, so the ",
+      "assumption was kept. If the order is the wrong way round, the bounds are wrong: reverse it."
+    )
+  }
+}

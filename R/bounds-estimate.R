@@ -10,7 +10,7 @@ with_max_error <- function(fit, max_error, workers = NULL) {
   fit$ends <- resampled_ends(fit, workers)
   fit$weaker_ends <- weaker_ends(fit)
   lost <- colSums(is.na(fit$ends$lower) & !is.na(fit$ends$lower[, 1])) > 0
-  fit$notes <- c(fit$notes, note_lost(lost[-(1:2)]), note_published(fit))
+  fit$notes <- c(fit$notes, note_lost(lost[-(1:2)]), note_published(fit), note_reversed(fit))
   fit
 }
 

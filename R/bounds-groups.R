@@ -7,6 +7,13 @@ group_bounds <- function(fit) {
   if (count == 1) {
     return(list(fit))
   }
+  if (isTRUE(fit$allowance > 0)) {
+    signal_notes(note(
+      "eased", "The groups' bounds crossed by chance, so each was widened by ",
+      sprintf("%.1f", fit$allowance), " standard errors before the restrictions were applied. ",
+      "Part of their width is therefore sampling error.", warn = FALSE
+    ))
+  }
   ends <- resampled_ends(fit, by_group = TRUE)
   weaker <- weaker_ends(fit, by_group = TRUE)
   sizes <- colSums(fit$joint, dims = 2)

@@ -1,7 +1,8 @@
 # The linear model of mean categories, to which the latent model is compared.
 
 # For each generation, what is `left` of each mean category once the columns' means are held fixed,
-# in the families that have both generations.
+# in the families that have both generations. `tied` is the largest share with one mean category,
+# among whom the columns alone decide the ranks.
 mean_residuals <- function(records) {
   both <- has_both(records)
   lapply(records, function(own) {
@@ -12,7 +13,10 @@ mean_residuals <- function(records) {
     family <- person_families(own)
     left <- qr.resid(qr(means[, -1, drop = FALSE]), means[, 1])[both[family]]
     family <- cumsum(both)[family[both[family]]]
-    list(left = left, family = family, sizes = tabulate(family))
+    list(
+      left = left, family = family, sizes = tabulate(family),
+      tied = if (ncol(own$design) > 0) max(tabulate(number_values(means[, 1]))) / nrow(means) else 0
+    )
   })
 }
 
@@ -54,7 +58,8 @@ reduced_form_ranks <- function(records) {
   family <- people$parent$family[kept]
   weights <- 1 / people$parent$sizes[family]
   families <- length(unique(family))
-  if (families < 3 || length(unique(ranks$parent[kept])) < 2) {
+  tied <- max(people$parent$tied, people$child$tied)
+  if (families < 3 || length(unique(ranks$parent[kept])) < 2 || tied > 0.25) {
     return(list(estimate = NA_real_, error = NA_real_))
   }
   centred <- function(values) values - stats::weighted.mean(values, weights)

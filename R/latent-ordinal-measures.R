@@ -53,6 +53,9 @@ rank_curves <- function(x, ranks) {
 #' | `reduced_form_bias` | The share of the association that the linear model misses (eq. 6). |
 #' | `reduced_form_rank_slope` | Its slope in ranks, for parents between ranks 0.1 and 0.9. |
 #'
+#' The last is `NA` if there are covariates and over a quarter of a generation have the same mean
+#' category. The covariates would put those ties in an arbitrary order, and so weaken the slope.
+#'
 #' With `person_id`, all are about one parent and one child, and the linear model is of each
 #' person's mean category. A printed fit shows the slope, the correlation and Spearman's correlation
 #' of those means as "Observed", each beside the same statistic of the latent effects.

@@ -135,7 +135,8 @@ stacked_shares <- function(tables) {
   do.call(rbind, unname(Map(function(x, source) {
     shares <- proportions(joint_matrix(x$joint))
     names(dimnames(shares)) <- c("regressor", "outcome")
-    cbind(source, as.data.frame(as.table(shares), responseName = "share"))
+    rows <- cbind(source, as.data.frame(as.table(shares), responseName = "share"))
+    replace(rows, "regressor", list(as.numeric(as.character(rows$regressor))))
   }, tables, names(tables))))
 }
 

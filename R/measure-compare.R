@@ -126,9 +126,12 @@ compare_groups <- function(x, measure, position, level) {
   rows <- measure(x)
   each <- nrow(rows) / groups
   theirs <- rep((position - 1) * each + seq_len(each), groups)
+  kept <- theirs != seq_len(nrow(rows))
+  if (is.null(estimate_part(rows)$std.error)) {
+    return(differences(rows[kept, ], rows[theirs[kept], ], NULL, NULL, level))
+  }
   against <- without_notes(measure(as_contrast(x, position)))
   errors <- estimate_part(against)$std.error[match(row_keys(rows), row_keys(against))]
-  kept <- theirs != seq_len(nrow(rows))
   group <- rep(seq_len(groups), each = each)
   small <- correct_difference(x, estimate_part(rows)$std.error, group, theirs)
   errors <- errors * small$factor

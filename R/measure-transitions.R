@@ -20,7 +20,7 @@
 #'   after `|`. A group that cannot have one gets `NA`, with a warning. That is so if it has a zero
 #'   cell where the measure needs none, or too few records: under 10 for an observed table, and
 #'   under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
-#'   at any size.
+#'   at any size. For [fit_bounds()], the groups are the combinations of its covariates.
 #' @param level The confidence level.
 #' @return `transition_matrix()`: a matrix with origins in rows, each summing to 1; with `by_group`,
 #'   a list of them. `transitions()`: a data frame of `origin`, `destination` and the estimate

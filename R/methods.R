@@ -123,16 +123,22 @@ confint.truemobility <- function(object, parm, level = 0.95, ...) {
 
 #' @rdname truemobility-methods
 #' @param formula. For `update()`, a new formula. A `.` stands for the old terms on its own side of
-#'   the `|`, so `. ~ . | . + race` adds a column after the bar.
+#'   the `|`, so `. ~ . | . + race` adds a column after the bar. As for [lm()], the call is run
+#'   again, with whatever its `data` and other arguments now stand for.
 #' @export
 update.truemobility <- function(object, formula., ...) { # nolint: object_name_linter.
   call <- match.call()
-  if (!missing(formula.) && !is.null(object$call)) {
+  if (is.null(object[["call"]])) {
+    abort_input("unsupported", "This keeps no call to update, as a table does not. Make it anew.")
+  }
+  if (!missing(formula.)) {
     # R's own method would put `a | b` in brackets, which makes it one logical term.
     new <- stats::as.formula(formula., parent.frame())
     if ("." %in% all.vars(new)) {
       old <- object[["formula"]] %||% eval(object$call[[2]], parent.frame())
-      new <- stats::formula(stats::update(Formula::Formula(old), new))
+      new <- stats::update(Formula::Formula(old), new)
+      emptied <- length(all.vars(stats::formula(new, lhs = 0, rhs = length(new)[2]))) == 0
+      new <- stats::formula(new, rhs = if (emptied) 1)
     }
     object$call[[2]] <- new
   }

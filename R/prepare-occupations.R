@@ -60,6 +60,12 @@ occ1950_groups <- function(code) {
       ", cannot be from OCC1950 and became missing. Check that the column is not OCC or OCC1990."
     ))
   }
+  if (sum(!is.na(code)) >= 100 && all(code < 100, na.rm = TRUE)) {
+    signal_notes(note(
+      "unknown_codes", "Every code is below 100, which makes everyone a professional. Check that ",
+      "the column is not a score, such as OCCSCORE or SEI."
+    ))
+  }
   as_factor(groups, names(occ1950_ranges))
 }
 
@@ -69,8 +75,10 @@ occupation_codes <- function(code) {
     if (all(grepl("^[0-9]+$", text) | text %in% c(NA, ""))) {
       return(as.double(replace(text, text %in% "", NA)))
     }
-  } else if (is.numeric(code) || (is.logical(code) && all(is.na(code)))) {
-    return(as.double(unclass(code)))
+  } else if (is.numeric(code)) {
+    return(read_numbers(code, "code", "an occupation"))
+  } else if (is.logical(code) && all(is.na(code))) {
+    return(as.double(code))
   }
   abort_argument("code", "the numeric codes of OCC1950, and not their labels", code)
 }

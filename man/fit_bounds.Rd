@@ -128,24 +128,28 @@ A fit that refutes an assumption warns, says where, and goes on without it: alto
 
 Where the bounds of the sample, or of many of its resamples, cross only by chance, \code{"lp"} keeps
 the assumption. It eases it by a few standard errors, and prints how many. Small cells then say
-little, and the bounds are never wider than without the assumption. \code{"published"} leaves it out
-of the entries that cross, as the paper does.
+little. All the restrictions are eased together, so adding one can widen the bounds, though never
+beyond those with none. \code{"published"} leaves the assumption out of the entries that cross, as the
+paper does.
+
+A test that passes is weak support, because errors within the cap can hide a large violation. The
+fit does warn if the observed moves clearly run against the order of a \code{monotone} covariate.
 }
 
 \section{Methods}{
 
 \code{"lp"} solves linear programmes over the tables that the assumptions allow, or uses a closed form
-that equals them. Its bounds hold the true matrix whenever the assumptions hold, and covariates
-never widen them. They are sharp, except with covariates, or with \code{shape}, free margins and over
-two classes. \code{print()} and \code{glance()} say which.
+that equals them. Its bounds hold the true matrix whenever the assumptions hold, and are never
+wider than without the covariates. They are sharp, except with covariates, or with \code{shape}, free
+margins and over two classes. \code{print()} and \code{glance()} say which.
 
 \code{"published"} follows Propositions 1 to 8 and Corollaries 6.1 to 6.3. It needs a square table,
 and for upward errors two classes. With covariates it averages over them with the wrong weights,
 and can miss the truth. It follows the paper's tables in two steps that its text leaves out. With
 fixed margins, an origin keeps its size within each cell. And each bound and interval is cut to
-those under every smaller set of the assumptions, so a further assumption never widens one,
-unless the two do not meet. The paper's pooled panels have common terciles, which you get by
-putting the panel in \code{level_set} rather than in \code{stationary}.
+those under every smaller set of the assumptions, so a further assumption widens one only
+if the two do not meet, or by the small noise of the resamples. The paper's pooled panels have
+common terciles, which you get by putting the panel in \code{level_set} rather than in \code{stationary}.
 }
 
 \section{Measures}{

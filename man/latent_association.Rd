@@ -38,6 +38,9 @@ Summaries of a fit from \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}.
 }
 
 
+The last is \code{NA} if there are covariates and over a quarter of a generation have the same mean
+category. The covariates would put those ties in an arbitrary order, and so weaken the slope.
+
 With \code{person_id}, all are about one parent and one child, and the linear model is of each
 person's mean category. A printed fit shows the slope, the correlation and Spearman's correlation
 of those means as "Observed", each beside the same statistic of the latent effects.

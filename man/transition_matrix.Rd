@@ -16,7 +16,7 @@ transitions(x, level = 0.95, by_group = FALSE)
 after \code{|}. A group that cannot have one gets \code{NA}, with a warning. That is so if it has a zero
 cell where the measure needs none, or too few records: under 10 for an observed table, and
 under 10 to 25 for a fit, by the size of its table. Observed transition probabilities are given
-at any size.}
+at any size. For \code{\link[=fit_bounds]{fit_bounds()}}, the groups are the combinations of its covariates.}
 
 \item{level}{The confidence level.}
 }

@@ -49,7 +49,8 @@ warning.}
 \item{parm}{Names or positions of coefficients. By default, all.}
 
 \item{formula.}{For \code{update()}, a new formula. A \code{.} stands for the old terms on its own side of
-the \code{|}, so \code{. ~ . | . + race} adds a column after the bar.}
+the \code{|}, so \code{. ~ . | . + race} adds a column after the bar. As for \code{\link[=lm]{lm()}}, the call is run
+again, with whatever its \code{data} and other arguments now stand for.}
 
 \item{exponentiate}{Whether to give the coefficients of \code{\link[=fit_odds_ratios]{fit_odds_ratios()}}, and their intervals,
 as odds ratios. As in broom, the standard errors stay those of the logarithms.}

@@ -18,5 +18,11 @@ pairs <- data.frame(
   father_job = skill(nlsy$`FAMOCC-26_1979`), son_job = skill(nlsy$`OCCALL-EMP.01_2000`),
   white = nlsy$SAMPLE_RACE_78SCRN == 3
 )
-fit <- fit_latent_classes(son_income + son_job ~ father_income + father_job | white, na.omit(pairs))
+pairs <- na.omit(pairs)
+
+# Early incomes stop at $75,001, and the top 2% of later ones are replaced by their mean.
+limits <- list(father_income = 75 * 172.2 / 82.4, son_income = quantile(pairs$son_income, 0.98))
+fit <- fit_latent_classes(
+  son_income + son_job ~ father_income + father_job | white, pairs, top_code = limits
+)
 compare_mobility(fit, measure = mobility_indices)

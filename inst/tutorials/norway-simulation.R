@@ -1,7 +1,7 @@
 # The real fathers and sons in Table 1 of Modalsli (2015), with simulated ages.
 #
-# Farmers and their sons are made older, and white-collar sons younger, as in his Figure 1. The sizes
-# of those gaps were chosen so that holding ages fixed gives about the statistics in his Table 2.
+# Farmers and their sons are made older, and white-collar sons younger, as in his Figure 1. Those
+# gaps were chosen so that holding ages fixed gives about the statistics in his Table 2.
 
 simulate_norway <- function() {
   table <- truemobility::norway_occupations

@@ -1,7 +1,8 @@
 waves <- read.csv("psid_waves.csv")
 fims <- read.csv("fims.csv")
 person_id <- function(data, suffix = "") {
-  1000 * data[[paste0("ER30001", suffix)]] + data[[paste0("ER30002", suffix)]]
+  id <- 1000 * data[[paste0("ER30001", suffix)]] + data[[paste0("ER30002", suffix)]]
+  replace(id, id %in% 0, NA)
 }
 
 # Siblings share their mother, or without one their father.

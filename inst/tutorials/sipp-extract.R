@@ -1,12 +1,13 @@
 # A row for each household in the fourth reference month, with the person who heads it.
 households <- function(file) {
   people <- haven::zap_labels(haven::read_dta(file))
-  people <- subset(setNames(people, toupper(names(people))), SREFMON == 4)
+  names(people) <- toupper(names(people))
+  people <- people[people$SREFMON == 4, ]
   home <- paste(people$SSUID, people$SHHADID)
   adults <- ave(people$TAGE >= 18, home, FUN = sum)
   children <- ave(people$TAGE < 18, home, FUN = sum)
   people$equivalised <- equivalised_income(people$THTOTINC, adults, children)
-  subset(people, ERRP %in% 1:2 & THTOTINC >= 0)
+  people[people$ERRP %in% 1:2 & people$THTOTINC >= 0, ]
 }
 sipp <- merge(
   households("sipp_first.dta"), households("sipp_last.dta"),

@@ -10,6 +10,7 @@ printed_indices <- read_printed("millimet-indices.csv")
 plain_panels <- c(
   I = "None", II = "Arbitrary", III = "Uniform", IV = "Arbitrary, upward", V = "Uniform, upward"
 )
+restricted_panels <- c(A = "Arbitrary", B = "Uniform", C = "Uniform, upward")
 
 # A panel of Table 2 or 5. The counts come from its panel I and from Table 1.
 fit_printed_panel <- function(table, panel, sample) {
@@ -30,7 +31,8 @@ fit_printed_panel <- function(table, panel, sample) {
 # A panel of Table 3, 4, 6 or 7. Every fit has the same resamples, so that they can be compared.
 fit_restricted_panel <- function(sipp, table, panel) {
   classes <- if (table <= 4) {
-    list(max_error = 0.1, poverty_line = quote(list(origin = line_before, destination = line_after)))
+    lines <- quote(list(origin = line_before, destination = line_after))
+    list(max_error = 0.1, poverty_line = lines)
   } else {
     list(max_error = 0.2, quantiles = 3)
   }
@@ -51,7 +53,11 @@ restricted_bounds <- function(sipp, table) {
   do.call(rbind, lapply(split(rows, factor(rows$panel, unique(rows$panel))), function(own) {
     ours <- truemobility::transitions(fit_restricted_panel(sipp, table, own$panel[1]))
     at <- (own$origin - 1) * sqrt(nrow(ours)) + own$destination
-    cbind(own, our_lower = ours$lower[at], our_upper = ours$upper[at])
+    errors <- restricted_panels[[sub("I+", "", own$panel[1])]]
+    cbind(
+      own, our_lower = ours$lower[at], our_upper = ours$upper[at],
+      assumptions = paste0(errors, if (startsWith(own$panel[1], "II")) ", shape")
+    )
   }))
 }
 

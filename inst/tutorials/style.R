@@ -20,6 +20,28 @@ show_table <- function(..., labels = 1, caption = NULL) {
   knitr::kable(table, row.names = FALSE, align = align, caption = caption)
 }
 
+# A table of the rows that are given, by `columns`. A row whose name starts with "_" is the paper's.
+show_rows <- function(heading, columns, ..., caption) {
+  rows <- `colnames<-`(rbind(...), columns)
+  labels <- stats::setNames(list(sub("^_", "\u2003printed", rownames(rows))), heading)
+  show_table(labels, rows, caption = caption)
+}
+
+# Our transitions, given row by row, each above the paper's.
+show_transitions <- function(ours, printed, caption) {
+  size <- nrow(printed)
+  both <- rbind(matrix(ours, size, byrow = TRUE), matrix(decimal(printed), size))
+  rownames(both) <- c(seq_len(size), rep("_", size))
+  both <- both[order(rep(seq_len(size), 2)), ]
+  show_rows("Father", paste("Son", seq_len(ncol(both))), both, caption = caption)
+}
+
+# The intervals of some rows, in little space.
+short_intervals <- function(rows) {
+  high <- ifelse(rows$conf.high > 999, "999+", decimal(rows$conf.high, 2))
+  paste0(decimal(rows$conf.low, 2), "\u2013", high)
+}
+
 # The package's own theme, with a subtitle that marks the data as simulated.
 simulated_look <- function(title, x = NULL, y = NULL) {
   list(
@@ -28,7 +50,22 @@ simulated_look <- function(title, x = NULL, y = NULL) {
   )
 }
 
-tutorial_colours <- c("#E08214", "#0B559F", "#222222")
+# Estimates by `year` with their intervals, in a line for each value of the column `colour`.
+by_cohort <- function(rows, colour, title, y) {
+  rows$colour <- factor(rows[[colour]], unique(rows[[colour]]))
+  aes <- ggplot2::aes
+  .data <- rlang::.data
+  ggplot2::ggplot(rows, aes(.data$year, .data$estimate, colour = .data$colour)) +
+    ggplot2::geom_line() +
+    ggplot2::geom_pointrange(aes(ymin = .data$conf.low, ymax = .data$conf.high), size = 0.2) +
+    ggplot2::geom_point(
+      aes(y = .data$truth, shape = "Truth"), colour = "black", size = 3, na.rm = TRUE
+    ) +
+    ggplot2::scale_shape_manual(NULL, values = 4) +
+    ggplot2::scale_colour_manual(NULL, values = c("#E08214", "#0B559F")) +
+    ggplot2::scale_x_continuous(breaks = unique(rows$year)) + ggplot2::expand_limits(y = 0) +
+    simulated_look(title, "Census in which the boys were seen", y)
+}
 
 # A panel for each named matrix of shares, in percent. Orange is negative and blue is positive.
 heat_maps <- function(matrices, digits = 0, limit = NULL) {

@@ -204,3 +204,21 @@ test_that("real incomes, with ties and weights, give the observed matrix at a ca
   expect_equal(tidy(fit)$lower, table$estimate)
   expect_within(mean((tidy(fit)$conf.high - tidy(fit)$conf.low) / table$std.error), 3.92, 0.25)
 })
+
+test_that("a covariate in a doubtful order is pointed out, and groups can be compared", {
+  set.seed(11)
+  rows <- data.frame(before = sample(2, 6000, TRUE), school = sample(3, 6000, TRUE))
+  rows$after <- 1 + (runif(6000) < 0.1 + 0.2 * rows$before + 0.06 * rows$school)
+  fit_by <- function(...) {
+    fit_bounds(after ~ before, rows, 0.1, independent = TRUE, replicates = 50, ...)
+  }
+  fit <- expect_no_warning(fit_by(monotone = ~school))
+  expect_warning(fit_by(monotone = ~ I(-school)), "wrong way round")
+  rows$age <- factor(c("young", "middle", "old")[rows$school])
+  expect_warning(fit_by(level_set = ~age), "alphabetical")
+  expect_no_warning(fit_by(level_set = ~age, window = Inf))
+  cells <- split(transitions(fit, by_group = TRUE), ~school)
+  gaps <- compare_mobility(fit, measure = transitions)
+  expect_equal(gaps$lower[gaps$school == 3], cells$`3`$lower - cells$`1`$upper)
+  expect_equal(nrow(quietly(compare_mobility(fit))), 2)
+})

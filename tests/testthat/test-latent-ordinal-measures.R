@@ -159,4 +159,6 @@ test_that("the linear rank slope and McFadden's R-squared match plain R", {
   })
   expect_within(attr(logit, "r_squared"), 1 - deviances[1] / deviances[2], 1e-6)
   expect_refusal(ordered_logit(health ~ age, data), "argument", "by name")
+  rare <- ordinal_quietly(transform(data, health = as.integer(health == 5)), draws = 100)
+  expect_true(is.na(utils::tail(latent_association(rare)$estimate, 1)))
 })

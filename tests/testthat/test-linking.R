@@ -157,8 +157,7 @@ test_that("the validation's tables are those behind its slopes", {
   found <- quietly(validate_linkage(rich ~ schooling, census, 0.5, "best", c(0.5, 0.8)))
   tables <- split(attr(found, "tables"), ~source)
   slopes <- vapply(tables, function(own) {
-    years <- as.numeric(as.character(own$regressor))
-    coef(lm(as.integer(own$outcome) ~ years, weights = own$share))[[2]]
+    coef(lm(as.integer(outcome) ~ regressor, own, weights = own$share))[[2]]
   }, 0)
   expect_equal(slopes[["truth"]], found$true_slope)
   sources <- c("correct_links", "observed", "flexible", "linkage")

@@ -90,7 +90,7 @@ test_that("race and schooling explain about 40% of the association in health", {
   expect_within(share_explained(fits[[2]], fits[[1]])$estimate[1], 0.4, 0.08)
   expect_within(found["reduced_form", ], c(0.247, 0.160), 0.035)
   expect_within(found["rank_curve_slope", ], c(0.28, 0.17), 0.035)
-  # The paper's fall in the bias, and its agreement of the two rank slopes, do not hold in its model.
+  # The paper's fall in the bias, and its agreement of two rank slopes, do not hold in its model.
   expect_within(found["reduced_form_bias", 1], 0.15, 0.05)
   expect_gt(diff(found["reduced_form_bias", ]), 0)
   expect_gt(found["rank_curve_slope", 1] - found["reduced_form_rank_slope", 1], 0.05)

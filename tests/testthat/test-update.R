@@ -19,3 +19,10 @@ test_that("update() changes the formula of bounds, and of two reports", {
   direct <- fit_misclassification(son_1940 + son_1930 ~ father | region, simulated_census)
   expect_equal(logLik(update(fit, . ~ . | region)), logLik(direct))
 })
+
+test_that("update() can remove the last control, and says that a table has no call", {
+  fit <- fit_odds_ratios(son_1940 ~ father | region, simulated_census)
+  plain <- fit_odds_ratios(son_1940 ~ father, simulated_census)
+  expect_equal(coef(update(fit, . ~ . | . - region)), coef(plain))
+  expect_refusal(update(fit$observed, . ~ .), "unsupported", "anew")
+})

@@ -3,16 +3,16 @@
 use crate::args::Args;
 use crate::session::{guard, run};
 use extendr_api::prelude::*;
-use truemobility_core::linking::{self as core, Lexicon, Person, RuleLinks, Scored, Sides};
+use truemobility_core::linking::{self as core, CleanRecord, Lexicon, RuleLinks, Scored, Sides};
 use truemobility_core::runtime::error::require;
 use truemobility_core::Result;
 
-fn people(args: &Args) -> Result<Vec<Person>> {
+fn people(args: &Args) -> Result<Vec<CleanRecord>> {
     let (block, first, last) =
         (args.indices("block")?, args.indices("first")?, args.indices("last")?);
     let (middle, age) = (args.integers("middle")?, args.integers("age")?);
     require([block.len(), first.len(), last.len(), middle.len()] == [age.len(); 4], "records")?;
-    let person = |row: usize| Person {
+    let person = |row: usize| CleanRecord {
         block: block[row],
         last: last[row],
         first: first[row],

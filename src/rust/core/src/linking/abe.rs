@@ -2,7 +2,7 @@
 //! others (2021).
 
 use super::names::Lexicon;
-use super::records::{shared_runs, Person, Sides, UNLINKED};
+use super::records::{shared_runs, CleanRecord, Sides, UNLINKED};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -26,7 +26,7 @@ pub struct RuleLinks {
 }
 
 /// The positions among namesakes of those within `years` of `age`.
-fn near(namesakes: &[Person], age: i32, years: i32) -> Range<usize> {
+fn near(namesakes: &[CleanRecord], age: i32, years: i32) -> Range<usize> {
     namesakes.partition_point(|person| person.age < age - years)
         ..namesakes.partition_point(|person| person.age <= age + years)
 }
@@ -34,8 +34,8 @@ fn near(namesakes: &[Person], age: i32, years: i32) -> Range<usize> {
 /// Whom each of `own` chooses among `others`, who all bear the same name. A record that is alone at
 /// its age looks for the same age, then one year off, then two, and passes over those who were
 /// claimed in an earlier round. It gives up on finding more than one.
-fn choices(own: &[Person], others: &[Person]) -> Vec<Result<usize, Fate>> {
-    let start = |person: &Person| match near(own, person.age, 0).len() {
+fn choices(own: &[CleanRecord], others: &[CleanRecord]) -> Vec<Result<usize, Fate>> {
+    let start = |person: &CleanRecord| match near(own, person.age, 0).len() {
         1 => Err(Fate::NoCandidate),
         _ => Err(Fate::Namesake),
     };
@@ -59,7 +59,7 @@ fn choices(own: &[Person], others: &[Person]) -> Vec<Result<usize, Fate>> {
         }
         claimed.into_iter().for_each(|other| claims[other] += 1);
     }
-    let settle = |(person, choice): (&Person, Result<usize, Fate>)| match choice {
+    let settle = |(person, choice): (&CleanRecord, Result<usize, Fate>)| match choice {
         Ok(other) if claims[other] > 1 => Err(Fate::Rival),
         Err(Fate::NoCandidate) if !near(others, person.age, WIDEST).is_empty() => Err(Fate::Rival),
         _ => choice,
@@ -68,8 +68,8 @@ fn choices(own: &[Person], others: &[Person]) -> Vec<Result<usize, Fate>> {
 }
 
 /// The conservative rule's reason to refuse a link of the standard one.
-fn crowding([a, b]: [&[Person]; 2], own: usize, other: usize) -> Option<Fate> {
-    let crowded = |namesakes, person: Person| near(namesakes, person.age, WIDEST).len() > 1;
+fn crowding([a, b]: [&[CleanRecord]; 2], own: usize, other: usize) -> Option<Fate> {
+    let crowded = |namesakes, person: CleanRecord| near(namesakes, person.age, WIDEST).len() > 1;
     [
         (crowded(a, a[own]), Fate::Namesake),
         (crowded(b, a[own]), Fate::SeveralCandidates),

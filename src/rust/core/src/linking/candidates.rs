@@ -4,8 +4,7 @@ use super::chance::FieldChance;
 use super::comparison::*;
 use super::names::{Agreement, Lexicon, AGREEMENTS};
 use super::neighbours::{NameCounts, NameIndex};
-use super::records::{Person, Sides, NO_NAME};
-use super::spelling::Probe;
+use super::records::{CleanRecord, Sides, NO_NAME};
 use crate::runtime::control::Control;
 use crate::Result;
 use rayon::prelude::*;
@@ -21,7 +20,7 @@ pub const GAP_GUESS: [f64; GAPS] =
     [0.008, 0.012, 0.02, 0.055, 0.18, 0.45, 0.18, 0.055, 0.02, 0.012, 0.008];
 
 #[derive(Clone, Copy)]
-pub struct Candidate {
+pub struct CandidatePair {
     /// A position among the second file's records.
     pub other: u32,
     pub comparison: Comparison,
@@ -32,11 +31,11 @@ pub struct Candidate {
 pub struct Found {
     /// How many each record has.
     pub counts: Vec<u8>,
-    pub candidates: Vec<Candidate>,
+    pub candidates: Vec<CandidatePair>,
 }
 
 /// One of the second file's records whose surname agrees with the one in hand.
-struct Relative {
+struct NearNamesake {
     position: u32,
     age: i32,
     /// Positions among the block's first names and among the agreeing surnames.
@@ -45,9 +44,9 @@ struct Relative {
     middle: u32,
 }
 
-struct Block<'a> {
+struct NameBlock<'a> {
     sides: &'a Sides,
-    people: [&'a [Person]; 2],
+    people: [&'a [CleanRecord]; 2],
     larger: usize,
     firsts: [NameCounts; 2],
     /// For each first name of the first file, those of the second that agree with it.
@@ -76,10 +75,10 @@ fn compare_middles(given: &Lexicon, own: u32, other: u32) -> Middle {
     }
 }
 
-impl<'a> Block<'a> {
+impl<'a> NameBlock<'a> {
     fn new(
         sides: &'a Sides,
-        people: [&'a [Person]; 2],
+        people: [&'a [CleanRecord]; 2],
         control: &Control,
     ) -> Result<(Self, FieldChance)> {
         let larger = people[0].len().max(people[1].len());
@@ -101,7 +100,7 @@ impl<'a> Block<'a> {
                 chance.count(found, [count, firsts[1].counts[other as usize]]);
             }
         }
-        let position = |person: &Person| firsts[1].position(person.first).unwrap_or(0) as u32;
+        let position = |person: &CleanRecord| firsts[1].position(person.first).unwrap_or(0) as u32;
         let first_positions = people[1].iter().map(position).collect();
         let surnames = NameCounts::new(people[1].iter().map(|person| person.last));
         let ends = surnames.counts.iter().scan(0, |end, count| {
@@ -109,7 +108,7 @@ impl<'a> Block<'a> {
             Some(*end)
         });
         let surname_starts = std::iter::once(0).chain(ends).collect();
-        let block = Block {
+        let block = NameBlock {
             sides,
             people,
             larger,
@@ -142,7 +141,7 @@ impl<'a> Block<'a> {
         }
     }
 
-    fn full_middle(&self, person: &Person) -> u32 {
+    fn full_middle(&self, person: &CleanRecord) -> u32 {
         if person.middle == NO_NAME || self.sides.given.is_initial(person.middle) {
             NO_NAME
         } else {
@@ -153,7 +152,7 @@ impl<'a> Block<'a> {
     /// The candidates of `people`, who are all the first file's bearers of some surnames.
     fn scan(
         &self,
-        people: &[Person],
+        people: &[CleanRecord],
         index: &NameIndex,
         control: &Control,
     ) -> Result<([Found; 2], Tally, FieldChance)> {
@@ -187,12 +186,12 @@ impl<'a> Block<'a> {
         Ok((found, tally, chance))
     }
 
-    fn gather(&self, name: usize, surname: u32, relatives: &mut Vec<Relative>) {
+    fn gather(&self, name: usize, surname: u32, relatives: &mut Vec<NearNamesake>) {
         relatives.extend((self.surname_starts[name]..self.surname_starts[name + 1]).map(
             |position| {
                 let person = &self.people[1][position as usize];
                 let first = self.first_positions[position as usize];
-                Relative { position, age: person.age, first, surname, middle: person.middle }
+                NearNamesake { position, age: person.age, first, surname, middle: person.middle }
             },
         ));
     }
@@ -200,12 +199,12 @@ impl<'a> Block<'a> {
     #[inline]
     fn compare(
         &self,
-        person: &Person,
-        relatives: &[Relative],
+        person: &CleanRecord,
+        relatives: &[NearNamesake],
         firsts: &[Option<NameMatch>],
         surnames: &[NameMatch],
         tally: &mut Tally,
-        kept: &mut [Vec<Candidate>; 2],
+        kept: &mut [Vec<CandidatePair>; 2],
     ) {
         let given = &self.sides.given;
         // Neither stands for a name when it is out of range.
@@ -243,15 +242,15 @@ impl<'a> Block<'a> {
             } else {
                 tally.count(&comparison, 1.0);
             }
-            kept[usize::from(is_control)].push(Candidate { other: other.position, comparison });
+            kept[usize::from(is_control)].push(CandidatePair { other: other.position, comparison });
         }
     }
 }
 
 /// Moves the likeliest of one record's `candidates` into `found`.
-fn keep_likeliest(candidates: &mut Vec<Candidate>, records: usize, found: &mut Found) {
+fn keep_likeliest(candidates: &mut Vec<CandidatePair>, records: usize, found: &mut Found) {
     // The guess is for even odds of being in both files, and ages that span twenty years.
-    let odds = |candidate: &Candidate| {
+    let odds = |candidate: &CandidatePair| {
         let pair = &candidate.comparison;
         let [first, last] = pair.classes.map(|class| AGREEMENTS[usize::from(class) / SIZES].1);
         let middle = [1.0, 1.0, 0.3, 5.0, 20.0][usize::from(pair.middle)];
@@ -261,8 +260,9 @@ fn keep_likeliest(candidates: &mut Vec<Candidate>, records: usize, found: &mut F
     let least = best.min(LEAST_ODDS * records as f32);
     candidates.retain(|candidate| odds(candidate) >= least);
     if candidates.len() > MOST_KEPT {
-        let order =
-            |a: &Candidate, b: &Candidate| odds(b).total_cmp(&odds(a)).then(a.other.cmp(&b.other));
+        let order = |a: &CandidatePair, b: &CandidatePair| {
+            odds(b).total_cmp(&odds(a)).then(a.other.cmp(&b.other))
+        };
         candidates.select_nth_unstable_by(MOST_KEPT, order);
         candidates.truncate(MOST_KEPT);
         candidates.sort_unstable_by_key(|candidate| candidate.other);
@@ -286,13 +286,13 @@ fn pieces<T>(mut items: &[T], least: usize, together: impl Fn(&T, &T) -> bool) -
 /// The candidates and the controls of a block's records, in order. All are added to `tally`.
 pub fn find_candidates(
     sides: &Sides,
-    people: [&[Person]; 2],
+    people: [&[CleanRecord]; 2],
     tally: &mut Tally,
     control: &Control,
 ) -> Result<(Vec<[Found; 2]>, [FieldChance; 2])> {
-    let (block, first_chance) = Block::new(sides, people, control)?;
+    let (block, first_chance) = NameBlock::new(sides, people, control)?;
     let index = NameIndex::new(&sides.surnames, &block.surnames.names);
-    let scan = |people: &[Person]| {
+    let scan = |people: &[CleanRecord]| {
         let scanned = block.scan(people, &index, control);
         control.advance_by(people.len());
         scanned

@@ -2,7 +2,7 @@
 //! independently within each block.
 
 use super::comparison::*;
-use super::records::Person;
+use super::records::CleanRecord;
 
 /// The agreeing pairs of spellings of one field in one block.
 #[derive(Clone)]
@@ -52,7 +52,7 @@ impl Default for Chance {
 }
 
 /// The distinct ages of some records, sorted, with the number of each.
-pub fn age_counts(people: &[Person]) -> Vec<(i32, f64)> {
+pub fn age_counts(people: &[CleanRecord]) -> Vec<(i32, f64)> {
     let mut ages: Vec<i32> = people.iter().map(|person| person.age).collect();
     ages.sort_unstable();
     ages.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f64)).collect()
@@ -64,7 +64,7 @@ pub fn within(counts: &[(i32, f64)], age: i32, years: i32) -> &[(i32, f64)] {
 }
 
 impl Chance {
-    pub fn count_block(&mut self, [a, b]: [&[Person]; 2], fields: &[FieldChance; 2]) {
+    pub fn count_block(&mut self, [a, b]: [&[CleanRecord]; 2], fields: &[FieldChance; 2]) {
         let all = a.len() as f64 * b.len() as f64;
         let (mut gaps, mut in_reach, others) = ([0.0; GAPS], 0.0, age_counts(b));
         for (age, count) in age_counts(a) {

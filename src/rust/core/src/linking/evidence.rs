@@ -23,7 +23,7 @@ const MIDDLE_FACTORS: [[f64; 3]; MIDDLES] =
 const STEEPNESS: [f64; 5] = [1.0, 1.0, 0.5, 0.3, 0.2];
 
 /// Each is a factor in the odds of a pair.
-pub struct Evidence {
+pub struct PairEvidence {
     classes: [[f32; CLASSES]; 2],
     kinds: Vec<f32>,
     gaps: [f32; GAPS],
@@ -65,7 +65,7 @@ fn strays(links: &Tally) -> f64 {
     0.5 * far / (links.gaps.iter().sum::<f64>() + 1.0)
 }
 
-impl Evidence {
+impl PairEvidence {
     /// From `all` the pairs and controls, and the expected `links` among them.
     pub fn new(all: &Tally, links: &Tally, chance: &Chance, dated: bool) -> Self {
         let linked: f64 = links.gaps.iter().sum();
@@ -106,12 +106,12 @@ impl Evidence {
         } else {
             vec![1.0; KINDS]
         };
-        Evidence { classes, kinds, gaps, middles }
+        PairEvidence { classes, kinds, gaps, middles }
     }
 
     /// The first guesses alone.
     pub fn guess(dated: bool) -> Self {
-        Evidence::new(&Tally::default(), &Tally::default(), &Chance::default(), dated)
+        PairEvidence::new(&Tally::default(), &Tally::default(), &Chance::default(), dated)
     }
 
     pub fn gap_profile(&self, all: &Tally, links: &Tally) -> GapProfile {

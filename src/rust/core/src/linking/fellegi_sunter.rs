@@ -6,10 +6,10 @@
 use super::calibration::OddsBins;
 use super::chance::Chance;
 use super::comparison::Tally;
-use super::evidence::{Evidence, LEAST_CONTROLS};
+use super::evidence::{PairEvidence, LEAST_CONTROLS};
 use super::overlap::Overlap;
-use super::part::{Part, Weights};
-use super::records::{shared_runs, Person, Sides, UNLINKED};
+use super::part::{OddsFactors, Part};
+use super::records::{shared_runs, CleanRecord, Sides, UNLINKED};
 use crate::runtime::control::Control;
 use crate::Result;
 use rayon::prelude::*;
@@ -45,7 +45,7 @@ fn update_overlap(overlap: &mut Overlap, parts: &[Part], side: usize, haste: f64
 }
 
 /// Groups the blocks so that each part is worth a task.
-fn group<'a>(blocks: &'a [[&'a [Person]; 2]]) -> Vec<&'a [[&'a [Person]; 2]]> {
+fn group<'a>(blocks: &'a [[&'a [CleanRecord]; 2]]) -> Vec<&'a [[&'a [CleanRecord]; 2]]> {
     let (mut groups, mut start, mut records) = (Vec::new(), 0, 0);
     for (index, people) in blocks.iter().enumerate() {
         records += people[0].len();
@@ -60,7 +60,7 @@ fn group<'a>(blocks: &'a [[&'a [Person]; 2]]) -> Vec<&'a [[&'a [Person]; 2]]> {
 /// The parts, with the tally of all their pairs and controls, and those expected by chance.
 fn find_parts<'a>(
     sides: &Sides,
-    blocks: &'a [[&'a [Person]; 2]],
+    blocks: &'a [[&'a [CleanRecord]; 2]],
     control: &Control,
 ) -> Result<(Vec<Part<'a>>, Tally, Chance)> {
     control.plan(blocks.iter().map(|people| people[0].len()).sum());
@@ -78,9 +78,9 @@ fn find_parts<'a>(
     Ok((parts, all, chance))
 }
 
-fn weights<'a>(evidence: &'a Evidence, overlaps: &'a [Overlap; 2]) -> Weights<'a> {
+fn weights<'a>(evidence: &'a PairEvidence, overlaps: &'a [Overlap; 2]) -> OddsFactors<'a> {
     let cohorts = overlaps.each_ref().map(|overlap| overlap.members.as_slice());
-    Weights { evidence, cohorts, priors: [overlaps[0].odds(), overlaps[1].scarcity()] }
+    OddsFactors { evidence, cohorts, priors: [overlaps[0].odds(), overlaps[1].scarcity()] }
 }
 
 /// The expected links, after `work` on each part.
@@ -96,7 +96,7 @@ fn expect(parts: &mut [Part], work: impl Fn(&mut Part) + Sync) -> Tally {
 
 fn calibrate(
     parts: &mut [Part],
-    weights: &Weights,
+    weights: &OddsFactors,
     tallies: [&Tally; 2],
     most_links: f64,
 ) -> Tally {
@@ -116,7 +116,7 @@ pub fn fellegi_sunter(sides: &Sides, dated: bool, control: &Control) -> Result<S
     let (mut parts, all, chance) = find_parts(sides, &blocks, control)?;
     let mut overlaps = [0, 1].map(|side| Overlap::new(&sides.people, &blocks, side, dated));
     let (mut evidence, mut links, mut converged) =
-        (Evidence::guess(dated), Tally::default(), false);
+        (PairEvidence::guess(dated), Tally::default(), false);
     for _ in 0..MAX_STEPS {
         control.check()?;
         let weights = weights(&evidence, &overlaps);
@@ -134,7 +134,7 @@ pub fn fellegi_sunter(sides: &Sides, dated: bool, control: &Control) -> Result<S
         // With nobody in common the links dwindle very slowly, so a fall in them is carried on.
         let sparse = after < SPARSE * chance.most_links && after < before;
         let haste = if sparse { (after / before).powf(0.9).max(0.5) } else { 1.0 };
-        evidence = Evidence::new(&all, &links, &chance, dated);
+        evidence = PairEvidence::new(&all, &links, &chance, dated);
         let update = |(side, overlap)| update_overlap(overlap, &parts, side, haste);
         overlaps.par_iter_mut().enumerate().for_each(update);
     }

@@ -26,5 +26,5 @@ mod spelling;
 pub use abe::{abe, unique_name_gaps, RuleLinks};
 pub use fellegi_sunter::{fellegi_sunter, Scored};
 pub use names::{transliterate, Lexicon, AGREEMENTS};
-pub use records::{Person, Sides, NO_NAME, UNLINKED};
+pub use records::{CleanRecord, Sides, NO_NAME, UNLINKED};
 pub use spelling::distance;

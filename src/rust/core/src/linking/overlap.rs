@@ -4,7 +4,7 @@
 //! that the other file's numbers allow. Each factor is drawn towards one.
 
 use super::chance::{age_counts, within};
-use super::records::Person;
+use super::records::CleanRecord;
 
 /// The weight, in records, of the whole file's ages in a block's.
 const POOLED_RECORDS: f64 = 50.0;
@@ -16,7 +16,7 @@ const FACTOR_LINKS: f64 = 3.0;
 const HIGHEST_SHARE: f64 = 0.98;
 
 /// The records of one age in one block.
-struct Cohort {
+struct AgeCohort {
     block: u32,
     age: u32,
     /// The records that the other file has room for.
@@ -27,7 +27,7 @@ struct Cohort {
 }
 
 pub struct Overlap {
-    cohorts: Vec<Cohort>,
+    cohorts: Vec<AgeCohort>,
     /// The cohort of each record, block after block.
     pub members: Vec<u32>,
     pub rate: f64,
@@ -40,7 +40,7 @@ struct Ages {
 }
 
 impl Ages {
-    fn new(people: &[Person]) -> Self {
+    fn new(people: &[CleanRecord]) -> Self {
         Ages { counts: age_counts(people), records: people.len() as f64 }
     }
 
@@ -65,8 +65,8 @@ pub fn shrunk(observed: f64, expected: f64, guess: f64, strength: f64) -> f64 {
 impl Overlap {
     /// For the file on `side`. Without ages, `dated` is false and every age is the same.
     pub fn new(
-        files: &[Vec<Person>; 2],
-        blocks: &[[&[Person]; 2]],
+        files: &[Vec<CleanRecord>; 2],
+        blocks: &[[&[CleanRecord]; 2]],
         side: usize,
         dated: bool,
     ) -> Self {
@@ -80,7 +80,7 @@ impl Overlap {
                 .extend(people[side].iter().map(|person| (start + place(own, person.age)) as u32));
             for &(age, records) in &own.counts {
                 let near = |side: usize| ages[side].expected(&whole[side], age, 2);
-                cohorts.push(Cohort {
+                cohorts.push(AgeCohort {
                     block,
                     age: place(&whole[side], age) as u32,
                     room: records * (near(1 - side) / near(side)).min(1.0),
@@ -97,12 +97,12 @@ impl Overlap {
         self.cohorts.len()
     }
 
-    fn links(&self, cohort: &Cohort) -> f64 {
+    fn links(&self, cohort: &AgeCohort) -> f64 {
         let factor = self.factors[0][cohort.block as usize] * self.factors[1][cohort.age as usize];
         self.rate * factor * cohort.room
     }
 
-    fn share(&self, cohort: &Cohort) -> f64 {
+    fn share(&self, cohort: &AgeCohort) -> f64 {
         (self.links(cohort) / cohort.records).min(HIGHEST_SHARE)
     }
 
@@ -114,7 +114,7 @@ impl Overlap {
 
     /// For each cohort, one over the number of its records that are not in the other file.
     pub fn scarcity(&self) -> Vec<f32> {
-        let strangers = |cohort: &Cohort| cohort.expected * (1.0 - self.share(cohort));
+        let strangers = |cohort: &AgeCohort| cohort.expected * (1.0 - self.share(cohort));
         self.cohorts.iter().map(|cohort| strangers(cohort).recip() as f32).collect()
     }
 

@@ -4,9 +4,9 @@ use super::calibration::{Discounts, GapProfile, OddsBins};
 use super::candidates::{find_candidates, Found};
 use super::chance::Chance;
 use super::comparison::{Comparison, Tally, GAPS};
-use super::evidence::Evidence;
+use super::evidence::PairEvidence;
 use super::matching::Graph;
-use super::records::{Person, Sides};
+use super::records::{CleanRecord, Sides};
 use crate::runtime::control::Control;
 use crate::Result;
 
@@ -14,14 +14,14 @@ use crate::Result;
 const HIGHEST_ODDS: f32 = 1e9;
 
 /// All that goes into the odds of a pair.
-pub struct Weights<'a> {
-    pub evidence: &'a Evidence,
+pub struct OddsFactors<'a> {
+    pub evidence: &'a PairEvidence,
     /// For each file, each record's cohort, and each cohort's factor.
     pub cohorts: [&'a [u32]; 2],
     pub priors: [Vec<f32>; 2],
 }
 
-impl Weights<'_> {
+impl OddsFactors<'_> {
     #[inline]
     fn odds(&self, offsets: [usize; 2], records: [usize; 2], pair: &Comparison) -> f32 {
         let prior =
@@ -40,7 +40,7 @@ pub struct Choice {
 }
 
 pub struct Part<'a> {
-    blocks: &'a [[&'a [Person]; 2]],
+    blocks: &'a [[&'a [CleanRecord]; 2]],
     /// How many records of each file come before it.
     pub offsets: [usize; 2],
     pub graph: Graph,
@@ -74,7 +74,7 @@ impl Best {
 impl<'a> Part<'a> {
     pub fn new(
         sides: &Sides,
-        blocks: &'a [[&'a [Person]; 2]],
+        blocks: &'a [[&'a [CleanRecord]; 2]],
         control: &Control,
     ) -> Result<(Self, Tally, Chance)> {
         let (mut tally, mut chance) = (Tally::default(), Chance::default());
@@ -100,7 +100,7 @@ impl<'a> Part<'a> {
         Ok((Part { blocks, offsets: [0; 2], graph, comparisons, controls, links }, tally, chance))
     }
 
-    pub fn weigh(&mut self, weights: &Weights) {
+    pub fn weigh(&mut self, weights: &OddsFactors) {
         for record in 0..self.graph.records() {
             for pair in self.graph.pairs(record) {
                 let records = [record, self.graph.other(pair)];
@@ -117,7 +117,7 @@ impl<'a> Part<'a> {
         probability / (1.0 - probability).max(1e-8) / factor
     }
 
-    pub fn bin_odds(&self, weights: &Weights, profile: &GapProfile) -> OddsBins {
+    pub fn bin_odds(&self, weights: &OddsFactors, profile: &GapProfile) -> OddsBins {
         let (mut bins, mut record) = (OddsBins::default(), 0);
         for (pair, comparison) in self.comparisons.iter().enumerate() {
             bins.count(self.odds_of_names(pair, profile), usize::from(comparison.gap));

@@ -13,7 +13,7 @@ pub const NO_NAME: u32 = u32::MAX;
 
 /// The fields are in the order by which records sort.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Person {
+pub struct CleanRecord {
     pub block: u32,
     /// The names are positions in a lexicon.
     pub last: u32,
@@ -24,16 +24,16 @@ pub struct Person {
 }
 
 pub struct Sides {
-    pub(super) people: [Vec<Person>; 2],
+    pub(super) people: [Vec<CleanRecord>; 2],
     /// First and middle names.
     pub(super) given: Lexicon,
     pub(super) surnames: Lexicon,
 }
 
 impl Sides {
-    pub fn new(mut people: [Vec<Person>; 2], mut names: [Lexicon; 2]) -> Result<Self> {
+    pub fn new(mut people: [Vec<CleanRecord>; 2], mut names: [Lexicon; 2]) -> Result<Self> {
         let [given, surnames] = names.each_ref().map(|names| names.spellings.len() as u32);
-        let known = |person: &Person| {
+        let known = |person: &CleanRecord| {
             person.first < given
                 && person.last < surnames
                 && (person.middle < given || person.middle == NO_NAME)
@@ -49,10 +49,10 @@ impl Sides {
 
 /// The runs of both sorted sides that have the same key.
 pub fn shared_runs<K: Ord>(
-    [a, b]: &[Vec<Person>; 2],
-    key: fn(&Person) -> K,
-) -> impl Iterator<Item = [&[Person]; 2]> {
-    let same = move |x: &Person, y: &Person| key(x) == key(y);
+    [a, b]: &[Vec<CleanRecord>; 2],
+    key: fn(&CleanRecord) -> K,
+) -> impl Iterator<Item = [&[CleanRecord]; 2]> {
+    let same = move |x: &CleanRecord, y: &CleanRecord| key(x) == key(y);
     let mut others = b.chunk_by(same).peekable();
     a.chunk_by(same).filter_map(move |own| {
         while others.next_if(|other| key(&other[0]) < key(&own[0])).is_some() {}
