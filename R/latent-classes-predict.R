@@ -20,9 +20,12 @@
 #' predict(fit, simulated_pairs[1:2, ], type = "prob")
 #' @export
 predict.truemobility_latent_classes <- function(object, newdata = NULL, # nolint
-                                                type = c("class", "prob", "joint"), ...) {
+                                                type = c("class", "prob"), ...) {
   check_unused(...)
   object <- as_latent_classes(object)
+  if (identical(type, c("class", "prob"))) {
+    type <- "class"
+  }
   type <- match_choice(type, c("class", "prob", "joint"))
   newdata <- read_newdata(object, newdata, list(object$terms, Filter(is.language, object$codes)))
   records <- if (is.null(newdata)) object else match_indicators(object, newdata)

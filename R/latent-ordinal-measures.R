@@ -71,6 +71,7 @@ rank_curves <- function(x, ranks) {
 #'
 #' @inheritSection transition_matrix Assumptions
 #' @param x,baseline Fits from [fit_latent_ordinal()]. `baseline` has fewer mediators.
+#' @param linear_ranks Whether to add `reduced_form_rank_slope`, which is the paper's Table A3.
 #' @param ranks Ranks of the parents, between 0 and 1.
 #' @param level The level of the intervals.
 #' @return A data frame of `term` or `rank`, and the [estimate columns][transitions].
@@ -85,14 +86,15 @@ rank_curves <- function(x, ranks) {
 #' rank_curve(fit, c(0.25, 0.75))
 #' share_explained(fit)
 #' @export
-latent_association <- function(x, level = 0.95) {
+latent_association <- function(x, level = 0.95, linear_ranks = FALSE) {
   x <- as_latent_ordinal(x)
+  check_flag(linear_ranks)
   draws <- ordinal_draws(x)
   ranks <- seq(0.105, 0.895, 0.01)
   slopes <- crossprod((ranks - 0.5) / sum((ranks - 0.5)^2), rank_curves(x, ranks))
   own <- draw_columns(cbind(draws["association", ], effect_correlation(draws), t(slopes)), level)
   linear <- x$reduced_form
-  ranked <- reduced_form_ranks(x$records)
+  ranked <- if (linear_ranks) reduced_form_ranks(x$records)
   columns <- Map(
     c, own, draw_columns(cbind(x$pseudo_r_squared), level),
     normal_columns(
@@ -102,7 +104,7 @@ latent_association <- function(x, level = 0.95) {
   )
   terms <- c(
     "association", "correlation", "rank_curve_slope", "pseudo_r_squared", "reduced_form",
-    "reduced_form_bias", "reduced_form_rank_slope"
+    "reduced_form_bias", if (linear_ranks) "reduced_form_rank_slope"
   )
   estimate_frame(x, list(term = terms), columns)
 }

@@ -6,7 +6,7 @@
 \alias{share_explained}
 \title{The association of a latent trait, and what goes with it}
 \usage{
-latent_association(x, level = 0.95)
+latent_association(x, level = 0.95, linear_ranks = FALSE)
 
 rank_curve(x, ranks = seq(0.1, 0.9, 0.1), level = 0.95)
 
@@ -16,6 +16,8 @@ share_explained(x, baseline = NULL, level = 0.95)
 \item{x, baseline}{Fits from \code{\link[=fit_latent_ordinal]{fit_latent_ordinal()}}. \code{baseline} has fewer mediators.}
 
 \item{level}{The level of the intervals.}
+
+\item{linear_ranks}{Whether to add \code{reduced_form_rank_slope}, which is the paper's Table A3.}
 
 \item{ranks}{Ranks of the parents, between 0 and 1.}
 }

@@ -4,7 +4,7 @@
 \alias{predict.truemobility_latent_classes}
 \title{Each record's latent classes}
 \usage{
-\method{predict}{truemobility_latent_classes}(object, newdata = NULL, type = c("class", "prob", "joint"), ...)
+\method{predict}{truemobility_latent_classes}(object, newdata = NULL, type = c("class", "prob"), ...)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=fit_latent_classes]{fit_latent_classes()}}.}

@@ -148,7 +148,7 @@ test_that("the linear rank slope and McFadden's R-squared match plain R", {
   naive <- lm(child ~ parent, ranks, parent >= 0.1 & parent <= 0.9)
   x <- naive$model$parent - mean(naive$model$parent)
   error <- sqrt(sum((x * residuals(naive))^2) * length(x) / (length(x) - 2)) / sum(x^2)
-  found <- subset(latent_association(fit), term == "reduced_form_rank_slope")
+  found <- subset(latent_association(fit, linear_ranks = TRUE), term == "reduced_form_rank_slope")
   expect_equal(c(found$estimate, found$std.error), c(coef(naive)[[2]], error))
   logit <- ordered_logit(
     health ~ age + female, data = data, family_id = family, parent = generation == "parent"
@@ -160,5 +160,5 @@ test_that("the linear rank slope and McFadden's R-squared match plain R", {
   expect_within(attr(logit, "r_squared"), 1 - deviances[1] / deviances[2], 1e-6)
   expect_refusal(ordered_logit(health ~ age, data), "argument", "by name")
   rare <- ordinal_quietly(transform(data, health = as.integer(health == 5)), draws = 100)
-  expect_true(is.na(utils::tail(latent_association(rare)$estimate, 1)))
+  expect_identical(latent_association(rare, linear_ranks = TRUE)$estimate[7], NA_real_)
 })

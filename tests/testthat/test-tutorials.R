@@ -83,7 +83,7 @@ test_that("race and schooling explain about 40% of the association in health", {
   formulas <- list(health ~ age + female, health ~ age + female | race + schooling)
   fits <- lapply(formulas, function(own) ordinal_quietly(panel, formula = own, draws = 200))
   found <- lapply(fits, function(fit) {
-    with(latent_association(fit), stats::setNames(estimate, term))
+    with(latent_association(fit, linear_ranks = TRUE), stats::setNames(estimate, term))
   })
   found <- do.call(cbind, found)
   expect_within(found["association", ], c(0.291, 0.170), 0.035)
