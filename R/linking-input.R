@@ -10,7 +10,6 @@ link_columns <- function(data, fields, file) {
   columns <- lapply(fields[parts], function(column) {
     name_column(field_column(data, column), column, file)
   })
-  columns$last <- without_ditto_marks(columns$last, file)
   column <- c(fields$age, fields$birth_year)[1]
   years <- if (is.null(column)) integer(nrow(data)) else field_column(data, column)
   if (is.null(fields$age)) {
@@ -18,7 +17,6 @@ link_columns <- function(data, fields, file) {
   }
   label <- paste0(file, "$", column)
   years <- round(read_numbers(clean_column(years, label), label, "an age or a year of birth"))
-  signal_notes(if (!is.null(fields$age)) note_zero_ages(years, label))
   c(columns, list(age = as.integer(replace(years, abs(years) > 1e6, NA))))
 }
 
@@ -144,7 +142,12 @@ link_blocks <- function(files, fields) {
 # Rust's `Sides`, with the `rows` of each that can be linked and what each row is `lacking`. The
 # rows are shuffled, so that a tie between two records never goes by their place in the file.
 link_sides <- function(files, fields, age_gap, years, rules) {
-  columns <- Map(link_columns, files, fields, names(files))
+  columns <- Map(function(data, fields, file) {
+    own <- link_columns(data, fields, file)
+    own$last <- without_ditto_marks(own$last, file)
+    signal_notes(if (!is.null(fields$age)) note_zero_ages(own$age, paste0(file, "$", fields$age)))
+    own
+  }, files, fields, names(files))
   given <- read_given_names(columns, rules)
   surnames <- read_surnames(columns, rules)
   sides <- Map(function(given, surnames, age, block) {

@@ -88,6 +88,7 @@ test_that("a ditto mark is not a surname", {
   expect_equal(found$value$abe, c(NA, NA, 3))
   expect_match(found$notes[[1]]$text, "2 rows with a ditto mark")
   expect_output(print(found$value), "age or block: 2 records of b")
+  expect_equal(expect_no_warning(corrupt_records(a, garble = 0))$last_name, a$last_name)
   many <- transform(copies$a, last_name = replace(last_name, 1:300, "Do"))
   expect_all(is.na(quietly(link_records(many, many, "abe"))$abe[1:300]))
 })
