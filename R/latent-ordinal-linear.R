@@ -1,8 +1,7 @@
 # The linear model of mean categories, to which the latent model is compared.
 
 # For each generation, what is `left` of each mean category once the columns' means are held fixed,
-# in the families that have both generations. `tied` is the largest share with one mean category,
-# among whom the columns alone decide the ranks.
+# in the families that have both generations. `mean` is everyone's mean category itself.
 mean_residuals <- function(records) {
   both <- has_both(records)
   lapply(records, function(own) {
@@ -13,10 +12,7 @@ mean_residuals <- function(records) {
     family <- person_families(own)
     left <- qr.resid(qr(means[, -1, drop = FALSE]), means[, 1])[both[family]]
     family <- cumsum(both)[family[both[family]]]
-    list(
-      left = left, family = family, sizes = tabulate(family),
-      tied = if (ncol(own$design) > 0) max(tabulate(number_values(means[, 1]))) / nrow(means) else 0
-    )
+    list(left = left, family = family, sizes = tabulate(family), mean = means[, 1])
   })
 }
 
@@ -58,7 +54,11 @@ reduced_form_ranks <- function(records) {
   family <- people$parent$family[kept]
   weights <- 1 / people$parent$sizes[family]
   families <- length(unique(family))
-  tied <- max(people$parent$tied, people$child$tied)
+  # The largest share with one mean category, among whom the columns alone decide the ranks.
+  adjusted <- vapply(records, function(own) ncol(own$design) > 0, NA)
+  tied <- max(0, vapply(people[adjusted], function(own) {
+    max(tabulate(number_values(own$mean))) / length(own$mean)
+  }, 0))
   if (families < 3 || length(unique(ranks$parent[kept])) < 2 || tied > 0.25) {
     return(list(estimate = NA_real_, error = NA_real_))
   }

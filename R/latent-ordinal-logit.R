@@ -144,22 +144,22 @@ ordered_logit <- function(x, level = 0.95, threads = getOption("truemobility.thr
     columns[c("counts", "person_id", "time")] <- list(rlang::quo(NULL))
     panel <- read_panel(ordinal_formulas(x, NULL, NULL), columns, data, environment(x), threads)
     signal_notes(panel$sample$notes)
-    x <- list(
-      records = panel$records, model = list(outcome = panel$sample$classes$destination),
-      simulated = ".simulation" %in% colnames(data)
-    )
-  } else {
-    x <- as_latent_ordinal(x)
+    return(logit_table(panel$records, panel$sample$classes$destination, level, threads))
   }
-  pooled <- pooled_records(x$records)
+  x <- as_latent_ordinal(x)
+  logit_table(x$records, x$model$outcome, level, threads)
+}
+
+logit_table <- function(records, outcome, level, threads) {
+  pooled <- pooled_records(records)
   fit <- fit_ordered_logit(pooled, threads)
-  labels <- x$model$outcome$labels[sort(unique(pooled$category))]
+  labels <- outcome$labels[sort(unique(pooled$category))]
   terms <- c(colnames(pooled$design), sprintf("cut[%s]", cut_names(labels)))
   at <- order(seq_along(terms) %in% fit$cuts)
   columns <- normal_columns(fit$estimate[at], sqrt(diag(fit$covariance))[at], level)
   counts <- tabulate(number_values(pooled$category))
   structure(
-    estimate_frame(x, list(term = terms), columns),
+    list2DF(c(list(term = terms), columns)),
     r_squared = 1 - fit$log_likelihood / sum(counts * log(proportions(counts)))
   )
 }

@@ -12,15 +12,20 @@ plain_panels <- c(
 )
 restricted_panels <- c(A = "Arbitrary", B = "Uniform", C = "Uniform, upward")
 
-# A panel of Table 2 or 5. The counts come from its panel I and from Table 1.
-fit_printed_panel <- function(table, panel, sample) {
+# The observed counts behind Table 2 or 5, from its panel I and from Table 1.
+printed_counts <- function(table, sample) {
   households <- c("2004" = 7834, "2008" = 16006, pooled = 23840)[[sample]]
   poor <- c("2004" = 0.118, "2008" = 0.126, pooled = 0.1234)[[sample]]
   own <- printed_plain[printed_plain$table == table & printed_plain$sample == sample, ]
   origins <- if (table == 2) c(poor, 1 - poor) else rep(1 / 3, 3)
   observed <- matrix(own$lower[own$panel == "I"], length(origins), byrow = TRUE)
+  round(proportions(observed, 1) * origins * households)
+}
+
+# A panel of Table 2 or 5.
+fit_printed_panel <- function(table, panel, sample) {
   truemobility::fit_bounds(
-    round(proportions(observed, 1) * origins * households),
+    printed_counts(table, sample),
     max_error = if (panel == "I") 0 else if (table == 2) 0.1 else 0.2,
     errors = if (panel %in% c("III", "V")) "uniform" else "arbitrary",
     direction = if (panel %in% c("IV", "V")) "upward" else "any",

@@ -84,13 +84,10 @@ shaped_matrix <- function(classes, lift = 0) {
 
 # The published bounds of one `table`, with the counts that its first panel implies.
 millimet_panel <- function(table, panel, sample) {
-  path <- system.file("extdata", "millimet-bounds.csv", package = "truemobility")
-  all <- utils::read.csv(path, comment.char = "#")
-  all <- all[all$table == table & all$sample == sample, ]
-  sizes <- c("2004" = 7834, "2008" = 16006, pooled = 23840)
-  poor <- c("2004" = 0.118, "2008" = 0.126, pooled = 0.1234)[[sample]]
-  origins <- if (table == 2) c(poor, 1 - poor) else rep(1 / 3, 3)
-  observed <- matrix(all$lower[all$panel == "I"], length(origins), byrow = TRUE)
-  counts <- round(proportions(observed, 1) * origins * sizes[[sample]])
-  list(counts = counts, printed = all[all$panel == panel, ])
+  tables <- tutorial("sipp-tables.R")
+  all <- tables$printed_plain
+  list(
+    counts = tables$printed_counts(table, sample),
+    printed = all[all$table == table & all$sample == sample & all$panel == panel, ]
+  )
 }
