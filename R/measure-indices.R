@@ -110,7 +110,8 @@ shorrocks_measures <- function(classes) {
 }
 
 prais_measures <- function(classes) {
-  times <- function(p) 1 / (1 - diag(p))
+  # A table that `sensitivity()` has corrected can have a chance of staying above 1.
+  times <- function(p) 1 / pmax(1 - diag(p), 0)
   measure <- entry_measure(
     times, function(p) list(classes = seq_len(nrow(p)), slopes = times(p)^2), c(1, Inf)
   )

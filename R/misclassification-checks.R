@@ -12,7 +12,9 @@ with_checks <- function(fit, threads = default_threads()) {
     list(check_misfit(fit, test)),
     lapply(repeated_sides(fit$model), check_origins, fit, test$effect %||% 1),
     list(
-      check_modes(fit), check_agreement(fit), check_copies(fit), check_known_errors(fit, threads),
+      check_modes(fit), check_agreement(fit),
+      check_reused(fit) %||% check_copies(fit),
+      check_known_errors(fit, threads),
       check_common_rates(fit), check_same_false_link(fit)
     )
   )

@@ -38,6 +38,25 @@ check_agreement <- function(fit) {
   )
 }
 
+# A column on both sides shares its errors with itself, and the fit takes them for persistence.
+check_reused <- function(fit) {
+  if (!rlang::is_formula(fit$formula)) {
+    return(NULL)
+  }
+  terms <- parse_formula(fit$formula, c(1, Inf), "", origins = Inf)
+  reused <- intersect(names(terms$reports), names(terms$origin))
+  if (length(reused) > 0) {
+    found <- paste(reused[1], "is on both sides of the formula")
+    list(
+      check = model_check("copies", "Separate measures", FALSE, found, length(reused)),
+      note = note(
+        "copies", "The measure ", found, ". Its errors then pass for persistence, and the slope ",
+        "is far too high. Use each measure for one generation only."
+      )
+    )
+  }
+}
+
 # A measure that was carried forward from another, in the whole sample or in one cell, has the same
 # errors, and so looks free of them.
 check_copies <- function(fit) {

@@ -43,7 +43,21 @@ sensitivity_rows.truemobility_misclassification <- function(x, rates, measure, l
       warn = FALSE
     ))
   }
+  signal_notes(note_strained(x, each[!refuted]))
   new_sensitivity(rows, x, level, "truemobility_rate_sensitivity")
+}
+
+# A small sample cannot refute rates that leave a good part of its table below zero.
+note_strained <- function(fit, rates) {
+  below_zero <- function(own) -sum(pmin(joint_matrix(without_strangers(fit, own)$joint), 0))
+  strained <- Find(function(own) below_zero(own) > 0.02, rates)
+  if (!is.null(strained)) {
+    note(
+      "strained", "At some rates, such as ", group_names(list2DF(strained)), ", the corrected ",
+      "table has entries well below zero, though the sample is too small to refute them. Those ",
+      "rows overstate the association, and can hold impossible values such as a rank slope over 1."
+    )
+  }
 }
 
 #' @export
